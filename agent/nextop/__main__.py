@@ -1,0 +1,3 @@
+from nextop.cli.main import main
+
+main(prog_name="nextop")

@@ -1,0 +1,38 @@
+"""The `nextop` command. Subcommands load only when called, to keep the agent small."""
+
+from importlib import import_module
+from importlib.metadata import entry_points
+from typing import Any
+
+import click
+
+from nextop import NextopError, __version__
+
+_OWN_COMMANDS = ("agent", "plan")
+_PLUGIN_GROUP = "nextop.commands"
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*_OWN_COMMANDS, *entry_points(group=_PLUGIN_GROUP).names})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        command: click.Command | None = None
+        if cmd_name in _OWN_COMMANDS:
+            command = getattr(import_module(f"nextop.cli.{cmd_name}"), cmd_name)
+        else:
+            for entry in entry_points(group=_PLUGIN_GROUP, name=cmd_name):
+                command = entry.load()
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except NextopError as error:
+            raise click.ClickException(f"{str(error).rstrip('.')}.") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nextop")
+def main() -> None:
+    """Tell every machine in a job shop what to run next."""

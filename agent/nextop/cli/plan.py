@@ -1,0 +1,78 @@
+from pathlib import Path
+
+import click
+from msgspec.structs import replace
+
+from nextop.cli import options
+from nextop.planning.objectives import DEFAULT_RULES, Objective, measure
+from nextop.planning.policy import Builder, Policy
+from nextop.planning.replay import completions_of, replay
+from nextop.planning.slots import Slot
+from nextop.rules.catalogue import read_rule
+from nextop.rules.rule import Rule
+from nextop.shop.timegrid import on_grid
+
+SHOWN_OPERATIONS = 40
+
+
+@click.command()
+@options.file_argument
+@click.option(
+    "--rule",
+    type=options.RuleType(),
+    help="A catalogue name or an expression.  [default: one that suits the objective]",
+)
+@options.objective_option
+@options.builder_option
+@options.period_option
+@click.option("--all", "show_all", is_flag=True, help="List every operation, not only the first.")
+@options.json_option
+def plan(
+    file: Path,
+    rule: Rule | None,
+    objective: Objective,
+    builder: Builder,
+    period: float | None,
+    show_all: bool,
+    as_json: bool,
+) -> None:
+    """Schedule a file of orders by a rule.
+
+    FILE is JSON Lines of `created` events, or a job-shop instance. Times are printed as seconds
+    from the first arrival.
+    """
+    orders = options.load_orders(file)
+    rule = rule or read_rule(DEFAULT_RULES[objective])
+    slots = replay(orders, rule, Policy(builder, period))
+    origin = orders[0].arrival
+    measures = measure(orders, completions_of(slots, orders), origin)
+    slots = [
+        replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
+    ]
+    if as_json:
+        options.print_json({**measures._asdict(), "rule": rule.text, "operations": slots})
+        return
+    shown = slots if show_all else slots[:SHOWN_OPERATIONS]
+    click.echo(_table(shown))
+    if len(shown) < len(slots):
+        click.echo(f"... and {len(slots) - len(shown)} more operations (--all lists them)")
+    click.echo(f"\n{len(orders)} orders by the rule {rule.text}")
+    click.echo(f"Makespan         {_seconds(measures.makespan)} s")
+    for name, total in (("flow time", measures.flow_time), ("tardiness", measures.tardiness)):
+        click.echo(f"Total {name}  {_seconds(total)} s ({total / len(orders):.1f} an order)")
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3f}".rstrip("0").rstrip(".")
+
+
+def _table(slots: list[Slot]) -> str:
+    rows = [("start", "end", "machine", "order", "step")]
+    rows += [(_seconds(s.start), _seconds(s.end), s.machine, s.order, str(s.step)) for s in slots]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, ">><<>", widths, strict=True)
+        )
+        for row in rows
+    )

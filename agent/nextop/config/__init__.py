@@ -1,0 +1,1 @@
+"""The YAML configuration, shared by the agent and the trainer."""

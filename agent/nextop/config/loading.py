@@ -1,0 +1,47 @@
+"""From a file to a checked configuration."""
+
+import os
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from nextop.config.schema import Config
+from nextop.config.typed_yaml import TypedYaml
+from nextop.errors import FileError, MessageError, RuleError
+from nextop.rules.catalogue import read_rule
+from nextop.textfile import read_text
+from nextop.wire.fields import read_topic_level
+
+
+def load_config(path: Path) -> Config:
+    text = read_text(path)
+    try:
+        document = TypedYaml(text)
+        config = document.read(Config)
+        _check(config, document)
+    except FileError as error:
+        raise FileError(f"{path}, {error}") from None
+    folder = Path(config.data_dir).expanduser() if config.data_dir else _default_data_dir()
+    return replace(config, data_dir=str(path.absolute().parent / folder))
+
+
+def _check(config: Config, document: TypedYaml) -> None:
+    names = {"site": config.site} | {f"machines.{name}": name for name in config.machines or ()}
+    for key, name in names.items():
+        try:
+            read_topic_level(name, key)
+        except MessageError as error:
+            raise document.error(key, str(error).removeprefix(f"{key}: ")) from None
+    if config.machines == {}:
+        raise document.error("machines", "names no machine; leave it out to learn them from orders")
+    if config.rule is not None:
+        try:
+            read_rule(config.rule)
+        except RuleError as error:
+            raise document.error("rule", str(error)) from None
+
+
+def _default_data_dir() -> Path:
+    if by_systemd := os.environ.get("STATE_DIRECTORY"):
+        return Path(by_systemd.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state", "nextop")

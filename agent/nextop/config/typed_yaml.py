@@ -1,0 +1,121 @@
+"""YAML read by the type that each key expects.
+
+YAML's own guesses turn `08:00` into 480, `no` into false and `010` into 8. Here a value stays text
+until its key says what it is, and every error has a line.
+"""
+
+from typing import Any, TypeVar
+
+import msgspec
+import yaml
+from msgspec import inspect
+
+from nextop.errors import FileError, quoted, suggestion
+from nextop.wire.fields import explain
+
+T = TypeVar("T")
+
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class TypedYaml:
+    def __init__(self, text: str) -> None:
+        self._lines: dict[str, int] = {}
+        try:
+            self._root = yaml.compose(text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            tabs = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+            raise FileError(f"line {line}: not YAML ({error.problem}){tabs}") from None
+        except (yaml.YAMLError, RecursionError) as error:
+            raise FileError(f"line 1: not YAML ({str(error).splitlines()[0]})") from None
+
+    def read(self, shape: type[T]) -> T:
+        root = self._root or yaml.MappingNode("", [])
+        try:
+            return msgspec.convert(self._value(root, inspect.type_info(shape), ""), shape)
+        except msgspec.ValidationError as error:
+            raise self.error(*explain(error)) from None
+
+    def error(self, key: str, cause: str) -> FileError:
+        return FileError(f"line {self._lines.get(key, 1)}: {key or 'the file'}: {cause}")
+
+    def _value(self, node: yaml.Node, kind: inspect.Type, key: str) -> Any:
+        if isinstance(kind, inspect.UnionType):  # the schema's only unions are "this or nothing"
+            kind = next(k for k in kind.types if not isinstance(k, inspect.NoneType))
+            if _is_null(node) or (_word(node) in ("off", "false") and _is_optional_part(kind)):
+                return None
+        if isinstance(kind, inspect.StructType):
+            return self._section(node, kind, key)
+        if isinstance(kind, inspect.DictType):
+            return self._named_items(node, kind, key)
+        if not isinstance(node, yaml.ScalarNode):
+            raise self.error(key, "expected a single value")
+        if node.value == "":
+            raise self.error(key, "has no value")
+        return self._scalar(node.value, kind, key)
+
+    def _scalar(self, text: str, kind: inspect.Type, key: str) -> Any:
+        if isinstance(kind, inspect.LiteralType):
+            if text.lower() not in kind.values:
+                choices = ", ".join(map(str, kind.values))
+                raise self.error(key, f"{quoted(text)} is not one of {choices}")
+            return text.lower()
+        try:
+            if isinstance(kind, inspect.BoolType):
+                return _BOOLEANS[text.lower()]
+            if isinstance(kind, inspect.IntType):
+                return int(text)
+            if isinstance(kind, inspect.FloatType):
+                return float(text)
+        except (KeyError, ValueError):
+            wanted = {inspect.BoolType: "true or false", inspect.IntType: "a whole number"}
+            expected = wanted.get(type(kind), "a number")
+            raise self.error(key, f"expected {expected}, found {quoted(text)}") from None
+        return text
+
+    def _section(self, node: yaml.Node, kind: inspect.StructType, key: str) -> dict[str, Any]:
+        fields = {field.name: field.type for field in kind.fields}
+        values = {}
+        for name, (path, child) in self._entries(node, key).items():
+            if name not in fields:
+                raise self.error(path, f"unknown key{suggestion(name, fields)}")
+            values[name] = self._value(child, fields[name], path)
+        return values
+
+    def _named_items(self, node: yaml.Node, kind: inspect.DictType, key: str) -> dict[str, Any]:
+        if isinstance(node, yaml.SequenceNode):  # names alone may be given as a list
+            nothing = yaml.ScalarNode("tag:yaml.org,2002:null", "")
+            node = yaml.MappingNode("", [(name, nothing) for name in node.value])
+        entries = self._entries(node, key).items()
+        return {name: self._value(child, kind.value_type, path) for name, (path, child) in entries}
+
+    def _entries(self, node: yaml.Node, key: str) -> dict[str, tuple[str, yaml.Node]]:
+        if _is_null(node):
+            return {}
+        if not isinstance(node, yaml.MappingNode):
+            raise self.error(key, "expected 'key: value' pairs")
+        entries: dict[str, tuple[str, yaml.Node]] = {}
+        for name, child in node.value:
+            if not isinstance(name, yaml.ScalarNode):
+                raise self.error(key, "expected plain names")
+            path = f"{key}.{name.value}" if key else name.value
+            earlier = self._lines.get(path)
+            self._lines[path] = name.start_mark.line + 1
+            if name.value in entries:
+                raise self.error(path, f"already given on line {earlier}")
+            entries[name.value] = path, child
+        return entries
+
+
+def _is_null(node: yaml.Node) -> bool:
+    return node.tag.endswith(":null")
+
+
+def _word(node: yaml.Node) -> str | None:
+    return node.value.lower() if isinstance(node, yaml.ScalarNode) else None
+
+
+def _is_optional_part(kind: inspect.Type) -> bool:
+    """Whether `off` can mean "none" here, as it cannot for text."""
+    return not isinstance(kind, inspect.StrType)

@@ -1,0 +1,1 @@
+"""The running agent: one loop that owns the state, and its adapters."""

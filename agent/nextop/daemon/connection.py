@@ -1,0 +1,159 @@
+"""One MQTT connection, from connect to loss, driven by its owner's thread.
+
+Each has a paho client of its own. A reused client would send stale offers from its queue after a
+reconnect, and could acknowledge a message by an id from the connection before.
+"""
+
+import select
+import socket
+from collections import deque
+from typing import Any, NamedTuple
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from nextop.config.schema import Mqtt
+
+MAX_BATCH = 200
+_NEVER_EXPIRES = 0xFFFFFFFF
+_MOST_IN_FLIGHT = 65535
+
+
+class Identity(NamedTuple):
+    client_id: str
+    subscriptions: list[str]
+    will: tuple[str, bytes] | None = None  # a retained topic and its payload
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool = False
+    mid: int = 0
+    qos: int = 0
+
+
+class Connection:
+    def __init__(self, settings: Mqtt, identity: Identity, version: MQTTProtocolVersion) -> None:
+        self.accepted = False
+        self.subscribed = False
+        self.failure: str | None = None
+        self._identity = identity
+        self._inbox: list[Message] = []
+        self._outbox: deque[Message] = deque()  # with a mid: to acknowledge; without: to publish
+        self._in_flight = 0
+        self._window = _MOST_IN_FLIGHT
+        self._client = self._make_client(version)
+        host, port, keepalive = settings.host, settings.port, settings.keepalive
+        if version == paho.MQTTv5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.SessionExpiryInterval = _NEVER_EXPIRES
+            # Otherwise a burst waits in the broker's queue, which silently drops its overflow.
+            properties.ReceiveMaximum = _MOST_IN_FLIGHT
+            self._client.connect(host, port, keepalive, clean_start=False, properties=properties)
+        else:
+            self._client.connect(host, port, keepalive)
+
+    def _make_client(self, version: MQTTProtocolVersion) -> paho.Client:
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            self._identity.client_id,
+            clean_session=None if version == paho.MQTTv5 else False,
+            protocol=version,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.max_inflight_messages = 0  # `_flush` keeps the window
+        if self._identity.will is not None:
+            client.will_set(*self._identity.will, qos=1, retain=True)
+        client.on_socket_open = _send_without_delay
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        return client
+
+    @property
+    def is_drained(self) -> bool:
+        return not self._outbox and not self._in_flight
+
+    def poll(self, timeout: float) -> list[Message]:
+        """Wait up to `timeout` for traffic, then take what has already come."""
+        client = self._client
+        while (sock := client.socket()) is not None and len(self._inbox) < MAX_BATCH:
+            writers = [sock] if client.want_write() else []
+            readable, writable, _ = select.select([sock], writers, [], timeout)
+            if writable:
+                client.loop_write()
+            if not readable:
+                break
+            self._read()
+            self._flush()
+            timeout = 0
+        client.loop_misc()
+        if client.socket() is None:
+            self.failure = self.failure or "the connection was closed"
+        messages, self._inbox = self._inbox, []
+        return messages
+
+    def send(self, message: Message) -> None:
+        """Publish a message, or acknowledge one that was received, strictly in turn."""
+        self._outbox.append(message)
+        self._flush()
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self.abandon()
+
+    def abandon(self) -> None:
+        if (sock := self._client.socket()) is not None:
+            sock.close()
+
+    def _read(self) -> None:
+        try:
+            self._client.loop_read()
+        except (ValueError, KeyError, IndexError) as error:  # paho, on a packet it cannot parse
+            self.failure = f"the broker's reply is not of this MQTT version ({error})"
+            self._client.disconnect()
+
+    def _flush(self) -> None:
+        while self._outbox and (self._outbox[0].mid or self._in_flight < self._window):
+            message = self._outbox.popleft()
+            if message.mid:
+                self._client.ack(message.mid, message.qos)
+            else:
+                self._in_flight += 1
+                self._client.publish(message.topic, message.payload, 1, message.retained)
+
+    def _on_connect(
+        self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
+    ) -> None:
+        if reason.is_failure:
+            self.failure = f"the broker refused the connection: {reason}"
+            return
+        self.accepted = True
+        self._window = getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT)
+        client.subscribe([(topic, 1) for topic in self._identity.subscriptions])
+
+    def _on_subscribe(
+        self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
+    ) -> None:
+        answers = zip(self._identity.subscriptions, reasons, strict=False)
+        if refused := [topic for topic, reason in answers if reason.is_failure]:
+            self.failure = f"the broker refused the subscription to {', '.join(refused)}"
+        else:
+            self.subscribed = True
+
+    def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
+        payload, retained = bytes(message.payload), bool(message.retain)
+        self._inbox.append(Message(message.topic, payload, retained, message.mid, message.qos))
+
+    def _on_publish(self, *_: Any) -> None:
+        self._in_flight -= 1
+
+
+def _send_without_delay(client: paho.Client, _: Any, sock: Any) -> None:
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a round trip takes 40 ms

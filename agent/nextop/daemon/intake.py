@@ -1,0 +1,136 @@
+"""Takes in events and rules: read, check, apply, record, and say what became of each."""
+
+import json
+import time
+
+import structlog
+
+from nextop.config.schema import Config
+from nextop.daemon.connection import Message
+from nextop.errors import MessageError, RepeatError, quoted
+from nextop.historian.event_log import Provenance
+from nextop.historian.store import Historian
+from nextop.planning.scheduler import Scheduler
+from nextop.shop.events import Created, Event, Finished, Started, Tick
+from nextop.shop.timegrid import on_grid
+from nextop.shop.transitions import apply_event, order_from
+from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
+from nextop.wire.messages import Result, Verdict, read_rule_message
+from nextop.wire.topics import Topics
+
+log = structlog.get_logger()
+
+
+class Intake:
+    def __init__(self, config: Config, scheduler: Scheduler, historian: Historian) -> None:
+        self._topics = Topics(config.site)
+        self._wall_clock = config.clock == "wall"
+        self._reader = EventReader(config.machines)
+        self._scheduler = scheduler
+        self._shop = scheduler.shop
+        self._historian = historian
+
+    def keep_time(self) -> None:
+        if self._wall_clock:
+            self._scheduler.advance(on_grid(time.time()))
+
+    def take_events(self, message: Message) -> list[Result]:
+        if message.retained and not message.payload:
+            return []
+        try:
+            items = split_payload(message.payload)
+        except MessageError as error:
+            return [self._refuse(message, None, error, message.payload)]
+        return [self._take_event(message, item, alone=len(items) == 1) for item in items]
+
+    def take_rule(self, message: Message) -> list[Result]:
+        if not message.payload:  # someone has cleared the retained rule
+            return []
+        current = self._scheduler.rule
+        try:
+            offered = read_rule_message(message.payload)
+            if offered.version <= current.version:
+                same = (offered.version, offered.rule.text) == (current.version, current.rule.text)
+                if same or message.retained:
+                    return []
+                raise MessageError(
+                    f"version: {offered.version} is not above the running rule's {current.version}"
+                )
+        except MessageError as error:
+            return [self._refuse(message, None, error, message.payload)]
+        self._scheduler.adopt(offered)
+        self._historian.decisions.add_rule(
+            offered, self._shop.now, self._historian.events.last_seq, message.payload.decode()
+        )
+        log.info("rule adopted", version=offered.version, expression=offered.rule.text)
+        return []
+
+    def _take_event(self, message: Message, item: object, alone: bool) -> Result:
+        topic = self._topics.local(message.topic)
+        event_id = None
+        try:
+            event_id = read_id(item)
+            if event_id is not None and self._historian.events.has_id(topic, str(event_id)):
+                return Result(event_id, "duplicate", "id: already accepted", topic)
+            if event_id is None and message.retained:
+                raise MessageError("id: a retained event needs one, as it comes on every connect")
+            anomaly = self._apply(message.topic, read_envelope(item))
+        except MessageError as error:
+            payload = message.payload if alone else json.dumps(item).encode()
+            return self._refuse(message, event_id, error, payload)
+        return Result(event_id, "accepted", anomaly, topic)
+
+    def _apply(self, topic: str, envelope: Envelope) -> str | None:
+        now = self._shop.now
+        at = now if envelope.ts is None else envelope.ts
+        if self._wall_clock:
+            at = min(at, now)  # a device whose clock runs ahead cannot report the future
+        now = max(now, at)
+        event = self._read(topic, envelope, at)
+        self._check_against_history(event, envelope.id)
+        outcome = apply_event(self._shop, event, now)
+        self._scheduler.observe(event, outcome)
+        anomaly = "; ".join(outcome.anomalies) or None
+        event_id = None if envelope.id is None else str(envelope.id)
+        source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time())
+        seq = self._historian.events.append(event, source, now, anomaly)
+        self._historian.orders.record(outcome, seq, at)
+        if anomaly is not None:
+            log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
+        return anomaly
+
+    def _read(self, topic: str, envelope: Envelope, at: float) -> Event:
+        if topic == self._topics.orders:
+            return self._reader.order_event(envelope.fields, at)
+        if (machine := self._topics.reporting_machine(topic)) is not None:
+            return self._reader.machine_event(machine, envelope.fields, at)
+        if envelope.ts is None:
+            raise MessageError("ts: missing")
+        return Tick(at)
+
+    def _check_against_history(self, event: Event, event_id: EventId | None) -> None:
+        """The shop forgets closed orders, but a late or repeated event may still name one."""
+        name = getattr(event, "order", None)
+        if name is None or (name in self._shop.jobs and not isinstance(event, Created)):
+            return
+        if (found := self._historian.orders.find(name)) is None:
+            return
+        known, status = found
+        if isinstance(event, Created):
+            new = order_from(event)
+            fields = ("operations", "due", "weight", "release")
+            repeat = event_id is None and all(getattr(new, f) == getattr(known, f) for f in fields)
+            problem = f"already exists ({status})"
+        else:
+            repeat = status == "finished" and isinstance(event, Started | Finished)
+            problem = f"is already {status}"
+        raise (RepeatError if repeat else MessageError)(f"order: {quoted(name)} {problem}")
+
+    def _refuse(
+        self, message: Message, event_id: EventId | None, error: MessageError, payload: bytes
+    ) -> Result:
+        verdict: Verdict = "duplicate" if isinstance(error, RepeatError) else "rejected"
+        result = Result(event_id, verdict, str(error), self._topics.local(message.topic))
+        self._historian.refuse(result, payload, time.time())
+        log.warning(verdict, topic=result.topic, id=event_id, reason=result.reason)
+        return result

@@ -1,0 +1,112 @@
+"""A persistent MQTT session that reconnects for ever."""
+
+import time
+from typing import NamedTuple
+
+import structlog
+from paho.mqtt import client as paho
+
+from nextop.config.schema import Mqtt
+from nextop.daemon.connection import Connection, Identity, Message
+
+log = structlog.get_logger()
+
+FIRST_RETRY_SECONDS = 0.1
+LONGEST_RETRY_SECONDS = 5.0
+HANDSHAKE_SECONDS = 10.0
+FAREWELL_SECONDS = 2.0
+_VERSIONS = {"auto": [paho.MQTTv5, paho.MQTTv311], "5": [paho.MQTTv5], "3.1.1": [paho.MQTTv311]}
+
+
+class Traffic(NamedTuple):
+    messages: list[Message]
+    just_subscribed: bool = False  # the broker may have lost what was retained: say it all again
+
+
+class Link:
+    """Nothing published while offline is kept. Callers publish again on `just_subscribed`."""
+
+    def __init__(self, settings: Mqtt, identity: Identity) -> None:
+        self._settings = settings
+        self._identity = identity
+        self._connection: Connection | None = None
+        self._versions = _VERSIONS[settings.protocol]
+        self._refusals = 0
+        self._retry_after = FIRST_RETRY_SECONDS
+        self._deadline = 0.0  # for the next attempt, or for the answer to this one
+        self._complaints: set[str] = set()
+        self._broker = f"{settings.host}:{settings.port}"
+
+    @property
+    def is_up(self) -> bool:
+        return self._connection is not None and self._connection.subscribed
+
+    def poll(self, timeout: float) -> Traffic:
+        """Messages must be acknowledged before the next call, or they may come again."""
+        connection = self._connection or self._connect(timeout)
+        if connection is None:
+            return Traffic([])
+        was_up = connection.subscribed
+        messages = connection.poll(timeout)
+        if not connection.accepted and time.monotonic() > self._deadline:
+            connection.failure = connection.failure or "the broker does not answer"
+        if connection.failure is not None:
+            self._drop(connection, connection.failure)
+        elif connection.subscribed and not was_up:
+            log.info("connected", broker=self._broker)
+            self._retry_after = FIRST_RETRY_SECONDS
+            self._complaints.clear()
+            return Traffic(messages, just_subscribed=True)
+        return Traffic(messages)
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        if self._connection is not None and self._connection.accepted:
+            self._connection.send(Message(topic, payload, retain))
+
+    def acknowledge(self, message: Message) -> None:
+        if self._connection is not None and message.qos:
+            self._connection.send(message)
+
+    def close(self) -> None:
+        """Leave cleanly. The broker then sends no will, so it is published here."""
+        connection = self._connection
+        if connection is None:
+            return
+        if self._identity.will is not None:
+            self.publish(*self._identity.will, retain=True)
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        while not (connection.is_drained or connection.failure) and time.monotonic() < deadline:
+            connection.poll(0.05)  # what arrives now stays unacknowledged, and comes again
+        if connection.is_drained:
+            connection.close()
+        else:
+            connection.abandon()
+        self._connection = None
+
+    def _connect(self, timeout: float) -> Connection | None:
+        if (wait := self._deadline - time.monotonic()) > 0:
+            time.sleep(min(wait, timeout))
+            return None
+        version = self._versions[self._refusals % len(self._versions)]
+        try:
+            self._connection = Connection(self._settings, self._identity, version)
+            self._deadline = time.monotonic() + HANDSHAKE_SECONDS
+        except (OSError, UnicodeError) as error:
+            self._retry_later(str(error))
+        return self._connection
+
+    def _drop(self, connection: Connection, failure: str) -> None:
+        connection.abandon()
+        self._connection = None
+        self._refusals = 0 if connection.accepted else self._refusals + 1
+        if self._refusals % len(self._versions) == 0:
+            self._retry_later(failure)
+        else:
+            self._deadline = 0.0  # try the older protocol at once
+
+    def _retry_later(self, failure: str) -> None:
+        if failure not in self._complaints:
+            self._complaints.add(failure)
+            log.warning("no broker; retrying", broker=self._broker, reason=failure)
+        self._deadline = time.monotonic() + self._retry_after
+        self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)

@@ -1,0 +1,43 @@
+"""Keeps the machines' retained `next` topics equal to the scheduler's offers."""
+
+from nextop.daemon.link import Link
+from nextop.planning.scheduler import Offer, Scheduler
+from nextop.wire.messages import encode
+from nextop.wire.topics import Topics
+
+
+class OfferBoard:
+    def __init__(self, link: Link, topics: Topics, scheduler: Scheduler) -> None:
+        self._link = link
+        self._topics = topics
+        self._scheduler = scheduler
+        self._shown: dict[str, Offer] = {}
+        self._stale: set[str] = set()
+
+    def note(self, changed: list[Offer]) -> None:
+        self._stale.update(offer.machine for offer in changed)
+
+    def forget(self) -> None:
+        self._shown.clear()
+
+    def publish(self) -> None:
+        """Publish each changed machine's latest offer; those overtaken meanwhile never go out."""
+        scheduler = self._scheduler
+        if len(self._shown) < len(scheduler.shop.machines):
+            self._stale.update(scheduler.shop.machines.keys() - self._shown.keys())
+        offers = [scheduler.offer_for(machine) for machine in sorted(self._stale)]
+        self._stale.clear()
+        # Withdraw before offering, so that no operation is ever shown to two machines.
+        wanted_by = {offer.order: offer.machine for offer in offers if offer.order}
+        for offer in offers:
+            shown = self._shown.get(offer.machine)
+            moves = shown and wanted_by.get(shown.order or "", offer.machine) != offer.machine
+            if moves or (offer.order is None and (shown is None or shown.order is not None)):
+                self._show(Offer(offer.machine, None, None, offer.rule, offer.ts))
+        for offer in offers:
+            if offer.order is not None and offer != self._shown.get(offer.machine):
+                self._show(offer)
+
+    def _show(self, offer: Offer) -> None:
+        self._shown[offer.machine] = offer
+        self._link.publish(self._topics.offer(offer.machine), encode(offer), retain=True)

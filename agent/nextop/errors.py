@@ -1,0 +1,41 @@
+"""Errors whose message is one sentence, fit to show to a user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class NextopError(Exception):
+    """The root of every error that nextop raises on purpose."""
+
+
+class MessageError(NextopError):
+    """A payload that cannot be read, or an event that does not fit the shop."""
+
+
+class RepeatError(MessageError):
+    """An event that says what is already known."""
+
+
+class RuleError(NextopError):
+    """Text that is not a rule."""
+
+
+class FileError(NextopError):
+    """A configuration or order file that cannot be used."""
+
+
+class StorageError(NextopError):
+    """A database that cannot be opened or written."""
+
+
+def quoted(text: object) -> str:
+    """A user's value as it may stand in a message: escaped, and cut if long."""
+    shown = repr(text)
+    return shown if len(shown) <= 70 else f"{shown[:66]}..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A clause that offers the nearest known word, or nothing."""
+    by_lower = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), by_lower, n=1)
+    return f" (did you mean {by_lower[close[0]]}?)" if close else ""

@@ -1,0 +1,1 @@
+"""Readers of order files and benchmark instances."""

@@ -1,0 +1,1 @@
+"""The agent's SQLite file. docs/historian.md describes its tables."""

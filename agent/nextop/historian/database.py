@@ -1,0 +1,62 @@
+"""Opening a durable, versioned SQLite file. The trainer's rules base is opened the same way."""
+
+import fcntl
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from sqlite_utils import Database, Migrations
+
+from nextop.errors import StorageError
+
+BUSY_SECONDS = 20
+
+
+@contextmanager
+def open_database(path: Path, migrations: Migrations) -> Iterator[Database]:
+    """The file, brought up to date. SQLite's errors while it is open become `StorageError`."""
+    with ExitStack() as stack:
+        try:
+            db = Database(sqlite3.connect(path, timeout=BUSY_SECONDS), execute_plugins=False)
+            stack.callback(db.close)
+            _refuse_if_newer(db, migrations, path)
+            if not db.table_names():
+                db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
+            db.execute("PRAGMA journal_mode = WAL")
+            db.execute(
+                "PRAGMA synchronous = FULL"
+            )  # in WAL mode, less loses commits in a power cut
+            if migrations.pending(db):
+                migrations.apply(db)
+            yield db
+        except sqlite3.Error as error:
+            raise StorageError(f"cannot use {path}: {error}") from error
+
+
+@contextmanager
+def sole_owner(path: Path) -> Iterator[None]:
+    """Make the file's folder, and keep any second daemon away from the file."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = path.with_suffix(".lock").open("a")
+    except OSError as error:
+        raise StorageError(f"cannot write to data_dir {path.parent}: {error.strerror}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StorageError(f"{path} is in use by another nextop process") from None
+        yield
+
+
+def run_script(db: Database, script: str) -> None:
+    """Run statements inside the open transaction, which `executescript` would commit."""
+    for statement in script.split(";\n"):
+        db.execute(statement)
+
+
+def _refuse_if_newer(db: Database, migrations: Migrations, path: Path) -> None:
+    known = {migration.name for migration in migrations.pending(Database(memory=True))}
+    if any(applied.name not in known for applied in migrations.applied(db)):
+        raise StorageError(f"{path} was written by a newer nextop; upgrade to open it")

@@ -1,0 +1,91 @@
+"""The rules that were run, the offers that they made, and what a restart needs to carry on."""
+
+import sqlite3
+
+import msgspec
+from msgspec import Struct
+
+from nextop.planning.plan import Plan
+from nextop.planning.scheduler import Decision, Offer, Scheduler, VersionedRule
+from nextop.planning.slots import Slot
+from nextop.planning.triggers import Unsettled
+from nextop.wire.messages import RuleMessage
+
+
+class _PlanRecord(Struct):
+    made_at: float
+    rule_version: int
+    slots: list[Slot]
+
+
+class DecisionLog:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        self._saved_plan: Plan | None = None
+        self._saved_unsettled = self._load("unsettled")
+
+    def last_rule(self) -> RuleMessage | None:
+        query = "SELECT version, expression FROM rules ORDER BY seq DESC LIMIT 1"
+        row = self._sql.execute(query).fetchone()
+        return None if row is None else RuleMessage(*row)
+
+    def add_rule(
+        self, rule: VersionedRule, adopted: float, after_event: int, message: str | None = None
+    ) -> None:
+        self._sql.execute(
+            "INSERT INTO rules (version, expression, adopted, after_event, message)"
+            " VALUES (?, ?, ?, ?, ?)",
+            (rule.version, rule.rule.text, adopted, after_event, message),
+        )
+
+    def add_decision(self, decision: Decision, after_event: int) -> None:
+        for offer in decision.changed:
+            if offer.order is None:
+                self._sql.execute("DELETE FROM offers WHERE machine = ?", (offer.machine,))
+                continue
+            row = (offer.machine, offer.order, offer.step, offer.rule, offer.ts)
+            self._sql.execute("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?, ?)", row)
+            self._sql.execute(
+                "INSERT INTO decisions (machine, order_name, step, rule_version, clock, cause,"
+                " after_event) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (*row, decision.trigger, after_event),
+            )
+
+    def save_followed_plan(self, scheduler: Scheduler) -> None:
+        """Write what has changed. Offers that come straight from the queues need none of this."""
+        if not scheduler.follows_plan:
+            return
+        plan = scheduler.plan
+        if plan is not None and plan is not self._saved_plan:
+            record = _PlanRecord(plan.made_at, plan.rule_version, plan.slots)
+            self._store("plan", msgspec.json.encode(record).decode())
+            self._saved_plan = plan
+        unsettled = msgspec.json.encode(scheduler.unsettled).decode()
+        if unsettled != self._saved_unsettled:
+            self._store("unsettled", unsettled)
+            self._saved_unsettled = unsettled
+
+    def resume(self, scheduler: Scheduler) -> None:
+        """Give a new scheduler the offers, and any plan, that were being followed."""
+        rows = self._sql.execute(
+            "SELECT machine, order_name, step, rule_version, since FROM offers"
+        )
+        scheduler.offers = {row[0]: Offer(*row) for row in rows}
+        if not scheduler.follows_plan:
+            self._sql.execute("DELETE FROM state WHERE key IN ('plan', 'unsettled')")
+            return
+        if self._saved_unsettled is not None:
+            scheduler.unsettled = msgspec.json.decode(self._saved_unsettled, type=Unsettled)
+        if (stored := self._load("plan")) is not None:
+            record = msgspec.json.decode(stored, type=_PlanRecord)
+            plan = Plan(record.made_at, record.rule_version, record.slots)
+            scheduler.plan = self._saved_plan = plan
+        elif scheduler.shop.jobs:
+            scheduler.unsettled.news = True
+
+    def _load(self, key: str) -> str | None:
+        row = self._sql.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+        return None if row is None else str(row[0])
+
+    def _store(self, key: str, value: str) -> None:
+        self._sql.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, value))

@@ -1,0 +1,80 @@
+"""The event log, which is the truth, and the checkpoints that make it quick to read back."""
+
+import sqlite3
+import zlib
+from typing import NamedTuple
+
+import msgspec
+
+from nextop.shop.events import Event, kind_of
+from nextop.shop.records import ShopRecord, record_shop, restore_shop
+from nextop.shop.state import Shop
+from nextop.shop.transitions import apply_event
+
+CHECKPOINT_EVERY = 1000
+
+
+class Provenance(NamedTuple):
+    topic: str
+    event_id: str | None
+    ts: float | None  # the sender's time
+    received: float  # this host's time
+
+
+class EventLog:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        self.last_seq: int = sql.execute("SELECT coalesce(max(seq), 0) FROM events").fetchone()[0]
+        self._checkpointed: int = sql.execute(
+            "SELECT coalesce(max(after_event), 0) FROM checkpoints"
+        ).fetchone()[0]
+
+    def has_id(self, topic: str, event_id: str) -> bool:
+        query = "SELECT 1 FROM events WHERE topic = ? AND event_id = ?"
+        return self._sql.execute(query, (topic, event_id)).fetchone() is not None
+
+    def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
+        self.last_seq += 1
+        self._sql.execute(
+            "INSERT INTO events (seq, topic, event_id, ts, received, kind, order_name, machine,"
+            " clock, anomaly, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                self.last_seq,
+                *source,
+                kind_of(event),
+                getattr(event, "order", None),
+                getattr(event, "machine", None),
+                clock,
+                anomaly,
+                msgspec.json.encode(event).decode(),
+            ),
+        )
+        return self.last_seq
+
+    def clock_of(self, seq: int) -> float | None:
+        row = self._sql.execute("SELECT clock FROM events WHERE seq = ?", (seq,)).fetchone()
+        return None if row is None else float(row[0])
+
+    def checkpoint_if_due(self, shop: Shop) -> None:
+        # A larger shop costs more to save, so it is saved less often.
+        if self.last_seq - self._checkpointed >= max(CHECKPOINT_EVERY, 5 * len(shop.jobs)):
+            packed = zlib.compress(msgspec.json.encode(record_shop(shop)), 1)
+            self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self.last_seq, packed))
+            self._checkpointed = self.last_seq
+
+    def shop_after(self, seq: int) -> Shop:
+        """The shop as it was after an event: the checkpoint before it, and the events since."""
+        row = self._sql.execute(
+            "SELECT after_event, shop FROM checkpoints WHERE after_event <= ?"
+            " ORDER BY after_event DESC LIMIT 1",
+            (seq,),
+        ).fetchone()
+        start, shop = 0, Shop()
+        if row is not None:
+            start = row[0]
+            shop = restore_shop(msgspec.json.decode(zlib.decompress(row[1]), type=ShopRecord))
+        decoder = msgspec.json.Decoder(Event)
+        query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"
+        for body, clock in self._sql.execute(query, (start, seq)):
+            apply_event(shop, decoder.decode(body), clock)
+        return shop

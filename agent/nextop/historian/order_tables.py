@@ -1,0 +1,88 @@
+"""The `orders` and `operations` tables: the event log in the form that a planner queries."""
+
+import sqlite3
+
+import msgspec
+
+from nextop.shop.jobs import Job
+from nextop.shop.orders import Operation, Order
+from nextop.shop.transitions import Outcome, StepChange
+from nextop.wire.snapshots import OrderRecord
+
+_COLUMNS = "name, arrival, due, weight, release_time, status"
+
+
+class OrderTables:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+
+    def record(self, outcome: Outcome, seq: int, at: float) -> None:
+        if outcome.edited is not None:
+            self._write_order(outcome.edited, seq)
+            self._close_if_done(outcome.edited, at)
+        for change in outcome.steps:
+            self._write_step(change)
+            self._close_if_done(change.job, at)
+
+    def find(self, name: str) -> tuple[Order, str] | None:
+        """An order, open or closed, with its status."""
+        row = self._sql.execute(f"SELECT {_COLUMNS} FROM orders WHERE name = ?", (name,)).fetchone()
+        return None if row is None else (self._order(*row[:-1]), row[-1])
+
+    def edited_after(self, seq: int) -> list[OrderRecord]:
+        """The orders created or changed since an event, as they were received."""
+        query = f"SELECT {_COLUMNS} FROM orders WHERE edited_by > ? ORDER BY +number"
+        rows = self._sql.execute(query, (seq,)).fetchall()
+        return [OrderRecord(self._order(*row[:-1]), row[-1] == "cancelled") for row in rows]
+
+    def _order(
+        self, name: str, arrival: float, due: float | None, weight: float, release: float | None
+    ) -> Order:
+        query = "SELECT machines, family FROM operations WHERE order_name = ? ORDER BY step"
+        route = tuple(
+            Operation(msgspec.json.decode(machines, type=dict[str, float]), family)
+            for machines, family in self._sql.execute(query, (name,))
+        )
+        return Order(name, arrival, route, due, weight, release)
+
+    def _write_order(self, job: Job, seq: int) -> None:
+        order = job.order
+        status = "cancelled" if job.cancelled else "held" if job.held else "open"
+        self._sql.execute(
+            f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                job.rank[1],
+                *(order.name, order.arrival, order.due, order.weight, order.release),
+                status,
+                seq,
+            ),
+        )
+        self._sql.executemany(
+            "INSERT INTO operations (order_name, step, machines, family) VALUES (?, ?, ?, ?)"
+            " ON CONFLICT (order_name, step)"
+            " DO UPDATE SET machines = excluded.machines, family = excluded.family",
+            [
+                (order.name, step, msgspec.json.encode(each.machines).decode(), each.family)
+                for step, each in enumerate(order.operations, 1)
+            ],
+        )
+        self._sql.execute(
+            "DELETE FROM operations WHERE order_name = ? AND step > ?",
+            (order.name, len(order.operations)),
+        )
+
+    def _write_step(self, change: StepChange) -> None:
+        time_column = "started" if change.state == "running" else "finished"
+        self._sql.execute(
+            f"UPDATE operations SET status = ?, machine = ?, {time_column} = ?"
+            " WHERE order_name = ? AND step = ?",
+            (change.state, change.machine, change.at, change.job.order.name, change.step),
+        )
+
+    def _close_if_done(self, job: Job, at: float) -> None:
+        if job.done == len(job.route) and not job.cancelled:
+            self._sql.execute(
+                "UPDATE orders SET status = 'finished', completed = ? WHERE name = ?",
+                (at, job.order.name),
+            )

@@ -1,0 +1,50 @@
+"""Snapshots, and their chunks until the trainer has acknowledged them."""
+
+import sqlite3
+import zlib
+
+from nextop.wire.messages import encode
+from nextop.wire.snapshots import Chunk
+
+ChunkKey = tuple[int, int]  # snapshot number and part
+
+
+class Outbox:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        self.source: str = sql.execute("SELECT value FROM state WHERE key = 'source'").fetchone()[0]
+
+    def last_snapshot(self) -> tuple[int, int]:
+        """Its number and the last event that it covers."""
+        query = "SELECT number, after_event FROM snapshots ORDER BY number DESC LIMIT 1"
+        number, after_event = self._sql.execute(query).fetchone() or (0, 0)
+        return number, after_event
+
+    def add(self, chunks: list[Chunk], after_event: int) -> None:
+        header = chunks[0].snapshot
+        open_orders = sum(len(chunk.jobs) for chunk in chunks)
+        new_orders = sum(len(chunk.orders) for chunk in chunks)
+        self._sql.execute(
+            "INSERT INTO snapshots VALUES (?, ?, ?, ?, ?, ?, NULL)",
+            (header.number, header.ts, after_event, open_orders, new_orders, len(chunks)),
+        )
+        self._sql.executemany(
+            "INSERT INTO outbox VALUES (?, ?, ?)",
+            [(header.number, chunk.part, zlib.compress(encode(chunk), 1)) for chunk in chunks],
+        )
+
+    def oldest(self, count: int) -> list[ChunkKey]:
+        query = "SELECT snapshot, part FROM outbox ORDER BY snapshot, part LIMIT ?"
+        return self._sql.execute(query, (count,)).fetchall()
+
+    def payload(self, key: ChunkKey) -> bytes:
+        query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
+        return zlib.decompress(self._sql.execute(query, key).fetchone()[0])
+
+    def acknowledge(self, key: ChunkKey, at: float) -> None:
+        self._sql.execute("DELETE FROM outbox WHERE snapshot = ? AND part = ?", key)
+        self._sql.execute(
+            "UPDATE snapshots SET acknowledged = ? WHERE number = ? AND acknowledged IS NULL"
+            " AND NOT EXISTS (SELECT 1 FROM outbox WHERE snapshot = number)",
+            (at, key[0]),
+        )

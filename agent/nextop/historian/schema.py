@@ -1,0 +1,106 @@
+"""The historian's format. Never edit a released migration: add one after it."""
+
+import uuid
+
+from sqlite_utils import Database, Migrations
+
+from nextop.historian.database import run_script
+
+migrations = Migrations("historian")
+
+
+@migrations(name="001_first_format")
+def _first_format(db: Database) -> None:
+    run_script(
+        db,
+        """
+        CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+        CREATE TABLE events (
+            seq INTEGER PRIMARY KEY,
+            topic TEXT NOT NULL,
+            event_id TEXT,
+            kind TEXT NOT NULL,
+            order_name TEXT,
+            machine TEXT,
+            ts REAL,
+            received REAL NOT NULL,
+            clock REAL NOT NULL,
+            anomaly TEXT,
+            body TEXT NOT NULL
+        );
+        CREATE UNIQUE INDEX events_by_id ON events (topic, event_id) WHERE event_id IS NOT NULL;
+        CREATE TABLE orders (
+            number INTEGER PRIMARY KEY,
+            name TEXT NOT NULL UNIQUE,
+            status TEXT NOT NULL,
+            arrival REAL NOT NULL,
+            due REAL,
+            weight REAL NOT NULL,
+            release_time REAL,
+            completed REAL,
+            edited_by INTEGER NOT NULL
+        );
+        CREATE INDEX orders_by_edit ON orders (edited_by);
+        CREATE TABLE operations (
+            order_name TEXT NOT NULL,
+            step INTEGER NOT NULL,
+            machines TEXT NOT NULL,
+            family TEXT,
+            status TEXT NOT NULL DEFAULT 'unstarted',
+            machine TEXT,
+            started REAL,
+            finished REAL,
+            PRIMARY KEY (order_name, step)
+        ) WITHOUT ROWID;
+        CREATE TABLE decisions (
+            seq INTEGER PRIMARY KEY,
+            clock REAL NOT NULL,
+            machine TEXT NOT NULL,
+            order_name TEXT NOT NULL,
+            step INTEGER NOT NULL,
+            rule_version INTEGER NOT NULL,
+            cause TEXT,
+            after_event INTEGER NOT NULL
+        );
+        CREATE TABLE offers (
+            machine TEXT PRIMARY KEY,
+            order_name TEXT NOT NULL,
+            step INTEGER NOT NULL,
+            rule_version INTEGER NOT NULL,
+            since REAL NOT NULL
+        ) WITHOUT ROWID;
+        CREATE TABLE rules (
+            seq INTEGER PRIMARY KEY,
+            version INTEGER NOT NULL,
+            expression TEXT NOT NULL,
+            adopted REAL NOT NULL,
+            after_event INTEGER NOT NULL,
+            message TEXT
+        );
+        CREATE TABLE refused (
+            seq INTEGER PRIMARY KEY,
+            received REAL NOT NULL,
+            topic TEXT NOT NULL,
+            event_id TEXT,
+            status TEXT NOT NULL,
+            reason TEXT NOT NULL,
+            payload TEXT NOT NULL
+        );
+        CREATE TABLE checkpoints (after_event INTEGER PRIMARY KEY, shop BLOB NOT NULL);
+        CREATE TABLE snapshots (
+            number INTEGER PRIMARY KEY,
+            clock REAL NOT NULL,
+            after_event INTEGER NOT NULL,
+            open_orders INTEGER NOT NULL,
+            new_orders INTEGER NOT NULL,
+            parts INTEGER NOT NULL,
+            acknowledged REAL
+        );
+        CREATE TABLE outbox (
+            snapshot INTEGER NOT NULL,
+            part INTEGER NOT NULL,
+            chunk BLOB NOT NULL,
+            PRIMARY KEY (snapshot, part)
+        )""",
+    )
+    db.execute("INSERT INTO state VALUES ('source', ?)", [uuid.uuid4().hex])

@@ -1,0 +1,44 @@
+"""The historian as a whole: its parts, on one connection."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from nextop.historian.database import open_database, sole_owner
+from nextop.historian.decision_log import DecisionLog
+from nextop.historian.event_log import EventLog
+from nextop.historian.order_tables import OrderTables
+from nextop.historian.outbox import Outbox
+from nextop.historian.schema import migrations
+from nextop.wire.limits import MAX_PAYLOAD_BYTES
+from nextop.wire.messages import Result
+
+
+class Historian:
+    """Writes gather in one transaction until `commit`, so that a batch costs one sync to disk."""
+
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        self.events = EventLog(sql)
+        self.orders = OrderTables(sql)
+        self.decisions = DecisionLog(sql)
+        self.outbox = Outbox(sql)
+
+    def commit(self) -> None:
+        self._sql.commit()
+
+    def refuse(self, result: Result, payload: bytes, received: float) -> None:
+        event_id = None if result.id is None else str(result.id)
+        text = payload[:MAX_PAYLOAD_BYTES].decode(errors="backslashreplace")
+        self._sql.execute(
+            "INSERT INTO refused (received, topic, event_id, status, reason, payload)"
+            " VALUES (?, ?, ?, ?, ?, ?)",
+            (received, result.topic, event_id, result.status, result.reason, text),
+        )
+
+
+@contextmanager
+def open_historian(path: Path) -> Iterator[Historian]:
+    with sole_owner(path), open_database(path, migrations) as db:
+        yield Historian(db.conn)

@@ -1,0 +1,41 @@
+"""The non-delay decision: every free machine takes the best operation that waits for it."""
+
+from collections.abc import Collection, Iterable
+
+from nextop.rules.rule import Rule
+from nextop.rules.terminals import Choice
+from nextop.shop.jobs import Job, Machine
+from nextop.shop.state import Shop
+
+
+def dispatch(
+    shop: Shop, rule: Rule, machines: Iterable[Machine], reserved: Collection[Job] = ()
+) -> dict[Job, Machine]:
+    """Pair those of `machines` that are free with waiting jobs, leaving `reserved` jobs alone.
+
+    All choose on the same view of the shop, so their order does not matter. Where several want
+    one operation, the fastest gets it and the others choose again.
+    """
+    choosing = [m for m in machines if m.queue and m.running is None and m.down_since is None]
+    pairs: dict[Job, Machine] = {}
+    while choosing:
+        bids: dict[Job, list[Machine]] = {}
+        for machine in choosing:
+            jobs = machine.queue
+            if pairs or reserved:
+                jobs = [job for job in jobs if job not in pairs and job not in reserved]
+            if jobs:
+                job = rule.choose(Choice(shop, machine, jobs, shop.now))
+                bids.setdefault(job, []).append(machine)
+        choosing = []
+        for job, bidders in bids.items():
+            if len(bidders) > 1:
+                bidders = _fastest_first(job, bidders)
+                choosing += bidders[1:]
+            pairs[job] = bidders[0]
+    return pairs
+
+
+def _fastest_first(job: Job, machines: list[Machine]) -> list[Machine]:
+    preference = list(job.step.durations)
+    return sorted(machines, key=lambda machine: preference.index(machine.name))

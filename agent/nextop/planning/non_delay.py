@@ -1,0 +1,62 @@
+"""Non-delay plans: run the shop forward in time, dispatching whenever a machine is free."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from heapq import heapify, heappop, heappush
+from math import inf
+
+from nextop.planning.dispatcher import dispatch
+from nextop.planning.slots import Slot, start_slot
+from nextop.rules.rule import Rule
+from nextop.shop.jobs import Job, Machine
+from nextop.shop.orders import Order
+from nextop.shop.state import Shop
+
+
+def run_non_delay(
+    shop: Shop, rule: Rule, arrivals: Iterable[tuple[float, Order]] = ()
+) -> Iterator[Slot]:
+    """Consume `shop`, yielding its unstarted work in order of start.
+
+    `arrivals` are further orders, sorted by the time at which each becomes known.
+    """
+    machines = shop.machines
+    coming = deque(arrivals)
+    wakes = [(next_change(m, shop.now), m.name) for m in machines.values() if not m.is_free]
+    heapify(wakes)
+    now = shop.now
+    stirred = dict(machines)  # those whose state or queue has changed at this instant
+    while now < inf:
+        moved = shop.advance(now)
+        while coming and coming[0][0] <= now:
+            moved.append(shop.admit(coming.popleft()[1]))
+        while wakes and wakes[0][0] <= now:
+            machine = machines[heappop(wakes)[1]]
+            stirred[machine.name] = machine
+            moved += _wake(shop, machine, wakes)
+        for job in moved:
+            if job.queued:
+                for name in job.route[job.done].durations:
+                    stirred[name] = machines[name]
+        for job, machine in dispatch(shop, rule, stirred.values()).items():
+            slot = start_slot(shop, job, machine, now)
+            heappush(wakes, (slot.end, machine.name))
+            yield slot
+        stirred.clear()
+        now = min(wakes[0][0] if wakes else inf, coming[0][0] if coming else inf, shop.next_release)
+
+
+def next_change(machine: Machine, now: float) -> float:
+    """When a busy or down machine is next expected to report. Overdue work is expected now."""
+    if machine.down_since is not None:
+        return machine.expected_up(now)
+    return max(machine.busy_until, now)
+
+
+def _wake(shop: Shop, machine: Machine, wakes: list[tuple[float, str]]) -> list[Job]:
+    if machine.down_since is None:
+        return [shop.finish(machine, shop.now)]
+    shop.bring_up(machine, shop.now)
+    if machine.running is not None:
+        heappush(wakes, (machine.busy_until, machine.name))
+    return []

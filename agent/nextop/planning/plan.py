@@ -1,0 +1,88 @@
+"""The plan for a live shop: started work stays put, and all the rest is planned again."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from math import inf
+
+from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book_running_work
+from nextop.planning.non_delay import next_change, run_non_delay
+from nextop.planning.policy import Builder
+from nextop.planning.slots import Slot, start_slot
+from nextop.rules.rule import Rule
+from nextop.shop.jobs import Machine
+from nextop.shop.state import Shop
+from nextop.shop.timegrid import on_grid
+
+
+def build_plan(
+    shop: Shop, rule: Rule, builder: Builder, offered: Mapping[str, str]
+) -> Iterator[Slot]:
+    """Consume `shop`, yielding running work, then the `offered` order of each machine, then more.
+
+    The caller may take a few slots at a time and do more urgent things in between.
+    """
+    now = shop.now
+    for machine in shop.machines.values():
+        job = machine.running
+        if job is not None and (end := _expected_end(machine, now)) < inf:
+            yield Slot(job.order.name, job.done + 1, machine.name, job.started, end)
+    for name, order in offered.items():
+        yield start_slot(shop, shop.jobs[order], shop.machines[name], now)
+    if builder == "non_delay":
+        yield from run_non_delay(shop, rule)
+    else:
+        book_running_work(shop)
+        yield from CONSTRUCTIVE_BUILDERS[builder](shop, rule, now)
+
+
+def _expected_end(machine: Machine, now: float) -> float:
+    change = next_change(machine, now)
+    if machine.down_since is None or change == inf:
+        return change
+    return on_grid(change + machine.work_in_hand(now))
+
+
+class Plan:
+    """A finished plan, and how far the floor has got with it."""
+
+    def __init__(self, made_at: float, rule_version: int, slots: Iterable[Slot]) -> None:
+        self.made_at = made_at
+        self.rule_version = rule_version
+        self.slots = list(slots)
+        self._ahead: dict[str, deque[Slot]] = {}
+        for slot in self.slots:
+            self._ahead.setdefault(slot.machine, deque()).append(slot)
+
+    def slot_for(self, machine: str, order: str, step: int) -> Slot | None:
+        ahead = self._ahead.get(machine, ())
+        return next((slot for slot in ahead if slot.order == order and slot.step == step), None)
+
+    def next_slot(self, shop: Shop, machine: str) -> Slot | None:
+        """The first of a machine's slots that is still to be started there."""
+        ahead = self._ahead.get(machine)
+        while ahead and is_over(shop, ahead[0]):
+            ahead.popleft()
+        return next((slot for slot in ahead or () if is_to_come(shop, slot)), None)
+
+    def next_report_due(self, shop: Shop) -> float:
+        """The planned time of the earliest start or end that the floor has yet to report."""
+        due = inf
+        for name, machine in shop.machines.items():
+            if (job := machine.running) is not None:
+                slot = self.slot_for(name, job.order.name, job.done + 1)
+                due = min(due, slot.end if slot else inf)
+            elif slot := self.next_slot(shop, name):
+                due = min(due, slot.start)
+        return due
+
+
+def is_over(shop: Shop, slot: Slot) -> bool:
+    job = shop.jobs.get(slot.order)
+    return job is None or job.done >= slot.step
+
+
+def is_to_come(shop: Shop, slot: Slot) -> bool:
+    job = shop.jobs.get(slot.order)
+    if job is None or job.held or job.cancelled or not job.begun < slot.step <= len(job.route):
+        return False
+    return slot.machine in job.route[slot.step - 1].durations

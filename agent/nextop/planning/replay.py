@@ -1,0 +1,50 @@
+"""What a shop would do with a stream of orders if every operation took its stated time."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from math import inf
+from operator import itemgetter
+
+from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book, book_running_work
+from nextop.planning.non_delay import run_non_delay
+from nextop.planning.policy import ON_EVENT, Policy
+from nextop.planning.slots import Slot
+from nextop.rules.rule import Rule
+from nextop.shop.orders import Order
+from nextop.shop.state import Shop
+
+
+def replay(
+    orders: Iterable[Order], rule: Rule, policy: Policy = ON_EVENT, start: Shop | None = None
+) -> list[Slot]:
+    """Schedule `orders`, each unknown to the rule until it arrives, after the work in `start`."""
+    shop = Shop() if start is None else start.copy()
+    arrivals = [
+        (max(policy.known_at(order), shop.now), order)
+        for order in sorted(orders, key=lambda order: order.arrival)
+    ]
+    if policy.builder == "non_delay":
+        # Such a plan, made again from where it has got to, goes on the same: one pass is enough.
+        return list(run_non_delay(shop, rule, arrivals))
+    return sorted(_plan_at_each_arrival(shop, rule, policy, arrivals), key=lambda slot: slot.start)
+
+
+def completions_of(slots: Iterable[Slot], orders: Iterable[Order]) -> dict[str, float]:
+    """The end of each order whose last step is among `slots`."""
+    last_steps = {order.name: len(order.operations) for order in orders}
+    return {slot.order: slot.end for slot in slots if last_steps.get(slot.order) == slot.step}
+
+
+def _plan_at_each_arrival(
+    shop: Shop, rule: Rule, policy: Policy, arrivals: list[tuple[float, Order]]
+) -> Iterator[Slot]:
+    points: dict[float, list[Order]] = {shop.now: []}
+    for time, group in groupby(arrivals, key=itemgetter(0)):
+        points[time] = [order for _, order in group]
+    book_running_work(shop)
+    for now, next_point in zip(points, [*list(points)[1:], inf], strict=True):
+        for order in points[now]:
+            shop.admit(order)
+        for slot in CONSTRUCTIVE_BUILDERS[policy.builder](shop.copy(), rule, now):
+            if slot.start < next_point:
+                yield book(shop, shop.jobs[slot.order], shop.machines[slot.machine], now)

@@ -1,0 +1,51 @@
+"""Rules known by name. docs/rules.md credits their sources."""
+
+from nextop.errors import RuleError, suggestion
+from nextop.rules.parser import parse_expression
+from nextop.rules.rule import Rule
+
+HAND_RULES = {
+    "SPT": "PT",
+    "LPT": "-PT",
+    "SRM": "WKR - PT",
+    "LRM": "-(WKR - PT)",
+    "LOPR": "NOR",
+    "MOPR": "-NOR",
+    "SWKR": "WKR",
+    "MWKR": "-WKR",
+    "WINQ": "WINQ",
+    "PT+WINQ": "PT + WINQ",
+    "2PT+WINQ+NPT": "2*PT + WINQ + NPT",
+    "PT/WKR": "PT / WKR",
+    "PT+WINQ+AT": "PT + WINQ - TIS",
+    "PT+WINQ+SL": "PT + WINQ + min(SL, 0)",
+    "PT+WINQ+AT+SL": "PT + WINQ - TIS + min(SL, 0)",
+    "FIFO": "-OWT",
+    "EDD": "DD",
+    "MDD": "max(DD, WKR)",
+    "CR": "DD / WKR",
+    "WSPT": "PT / W",
+    "CR+SPT": "PT * max(DD / WKR, 1)",
+    "ATC": "-(W / PT) * exp(-max(SL - 2 * (WKR - PT), 0) / (3 * WIQ / NIQ))",
+    "Ferreira-R1": "2*PT + PT * max(SL, 0) / WKR + WINQ",
+}
+EVOLVED_RULES = {
+    "Hildebrandt": (
+        "PT * ((NPT - NPT/PT) * WINQ + max(PT, NOR - OWT) * (max(PT - NPT, PT/(TIS + PT)) + 1) + 1)"
+    ),
+}
+CATALOGUE = HAND_RULES | EVOLVED_RULES
+_BY_FOLDED_NAME = {name.upper(): name for name in CATALOGUE}
+
+
+def read_rule(text: str) -> Rule:
+    """The rule for a catalogue name or an expression."""
+    name = _BY_FOLDED_NAME.get("".join(text.split()).upper())
+    if name is not None:
+        return Rule(parse_expression(CATALOGUE[name]), CATALOGUE[name], name)
+    try:
+        return Rule(parse_expression(text), text.strip())
+    except RuleError as error:
+        if "did you mean" in str(error) or len(text) > 30:
+            raise
+        raise RuleError(f"{error}{suggestion(text, CATALOGUE)}") from None

@@ -1,0 +1,24 @@
+"""What the shop is asked to make. These types are also part of the stored formats."""
+
+from msgspec import Struct
+
+
+class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
+    """One step of a route: the machines that can do it, each with its duration."""
+
+    machines: dict[str, float]
+    family: str | None = None
+
+
+class Order(Struct, frozen=True, gc=False, omit_defaults=True):
+    """A route to be worked in sequence. It may revisit a machine.
+
+    The shop learns of the order at `arrival`, and may not work on it before `release`.
+    """
+
+    name: str
+    arrival: float
+    operations: tuple[Operation, ...]
+    due: float | None = None
+    weight: float = 1.0
+    release: float | None = None

@@ -1,0 +1,1 @@
+"""MQTT topics and payloads, shared with the trainer. docs/mqtt.md describes them."""

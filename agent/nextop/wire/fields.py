@@ -1,0 +1,113 @@
+"""Reading JSON and its fields, with errors that name the field and the cause."""
+
+import json
+import re
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+import msgspec
+
+from nextop.errors import MessageError, quoted
+from nextop.shop.timegrid import on_grid
+from nextop.wire.limits import LATEST_TIME, MAX_NAME_LENGTH, MAX_PAYLOAD_BYTES
+
+T = TypeVar("T")
+Time = float | str
+
+_SMALLEST_MILLISECONDS = 1e11  # 1973 as milliseconds, the year 5138 as seconds
+_UNIX_TIME = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
+# Brokers drop a client whose topic has control characters or noncharacters; SQLite cannot store
+# half of a surrogate pair.
+_UNUSABLE = re.compile(
+    "[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef"
+    + "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
+    + "]"
+)
+_TYPE_WORDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "an object",
+    "null": "null",
+}
+
+
+def parse_json(payload: bytes) -> Any:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise MessageError(
+            f"payload: {len(payload)} bytes is over the limit of {MAX_PAYLOAD_BYTES}"
+        )
+    try:
+        # The standard parser lets NaN through, so that it can be refused by field and id.
+        return json.loads(payload.decode("utf-8-sig"))
+    except UnicodeDecodeError as error:
+        raise MessageError(f"payload: not UTF-8 at byte {error.start}") from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise MessageError(f"payload: not JSON at {place} ({error.msg})") from None
+    except (RecursionError, ValueError):
+        raise MessageError("payload: nested too deeply, or has a number too long to read") from None
+
+
+def convert(value: object, shape: type[T]) -> T:
+    try:
+        return msgspec.convert(value, shape)
+    except msgspec.ValidationError as error:
+        raise MessageError(": ".join(explain(error))) from None
+    except UnicodeError:
+        raise MessageError("payload: has text that is not valid Unicode") from None
+
+
+def explain(error: msgspec.ValidationError) -> tuple[str, str]:
+    """The field and the cause of a validation error, in a user's words."""
+    cause, _, place = str(error).partition(" - at ")
+    field = place.strip("`$.")
+    if missing := re.fullmatch(r"Object missing required field `(.+)`", cause):
+        return f"{field}.{missing[1]}".lstrip("."), "missing"
+    cause = re.sub(r"`([a-z |]+)`", _in_words, cause)
+    return field or "payload", cause[:1].lower() + cause[1:200]
+
+
+def _in_words(types: re.Match[str]) -> str:
+    names = [name for name in types[1].split(" | ") if name != "null"] or ["null"]
+    return " or ".join(_TYPE_WORDS.get(name, name) for name in names)
+
+
+def read_time(value: Time, field: str) -> float:
+    """Unix seconds from ISO 8601 (UTC unless it names a zone), Unix seconds or milliseconds."""
+    if isinstance(value, str) and not _UNIX_TIME.fullmatch(value):
+        try:
+            moment = datetime.fromisoformat(value.strip().upper())
+        except ValueError:
+            raise MessageError(
+                f"{field}: {quoted(value)} is not an ISO 8601 time such as 2026-03-02T06:00:00Z"
+            ) from None
+        seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    else:
+        seconds = float(value)
+        if seconds >= _SMALLEST_MILLISECONDS:
+            seconds /= 1000
+    if not 0 <= seconds <= LATEST_TIME:
+        raise MessageError(f"{field}: {quoted(value)} is not a time from 1970 to 9999")
+    return on_grid(seconds)
+
+
+def read_name(value: str | int, field: str) -> str:
+    name = str(value)
+    if not name.strip():
+        raise MessageError(f"{field}: must not be empty")
+    if len(name) > MAX_NAME_LENGTH:
+        raise MessageError(f"{field}: longer than {MAX_NAME_LENGTH} characters")
+    if _UNUSABLE.search(name):
+        raise MessageError(f"{field}: {quoted(name)} has a control character or invalid Unicode")
+    return name
+
+
+def read_topic_level(value: str | int, field: str) -> str:
+    """A name that will stand in topics, as those of sites and machines do."""
+    name = read_name(value, field)
+    if any(sign in name for sign in "/+#"):
+        raise MessageError(f"{field}: {quoted(name)} cannot be part of a topic: leave out / + #")
+    return name

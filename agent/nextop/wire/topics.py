@@ -1,0 +1,35 @@
+"""The topics of one site."""
+
+
+class Topics:
+    def __init__(self, site: str) -> None:
+        self.root = f"nextop/{site}/"
+        self.orders = f"{self.root}orders"
+        self.clock = f"{self.root}clock"
+        self.results = f"{self.root}results"
+        self.plan = f"{self.root}plan"
+        self.rule = f"{self.root}rule"
+        self.snapshots = f"{self.root}snapshots"
+        self.snapshot_acks = f"{self.root}snapshots/ack"
+        self.agent_status = f"{self.root}status/agent"
+        self.trainer_status = f"{self.root}status/trainer"
+
+    def events(self, machine: str) -> str:
+        return f"{self.root}machines/{machine}/events"
+
+    def offer(self, machine: str) -> str:
+        return f"{self.root}machines/{machine}/next"
+
+    def queue(self, machine: str) -> str:
+        return f"{self.root}machines/{machine}/queue"
+
+    def local(self, topic: str) -> str:
+        """A topic without the site's prefix."""
+        return topic.removeprefix(self.root)
+
+    def reporting_machine(self, topic: str) -> str | None:
+        """The machine whose events topic this is, if it is one."""
+        match self.local(topic).split("/"):
+            case ["machines", machine, "events"]:
+                return machine
+        return None
