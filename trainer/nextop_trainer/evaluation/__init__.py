@@ -1,0 +1,1 @@
+"""Judging rules: the compiled simulator, training streams and the promotion test."""

@@ -1,0 +1,117 @@
+"""The simulator's data: arrays of records, which refer to each other by index."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Records = Any  # a numpy array of one of the record types below
+Record = Any  # one of its elements, which is a view: writing to it changes the array
+
+NONE = -1
+
+
+def compiled(function: F) -> F:
+    # These functions allocate nothing, and counting references to their arrays costs more than
+    # the work itself.
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+def _record(**fields: str) -> np.dtype[np.void]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+# One machine's way of doing a step. A step's options are listed fastest first.
+OPTION = _record(duration="f8", micros="f8", machine="i8")
+STEP = _record(
+    duration="f8",
+    work_left="f8",
+    next_duration="f8",
+    machine="i4",
+    next_machine="i4",
+    first_option="i4",
+    end_option="i4",
+)
+JOB = _record(
+    arrival="f8",
+    known_at="f8",
+    release="f8",
+    due="f8",  # infinite where there is none
+    weight="f8",
+    total_work="f8",
+    ready="f8",
+    step="i4",
+    end_step="i4",
+    rank="i4",
+    running="?",
+    completes="?",  # false where a hold or a cancellation stops it after its running step
+)
+MACHINE = _record(
+    waiting_micros="f8",
+    unstarted_micros="f8",
+    busy_until="f8",
+    down_since="f8",  # infinite while up
+    wake="f8",  # when it next finishes or comes up
+    running="i4",
+    queue_length="i4",
+)
+# A job in one machine's queue, with what is asked about it most.
+WAITING = _record(duration="f8", since="f8", job="i4", step="i4", rank="i4", preference="i4")
+SLOT = _record(start="f8", end="f8", job="i4", step="i4", machine="i4")
+INSTRUCTION = _record(value="f8", code="i4", left="i2", right="i2")
+TALLY = _record(
+    waiting_micros="f8",
+    last_end="f8",
+    flow_time="f8",
+    tardiness="f8",
+    open_jobs="i8",
+    most_open="i8",
+    slots="i8",
+)
+
+
+class BuilderCode(IntEnum):
+    NON_DELAY = 0
+    ACTIVE = 1
+    SERIAL = 2
+
+
+class Scenario(NamedTuple):
+    """A shop at `now` and the orders to come. Nothing writes to it."""
+
+    now: float
+    builder: int
+    steps: Records
+    options: Records
+    machines: Records
+    jobs: Records  # by `known_at`
+    releases: Records  # indices of the jobs that are released after they are known, by release
+
+
+class Floor(NamedTuple):
+    """The state of one run."""
+
+    steps: Records
+    options: Records
+    machines: Records
+    jobs: Records
+    queues: Records  # a row of WAITING per machine, in no order
+    tally: Records  # one TALLY
+    slots: Records  # the schedule, as far as there is room for it
+
+
+class Scratch(NamedTuple):
+    """A rule, and room for the decisions that it makes."""
+
+    program: Records
+    registers: Records  # a row per instruction, a column per candidate
+    candidates: Records  # WAITING
+    picks: Records  # a WAITING per machine
+    choosing: Records  # machine indices
+    claims: Records  # per job, the machine that has it at this instant

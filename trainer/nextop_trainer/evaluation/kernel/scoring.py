@@ -1,0 +1,63 @@
+"""Runs a rule's program over a queue, one instruction for all candidates at a time."""
+
+import math
+
+from nextop.rules.expression import LARGEST_EXPONENT, TINY_DIVISOR
+from nextop_trainer.evaluation.kernel.codes import Code
+from nextop_trainer.evaluation.kernel.layout import Floor, Records, Scratch, compiled
+from nextop_trainer.evaluation.kernel.terminals import terminal
+
+
+@compiled
+def best_scored(
+    floor: Floor, scratch: Scratch, number: int, entries: Records, count: int, now: float
+) -> tuple[int, float]:
+    """The place and score of the best of the first `count` entries, for machine `number`."""
+    machine, registers = floor.machines[number], scratch.registers
+    for row in range(len(scratch.program)):
+        instruction = scratch.program[row]
+        code, out = instruction.code, registers[row]
+        if code >= Code.PT:
+            for place in range(count):
+                out[place] = terminal(code, floor, machine, entries[place], now)
+        else:
+            left, right = registers[instruction.left], registers[instruction.right]
+            for place in range(count):
+                out[place] = _compute(code, left[place], right[place], instruction.value)
+    return _least(registers[len(scratch.program) - 1], entries, count)
+
+
+@compiled
+def _compute(code: int, a: float, b: float, constant: float) -> float:
+    if code == Code.ADD:
+        return a + b
+    if code == Code.SUBTRACT:
+        return a - b
+    if code == Code.MULTIPLY:
+        return a * b
+    if code == Code.DIVIDE:
+        return 1.0 if abs(b) < TINY_DIVISOR else a / b
+    if code == Code.MIN:
+        return b if b < a else a
+    if code == Code.MAX:
+        return b if b > a else a
+    return constant if code == Code.CONSTANT else _compute_unary(code, a)
+
+
+@compiled
+def _compute_unary(code: int, a: float) -> float:
+    if code == Code.NEG:
+        return -a
+    if code == Code.SQRT:
+        return math.sqrt(abs(a))
+    return math.inf if a > LARGEST_EXPONENT else math.exp(a)
+
+
+@compiled
+def _least(scores: Records, entries: Records, count: int) -> tuple[int, float]:
+    best, least = 0, math.inf
+    for place in range(count):
+        score = scores[place] if math.isfinite(scores[place]) else math.inf
+        if score < least or (score == least and entries[place].rank < entries[best].rank):
+            best, least = place, score
+    return best, least

@@ -1,0 +1,1 @@
+"""Generated shops, for tests, benchmarks and the demo."""
