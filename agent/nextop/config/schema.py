@@ -48,7 +48,7 @@ class Config(Struct, frozen=True):
     site: str
     data_dir: str = ""  # filled in on loading
     mqtt: Mqtt = Mqtt()
-    objective: Objective = "flow_time"
+    objective: Objective | None = None  # left out, a trainer follows its agent
     rule: str | None = None
     clock: Literal["wall", "events"] = "wall"
     machines: dict[str, MachineSettings] | None = None
@@ -60,8 +60,12 @@ class Config(Struct, frozen=True):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @property
+    def agent_objective(self) -> Objective:
+        return self.objective or "flow_time"
+
+    @property
     def starting_rule(self) -> Rule:
-        return read_rule(self.rule or DEFAULT_RULES[self.objective])
+        return read_rule(self.rule or DEFAULT_RULES[self.agent_objective])
 
     @property
     def historian_path(self) -> Path:

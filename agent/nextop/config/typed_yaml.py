@@ -118,4 +118,4 @@ def _word(node: yaml.Node) -> str | None:
 
 def _is_optional_part(kind: inspect.Type) -> bool:
     """Whether `off` can mean "none" here, as it cannot for text."""
-    return not isinstance(kind, inspect.StrType)
+    return not isinstance(kind, inspect.StrType | inspect.LiteralType)

@@ -69,11 +69,15 @@ class Agent:
         self._historian.commit()
 
         if traffic.just_subscribed:
-            self._offers.forget()
             self._plans.forget()
             self._snapshots.start_over()
             self._announced_version = None
-        self._offers.publish()
+        # The broker sends its backlog before it confirms the subscription, and that backlog may
+        # outdate the stored offers.
+        if self._link.is_up or results:
+            self._offers.publish()
+        if not self._link.is_up:
+            self._offers.forget()
         self._announce()
         for result in results:
             self._link.publish(self._topics.results, encode(result))

@@ -14,6 +14,7 @@ log = structlog.get_logger()
 FIRST_RETRY_SECONDS = 0.1
 LONGEST_RETRY_SECONDS = 5.0
 HANDSHAKE_SECONDS = 10.0
+PROBE_SECONDS = 3.0  # some brokers never answer a protocol that they do not speak
 FAREWELL_SECONDS = 2.0
 _VERSIONS = {"auto": [paho.MQTTv5, paho.MQTTv311], "5": [paho.MQTTv5], "3.1.1": [paho.MQTTv311]}
 
@@ -88,9 +89,10 @@ class Link:
             time.sleep(min(wait, timeout))
             return None
         version = self._versions[self._refusals % len(self._versions)]
+        patience = HANDSHAKE_SECONDS if version == self._versions[-1] else PROBE_SECONDS
         try:
             self._connection = Connection(self._settings, self._identity, version)
-            self._deadline = time.monotonic() + HANDSHAKE_SECONDS
+            self._deadline = time.monotonic() + patience
         except (OSError, UnicodeError) as error:
             self._retry_later(str(error))
         return self._connection

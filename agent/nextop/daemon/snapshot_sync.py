@@ -104,7 +104,7 @@ class SnapshotSync:
     def _take(self) -> None:
         config, shop = self._config, self._scheduler.shop
         policy = policy_of(config.dispatch, config.reschedule)
-        facts = SiteFacts(config.objective, *policy, rule_message(self._scheduler.rule))
+        facts = SiteFacts(config.agent_objective, *policy, rule_message(self._scheduler.rule))
         self._number += 1
         header = SnapshotHeader(
             self._outbox.source, self._number, shop.now, shop.orders_received, facts

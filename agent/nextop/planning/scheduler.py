@@ -15,7 +15,7 @@ from nextop.planning.dispatcher import dispatch
 from nextop.planning.plan import Plan, build_plan
 from nextop.planning.settings import Dispatch, Reschedule
 from nextop.planning.slots import Slot
-from nextop.planning.triggers import Trigger, Unsettled, fire
+from nextop.planning.triggers import Trigger, Unsettled, fire, note_news
 from nextop.rules.rule import Rule
 from nextop.shop.events import Event, Finished, Started, Tick
 from nextop.shop.state import Shop
@@ -79,7 +79,7 @@ class Scheduler:
         else:
             expected = isinstance(event, Tick)
         if outcome.anomalies or not expected:
-            self.unsettled.news = True
+            note_news(self._reschedule, self.unsettled, self.shop.now)
 
     def decide(self) -> Decision:
         """Bring the offers up to date with the shop and its time."""

@@ -33,11 +33,17 @@ def fire(
     return "period" if new_period else None
 
 
+def note_news(settings: Reschedule, unsettled: Unsettled, now: float) -> None:
+    """Periodic points before `now` had nothing to do, so they must not fire late for this news."""
+    period = settings.period
+    is_first = not (unsettled.news or unsettled.new_rule)
+    if is_first and period is not None and unsettled.period_began != period_start(now, period):
+        unsettled.period_began = on_grid(period_end(now, period) - period)
+    unsettled.news = True
+
+
 def _enter_period(period: float | None, unsettled: Unsettled, now: float) -> bool:
     if period is None:
         return False
-    last = unsettled.period_began
-    if last is None:
-        last = on_grid(period_end(now, period) - period)
-    unsettled.period_began = period_start(now, period)
+    last, unsettled.period_began = unsettled.period_began, period_start(now, period)
     return unsettled.period_began != last  # not >, so that a clock set back stops nothing
