@@ -27,7 +27,7 @@ class Workload:
     ) -> None:
         shop = start or Shop()
         self.orders = sorted(orders, key=lambda order: order.arrival)
-        self._policy = policy
+        self.policy = policy
         self._now = shop.now
         self._machine_numbers = {name: number for number, name in enumerate(shop.machines)}
         self._steps: list[tuple[Any, ...]] = []
@@ -66,8 +66,8 @@ class Workload:
         jobs = np.empty(len(self._in_hand) + len(coming), dtype=layout.JOB)
         jobs[: len(self._in_hand)], jobs[len(self._in_hand) :] = self._in_hand, coming
         known_at = coming["arrival"]
-        if self._policy.period is not None:
-            period = to_micros(self._policy.period)
+        if self.policy.period is not None:
+            period = to_micros(self.policy.period)
             micros = np.floor(known_at * MICROS + 0.5).astype(np.int64)
             known_at = -(-micros // period) * period / MICROS
         jobs["known_at"][len(self._in_hand) :] = np.maximum(known_at, self._now)
@@ -75,7 +75,7 @@ class Workload:
         late = np.flatnonzero(jobs["release"] > jobs["known_at"])
         return Scenario(
             float(self._now),
-            BuilderCode[self._policy.builder.upper()].value,
+            BuilderCode[self.policy.builder.upper()].value,
             self._step_table,
             self._option_table,
             self._machines,

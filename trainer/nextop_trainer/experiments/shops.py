@@ -11,13 +11,18 @@ DUE_DATE_FACTOR = 4
 
 
 def standard_shop(
-    count: int, seed: int, load: float = 0.95, machines: int = 10, start: float = 0.0
+    count: int,
+    seed: int,
+    load: float = 0.95,
+    machines: int = 10,
+    start: float = 0.0,
+    first_number: int = 1,
 ) -> list[Order]:
     """Holthaus and Rajendran's shop: every order visits every machine, in random order."""
     random = Random(seed)
     names = [f"M{number}" for number in range(1, machines + 1)]
     orders, arrival = [], start
-    for number in range(1, count + 1):
+    for number in range(first_number, first_number + count):
         arrival = on_grid(arrival + random.expovariate(load / MEAN_DURATION))
         route = [
             (m, float(random.randint(1, LONGEST_DURATION))) for m in random.sample(names, machines)

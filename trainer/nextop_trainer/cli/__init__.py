@@ -1,0 +1,18 @@
+"""The trainer's commands, which join `nextop` through entry points.
+
+They import the heavy libraries only when run, so that `nextop --help` works in a base install.
+"""
+
+from importlib.util import find_spec
+
+from nextop import NextopError
+
+_EXTRA = ("numba", "numpy", "rich", "scipy")
+
+
+def require_trainer_extra() -> None:
+    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+        raise NextopError(
+            f"this command needs {', '.join(missing)}: in nextop's folder, run"
+            " pip install '.[trainer]'"
+        )

@@ -1,0 +1,109 @@
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from nextop.cli import options
+from nextop.planning.objectives import Objective
+from nextop.planning.policy import Builder, Policy
+from nextop.rules.rule import Rule
+from nextop_trainer.cli import require_trainer_extra
+
+if TYPE_CHECKING:
+    from nextop_trainer.mining.training import Verdict
+
+
+@click.command()
+@options.file_argument
+@options.objective_option
+@click.option(
+    "--seconds", type=options.Seconds(), default=60, show_default=True, help="How long to search."
+)
+@click.option(
+    "--generations",
+    type=click.IntRange(min=1),
+    help="Search this many generations instead. The same seed then gives the same rule.",
+)
+@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@click.option(
+    "--rule",
+    type=options.RuleType(),
+    help="The rule to beat.  [default: the best hand rule for these orders]",
+)
+@options.builder_option
+@options.period_option
+@options.json_option
+def train(
+    file: Path,
+    objective: Objective,
+    seconds: float,
+    generations: int | None,
+    seed: int,
+    rule: Rule | None,
+    builder: Builder,
+    period: float | None,
+    as_json: bool,
+) -> None:
+    """Mine a rule from a file of orders, and test it on the newest fifth of them.
+
+    FILE is JSON Lines of `created` events, or a job-shop instance.
+    """
+    require_trainer_extra()
+    orders = options.load_orders(file)
+    from nextop_trainer.evaluation.workers import local_workers
+    from nextop_trainer.mining import training
+    from nextop_trainer.mining.budget import Budget
+    from nextop_trainer.progress import progress_bar
+
+    budget = Budget(seconds, generations)
+    task = training.Assignment(
+        orders, objective, rule, Policy(builder, period), budget=budget, seed=seed
+    )
+    with local_workers() as workers, progress_bar("Mining") as report:
+        report(0.0, f"{len(orders)} orders")
+        verdict = training.train(
+            task, workers, lambda at: report(at.share, f"generation {at.generation}")
+        )
+    if as_json:
+        options.print_json(_summary(verdict))
+    else:
+        click.echo("\n".join(_report(verdict)))
+
+
+def _summary(verdict: "Verdict") -> dict[str, object]:
+    return {
+        "expression": verdict.rule_to_run.text,
+        "name": verdict.rule_to_run.name,
+        "promoted": verdict.promoted,
+        "reason": verdict.reason,
+        "current": verdict.current.text,
+        "challenger": verdict.challenger and verdict.challenger.text,
+        "generations": verdict.generations,
+        "evidence": verdict.evidence,
+    }
+
+
+def _report(verdict: "Verdict") -> list[str]:
+    lines = []
+    if verdict.challenger and (evidence := verdict.evidence):
+        lines += [
+            f"Searched {verdict.generations} generations on {evidence.trained_on.orders} orders.",
+            f"Challenger: {verdict.challenger.label}",
+            f"{evidence.objective.replace('_', ' ').capitalize()} saved on the newest"
+            f" {evidence.tested_on.orders} orders, which the search never saw:",
+        ]
+        for role, comparison in (
+            ("the rule to beat", evidence.over_current),
+            ("the best hand rule on those orders", evidence.over_best_hand_rule),
+        ):
+            lines += [
+                f"  over {comparison.rule}, {role}",
+                f"    {comparison.gain} on {evidence.streams} resampled streams",
+                f"    {comparison.replay_gain:+.1%} on the orders as they came",
+            ]
+    rule = verdict.rule_to_run
+    return [
+        *lines,
+        f"{'Promoted' if verdict.promoted else 'Not promoted'}: {verdict.reason}.",
+        f"Rule to run: {rule.text}" + (f"  ({rule.name})" if rule.name else ""),
+    ]

@@ -1,0 +1,1 @@
+"""`nextop demo`: the real daemons on a loopback broker, with a simulated floor."""

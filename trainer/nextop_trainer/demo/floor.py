@@ -1,0 +1,146 @@
+"""A simulated shop floor that talks only MQTT, and starts whatever it is offered.
+
+It needs an agent with `clock: events`: its time jumps from one event to the next.
+"""
+
+import json
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from heapq import heappop, heappush
+from math import inf
+from typing import Any
+
+from nextop import NextopError
+from nextop.config.schema import Mqtt
+from nextop.daemon.connection import Identity
+from nextop.daemon.link import Link
+from nextop.planning.slots import Slot
+from nextop.shop.orders import Order
+from nextop.shop.timegrid import on_grid
+from nextop.wire.messages import encode
+from nextop.wire.topics import Topics
+
+PATIENCE_SECONDS = 60.0
+
+
+def created_event(order: Order) -> dict[str, Any]:
+    return {
+        "event": "created",
+        "ts": order.arrival,
+        "order": order.name,
+        "operations": order.operations,
+        "due": order.due,
+        "weight": order.weight,
+        "release": order.release,
+    }
+
+
+class SimulatedFloor:
+    """`on_quiet` is called whenever a wait hears nothing for a moment. It may raise."""
+
+    def __init__(self, site: str, mqtt: Mqtt, on_quiet: Callable[[], None] = lambda: None) -> None:
+        topics = self.topics = Topics(site)
+        heard = [topics.results, topics.offer("+"), topics.rule]
+        heard += [topics.agent_status, topics.trainer_status]
+        self._link = Link(mqtt, Identity(f"nextop-floor-{site}", heard))
+        self._on_quiet = on_quiet
+        self._offers: dict[str, dict[str, Any]] = {}
+        self._unanswered: set[int] = set()
+        self._sent = 0
+        self.latest: dict[str, dict[str, Any]] = {}  # the rule and the two statuses, by topic
+        self.slots: list[Slot] = []
+        self.now = 0.0
+
+    def close(self) -> None:
+        self._link.close()
+
+    @property
+    def rule_version(self) -> int | None:
+        """That of the rule which the agent is running, if it is up."""
+        version: int | None = (
+            self.latest.get(self.topics.agent_status, {}).get("rule", {}).get("version")
+        )
+        return version
+
+    def wait(
+        self, is_met: Callable[[], bool], what: str, seconds: float = PATIENCE_SECONDS
+    ) -> None:
+        deadline = time.monotonic() + seconds
+        while not is_met():
+            if time.monotonic() > deadline:
+                raise NextopError(f"waited {seconds:.0f} s in vain for {what}")
+            messages = self._link.poll(0.1).messages
+            for message in messages:
+                self._link.acknowledge(message)
+                if message.payload:  # an empty one only clears a retained topic
+                    self._hear(message.topic, json.loads(message.payload))
+            if not messages:
+                self._on_quiet()
+
+    def work(self, orders: Iterable[Order], ticks: Iterable[float] = ()) -> Iterator[int]:
+        """Run orders, given by arrival, to their end. Yields how many are done, at each instant.
+
+        `ticks` are further times at which the agent must look, such as releases and periods.
+        """
+        coming, extra = iter(orders), deque(sorted(ticks))
+        upcoming = next(coming, None)
+        routes: dict[str, Order] = {}
+        running: list[tuple[float, str, Slot]] = []
+        done = 0
+        while upcoming or running or extra:
+            self.now = min(
+                upcoming.arrival if upcoming else inf,
+                running[0][0] if running else inf,
+                extra[0] if extra else inf,
+            )
+            while running and running[0][0] == self.now:
+                slot = heappop(running)[2]
+                self._report("finished", slot)
+                done += slot.step == len(routes[slot.order].operations)
+            arrivals = []
+            while upcoming and upcoming.arrival == self.now:
+                routes[upcoming.name] = upcoming
+                arrivals.append(created_event(upcoming))
+                upcoming = next(coming, None)
+            self._send(self.topics.orders, arrivals)
+            while extra and extra[0] == self.now:
+                self._send(self.topics.clock, [{"ts": extra.popleft()}])
+            self._await_results()  # they follow the offers, so those are now up to date
+            for slot in self._take_offers(routes):
+                heappush(running, (slot.end, slot.machine, slot))
+            yield done
+        self._await_results()
+
+    def _take_offers(self, routes: dict[str, Order]) -> Iterator[Slot]:
+        for machine, offer in list(self._offers.items()):
+            if offer["order"] is not None:
+                operation = routes[offer["order"]].operations[offer["step"] - 1]
+                end = on_grid(self.now + operation.machines[machine])
+                self.slots.append(Slot(offer["order"], offer["step"], machine, self.now, end))
+                self._report("started", self.slots[-1])
+                yield self.slots[-1]
+
+    def _report(self, kind: str, slot: Slot) -> None:
+        event = {"event": kind, "ts": self.now, "order": slot.order, "step": slot.step}
+        self._send(self.topics.events(slot.machine), [event])
+
+    def _send(self, topic: str, events: list[dict[str, Any]]) -> None:
+        for event in events:
+            event["id"] = self._sent = self._sent + 1
+            self._unanswered.add(self._sent)
+        if events:
+            self._link.publish(topic, encode(events))
+
+    def _await_results(self) -> None:
+        self.wait(lambda: not self._unanswered, "the agent's results")
+
+    def _hear(self, topic: str, payload: dict[str, Any]) -> None:
+        if topic == self.topics.results:
+            if payload["status"] == "rejected":
+                raise NextopError(f"the agent rejected an event: {payload['reason']}")
+            self._unanswered.discard(payload["id"])
+        elif "machine" in payload:
+            self._offers[payload["machine"]] = payload
+        else:
+            self.latest[topic] = payload

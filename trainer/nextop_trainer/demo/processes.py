@@ -1,0 +1,66 @@
+"""Child processes that do not outlive their parent."""
+
+import ctypes
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from nextop import NextopError
+
+STOP_SECONDS = 10
+_PR_SET_PDEATHSIG = 1
+
+
+class Child:
+    """A process whose output goes to `log`. It can be stopped and started again."""
+
+    def __init__(self, name: str, command: list[str], log: Path) -> None:
+        self.name = name
+        self.log = log
+        self._command = command
+        self.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        # On Linux the kernel ends the child even if this process is killed outright.
+        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+        with self.log.open("ab") as output:
+            self.process = subprocess.Popen(
+                self._command,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,  # Ctrl-C reaches only the parent, which stops all in turn
+                preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))),
+            )
+
+    def check_alive(self) -> None:
+        if self.process.poll() is not None:
+            last_words = self.log.read_text(errors="replace").strip()[-2000:]
+            raise NextopError(f"the {self.name} stopped unexpectedly: {last_words}")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+
+def start_daemon(name: str, config: Path) -> Child:
+    command = [sys.executable, "-m", "nextop", name, "--config", str(config)]
+    return Child(name, command, config.with_name(f"{name}.log"))

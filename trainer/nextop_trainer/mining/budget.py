@@ -1,0 +1,47 @@
+"""How long a search may go on."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nextop.errors import NextopError
+
+
+class CancelledError(NextopError):
+    """Raised by a progress callback to end a search."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    """With `generations`, time is ignored, and the same seed always gives the same rule."""
+
+    seconds: float = 60.0
+    generations: int | None = None
+
+
+class Progress(NamedTuple):
+    share: float
+    generation: int
+
+
+OnProgress = Callable[[Progress], None]
+
+
+class Meter:
+    def __init__(self, budget: Budget, on_progress: OnProgress | None) -> None:
+        self._budget = budget
+        self._on_progress = on_progress
+        self._began = time.monotonic()
+        self.generation = 0
+
+    @property
+    def share(self) -> float:
+        if self._budget.generations is not None:
+            return self.generation / self._budget.generations
+        return (time.monotonic() - self._began) / self._budget.seconds
+
+    def count_generation(self) -> None:
+        self.generation += 1
+        if self._on_progress is not None:
+            self._on_progress(Progress(min(self.share, 1.0), self.generation))

@@ -1,0 +1,1 @@
+"""The running trainer: snapshot intake, the rules base and publishing."""

@@ -1,0 +1,91 @@
+"""A site's history, as its snapshots have told it."""
+
+import hashlib
+import sqlite3
+import zlib
+from typing import NamedTuple
+
+import msgspec
+
+from nextop.shop.orders import Order
+from nextop.shop.records import restore_shop
+from nextop.shop.state import Shop
+from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
+
+
+class Present(NamedTuple):
+    shop: Shop
+    site: SiteFacts
+
+
+class SnapshotStore:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+
+    def add(self, chunk: Chunk, payload: bytes, received: float) -> None:
+        """Repeats are known by content: an agent restored from a backup uses numbers again."""
+        header = chunk.snapshot
+        key = (header.source, header.number, header.ts)
+        digest = hashlib.sha256(payload).digest()
+        added = self._sql.execute(
+            "INSERT OR IGNORE INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*key, chunk.part, chunk.parts, received, digest, zlib.compress(payload)),
+        )
+        if not added.rowcount:
+            return
+        self._sql.executemany(
+            "INSERT INTO orders VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET"
+            " (arrival, cancelled, as_of, body)"
+            " = (excluded.arrival, excluded.cancelled, excluded.as_of, excluded.body)"
+            " WHERE excluded.as_of >= as_of",
+            [
+                (r.order.name, r.order.arrival, r.cancelled, header.ts, _as_text(r.order))
+                for r in chunk.orders
+            ],
+        )
+        if len(self._parts_of(key)) == chunk.parts:
+            self._sql.execute("INSERT OR IGNORE INTO snapshots VALUES (NULL, ?, ?, ?)", key)
+
+    def refuse(self, payload: bytes, reason: str, received: float) -> None:
+        self._sql.execute(
+            "INSERT OR IGNORE INTO refused VALUES (NULL, ?, ?, ?, ?)",
+            (received, reason, hashlib.sha256(payload).digest(), payload),
+        )
+
+    def whole_snapshots(self) -> int:
+        return self._number("SELECT coalesce(max(seq), 0) FROM snapshots")
+
+    def last_order(self) -> int:
+        return self._number("SELECT coalesce(max(seq), 0) FROM orders")
+
+    def orders_after(self, seq: int, at_most: int) -> int:
+        inner = "SELECT 1 FROM orders WHERE seq > ? AND NOT cancelled LIMIT ?"
+        return self._number(f"SELECT count(*) FROM ({inner})", seq, at_most)
+
+    def latest_orders(self, count: int) -> list[Order]:
+        query = "SELECT body FROM orders WHERE NOT cancelled ORDER BY seq DESC LIMIT ?"
+        rows = self._sql.execute(query, (count,)).fetchall()
+        return [msgspec.json.decode(body, type=Order) for (body,) in reversed(rows)]
+
+    def present(self) -> Present:
+        """The latest whole snapshot. There must be one."""
+        query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT 1"
+        parts = self._parts_of(self._sql.execute(query).fetchone())
+        fetch = "SELECT chunk FROM chunks WHERE seq = ?"
+        packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in parts]
+        chunks = [read_chunk(zlib.decompress(each)) for each in packed]
+        return Present(restore_shop(join_shop(chunks)), chunks[0].snapshot.site)
+
+    def _parts_of(self, key: tuple[str, int, float]) -> list[int]:
+        query = (
+            "SELECT max(seq) FROM chunks WHERE source = ? AND snapshot = ? AND clock = ?"
+            " GROUP BY part ORDER BY part"
+        )
+        return [seq for (seq,) in self._sql.execute(query, key)]
+
+    def _number(self, query: str, *parameters: int) -> int:
+        return int(self._sql.execute(query, parameters).fetchone()[0])
+
+
+def _as_text(order: Order) -> str:
+    return msgspec.json.encode(order).decode()
