@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.trainer
+	$(BIN)/nextop demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "nextop needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.trainer: pyproject.toml | $(BIN)/pip
+	@echo "Installing nextop into $(VENV)"
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[trainer]'
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	@echo "Installing nextop and its test tools into $(VENV)"
+	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[trainer,dev]'
+	@touch $@ $(VENV)/.trainer

@@ -1,0 +1,71 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from nextop.cli.main import main
+from nextop_trainer import cli
+from nextop_trainer.experiments.shops import standard_shop
+from tests.support.files import ROOT, write_orders
+
+ORDERS = ROOT / "config" / "orders.jsonl"
+
+
+def run(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_plan_gives_times_from_the_first_arrival_and_totals():
+    plan = json.loads(run("plan", ORDERS, "--rule", "spt", "--json").stdout)
+    assert {tuple(operation.values()) for operation in plan["operations"]} == {
+        ("WO-2", 1, "saw", 0, 300),
+        ("WO-1", 1, "saw", 300, 1200),
+        ("WO-2", 2, "mill-1", 300, 1500),
+        ("WO-3", 1, "mill-2", 600, 1200),
+        ("WO-3", 2, "saw", 1200, 1320.5),
+        ("WO-1", 2, "mill-2", 1200, 3600),
+    }
+    assert list(plan["operations"][0]) == ["order", "step", "machine", "start", "end"]
+    assert (plan["makespan"], plan["flow_time"], plan["tardiness"]) == (3600, 5820.5, 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        (["plan", "missing.txt", "--json"], "cannot read missing.txt: No such file or directory."),
+        (["plan", ORDERS, "--rule", "PT +"], "at column 5, found the end of the rule."),
+        (["plan", ORDERS, "--period", "nan"], "'nan' is not a number."),
+        (["agent", "--config", ORDERS], "orders.jsonl, line 2: not YAML"),
+    ],
+)
+def test_errors_are_a_sentence_on_standard_error(arguments, reason):
+    result = run(*arguments)
+    assert (result.exit_code != 0, result.stdout) == (True, "")
+    assert reason in result.stderr
+
+
+def test_train_prints_a_rule_that_plan_accepts_and_that_is_better(tmp_path):
+    path = write_orders(tmp_path / "orders.jsonl", standard_shop(300, seed=1))
+    trained = json.loads(run("train", path, "--seconds", 1, "--rule", "FIFO", "--json").stdout)
+    assert trained["promoted"] is True
+    fresh = write_orders(tmp_path / "fresh.jsonl", standard_shop(300, seed=2))
+    mined, fifo = (
+        json.loads(run("plan", fresh, "--rule", rule, "--json").stdout)["flow_time"]
+        for rule in (trained["expression"], "FIFO")
+    )
+    assert mined < 0.9 * fifo
+
+
+def test_train_on_a_small_instance_names_the_best_hand_rule(data):
+    report = run("train", data / "instances" / "ft06", "--objective", "makespan").stdout
+    assert "Not promoted: 6 orders are too few" in report
+    expression = report.split("Rule to run: ")[1].split("  (")[0]
+    plan = json.loads(
+        run("plan", data / "instances" / "ft06", "--rule", expression, "--json").stdout
+    )
+    assert plan["makespan"] <= 61
+
+
+def test_a_trainer_command_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(cli, "find_spec", lambda name: None)
+    assert "pip install '.[trainer]'" in run("train", ORDERS).stderr

@@ -1,0 +1,69 @@
+import re
+
+import pytest
+from msgspec.structs import replace
+
+from nextop.config.loading import load_config
+from nextop.config.schema import Config
+from nextop.errors import FileError
+from tests.support.files import ROOT
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loading(text):
+        (tmp_path / "c.yaml").write_text(text)
+        return load_config(tmp_path / "c.yaml")
+
+    return loading
+
+
+@pytest.mark.parametrize("name", ["agent.yaml", "trainer.yaml"])
+def test_the_examples_show_the_defaults(name):
+    config = load_config(ROOT / "config" / name)
+    assert config.agent_objective == "flow_time"
+    assert replace(config, data_dir="", objective=None) == Config("plant-a")
+
+
+def test_the_default_rule_suits_the_objective(load):
+    assert load("site: a\nobjective: tardiness").starting_rule.name == "Ferreira-R1"
+
+
+def test_values_mean_what_the_person_meant(load):
+    config = load(
+        "site: no\nmachines: [010, 08:00, off]\nmqtt: {port: 01883, protocol: 5}\n"
+        "reschedule: {on_rule: no, drift: off, period: 1e3}\nrule: 1\ndispatch:\nweb: {port: 8080}"
+    )
+    assert (config.site, list(config.machines)) == ("no", ["010", "08:00", "off"])
+    assert (config.mqtt.port, config.mqtt.protocol, config.rule) == (1883, "5", "1")
+    reschedule = config.reschedule
+    assert (reschedule.on_rule, reschedule.drift, reschedule.period) == (False, None, 1000)
+
+
+def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
+    assert load("site: a\ndata_dir: d").historian_path == tmp_path / "d" / "a.historian.db"
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("", "line 1: site: missing"),
+        ("site:", "line 1: site: has no value"),
+        ("- site", "line 1: the file: expected 'key: value' pairs"),
+        ("site: a/b", "line 1: site: 'a/b' cannot be part of a topic"),
+        ("site: a\nsite: b", "line 2: site: already given on line 1"),
+        ("site: a\nmqtt:\n  prot: 1", "line 3: mqtt.prot: unknown key (did you mean port?)"),
+        ("site: a\nmqtt:\n  port: x", "line 3: mqtt.port: expected a whole number, found 'x'"),
+        ("site: a\nmqtt:\n  port: 0", "line 3: mqtt.port: expected a whole number >= 1"),
+        ("site: a\nmqtt:\n\tport: 1", "line 3: not YAML"),
+        ("site: a\nobjective: cost", "line 2: objective: 'cost' is not one of"),
+        ("site: a\nrule: PT +", "line 2: rule: expected a number"),
+        ("site: a\ndispatch: {offer_hold: nan}", "line 2: dispatch.offer_hold: expected"),
+        ("site: a\nmachines:\n - saw\n - a+b", "line 4: machines.a+b: 'a+b' cannot be part"),
+        ("site: a\nreschedule: {on_event: no, period: off}", "line 2: reschedule: with on_event"),
+        ("site: !!python/object/apply:os.getcwd []", "line 1: site: expected a single value"),
+    ],
+)
+def test_a_bad_file_is_refused_with_cause_and_place(load, text, reason):
+    with pytest.raises(FileError, match=re.escape(f"c.yaml, {reason}")):
+        load(text)

@@ -1,0 +1,65 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.support")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("NEXTOP_NO_SKIP"):
+        report.outcome = "failed"
+        report.longrepr = f"NEXTOP_NO_SKIP is set, but the test skipped: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("NEXTOP_DATA")
+    if not folder or not Path(folder, "instances").is_dir():
+        pytest.skip("NEXTOP_DATA does not name a folder of benchmark instances")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def mosquitto():
+    program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+    if program is None:
+        pytest.skip("Mosquitto is not installed")
+    return program
+
+
+@pytest.fixture(scope="session")
+def workers():
+    from nextop_trainer.evaluation.workers import local_workers
+
+    with local_workers(2) as pool:
+        yield pool
+
+
+@pytest.fixture
+def open_desk(tmp_path):
+    from tests.support.desk import Desk
+
+    desks = []
+
+    def opened(**settings):
+        desks.append(Desk(tmp_path, **settings))
+        return desks[-1]
+
+    yield opened
+    for desk in desks:
+        desk.close()
+
+
+@pytest.fixture
+def desk(open_desk):
+    return open_desk()

@@ -1,0 +1,78 @@
+from random import Random
+
+import numpy as np
+import pytest
+
+from nextop.planning.objectives import OBJECTIVES, measure
+from nextop.planning.policy import BUILDERS, Policy
+from nextop.planning.replay import completions_of, replay
+from nextop.rules.catalogue import read_rule
+from nextop.rules.terminals import TERMINALS
+from nextop.shop.state import Shop
+from nextop_trainer.evaluation.gains import paired_gain
+from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.simulator import simulate
+from nextop_trainer.experiments.shops import standard_shop
+from tests.support.feasibility import in_order
+from tests.support.generators import random_orders, random_policy, random_rule, random_shop
+
+
+def assert_same_schedule(random, rule, policy):
+    start = random_shop(random) if random.random() < 0.5 else None
+    orders = random_orders(random, start.now) if start else random_orders(random)
+    compiled = simulate(Workload(orders, policy, start), rule.tree)
+    assert in_order(compiled) == in_order(replay(orders, rule, policy, start)), (rule, policy)
+
+
+def test_planner_and_simulator_agree_for_random_shops_and_rules():
+    for random in map(Random, range(1200)):
+        assert_same_schedule(random, random_rule(random), random_policy(random))
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_planner_and_simulator_agree_on_the_value_of_every_terminal(builder):
+    random = Random(builder)
+    for name in TERMINALS:
+        # Ranking by distance from the terminal shows its value, even if all candidates share it.
+        for text in (name, f"-{name}", f"sqrt({name} - PT)", f"sqrt({name} - 3*WKR)") * 3:
+            assert_same_schedule(random, read_rule(text), Policy(builder))
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_the_judge_gives_the_planners_objective_for_each_rule_of_a_batch(workers, objective):
+    for random in map(Random, range(20)):
+        orders, policy = random_orders(random), random_policy(random)
+        rules = [random_rule(random) for _ in range(20)]
+        origin = orders[0].arrival
+        scenario = Workload(orders, policy, Shop(origin)).as_it_came()
+        costs = Judge(objective, workers).costs([rule.tree for rule in rules], [scenario])
+        ends = [completions_of(replay(orders, rule, policy), orders) for rule in rules]
+        expected = [measure(orders, each, origin).of(objective) for each in ends]
+        assert costs[:, 0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_run_whose_queue_explodes_is_cut_short(workers):
+    scenario = Workload(standard_shop(500, seed=1, load=2)).as_it_came()
+    ((tally,),) = Judge("flow_time", workers).tallies(["PT"], [scenario], [30])
+    assert tally["open_jobs"] == 31
+    assert tally["slots"] < 1000
+
+
+def test_a_resampled_stream_keeps_the_load_and_the_due_date_allowances():
+    orders = standard_shop(1000, seed=1)
+    jobs = Workload(orders, start=Shop(5e8)).resample(np.random.default_rng(1), 20_000).jobs
+    assert np.diff(jobs["arrival"]).min() >= 0
+    assert (jobs["arrival"][-1] - 5e8) / 20_000 == pytest.approx(
+        orders[-1].arrival / 1000, rel=0.03
+    )
+    assert jobs["due"] - jobs["arrival"] == pytest.approx(4 * jobs["total_work"])
+
+
+def test_the_interval_of_a_gain_covers_the_truth_about_95_times_in_100():
+    random, covered = np.random.default_rng(1), 0
+    for _ in range(1000):
+        baseline = random.uniform(50, 150, 10)
+        gain = paired_gain(0.9 * baseline + random.normal(0, 5, 10), baseline)
+        covered += gain.low < 0.1 < gain.high
+    assert 925 < covered < 975

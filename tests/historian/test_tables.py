@@ -1,0 +1,125 @@
+import sqlite3
+from contextlib import suppress
+from random import Random
+
+import pytest
+
+from nextop.errors import MessageError, StorageError
+from nextop.historian import event_log
+from nextop.historian.event_log import Provenance
+from nextop.historian.store import open_historian
+from nextop.shop.records import record_shop
+from nextop.shop.state import Shop
+from nextop.shop.transitions import apply_event
+from tests.support.generators import EPOCH, random_event
+
+STEPS = "SELECT order_name, step, status, machine, started, finished FROM operations"
+
+
+def test_a_planner_can_query_orders_operations_and_decisions(desk):
+    name = "x'); DROP TABLE orders;--"
+    desk.order(name, ("saw", 5), ("mill", 5), ts=1, due=20)
+    desk.report("saw", "started", name, 1, ts=2)
+    desk.send("rule", {"version": 4, "expression": "WKR"})
+    desk.report("saw", "finished", name, 1, ts=8)
+    desk.report("mill", "started", name, ts=9)
+    desk.report("mill", "finished", name, ts=15)
+    orders = desk.rows("SELECT name, status, arrival, due, completed FROM orders")
+    assert orders == [(name, "finished", 1, 20, 15)]
+    assert desk.rows(STEPS) == [
+        (name, 1, "finished", "saw", 2, 8),
+        (name, 2, "finished", "mill", 9, 15),
+    ]
+    decisions = desk.rows("SELECT machine, clock, rule_version, after_event FROM decisions")
+    assert decisions == [("saw", 1, 0, 1), ("mill", 8, 4, 3)]
+    assert desk.rows("SELECT version, expression FROM rules") == [(0, "PT"), (4, "WKR")]
+    assert desk.rows("PRAGMA journal_mode") + desk.rows("PRAGMA synchronous") == [("wal",), (2,)]
+
+
+def test_the_floor_is_right_and_its_gaps_are_recorded(desk):
+    desk.order("A", ("saw", 5), ("mill", 5), ("drill", 5), ts=0)
+    desk.order("B", ("saw", 9), ts=0)
+    assert desk.report("saw", "started", "B", 1, ts=1).reason is None
+    assert "never reported as finished" in desk.report("saw", "started", "A", 1, ts=2).reason
+    assert "step 2 was skipped" in desk.report("drill", "finished", "A", 3, ts=7).reason
+    assert desk.rows(STEPS) == [
+        ("A", 1, "finished", "saw", 2, None),
+        ("A", 2, "skipped", None, None, None),
+        ("A", 3, "finished", "drill", None, 7),
+        ("B", 1, "finished", "saw", 1, None),
+    ]
+    assert desk.rows("SELECT name, completed FROM orders") == [("A", 7), ("B", 2)]
+    assert all(machine.is_free for machine in desk.scheduler.shop.machines.values())
+
+
+def test_a_cancelled_order_keeps_its_machine_until_the_step_ends(desk):
+    desk.order("A", ("saw", 5), ("mill", 5))
+    desk.report("saw", "started", "A", 1)
+    desk.order("B", ("saw", 9))
+    desk.edit("cancelled", "A")
+    assert desk.offers == {}
+    assert desk.report("saw", "finished", "A", 1).status == "accepted"
+    assert desk.offers == {"saw": "B"}
+    assert desk.edit("resumed", "A").reason == "order: 'A' is already cancelled"
+
+
+def test_an_update_may_change_all_but_started_steps(desk):
+    desk.order("A", ("saw", 5), ("mill", 5), ("drill", 1), due=50, weight=2)
+    desk.report("saw", "started", "A", 1)
+    route = [{"machine": "saw", "duration": 5}, {"machine": "lathe", "duration": 7}]
+    assert "step 1 has started" in desk.edit("updated", "A", operations=route[::-1]).reason
+    desk.edit("updated", "A", operations=route, due=None)
+    desk.report("saw", "finished", "A", 1)
+    assert desk.offers == {"lathe": "A"}
+    assert desk.rows("SELECT due, weight FROM orders") == [(None, 2)]
+    assert desk.rows("SELECT machines FROM operations") == [('{"saw":5.0}',), ('{"lathe":7.0}',)]
+
+
+def test_a_restart_keeps_a_held_offer_and_its_age(open_desk):
+    desk = open_desk(dispatch={"offer_hold": 300})
+    desk.order("long", ("saw", 9), ts=0)
+    desk.order("short", ("saw", 1), ts=10)
+    desk.restart()
+    desk.tick(299)
+    assert desk.offers == {"saw": "long"}
+    desk.tick(300)
+    assert desk.offers == {"saw": "short"}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_shop_after_any_past_event_can_be_read_back(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(event_log, "CHECKPOINT_EVERY", 25)
+    random, shop, states = Random(seed), Shop(), {}
+    with open_historian(tmp_path / "h.db") as historian:
+        for at in range(int(EPOCH), int(EPOCH) + 400):
+            event = random_event(random, shop, float(at))
+            with suppress(MessageError):
+                apply_event(shop, event, at)
+                seq = historian.events.append(event, Provenance("t", None, at, at), at, None)
+                states[seq] = record_shop(shop)
+                historian.events.checkpoint_if_due(shop)
+        historian.commit()
+    with open_historian(tmp_path / "h.db") as historian:
+        assert {seq: record_shop(historian.events.shop_after(seq)) for seq in states} == states
+        assert historian._sql.execute("SELECT count(*) FROM checkpoints").fetchone()[0] > 1
+
+
+def test_a_second_agent_on_the_same_file_is_refused(desk):
+    with pytest.raises(StorageError, match="in use by another nextop process"):
+        open_historian(desk.config.historian_path).__enter__()
+
+
+def test_a_file_from_a_newer_release_is_refused(desk):
+    desk.close()
+    with sqlite3.connect(desk.config.historian_path) as sql:
+        sql.execute("INSERT INTO _sqlite_migrations VALUES (99, 'historian', '999_later', '')")
+    with pytest.raises(StorageError, match="written by a newer nextop"):
+        desk.restart()
+
+
+def test_a_file_that_is_no_database_is_named_and_left_alone(tmp_path):
+    path = tmp_path / "h.db"
+    path.write_text("notes " * 100)
+    with pytest.raises(StorageError, match=r"h\.db: file is not a database"):
+        open_historian(path).__enter__()
+    assert path.read_text() == "notes " * 100

@@ -1,0 +1,50 @@
+from itertools import pairwise
+from random import Random
+
+import pytest
+
+from nextop.planning.policy import BUILDERS
+from nextop.planning.scheduler import Scheduler, VersionedRule
+from nextop.planning.settings import Dispatch, Reschedule
+from tests.support.feasibility import by_machine
+from tests.support.generators import random_rule, random_shop
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_a_live_plan_keeps_started_work_and_begins_with_the_offers(builder):
+    offers_seen = 0
+    for random in map(Random, range(150)):
+        shop = random_shop(random)
+        rule = VersionedRule(0, random_rule(random))
+        scheduler = Scheduler(shop, rule, Dispatch(0, builder), Reschedule())
+        scheduler.unsettled.news = True
+        scheduler.decide()
+        plan = scheduler.plan
+        slots = plan.slots if plan else list(scheduler.start_plan(scheduler.offers))
+
+        for name, sequence in by_machine(slots).items():
+            assert all(a.end <= b.start for a, b in pairwise(sequence))
+            first = next(slot for slot in slots if slot.machine == name)
+            if job := shop.machines[name].running:
+                assert (first.order, first.start) == (job.order.name, job.started)
+            elif offer := scheduler.offers.get(name):
+                offers_seen += 1
+                assert (first.order, first.step, first.start) == (offer.order, offer.step, shop.now)
+        if all(machine.down_since is None for machine in shop.machines.values()):
+            for name, job in shop.jobs.items():
+                last = job.begun if job.held or job.cancelled else len(job.route)
+                steps = [slot for slot in slots if slot.order == name]
+                assert [slot.step for slot in steps] == list(range(job.done + 1, last + 1))
+                assert all(a.end <= b.start for a, b in pairwise(steps))
+    assert offers_seen > 20
+
+
+def test_interrupted_work_is_planned_to_resume_when_the_machine_is_back(desk):
+    desk.order("A", ("saw", 100), ("mill", 10), ts=0)
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.report("saw", "down", ts=30, until=500)
+    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(0, 570), (570, 580)]
+    desk.tick(501)
+    assert list(desk.scheduler.start_plan({})) == []
+    desk.report("saw", "up", ts=600)
+    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(0, 670), (670, 680)]

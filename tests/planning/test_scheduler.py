@@ -1,0 +1,180 @@
+from math import inf
+from random import Random
+
+import pytest
+
+from nextop.planning.plan import Plan
+from nextop.planning.replay import replay
+from nextop.planning.scheduler import Scheduler, VersionedRule
+from nextop.planning.settings import Dispatch, Reschedule
+from nextop.planning.slots import Slot
+from nextop.shop import events
+from nextop.shop.state import Shop
+from nextop.shop.timegrid import on_grid
+from nextop.shop.transitions import apply_event
+from tests.support.desk import created
+from tests.support.feasibility import in_order
+from tests.support.generators import random_orders, random_policy, random_rule
+
+PERIOD_ONLY = {"on_event": False, "period": 100, "drift": None, "on_rule": False}
+
+
+def obey(orders, rule, policy, random):
+    """A floor whose machines report in random order, and start their offers one at a time."""
+    reschedule = Reschedule(on_event=policy.period is None, period=policy.period or 3.0, drift=1.0)
+    shop = Shop()
+    scheduler = Scheduler(shop, VersionedRule(0, rule), Dispatch(0, policy.builder), reschedule)
+    routes = {order.name: order.operations for order in orders}
+
+    def send(*batch):
+        for event in batch:
+            scheduler.observe(event, apply_event(shop, event, event.at))
+        scheduler.decide()
+
+    times = {
+        t for o in orders for t in (o.arrival, policy.known_at(o), max(o.arrival, o.release or 0))
+    }
+    slots = []
+    while (now := min(times, default=inf)) < inf:
+        times.remove(now)
+        arrived = [o for o in orders if o.arrival == now]
+        new = [
+            events.Created(now, o.name, o.operations, o.due, o.weight, o.release) for o in arrived
+        ]
+        ends = [events.Finished(now, s.machine, s.order, s.step) for s in slots if s.end == now]
+        batches = [[end] for end in ends]
+        random.shuffle(batches)
+        # A periodic point fires on an instant's first message, so new orders must be in that one.
+        batches.insert(
+            0 if policy.period else random.randint(0, len(ends)), new or [events.Tick(now)]
+        )
+        for batch in batches:
+            send(*batch)
+        while scheduler.offers:
+            offer = random.choice(list(scheduler.offers.values()))
+            end = on_grid(now + routes[offer.order][offer.step - 1].machines[offer.machine])
+            slots.append(Slot(offer.order, offer.step, offer.machine, now, end))
+            times.add(end)
+            send(events.Started(now, offer.machine, offer.order, offer.step))
+    return slots
+
+
+def test_a_floor_that_obeys_ends_with_the_planned_schedule():
+    for seed in range(600):
+        random = Random(seed)
+        orders = random_orders(random, shortest=1)
+        rule, policy = random_rule(random), random_policy(random)
+        obeyed = obey(orders, rule, policy, random)
+        assert in_order(obeyed) == in_order(replay(orders, rule, policy)), (seed, policy)
+
+
+def test_without_a_hold_the_offer_is_always_the_current_choice(desk):
+    desk.order("long", ("saw", 9), ts=0)
+    desk.order("short", ("saw", 1), ts=0)
+    assert desk.offers == {"saw": "short"}
+
+
+def test_an_offer_stands_for_its_hold_and_is_then_reconsidered(open_desk):
+    desk = open_desk(dispatch={"offer_hold": 300})
+    desk.order("long", ("saw", 9), ts=0)
+    desk.order("short", ("saw", 1), ts=299)
+    assert desk.offers == {"saw": "long"}
+    desk.scheduler.advance(300)
+    assert [offer.order for offer in desk.scheduler.decide().changed] == ["short"]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda desk: desk.edit("held", "long"),
+        lambda desk: desk.edit("cancelled", "long"),
+        lambda desk: desk.edit("updated", "long", release=500),
+        lambda desk: desk.edit("updated", "long", operations=[{"machine": "x", "duration": 1}]),
+        lambda desk: desk.report("mill", "started", "long", 1),
+    ],
+)
+def test_an_offer_that_becomes_impossible_is_replaced_within_its_hold(open_desk, spoil):
+    desk = open_desk(dispatch={"offer_hold": 300})
+    desk.order("long", ("saw", 9))
+    desk.order("short", ("saw", 1))
+    spoil(desk)
+    assert desk.offers["saw"] == "short"
+
+
+def test_an_operation_is_offered_to_one_machine_and_moves_when_that_one_fails(open_desk):
+    desk = open_desk(dispatch={"offer_hold": 300})
+    desk.edit("created", "A", operations=[{"machines": {"slow": 9, "fast": 3}}])
+    assert desk.offers == {"fast": "A"}
+    desk.report("fast", "down")
+    assert desk.offers == {"slow": "A"}
+    desk.report("fast", "up")
+    assert desk.offers == {"slow": "A"}
+
+
+def test_an_unchanged_offer_is_not_made_again(desk):
+    desk.order("short", ("saw", 1), ts=0)
+    desk.order("long", ("saw", 9), ts=5)
+    assert desk.decision == ("event", [])
+
+
+def test_an_array_of_events_is_one_rescheduling_point(open_desk):
+    desk = open_desk(dispatch={"offer_hold": 300})
+    desk.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
+    assert desk.rows("SELECT order_name FROM decisions") == [("short",)]
+
+
+def test_an_order_is_offered_from_its_release(desk):
+    desk.order("A", ("saw", 1), ts=0, release=50)
+    assert desk.offers == {}
+    desk.tick(50)
+    assert desk.offers == {"saw": "A"}
+
+
+def test_in_period_only_mode_machines_follow_the_last_plan(open_desk):
+    desk = open_desk(reschedule=PERIOD_ONLY)
+    desk.send("orders", [created("A", ("saw", 20), ts=10), created("B", ("saw", 200), ts=10)])
+    assert desk.offers == {}
+    assert desk.tick(100) == "period"
+    desk.report("saw", "started", "A", 1, ts=100)
+    desk.order("urgent", ("saw", 1), ts=105)
+    desk.restart()
+    desk.report("saw", "finished", "A", 1, ts=130)
+    assert desk.offers == {"saw": "B"}
+    desk.restart()
+    assert desk.tick(200) == "period"
+    assert desk.offers == {"saw": "urgent"}
+
+
+@pytest.mark.parametrize(
+    ("finish", "trigger"), [(40, None), (60, None), (39, "drift"), (61, "drift")]
+)
+def test_a_report_far_from_its_planned_time_fires_a_point(open_desk, finish, trigger):
+    desk = open_desk(reschedule=PERIOD_ONLY | {"drift": 10})
+    desk.order("A", ("saw", 50), ts=0)
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.order("B", ("mill", 5), ts=1)
+    desk.report("saw", "finished", "A", 1, ts=finish)
+    assert desk.decision.trigger == trigger
+    assert desk.offers == ({"mill": "B"} if trigger else {})
+
+
+def test_an_overrun_fires_a_point_though_nothing_is_reported(desk):
+    desk.order("A", ("saw", 50), ts=0)
+    desk.report("saw", "started", "A", 1, ts=0)
+    scheduler = desk.scheduler
+    triggers = []
+    for now in (599, 600, 950, 951):
+        scheduler.plan = Plan(0, 0, [Slot("A", 1, "saw", 0, 50)])
+        scheduler.advance(now)
+        triggers.append(scheduler.decide().trigger)
+    assert triggers == [None, "period", None, "drift"]
+
+
+@pytest.mark.parametrize(("on_rule", "offer"), [(True, "long"), (False, "short")])
+def test_a_new_rule_fires_a_point_if_configured(open_desk, on_rule, offer):
+    desk = open_desk(reschedule={"on_rule": on_rule})
+    desk.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
+    desk.send("rule", {"version": 1, "expression": "-PT"})
+    assert desk.offers == {"saw": offer}
+    desk.tick(1)
+    assert desk.offers == {"saw": "long"}

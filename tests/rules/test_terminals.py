@@ -1,0 +1,43 @@
+import pytest
+
+from nextop.rules.terminals import TERMINALS, Choice
+from nextop.shop.state import Shop
+from tests.support.generators import order
+
+# For A and B, which wait at the saw at time 10. Worked out from the definitions.
+EXPECTED = {
+    "PT": [4, 7],
+    "NPT": [6, 0],
+    "NOR": [3, 1],
+    "WKR": [12, 7],
+    "TWK": [15, 7],
+    "IT": [0, 0],
+    "OWT": [6, 8],
+    "TIS": [9, 8],
+    "DD": [30, 1e9],
+    "SL": [18, 1e9 - 7],
+    "W": [2, 1],
+    "SETUP": [0, 0],
+    "NIQ": [2, 2],
+    "WIQ": [11, 11],
+    "NINQ": [1, 0],
+    "WINQ": [5 + 9, 0],
+    "MWR": [14, 14],
+    "NMWR": [11, 0],
+    "CWKR": [(4 * 11 + 6 * 5 + 2 * 0) / 16, 7 * 11 / 16],
+    "ROUTEQ": [5, 0],
+}
+
+
+@pytest.mark.parametrize("name", TERMINALS)
+def test_each_terminal_has_its_defined_value(name):
+    shop = Shop(10)
+    route = [("drill", 3), ("saw", 4), ("mill", 6), ("drill", 2)]
+    a = shop.admit(order("A", *route, arrival=1, due=40, weight=2))
+    shop.start(a, shop.machines["drill"], 1)
+    shop.finish(shop.machines["drill"], 4)
+    b = shop.admit(order("B", ("saw", 7), arrival=2))
+    shop.start(shop.admit(order("C", ("mill", 11), ("saw", 3))), shop.machines["mill"], 8)
+    shop.admit(order("D", ("mill", 5)))
+    choice = Choice(shop, shop.machines["saw"], [a, b], 10)
+    assert TERMINALS[name].values(choice) == pytest.approx(EXPECTED[name])

@@ -1,0 +1,104 @@
+"""A real broker, real daemons, and a plain paho client to watch them with."""
+
+import json
+import sqlite3
+import time
+from contextlib import ExitStack, closing
+
+import yaml
+from paho.mqtt import client as paho
+
+from nextop.config.schema import Mqtt
+from nextop_trainer.demo.brokers import HOST, free_port, start_broker, wait_until_listening
+from nextop_trainer.demo.floor import SimulatedFloor
+from nextop_trainer.demo.processes import start_daemon
+
+ROOT = "nextop/s/"
+
+
+def eventually(probe, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := probe()):
+        assert time.monotonic() < deadline, "the condition was never met"
+        time.sleep(0.02)
+    return found
+
+
+class Watcher:
+    def __init__(self, port):
+        self.heard = []
+        subscribed = []
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.reconnect_delay_set(0.1, 0.1)
+        client.on_connect = lambda *_: client.subscribe(ROOT + "#", 0)
+        client.on_subscribe = lambda *_: subscribed.append(True)
+        client.on_message = lambda _, __, m: self.heard.append((m.topic[len(ROOT) :], m.payload))
+        client.connect(HOST, port)
+        client.loop_start()
+        eventually(lambda: subscribed)
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def send(self, topic, payload, retain=False, wait=True):
+        body = payload if isinstance(payload, bytes) else json.dumps(payload)
+        sent = self._client.publish(ROOT + topic, body, 1, retain)
+        if wait:
+            sent.wait_for_publish(30)
+
+    def ask(self, topic, event):
+        """Send one event and return its result."""
+        count = len(self.all("results"))
+        self.send(topic, event)
+        return eventually(lambda: self.all("results")[count:])[0]
+
+    def all(self, topic):
+        return [json.loads(payload) for name, payload in list(self.heard) if name == topic]
+
+    def last(self, topic):
+        return (self.all(topic) or [{}])[-1]
+
+    def until(self, topic, **fields):
+        eventually(lambda: self.last(topic) and fields.items() <= self.last(topic).items())
+        return self.last(topic)
+
+
+class Plant(ExitStack):
+    def __init__(self, folder, mosquitto):
+        super().__init__()
+        self.folder, self.port = folder, free_port()
+        self.broker = self.enter_context(start_broker(mosquitto, self.port, folder))
+        self.watcher = self.watch()
+
+    def watch(self):
+        return self.enter_context(closing(Watcher(self.port)))
+
+    def start(self, daemon, **settings):
+        """Each daemon gets a folder of its own, as it would on a host of its own."""
+        config = self.folder / daemon / "config.yaml"
+        config.parent.mkdir(exist_ok=True)
+        basics = {"site": "s", "data_dir": ".", "mqtt": {"port": self.port}}
+        config.write_text(yaml.safe_dump(basics | settings))
+        child = self.enter_context(start_daemon(daemon, config))
+        eventually(
+            lambda: (
+                child.check_alive() or self.watcher.last(f"status/{daemon}").get("status") == "up"
+            )
+        )
+        return child
+
+    def floor(self):
+        floor = self.enter_context(closing(SimulatedFloor("s", Mqtt(HOST, self.port))))
+        floor.wait(lambda: floor.rule_version is not None, "the agent")
+        return floor
+
+    def restart_broker(self):
+        self.broker.kill()
+        self.broker.start()
+        wait_until_listening(self.broker, self.port)
+
+    def rows(self, daemon, query):
+        (path,) = (self.folder / daemon).glob("s.*.db")
+        with closing(sqlite3.connect(path)) as sql:
+            return sql.execute(query).fetchall()

@@ -1,0 +1,50 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.support.plant import eventually
+
+
+def start_demo(path, *arguments):
+    command = [sys.executable, "-m", "nextop", "demo", "--json", *arguments]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    demo = subprocess.Popen(command, env=os.environ | {"PATH": str(path)}, **pipes)
+    first_line = demo.stderr.readline()
+    return demo, first_line, psutil.Process(demo.pid).children(recursive=True)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_without_mosquitto_the_demo_learns_reports_and_leaves_nothing_behind(tmp_path):
+    demo, first_line, children = start_demo(tmp_path, "--orders", "200", "--seconds", "2")
+    output, story = demo.communicate(timeout=400)
+    assert demo.returncode == 0, story
+    assert first_line.startswith("Started amqtt on 127.0.0.1")
+    findings = json.loads(output)
+    assert f"Rule 1 has arrived, and the agent runs it: {findings['expression']}" in story
+    assert findings["starting_rule"]["further_gain"]["low"] > 0
+    assert findings["best_hand_rule"]["flow_time"] < findings["starting_rule"]["flow_time"]
+    assert [is_gone(child) for child in children] == [True] * 3
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_demo_leaves_no_process(mosquitto, stop):
+    if stop == signal.SIGKILL and sys.platform != "linux":
+        pytest.skip("only Linux ends the children of a killed process")
+    demo, first_line, children = start_demo(Path(mosquitto).parent)
+    demo.send_signal(stop)
+    assert "Traceback" not in demo.communicate(timeout=60)[1]
+    assert first_line.startswith("Started Mosquitto")
+    assert len(children) == 3
+    eventually(lambda: all(map(is_gone, children)), 10)
