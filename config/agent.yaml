@@ -1,0 +1,35 @@
+# The agent: nextop agent --config config/agent.yaml
+# Only `site` is required. The other values shown are the defaults.
+
+site: plant-a                 # topics sit under nextop/plant-a/
+
+# data_dir: /var/lib/nextop   # where the historian lives; by default ~/.local/state/nextop
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+
+objective: flow_time          # flow_time, tardiness or makespan
+
+# A catalogue name or an expression, run until a published rule arrives.
+# The default suits the objective.
+# rule: 2PT+WINQ+NPT
+
+clock: wall                   # "events": time is the latest ts, for simulators and replay
+
+# With this list, any other machine name is refused. Without it, orders teach the names.
+# machines: [saw, mill-1, mill-2]
+
+dispatch:
+  offer_hold: 300             # seconds for which an offer stands, while someone fetches material
+  builder: non_delay          # "active" lets a machine wait for a better operation
+
+reschedule:
+  on_event: true              # false: machines follow the last plan until the next point
+  period: 600                 # seconds, or off; also how often the trainer gets a snapshot
+  drift: 900                  # seconds that the floor may stray from the plan, or off
+  on_rule: true               # reschedule as soon as a new rule arrives
+
+snapshots: true               # false where there will never be a trainer
+
+log_level: info

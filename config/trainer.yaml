@@ -1,0 +1,21 @@
+# The trainer: nextop trainer --config config/trainer.yaml
+# It shares only the broker with the agent. The values shown are the defaults.
+
+site: plant-a                 # the same as the agent's
+
+# data_dir: /var/lib/nextop   # where the rules base lives; by default ~/.local/state/nextop
+
+mqtt:
+  host: 127.0.0.1
+  port: 1883
+
+# objective: flow_time        # by default, the agent's
+
+training:
+  warm_up: 5                  # snapshots before the first training
+  min_orders: 300             # orders before the first training
+  new_orders: 200             # further orders before each later one
+  window: 3000                # how many of the latest orders are used; the newest fifth is held out
+  seconds: 60                 # the search's time budget, on all cores
+  margin: 0.01                # the share of the cost that a challenger must surely save
+  seed: 0
