@@ -14,6 +14,8 @@ from nextop.shop.timegrid import MICROS
 
 # About 30 years. Being finite, it lets the other terms of a due-date rule still tell orders apart.
 NO_DUE_DATE = 1e9
+# Today's queues say less about each further step of a route.
+DISCOUNT_PER_STEP = 0.8
 
 
 class Choice(NamedTuple):
@@ -71,6 +73,21 @@ def _congested_work_remaining(c: Choice) -> list[float]:
     return values
 
 
+def _excess_congested_work(c: Choice) -> list[float]:
+    machines, total = c.shop.machines, c.shop.waiting_micros
+    if not total:
+        return [0.0] * len(c.jobs)
+    mean = total / len([machine for machine in machines.values() if machine.unstarted_micros])
+    values = []
+    for job in c.jobs:
+        excess, discount = 0.0, 1.0
+        for step in job.route[job.done :]:
+            excess += discount * step.duration * (machines[step.machine].waiting_micros - mean)
+            discount *= DISCOUNT_PER_STEP
+        values.append(excess / mean)
+    return values
+
+
 def _work_queued_on_route(c: Choice) -> list[float]:
     machines = c.shop.machines
     return [
@@ -101,6 +118,7 @@ TERMINALS = {
     "MWR": Terminal(lambda c: [c.machine.unstarted_micros / MICROS] * len(c.jobs)),
     "NMWR": Terminal(_at_next_machine(lambda m, now: m.unstarted_micros / MICROS)),
     "CWKR": Terminal(_congested_work_remaining),
+    "XWKR": Terminal(_excess_congested_work),
     "ROUTEQ": Terminal(_work_queued_on_route),
 }
 ALIASES = {"NR": "NOR"}

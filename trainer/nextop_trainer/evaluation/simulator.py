@@ -53,8 +53,8 @@ def _run(
         # Rows of an odd length do not fight over the same lines of the processor's cache.
         np.zeros((np.diff(bounds).max(), jobs | 1)),
         np.empty(jobs, dtype=layout.WAITING),
-        np.empty(machines, dtype=layout.WAITING),
-        np.empty(machines, dtype=np.int64),
+        np.empty(machines, dtype=layout.PICK),
+        np.empty(machines, dtype=np.uint32),
         np.full(jobs, layout.NONE, dtype=np.int64),
     )
     tallies = np.zeros(len(bounds) - 1, dtype=layout.TALLY)

@@ -34,4 +34,5 @@ class Code(IntEnum):
     MWR = auto()
     NMWR = auto()
     CWKR = auto()
+    XWKR = auto()
     ROUTEQ = auto()

@@ -56,7 +56,7 @@ def _copy_open_work(floor: Floor, draft: Floor) -> None:
         draft.machines[number] = floor.machines[number]
         for place in range(floor.machines[number].queue_length):
             entry = floor.queues[number, place]
-            draft.queues[number, place] = entry
+            moves.copy_entry(entry, draft.queues[number, place])
             draft.jobs[entry.job] = floor.jobs[entry.job]
 
 
@@ -126,7 +126,7 @@ def _best_rival(
     for place in range(machine.queue_length):
         entry = floor.queues[number, place]
         if entry.job == first or max(free, entry.since) < end:
-            rivals[count] = entry
+            moves.copy_entry(entry, rivals[count])
             count += 1
     if count == 1:
         return first

@@ -27,16 +27,18 @@ def _record(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
+# Indices are unsigned where they can be: a signed one is checked for being negative at every use.
+
 # One machine's way of doing a step. A step's options are listed fastest first.
-OPTION = _record(duration="f8", micros="f8", machine="i8")
+OPTION = _record(duration="f8", micros="f8", machine="u4")
 STEP = _record(
     duration="f8",
     work_left="f8",
     next_duration="f8",
-    machine="i4",
+    machine="u4",
     next_machine="i4",
-    first_option="i4",
-    end_option="i4",
+    first_option="u4",
+    end_option="u4",
 )
 JOB = _record(
     arrival="f8",
@@ -46,8 +48,8 @@ JOB = _record(
     weight="f8",
     total_work="f8",
     ready="f8",
-    step="i4",
-    end_step="i4",
+    step="u4",
+    end_step="u4",
     rank="i4",
     running="?",
     completes="?",  # false where a hold or a cancellation stops it after its running step
@@ -59,12 +61,13 @@ MACHINE = _record(
     down_since="f8",  # infinite while up
     wake="f8",  # when it next finishes or comes up
     running="i4",
-    queue_length="i4",
+    queue_length="u4",
 )
 # A job in one machine's queue, with what is asked about it most.
-WAITING = _record(duration="f8", since="f8", job="i4", step="i4", rank="i4", preference="i4")
-SLOT = _record(start="f8", end="f8", job="i4", step="i4", machine="i4")
-INSTRUCTION = _record(value="f8", code="i4", left="i2", right="i2")
+WAITING = _record(duration="f8", since="f8", job="u4", step="u4", rank="i4", preference="i4")
+PICK = _record(job="u4", preference="i4")
+SLOT = _record(start="f8", end="f8", job="u4", step="u4", machine="u4")
+INSTRUCTION = _record(value="f8", code="i4", left="u2", right="u2")
 TALLY = _record(
     waiting_micros="f8",
     last_end="f8",
@@ -112,6 +115,6 @@ class Scratch(NamedTuple):
     program: Records
     registers: Records  # a row per instruction, a column per candidate
     candidates: Records  # WAITING
-    picks: Records  # a WAITING per machine
+    picks: Records  # a PICK per machine
     choosing: Records  # machine indices
     claims: Records  # per job, the machine that has it at this instant

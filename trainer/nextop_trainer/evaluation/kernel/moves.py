@@ -20,6 +20,14 @@ def work_in_hand(machine: Record, now: float) -> float:
 
 
 @compiled
+def copy_entry(source: Record, target: Record) -> None:
+    """By field, because numba assigns a whole record one byte at a time."""
+    target.duration, target.since = source.duration, source.since
+    target.job, target.step = source.job, source.step
+    target.rank, target.preference = source.rank, source.preference
+
+
+@compiled
 def admit(floor: Floor, index: int, released_by: float) -> None:
     job, tally = floor.jobs[index], floor.tally[0]
     tally.open_jobs += 1
@@ -76,7 +84,7 @@ def _leave_queue(floor: Floor, option: Record, index: int) -> None:
     while queue[place].job != index:
         place += 1
     machine.queue_length -= 1
-    queue[place] = queue[machine.queue_length]
+    copy_entry(queue[machine.queue_length], queue[place])
     machine.waiting_micros -= option.micros
     machine.unstarted_micros -= option.micros
     floor.tally[0].waiting_micros -= option.micros

@@ -3,7 +3,7 @@
 from math import inf
 
 from nextop_trainer.evaluation.kernel import moves
-from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Scenario, Scratch, compiled
+from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Records, Scenario, Scratch, compiled
 from nextop_trainer.evaluation.kernel.scoring import best_scored
 
 _SETTLED = -2  # a claim that was won in an earlier round of this instant
@@ -22,7 +22,7 @@ def run_non_delay(scenario: Scenario, floor: Floor, scratch: Scratch, open_limit
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
             moves.admit(floor, admitted, now)
             admitted += 1
-        _wake_machines(floor, now)
+        _wake_machines(floor, scratch.choosing, now)
         _dispatch(floor, scratch, now)
         now = jobs[admitted].known_at if admitted < len(jobs) else inf
         if released < len(releases):
@@ -32,14 +32,17 @@ def run_non_delay(scenario: Scenario, floor: Floor, scratch: Scratch, open_limit
 
 
 @compiled
-def _wake_machines(floor: Floor, now: float) -> None:
-    for number in range(len(floor.machines)):
-        machine = floor.machines[number]
+def _wake_machines(floor: Floor, waking: Records, now: float) -> None:
+    count = 0
+    for number in range(len(floor.machines)):  # listed without a branch, which would mispredict
+        waking[count] = number
+        count += floor.machines[number].wake <= now
+    for place in range(count):
+        machine = floor.machines[waking[place]]
+        if machine.down_since < inf:
+            moves.bring_up(machine, now)
         if machine.wake <= now:
-            if machine.down_since < inf:
-                moves.bring_up(machine, now)
-            if machine.wake <= now:
-                moves.finish(floor, number, now, now)
+            moves.finish(floor, waking[place], now, now)
 
 
 @compiled
@@ -68,14 +71,14 @@ def _bid(floor: Floor, scratch: Scratch, settled: int, count: int, now: float) -
     kept = settled
     for place in range(settled, count):
         number = scratch.choosing[place]
-        entries, length = floor.queues[number], floor.machines[number].queue_length
+        entries, length = floor.queues[number], floor.machines[number].queue_length + 0
         if settled:
             entries, length = scratch.candidates, _list_unsettled(floor, scratch, number)
         if length == 0:
             continue
         best = 0 if length == 1 else best_scored(floor, scratch, number, entries, length, now)[0]
         pick = entries[best]
-        scratch.picks[number] = pick
+        scratch.picks[number].job, scratch.picks[number].preference = pick.job, pick.preference
         rival = scratch.claims[pick.job]
         if rival == NONE or pick.preference < scratch.picks[rival].preference:
             scratch.claims[pick.job] = number
@@ -90,7 +93,7 @@ def _list_unsettled(floor: Floor, scratch: Scratch, number: int) -> int:
     for place in range(floor.machines[number].queue_length):
         entry = floor.queues[number, place]
         if scratch.claims[entry.job] != _SETTLED:
-            scratch.candidates[length] = entry
+            moves.copy_entry(entry, scratch.candidates[length])
             length += 1
     return length
 

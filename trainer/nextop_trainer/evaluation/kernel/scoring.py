@@ -5,7 +5,7 @@ import math
 from nextop.rules.expression import LARGEST_EXPONENT, TINY_DIVISOR
 from nextop_trainer.evaluation.kernel.codes import Code
 from nextop_trainer.evaluation.kernel.layout import Floor, Records, Scratch, compiled
-from nextop_trainer.evaluation.kernel.terminals import terminal
+from nextop_trainer.evaluation.kernel.terminals import fill_terminal
 
 
 @compiled
@@ -18,8 +18,7 @@ def best_scored(
         instruction = scratch.program[row]
         code, out = instruction.code, registers[row]
         if code >= Code.PT:
-            for place in range(count):
-                out[place] = terminal(code, floor, machine, entries[place], now)
+            fill_terminal(code, floor, machine, entries, now, out[:count])
         else:
             left, right = registers[instruction.left], registers[instruction.right]
             for place in range(count):
@@ -55,9 +54,10 @@ def _compute_unary(code: int, a: float) -> float:
 
 @compiled
 def _least(scores: Records, entries: Records, count: int) -> tuple[int, float]:
-    best, least = 0, math.inf
+    best, least, rank = 0, math.inf, entries[0].rank
     for place in range(count):
         score = scores[place] if math.isfinite(scores[place]) else math.inf
-        if score < least or (score == least and entries[place].rank < entries[best].rank):
-            best, least = place, score
+        wins = (score < least) | ((score == least) & (entries[place].rank < rank))
+        best, rank = (place, entries[place].rank) if wins else (best, rank)
+        least = min(least, score)
     return best, least

@@ -2,15 +2,29 @@
 
 from math import inf
 
-from nextop.rules.terminals import NO_DUE_DATE
+from nextop.rules.terminals import DISCOUNT_PER_STEP, NO_DUE_DATE
 from nextop.shop.timegrid import MICROS
 from nextop_trainer.evaluation.kernel.codes import Code
-from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Record, compiled
+from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Record, Records, compiled
 from nextop_trainer.evaluation.kernel.moves import work_in_hand
 
 
 @compiled
-def terminal(code: int, floor: Floor, machine: Record, entry: Record, now: float) -> float:
+def fill_terminal(
+    code: int, floor: Floor, machine: Record, entries: Records, now: float, out: Records
+) -> None:
+    """Write a terminal's value for each of the first `len(out)` entries."""
+    if code == Code.XWKR:
+        mean = _mean_waiting_micros(floor)
+        for place in range(len(out)):
+            out[place] = _excess_congested_work(floor, entries[place], mean) if mean else 0.0
+    else:
+        for place in range(len(out)):
+            out[place] = _terminal(code, floor, machine, entries[place], now)
+
+
+@compiled
+def _terminal(code: int, floor: Floor, machine: Record, entry: Record, now: float) -> float:
     if code <= Code.OWT:
         return _of_operation(code, floor, entry, now)
     if code <= Code.W:
@@ -82,6 +96,24 @@ def _congested_work_remaining(floor: Floor, entry: Record) -> float:
         step = floor.steps[place]
         weighted += step.duration * floor.machines[step.machine].waiting_micros
     return float(weighted / total) if total else 0.0
+
+
+@compiled
+def _mean_waiting_micros(floor: Floor) -> float:
+    loaded = 0
+    for number in range(len(floor.machines)):
+        loaded += floor.machines[number].unstarted_micros > 0
+    return float(floor.tally[0].waiting_micros / max(loaded, 1))
+
+
+@compiled
+def _excess_congested_work(floor: Floor, entry: Record, mean: float) -> float:
+    excess, discount = 0.0, 1.0
+    for place in range(entry.step, floor.jobs[entry.job].end_step):
+        step = floor.steps[place]
+        excess += discount * step.duration * (floor.machines[step.machine].waiting_micros - mean)
+        discount *= DISCOUNT_PER_STEP
+    return excess / mean
 
 
 @compiled
