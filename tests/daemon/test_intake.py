@@ -24,6 +24,7 @@ def with_operation(**fields):
         ("orders", b'{"id": "e1", "event": }', "payload: not JSON at line 1, column 23"),
         ("orders", b'{"order": "\xe4"}', "payload: not UTF-8 at byte 11"),
         ("orders", b"[" * 100_000, "payload: nested too deeply"),
+        ("orders", b'{"event":%s}' % (b"[" * 32 + b"]" * 32), "payload: nested too deeply"),
         ("orders", b" " * 1_000_001, "payload: 1000001 bytes is over the limit"),
         ("orders", [], "payload: the array holds no events"),
         ("orders", 7, "payload: an event must be a JSON object"),
@@ -196,3 +197,28 @@ def test_an_edited_starting_rule_applies_until_a_published_one_arrives(open_desk
     first.close()
     second = open_desk(rule="LPT")
     assert [offer.order for offer in second.scheduler.decide().changed] == ["long"]
+
+
+def test_a_retained_event_that_was_refused_is_not_applied_later(desk):
+    cancellation = {"id": "r1", "event": "cancelled", "order": "A"}
+    desk.send("orders", cancellation)
+    desk.order("A", ("saw", 1))
+    assert desk.send("orders", cancellation, retained=True)[0].status == "rejected"
+    assert desk.offers == {"saw": "A"}
+
+
+def test_an_id_used_again_for_another_order_is_kept_for_a_person_to_see(desk):
+    desk.order("A", ("saw", 1), id=1)
+    desk.order("B", ("saw", 1), id=1)
+    assert desk.rows("SELECT reason FROM refused") == [
+        ("id: already used for an event of order 'A'",)
+    ]
+
+
+def test_a_machine_that_left_the_configuration_may_finish_its_work(open_desk):
+    first = open_desk()
+    first.order("A", ("old", 1))
+    first.close()
+    desk = open_desk(machines={"saw": {}})
+    reports = [desk.report("old", kind, "A", 1.0).status for kind in ("started", "finished", "up")]
+    assert reports == ["accepted", "accepted", "rejected"]

@@ -123,3 +123,58 @@ def test_a_file_that_is_no_database_is_named_and_left_alone(tmp_path):
     with pytest.raises(StorageError, match=r"h\.db: file is not a database"):
         open_historian(path).__enter__()
     assert path.read_text() == "notes " * 100
+
+
+def test_a_late_report_fills_in_its_time(desk):
+    desk.order("A", ("saw", 5), ("mill", 5), ts=0)
+    desk.report("mill", "started", "A", 2, ts=7)
+    assert desk.report("saw", "finished", "A", 1, ts=6).reason == "the report came late"
+    desk.report("mill", "finished", "A", 2, ts=12)
+    assert [desk.report("saw", "started", "A", ts=1).status for _ in "12"] == [
+        "accepted",
+        "duplicate",
+    ]
+    desk.restart()
+    assert desk.rows(STEPS) == [
+        ("A", 1, "finished", "saw", 1, 6),
+        ("A", 2, "finished", "mill", 7, 12),
+    ]
+
+
+def test_a_start_that_races_a_cancellation_keeps_the_machine_busy(desk):
+    desk.order("A", ("saw", 5), ("mill", 5))
+    desk.order("B", ("saw", 9))
+    desk.edit("cancelled", "A")
+    assert desk.report("saw", "started", "A", 1).reason == "the order is cancelled"
+    desk.restart()
+    assert desk.offers == {}
+    desk.report("saw", "finished", "A", 1)
+    assert desk.offers == {"saw": "B"}
+    assert desk.scheduler.shop.machines["saw"].unstarted_micros == 9e6
+    assert desk.rows("SELECT status FROM orders ORDER BY name") == [("cancelled",), ("open",)]
+
+
+def test_a_finish_before_its_start_is_an_anomaly(desk):
+    desk.order("A", ("saw", 5))
+    desk.report("saw", "started", "A", 1, ts=500)
+    assert "before it started" in desk.report("saw", "finished", "A", 1, ts=100).reason
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_after_any_reports_a_restart_finds_the_same_shop_and_the_tables_agree(desk, seed):
+    random, names = Random(seed), [f"J{number}" for number in range(12)]
+    for ts in range(250):
+        name, machine = random.choice(names), random.choice("abc")
+        kind = random.choice(["created", "cancelled", "held", *["started", "finished"] * 3])
+        if kind == "created":
+            desk.order(name, *[(random.choice("abc"), 2) for _ in range(4)], ts=ts)
+        elif kind in ("cancelled", "held"):
+            desk.edit(kind, name, ts=ts)
+        else:
+            desk.report(machine, kind, name, random.choice([None, 1, 2, 3, 4]), ts=ts)
+        jobs = desk.scheduler.shop.jobs.items()
+        running = desk.rows("SELECT order_name, step FROM operations WHERE status = 'running'")
+        assert set(running) == {(n, job.done + 1) for n, job in jobs if job.running_on}
+    before = record_shop(desk.scheduler.shop)
+    desk.restart()
+    assert record_shop(desk.scheduler.shop) == before

@@ -48,3 +48,10 @@ def test_interrupted_work_is_planned_to_resume_when_the_machine_is_back(desk):
     assert list(desk.scheduler.start_plan({})) == []
     desk.report("saw", "up", ts=600)
     assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(0, 670), (670, 680)]
+
+
+def test_a_corrected_duration_moves_the_end_of_a_running_step(desk):
+    desk.order("A", ("saw", 600), ts=0)
+    desk.report("saw", "started", "A", 1, ts=10)
+    desk.edit("updated", "A", operations=[{"machine": "saw", "duration": 6000}], ts=20)
+    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(10, 6010)]

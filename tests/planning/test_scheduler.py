@@ -178,3 +178,25 @@ def test_a_new_rule_fires_a_point_if_configured(open_desk, on_rule, offer):
     assert desk.offers == {"saw": offer}
     desk.tick(1)
     assert desk.offers == {"saw": "long"}
+
+
+@pytest.mark.parametrize("builder", ["active", "serial"])
+def test_a_machine_does_not_wait_for_ever_behind_an_overdue_step(open_desk, builder):
+    desk = open_desk(dispatch={"offer_hold": 0, "builder": builder})
+    desk.order("A", ("saw", 10), ("mill", 5), ts=0)
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.order("B", ("mill", 100), ts=1)
+    desk.tick(910)
+    assert desk.offers == {}
+    desk.tick(911)
+    assert desk.offers == {"mill": "B"}
+
+
+def test_a_restart_is_no_reason_to_change_an_offer(open_desk):
+    desk = open_desk(rule="PT + 100*NINQ")
+    batch = [created("X", ("a", 10)), created("Y", ("b", 5), ("a", 1)), created("Z", ("b", 20))]
+    desk.send("orders", batch)
+    desk.report("a", "started", "X", 1)
+    desk.restart()
+    assert desk.scheduler.decide() == (None, [])
+    assert desk.offers == {"b": "Z"}

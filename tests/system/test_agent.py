@@ -1,9 +1,14 @@
 import json
 import signal
+import threading
 import time
 
 import pytest
 
+from nextop.config.schema import Config, Mqtt
+from nextop.daemon import intake
+from nextop.daemon.agent import run_agent
+from nextop.shop.transitions import apply_event
 from tests.support.desk import created
 from tests.support.plant import Plant, eventually
 
@@ -116,3 +121,34 @@ def test_the_agent_falls_back_to_a_broker_without_mqtt_5(tmp_path):
     with Plant(tmp_path, mosquitto=None) as plant:
         plant.start("agent")
         assert plant.watcher.ask("orders", created("A", ("saw", 1)))["status"] == "accepted"
+
+
+def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone(
+    plant, monkeypatch
+):
+    def apply_then_fail(shop, event, now):
+        outcome = apply_event(shop, event, now)
+        assert event.order != "poison"
+        return outcome
+
+    monkeypatch.setattr(intake, "apply_event", apply_then_fail)
+    config, stop = (
+        Config("s", str(plant.folder / "agent"), Mqtt(port=plant.port)),
+        threading.Event(),
+    )
+    agent = threading.Thread(target=run_agent, args=(config, stop))
+    agent.start()
+    try:
+        plant.watcher.until("status/agent", status="up")
+        for name, duration in (("A", 9), ("poison", 1), ("B", 9)):
+            plant.watcher.send("orders", created(name, ("saw", duration), id=name), wait=False)
+        plant.watcher.until("plan", open_orders=2, makespan=18)
+    finally:
+        stop.set()
+        agent.join()
+    assert [r["status"] for r in plant.watcher.all("results")] == [
+        "accepted",
+        "rejected",
+        "accepted",
+    ]
+    assert plant.rows("agent", "SELECT name FROM orders") == [("A",), ("B",)]

@@ -56,3 +56,11 @@ def test_a_damaged_chunk_is_refused(old, new, reason):
     payload = encode(chunks_of(standard_shop(2, seed=1))[0])
     with pytest.raises(MessageError, match=reason):
         snapshots.read_chunk(payload.replace(old, new))
+
+
+def test_a_followed_plan_shows_a_held_order_as_unplanned(open_desk):
+    desk = open_desk(reschedule={"on_event": False, "period": 100})
+    desk.order("A", ("saw", 5), ts=100)
+    desk.edit("held", "A", ts=101)
+    payload = json.loads(plans.plan_payload(desk.scheduler.plan, desk.scheduler.shop))
+    assert (payload["operations"], payload["unplanned"]) == ([], ["A"])

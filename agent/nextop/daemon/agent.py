@@ -5,6 +5,7 @@ publishes offers, then results, then acknowledgements. Killed at any point, the 
 unacknowledged message again.
 """
 
+import sqlite3
 import threading
 import time
 
@@ -19,6 +20,7 @@ from nextop.daemon.offer_board import OfferBoard
 from nextop.daemon.plan_publisher import PlanPublisher
 from nextop.daemon.resume import resume_scheduler
 from nextop.daemon.snapshot_sync import SnapshotSync
+from nextop.errors import MessageError
 from nextop.historian.store import Historian, open_historian
 from nextop.wire.messages import Result, Status, encode, rule_message
 from nextop.wire.topics import Topics
@@ -41,9 +43,14 @@ class Agent:
             [topics.rule, *self._event_topics, topics.snapshot_acks, topics.trainer_status],
             will=(topics.agent_status, encode(Status("down"))),
         )
+        self._config = config
         self._historian = historian
+        self._link = Link(config.mqtt, identity)
+        self._resume()
+
+    def _resume(self) -> None:
+        config, historian, link, topics = self._config, self._historian, self._link, self._topics
         self._scheduler = scheduler = resume_scheduler(config, historian)
-        self._link = link = Link(config.mqtt, identity)
         self._intake = Intake(config, scheduler, historian)
         self._offers = OfferBoard(link, topics, scheduler)
         self._plans = PlanPublisher(link, topics, scheduler)
@@ -61,7 +68,7 @@ class Agent:
 
     def _turn(self) -> None:
         traffic = self._link.poll(min(TICK_SECONDS, self._plans.seconds_until_work()))
-        results = [result for message in traffic.messages for result in self._take(message)]
+        results = self._take_all(traffic.messages)
         if not traffic.messages and time.monotonic() >= self._next_look:
             self._intake.keep_time()
             self._decide()
@@ -89,6 +96,35 @@ class Agent:
         self._historian.commit()
         self._snapshots.send()
         self._plans.work()
+
+    def _take_all(self, messages: list[Message]) -> list[Result]:
+        """A message that trips a fault in the agent is set aside.
+
+        Unacknowledged, it would come back and end every restart the same way.
+        """
+        faults: dict[int, MessageError] = {}
+        while True:
+            results = []
+            for index, message in enumerate(messages):
+                if index in faults:
+                    results.append(
+                        self._intake.refuse(message, None, faults[index], message.payload)
+                    )
+                    continue
+                try:
+                    results += self._take(message)
+                except sqlite3.Error:
+                    raise
+                except Exception as error:
+                    log.exception("fault in the agent; going back to the last commit")
+                    faults[index] = MessageError(
+                        f"payload: the agent failed on it ({error!r:.200})"
+                    )
+                    self._historian.roll_back()
+                    self._resume()
+                    break
+            else:
+                return results
 
     def _take(self, message: Message) -> list[Result]:
         topics, topic = self._topics, message.topic

@@ -2,18 +2,20 @@
 
 import json
 import time
+from typing import Any
 
 import structlog
 
 from nextop.config.schema import Config
 from nextop.daemon.connection import Message
+from nextop.daemon.reconcile import reconcile
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Created, Event, Finished, Started, Tick
+from nextop.shop.events import Event, Tick
 from nextop.shop.timegrid import on_grid
-from nextop.shop.transitions import apply_event, order_from
+from nextop.shop.transitions import apply_event
 from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
 from nextop.wire.messages import Result, Verdict, read_rule_message
 from nextop.wire.topics import Topics
@@ -40,7 +42,7 @@ class Intake:
         try:
             items = split_payload(message.payload)
         except MessageError as error:
-            return [self._refuse(message, None, error, message.payload)]
+            return [self.refuse(message, None, error, message.payload)]
         return [self._take_event(message, item, alone=len(items) == 1) for item in items]
 
     def take_rule(self, message: Message) -> list[Result]:
@@ -57,7 +59,7 @@ class Intake:
                     f"version: {offered.version} is not above the running rule's {current.version}"
                 )
         except MessageError as error:
-            return [self._refuse(message, None, error, message.payload)]
+            return [self.refuse(message, None, error, message.payload)]
         self._scheduler.adopt(offered)
         self._historian.decisions.add_rule(
             offered, self._shop.now, self._historian.events.last_seq, message.payload.decode()
@@ -70,15 +72,26 @@ class Intake:
         event_id = None
         try:
             event_id = read_id(item)
-            if event_id is not None and self._historian.events.has_id(topic, str(event_id)):
+            if self._is_repeat(topic, event_id, item):
                 return Result(event_id, "duplicate", "id: already accepted", topic)
-            if event_id is None and message.retained:
-                raise MessageError("id: a retained event needs one, as it comes on every connect")
+            if message.retained:  # it comes again on every connect, when it may no longer fit
+                if event_id is None:
+                    raise MessageError("id: a retained event needs one")
+                if self._historian.has_refused(topic, str(event_id)):
+                    return Result(event_id, "rejected", "id: retained, and refused before", topic)
             anomaly = self._apply(message.topic, read_envelope(item))
         except MessageError as error:
             payload = message.payload if alone else json.dumps(item).encode()
-            return self._refuse(message, event_id, error, payload)
+            return self.refuse(message, event_id, error, payload)
         return Result(event_id, "accepted", anomaly, topic)
+
+    def _is_repeat(self, topic: str, event_id: EventId | None, item: Any) -> bool:
+        earlier = (
+            None if event_id is None else self._historian.events.subject_of(topic, str(event_id))
+        )
+        if earlier is not None and earlier[0] not in (None, str(item.get("order"))):
+            raise RepeatError(f"id: already used for an event of order {quoted(earlier[0])}")
+        return earlier is not None
 
     def _apply(self, topic: str, envelope: Envelope) -> str | None:
         now = self._shop.now
@@ -87,14 +100,14 @@ class Intake:
             at = min(at, now)  # a device whose clock runs ahead cannot report the future
         now = max(now, at)
         event = self._read(topic, envelope, at)
-        self._check_against_history(event, envelope.id)
+        event = reconcile(event, envelope.id is not None, self._shop, self._historian.orders)
         outcome = apply_event(self._shop, event, now)
         self._scheduler.observe(event, outcome)
         anomaly = "; ".join(outcome.anomalies) or None
         event_id = None if envelope.id is None else str(envelope.id)
         source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time())
         seq = self._historian.events.append(event, source, now, anomaly)
-        self._historian.orders.record(outcome, seq, at)
+        self._historian.orders.record(event, outcome, seq)
         if anomaly is not None:
             log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
         return anomaly
@@ -103,30 +116,17 @@ class Intake:
         if topic == self._topics.orders:
             return self._reader.order_event(envelope.fields, at)
         if (machine := self._topics.reporting_machine(topic)) is not None:
-            return self._reader.machine_event(machine, envelope.fields, at)
+            # One that has left the configuration may still report the work that it was given.
+            known = self._shop.machines.get(machine)
+            has_work = known is not None and (known.running or known.queue)
+            return (EventReader() if has_work else self._reader).machine_event(
+                machine, envelope.fields, at
+            )
         if envelope.ts is None:
             raise MessageError("ts: missing")
         return Tick(at)
 
-    def _check_against_history(self, event: Event, event_id: EventId | None) -> None:
-        """The shop forgets closed orders, but a late or repeated event may still name one."""
-        name = getattr(event, "order", None)
-        if name is None or (name in self._shop.jobs and not isinstance(event, Created)):
-            return
-        if (found := self._historian.orders.find(name)) is None:
-            return
-        known, status = found
-        if isinstance(event, Created):
-            new = order_from(event)
-            fields = ("operations", "due", "weight", "release")
-            repeat = event_id is None and all(getattr(new, f) == getattr(known, f) for f in fields)
-            problem = f"already exists ({status})"
-        else:
-            repeat = status == "finished" and isinstance(event, Started | Finished)
-            problem = f"is already {status}"
-        raise (RepeatError if repeat else MessageError)(f"order: {quoted(name)} {problem}")
-
-    def _refuse(
+    def refuse(
         self, message: Message, event_id: EventId | None, error: MessageError, payload: bytes
     ) -> Result:
         verdict: Verdict = "duplicate" if isinstance(error, RepeatError) else "rejected"

@@ -9,6 +9,7 @@ from nextop.shop.events import Created, kind_of
 from nextop.shop.orders import Order
 from nextop.shop.transitions import order_from
 from nextop.wire.events import Envelope, EventReader, read_envelope
+from nextop.wire.fields import check_nesting
 
 _CONTENT = re.compile(r"\S")
 
@@ -60,6 +61,7 @@ def _envelopes(text: str) -> Iterator[tuple[str, Envelope]]:
         for number, item in enumerate(items, 1):
             place = f"line {line}, event {number}" if items is value else f"line {line}"
             try:
+                check_nesting(item)
                 yield place, read_envelope(item)
             except MessageError as error:
                 raise FileError(f"{place}: {error}") from None

@@ -29,9 +29,11 @@ class EventLog:
             "SELECT coalesce(max(after_event), 0) FROM checkpoints"
         ).fetchone()[0]
 
-    def has_id(self, topic: str, event_id: str) -> bool:
-        query = "SELECT 1 FROM events WHERE topic = ? AND event_id = ?"
-        return self._sql.execute(query, (topic, event_id)).fetchone() is not None
+    def subject_of(self, topic: str, event_id: str) -> tuple[str | None] | None:
+        """The order, if any, of the event with this id, if there is one."""
+        query = "SELECT order_name FROM events WHERE topic = ? AND event_id = ?"
+        row: tuple[str | None] | None = self._sql.execute(query, (topic, event_id)).fetchone()
+        return row
 
     def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
         self.last_seq += 1

@@ -1,9 +1,11 @@
 """The `orders` and `operations` tables: the event log in the form that a planner queries."""
 
 import sqlite3
+from typing import NamedTuple
 
 import msgspec
 
+from nextop.shop.events import Event, Late
 from nextop.shop.jobs import Job
 from nextop.shop.orders import Operation, Order
 from nextop.shop.transitions import Outcome, StepChange
@@ -12,11 +14,20 @@ from nextop.wire.snapshots import OrderRecord
 _COLUMNS = "name, arrival, due, weight, release_time, status"
 
 
+class StepRecord(NamedTuple):
+    status: str
+    started: float | None
+    finished: float | None
+
+
 class OrderTables:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
-    def record(self, outcome: Outcome, seq: int, at: float) -> None:
+    def record(self, event: Event, outcome: Outcome, seq: int) -> None:
+        at = event.at
+        if isinstance(event, Late):
+            self._complete_step(event)
         if outcome.edited is not None:
             self._write_order(outcome.edited, seq)
             self._close_if_done(outcome.edited, at)
@@ -28,6 +39,12 @@ class OrderTables:
         """An order, open or closed, with its status."""
         row = self._sql.execute(f"SELECT {_COLUMNS} FROM orders WHERE name = ?", (name,)).fetchone()
         return None if row is None else (self._order(*row[:-1]), row[-1])
+
+    def steps_of(self, name: str) -> list[StepRecord]:
+        query = (
+            "SELECT status, started, finished FROM operations WHERE order_name = ? ORDER BY step"
+        )
+        return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
 
     def edited_after(self, seq: int) -> list[OrderRecord]:
         """The orders created or changed since an event, as they were received."""
@@ -78,6 +95,13 @@ class OrderTables:
             f"UPDATE operations SET status = ?, machine = ?, {time_column} = ?"
             " WHERE order_name = ? AND step = ?",
             (change.state, change.machine, change.at, change.job.order.name, change.step),
+        )
+
+    def _complete_step(self, late: Late) -> None:
+        self._sql.execute(
+            f"UPDATE operations SET status = 'finished', machine = ?, {late.report} = ?"
+            " WHERE order_name = ? AND step = ?",
+            (late.machine, late.at, late.order, late.step),
         )
 
     def _close_if_done(self, job: Job, at: float) -> None:

@@ -20,6 +20,12 @@ class Historian:
 
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
+        self.roll_back()
+
+    def roll_back(self) -> None:
+        """Forget all since the last commit. The parts are made anew, as they cache a little."""
+        sql = self._sql
+        sql.rollback()
         self.events = EventLog(sql)
         self.orders = OrderTables(sql)
         self.decisions = DecisionLog(sql)
@@ -27,6 +33,10 @@ class Historian:
 
     def commit(self) -> None:
         self._sql.commit()
+
+    def has_refused(self, topic: str, event_id: str) -> bool:
+        query = "SELECT 1 FROM refused WHERE topic = ? AND event_id = ?"
+        return self._sql.execute(query, (topic, event_id)).fetchone() is not None
 
     def refuse(self, result: Result, payload: bytes, received: float) -> None:
         event_id = None if result.id is None else str(result.id)

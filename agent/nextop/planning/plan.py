@@ -57,12 +57,12 @@ class Plan:
         ahead = self._ahead.get(machine, ())
         return next((slot for slot in ahead if slot.order == order and slot.step == step), None)
 
-    def next_slot(self, shop: Shop, machine: str) -> Slot | None:
-        """The first of a machine's slots that is still to be started there."""
+    def coming(self, shop: Shop, machine: str) -> Iterator[Slot]:
+        """A machine's slots that are still to be started there."""
         ahead = self._ahead.get(machine)
-        while ahead and is_over(shop, ahead[0]):
+        while ahead and _is_over(shop, ahead[0]):
             ahead.popleft()
-        return next((slot for slot in ahead or () if is_to_come(shop, slot)), None)
+        return (slot for slot in ahead or () if is_to_come(shop, slot))
 
     def next_report_due(self, shop: Shop) -> float:
         """The planned time of the earliest start or end that the floor has yet to report."""
@@ -71,14 +71,19 @@ class Plan:
             if (job := machine.running) is not None:
                 slot = self.slot_for(name, job.order.name, job.done + 1)
                 due = min(due, slot.end if slot else inf)
-            elif slot := self.next_slot(shop, name):
+            elif slot := next(self.coming(shop, name), None):
                 due = min(due, slot.start)
         return due
 
 
-def is_over(shop: Shop, slot: Slot) -> bool:
+def _is_over(shop: Shop, slot: Slot) -> bool:
     job = shop.jobs.get(slot.order)
     return job is None or job.done >= slot.step
+
+
+def is_running(shop: Shop, slot: Slot) -> bool:
+    job = shop.jobs.get(slot.order)
+    return job is not None and job.running_on is not None and job.done + 1 == slot.step
 
 
 def is_to_come(shop: Shop, slot: Slot) -> bool:

@@ -6,6 +6,7 @@ plan made at the last rescheduling point.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from msgspec import Struct
 
 from nextop.planning.dispatcher import dispatch
 from nextop.planning.plan import Plan, build_plan
-from nextop.planning.settings import Dispatch, Reschedule
+from nextop.planning.settings import DEFAULT_PERIOD, Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import Trigger, Unsettled, fire, note_news
 from nextop.rules.rule import Rule
@@ -158,14 +159,30 @@ class Scheduler:
     def _follow_plan(self, standing: dict[str, Offer]) -> list[Offer]:
         if self.plan is None:
             return []
+        shop, version, offers = self.shop, self.plan.rule_version, []
         reserved = {offer.order for offer in standing.values()}
-        slots = [self.plan.next_slot(self.shop, m) for m in self.shop.machines if m not in standing]
-        offers = [
-            Offer(slot.machine, slot.order, slot.step, self.plan.rule_version, self.shop.now)
-            for slot in slots
-            if slot is not None and slot.order not in reserved
-        ]
-        return [offer for offer in offers if self._is_possible(offer)]
+        reach = None if self._is_stalled() else 1
+        for name, machine in shop.machines.items():
+            if machine.is_free and name not in standing:
+                for slot in islice(self.plan.coming(shop, name), reach):
+                    offer = Offer(name, slot.order, slot.step, version, shop.now)
+                    if slot.order not in reserved and self._is_possible(offer):
+                        offers.append(offer)
+                        break
+        return offers
+
+    def _is_stalled(self) -> bool:
+        """Whether a step is so overdue that machines should stop waiting for their turn.
+
+        Every new plan expects it to end at once, so one lost report would idle them for ever.
+        """
+        patience = self._reschedule.drift or self._reschedule.period or DEFAULT_PERIOD
+        return any(
+            machine.running
+            and machine.down_since is None
+            and machine.busy_until + patience < self.shop.now
+            for machine in self.shop.machines.values()
+        )
 
     def _replace_offers(self, standing: dict[str, Offer], chosen: list[Offer]) -> list[Offer]:
         before, self.offers = self.offers, standing

@@ -46,4 +46,4 @@ def _enter_period(period: float | None, unsettled: Unsettled, now: float) -> boo
     if period is None:
         return False
     last, unsettled.period_began = unsettled.period_began, period_start(now, period)
-    return unsettled.period_began != last  # not >, so that a clock set back stops nothing
+    return last not in (None, unsettled.period_began)  # not <, so a clock set back stops nothing

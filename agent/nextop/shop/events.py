@@ -1,8 +1,10 @@
 """What can happen to a shop. The historian's event log stores these types."""
 
+from typing import Literal
+
 from msgspec import UNSET, Struct, UnsetType
 
-from nextop.shop.orders import Operation
+from nextop.shop.orders import Operation, Order
 
 
 class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event", tag=str.lower):
@@ -62,13 +64,31 @@ class Up(_Event, frozen=True):
     machine: str
 
 
+class Late(_Event, frozen=True):
+    """A report of a step that the shop has already moved past. It only completes the record."""
+
+    machine: str
+    order: str
+    step: int
+    report: Literal["started", "finished"]
+
+
+class Revived(_Event, frozen=True):
+    """A machine has started a step of a cancelled order, which the shop may have forgotten."""
+
+    machine: str
+    order: str
+    step: int
+    details: Order
+
+
 class Tick(_Event, frozen=True):
     """Time has passed and nothing else has happened."""
 
 
 OrderEvent = Created | Updated | Held | Resumed | Cancelled
 MachineEvent = Started | Finished | Down | Up
-Event = OrderEvent | MachineEvent | Tick
+Event = OrderEvent | MachineEvent | Late | Revived | Tick
 
 
 def kind_of(event: Event) -> str:

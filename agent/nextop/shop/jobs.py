@@ -22,6 +22,10 @@ class Step(Struct, frozen=True, gc=False):
     next_machine: str | None
     next_duration: float
 
+    def duration_on(self, machine: str) -> float:
+        """The floor may use a machine that the route does not list."""
+        return self.durations.get(machine, self.duration)
+
 
 def route_of(order: Order) -> tuple[Step, ...]:
     steps: list[Step] = []

@@ -95,12 +95,12 @@ class Shop:
             self._dequeue(job)
         elif job in self._unreleased:
             self._unreleased.remove(job)
-        if not job.held:
+        if not (job.held or job.cancelled):
             for name, micros in step.loads:
                 self.machines[name].unstarted_micros -= micros
         job.running_on, job.started = machine.name, at
         machine.running = job
-        machine.busy_until = on_grid(at + step.durations.get(machine.name, step.duration))
+        machine.busy_until = on_grid(at + step.duration_on(machine.name))
         return machine.busy_until
 
     def finish(self, machine: Machine, at: float) -> Job:

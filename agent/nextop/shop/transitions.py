@@ -16,6 +16,7 @@ from nextop.shop import events
 from nextop.shop.jobs import Job, Machine, route_of
 from nextop.shop.orders import Operation, Order
 from nextop.shop.state import Shop
+from nextop.shop.timegrid import on_grid
 
 
 class StepChange(NamedTuple):
@@ -71,8 +72,12 @@ def _update(shop: Shop, event: events.Updated, outcome: Outcome) -> None:
         _check_started_steps_stay(job, event.operations)
     fields = {name: getattr(event, name) for name in ("operations", "due", "weight", "release")}
     shop.take_out(job)
+    old_route = job.route
     job.order = replace(job.order, **{k: v for k, v in fields.items() if v is not UNSET})
     job.route = route_of(job.order)
+    if (name := job.running_on) is not None:
+        longer = job.step.duration_on(name) - old_route[job.done].duration_on(name)
+        shop.machines[name].busy_until = on_grid(shop.machines[name].busy_until + longer)
     shop.put_back(job)
 
 
@@ -109,12 +114,7 @@ def _start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
     index = _reported_step(job, event)
     if index == job.done and job.running_on == event.machine:
         raise RepeatError(f"step: step {index + 1} of {quoted(event.order)} is already running")
-    machine = shop.machine(event.machine)
-    if machine.down_since is not None:
-        outcome.anomalies.append("the machine was down, and is taken to be up")
-        shop.bring_up(machine, event.at)
-    if machine.running is not None:
-        _finish_unreported(shop, machine, event.at, outcome)
+    machine = _clear_machine(shop, event, outcome)
     _catch_up(shop, job, index, event, outcome)
     if job.running_on is not None:
         outcome.anomalies.append(f"the step was running on {quoted(job.running_on)}")
@@ -123,6 +123,29 @@ def _start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
         outcome.anomalies.append("the order is held")
     shop.start(job, machine, event.at)
     outcome.steps.append(StepChange(job, index + 1, "running", machine.name, event.at))
+
+
+def _revive(shop: Shop, event: events.Revived, outcome: Outcome) -> None:
+    machine = _clear_machine(shop, event, outcome)
+    if (known := shop.jobs.get(event.order)) is not None and known.running_on is not None:
+        _finish_unreported(shop, shop.machines[known.running_on], event.at, outcome)
+    order = event.details
+    job = Job(order, route_of(order), (order.arrival, 0), event.at, event.step - 1, cancelled=True)
+    shop.start(job, machine, event.at)
+    shop.put_back(job)
+    outcome.anomalies.append("the order is cancelled")
+    outcome.steps.append(StepChange(job, event.step, "running", machine.name, event.at))
+
+
+def _clear_machine(shop: Shop, event: events.Started | events.Revived, outcome: Outcome) -> Machine:
+    """A machine that starts something is up, and done with whatever it was running."""
+    machine = shop.machine(event.machine)
+    if machine.down_since is not None:
+        outcome.anomalies.append("the machine was down, and is taken to be up")
+        shop.bring_up(machine, event.at)
+    if machine.running is not None:
+        _finish_unreported(shop, machine, event.at, outcome)
+    return machine
 
 
 def _finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
@@ -135,6 +158,8 @@ def _finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     if job.running_on is None:
         _jump(shop, job, index + 1, event.at)
     else:
+        if event.at < job.started:
+            outcome.anomalies.append("the step is reported to finish before it started")
         shop.finish(shop.machines[job.running_on], event.at)
     outcome.steps.append(StepChange(job, index + 1, "finished", event.machine, event.at))
 
@@ -147,7 +172,8 @@ def _reported_step(job: Job, event: events.Started | events.Finished) -> int:
         raise MessageError(f"step: {name} has no step {index + 1}; its last is {len(job.route)}")
     if index < job.done:
         raise RepeatError(f"step: step {index + 1} of {name} is already over")
-    if job.cancelled and (index > job.done or job.running_on != event.machine):
+    moves = isinstance(event, events.Started) and job.running_on != event.machine
+    if job.cancelled and (index > job.done or moves):
         raise MessageError(f"order: {name} is cancelled")
     return index
 
@@ -226,5 +252,7 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Finished: _finish,
     events.Down: _go_down,
     events.Up: _come_up,
+    events.Revived: _revive,
+    events.Late: lambda shop, event, outcome: outcome.anomalies.append("the report came late"),
     events.Tick: lambda shop, event, outcome: None,
 }

@@ -135,6 +135,8 @@ class EventReader:
         if kind == "down":
             until = _time_or_none(convert(fields, DownPayload).until, "until")
             return events.Down(at, machine, until)
+        if isinstance(step := fields.get("step"), float) and step.is_integer():
+            fields = fields | {"step": int(step)}  # a PLC may hold it as a REAL
         report = convert(fields, StepPayload)
         make = events.Started if kind == "started" else events.Finished
         return make(at, machine, read_name(report.order, "order"), report.step)

@@ -9,7 +9,7 @@ import msgspec
 
 from nextop.errors import MessageError, quoted
 from nextop.shop.timegrid import on_grid
-from nextop.wire.limits import LATEST_TIME, MAX_NAME_LENGTH, MAX_PAYLOAD_BYTES
+from nextop.wire.limits import LATEST_TIME, MAX_NAME_LENGTH, MAX_NESTING, MAX_PAYLOAD_BYTES
 
 T = TypeVar("T")
 Time = float | str
@@ -41,7 +41,7 @@ def parse_json(payload: bytes) -> Any:
         )
     try:
         # The standard parser lets NaN through, so that it can be refused by field and id.
-        return json.loads(payload.decode("utf-8-sig"))
+        value = json.loads(payload.decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise MessageError(f"payload: not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -49,6 +49,22 @@ def parse_json(payload: bytes) -> Any:
         raise MessageError(f"payload: not JSON at {place} ({error.msg})") from None
     except (RecursionError, ValueError):
         raise MessageError("payload: nested too deeply, or has a number too long to read") from None
+    check_nesting(value)
+    return value
+
+
+def check_nesting(value: object) -> None:
+    level = [value]
+    for _ in range(MAX_NESTING):
+        children = (
+            each.values() if isinstance(each, dict) else each
+            for each in level
+            if isinstance(each, dict | list)
+        )
+        level = [child for group in children for child in group if isinstance(child, dict | list)]
+        if not level:
+            return
+    raise MessageError(f"payload: nested too deeply; the limit is {MAX_NESTING} levels")
 
 
 def convert(value: object, shape: type[T]) -> T:

@@ -1,6 +1,7 @@
 """Bounds on what is accepted, set well above real use."""
 
 MAX_PAYLOAD_BYTES = 1_000_000
+MAX_NESTING = 32
 MAX_NAME_LENGTH = 200
 MAX_ROUTE_LENGTH = 1000
 MAX_ALTERNATIVES = 200

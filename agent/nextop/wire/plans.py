@@ -3,7 +3,7 @@
 from typing import Any
 
 from nextop.planning.objectives import measure, tardiness_of
-from nextop.planning.plan import Plan, is_over, is_to_come
+from nextop.planning.plan import Plan, is_running, is_to_come
 from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
 from nextop.shop.state import Shop
@@ -16,7 +16,8 @@ MAX_QUEUE_ROWS = 50
 
 def plan_payload(plan: Plan, shop: Shop) -> bytes:
     """The objectives cover every planned order, even where the lists are cut to the earliest."""
-    slots = sorted((s for s in plan.slots if not is_over(shop, s)), key=lambda slot: slot.start)
+    slots = [slot for slot in plan.slots if is_to_come(shop, slot) or is_running(shop, slot)]
+    slots.sort(key=lambda slot: slot.start)
     orders = {name: job.order for name, job in shop.jobs.items() if not job.cancelled}
     completions = completions_of(slots, orders.values())
     rows = [

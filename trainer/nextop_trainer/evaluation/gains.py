@@ -17,7 +17,9 @@ class Gain(Struct, frozen=True):
     high: float
 
     def __str__(self) -> str:
-        return f"{self.mean:+.1%} ({CONFIDENCE:.0%} interval {self.low:+.1%} to {self.high:+.1%})"
+        return (
+            f"{self.mean:+z.1%} ({CONFIDENCE:.0%} interval {self.low:+z.1%} to {self.high:+z.1%})"
+        )
 
 
 def share_saved(cost: float, baseline: float) -> float:

@@ -61,7 +61,7 @@ MACHINE = _record(
     down_since="f8",  # infinite while up
     wake="f8",  # when it next finishes or comes up
     running="i4",
-    queue_length="u4",
+    queue_length="i4",
 )
 # A job in one machine's queue, with what is asked about it most.
 WAITING = _record(duration="f8", since="f8", job="u4", step="u4", rank="i4", preference="i4")

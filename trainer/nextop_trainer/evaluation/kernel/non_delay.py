@@ -3,7 +3,14 @@
 from math import inf
 
 from nextop_trainer.evaluation.kernel import moves
-from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Records, Scenario, Scratch, compiled
+from nextop_trainer.evaluation.kernel.layout import (
+    NONE,
+    Floor,
+    Records,
+    Scenario,
+    Scratch,
+    compiled,
+)
 from nextop_trainer.evaluation.kernel.scoring import best_scored
 
 _SETTLED = -2  # a claim that was won in an earlier round of this instant

@@ -1,0 +1,58 @@
+"""Events about the past. The shop forgets what is over, but the historian does not."""
+
+from nextop.errors import MessageError, RepeatError, quoted
+from nextop.historian.order_tables import OrderTables
+from nextop.shop.events import Created, Event, Finished, Late, Revived, Started
+from nextop.shop.orders import Order
+from nextop.shop.state import Shop
+from nextop.shop.transitions import order_from
+
+
+def reconcile(event: Event, has_id: bool, shop: Shop, history: OrderTables) -> Event:
+    """The event to apply: this one, or what it turns out to mean. Raises if it cannot apply."""
+    name = getattr(event, "order", None)
+    if name is None or not _is_about_the_past(event, name, shop):
+        return event
+    if (found := history.find(name)) is None:
+        return event
+    order, status = found
+    if isinstance(event, Created):
+        new, fields = order_from(event), ("operations", "due", "weight", "release")
+        is_repeat = not has_id and all(getattr(new, f) == getattr(order, f) for f in fields)
+        problem = RepeatError if is_repeat else MessageError
+        raise problem(f"order: {quoted(name)} already exists ({status})")
+    if isinstance(event, Started | Finished):
+        return _report_of_the_past(event, order, history)
+    raise MessageError(f"order: {quoted(name)} is already {status}")
+
+
+def _is_about_the_past(event: Event, name: str, shop: Shop) -> bool:
+    job = shop.jobs.get(name)
+    if job is None or isinstance(event, Created):
+        return True
+    if not isinstance(event, Started | Finished):
+        return False
+    step = event.step or job.done + 1
+    is_about_running_step = step == job.done + 1 and (
+        job.running_on == event.machine or (isinstance(event, Finished) and event.step is not None)
+    )
+    return step <= job.done or (job.cancelled and not is_about_running_step)
+
+
+def _report_of_the_past(event: Started | Finished, order: Order, history: OrderTables) -> Event:
+    steps, name = history.steps_of(order.name), quoted(order.name)
+    here = [n for n, each in enumerate(order.operations, 1) if event.machine in each.machines]
+    unstarted = (n for n in here if steps[n - 1].status == "unstarted")
+    step = event.step or next(unstarted, here[-1] if here else None)
+    if step is None:
+        raise MessageError(f"step: missing, and {name} is not at {quoted(event.machine)} now")
+    if step > len(steps):
+        raise MessageError(f"step: {name} has no step {step}; its last is {len(steps)}")
+    record = steps[step - 1]
+    if isinstance(event, Started) and record.status == "unstarted":
+        return Revived(event.at, event.machine, order.name, step, order)
+    if isinstance(event, Started) and record.started is None:
+        return Late(event.at, event.machine, order.name, step, "started")
+    if isinstance(event, Finished) and record.finished is None and record.status != "running":
+        return Late(event.at, event.machine, order.name, step, "finished")
+    raise RepeatError(f"step: step {step} of {name} was already reported")
