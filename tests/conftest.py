@@ -1,6 +1,5 @@
 import os
 import shutil
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -23,10 +22,9 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(scope="session")
 def data():
-    folder = os.environ.get("NEXTOP_DATA")
-    if not folder or not Path(folder, "instances").is_dir():
-        pytest.skip("NEXTOP_DATA does not name a folder of benchmark instances")
-    return Path(folder)
+    from tests.support.files import data_folder
+
+    return data_folder() or pytest.skip("NEXTOP_DATA does not name a folder of benchmark instances")
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,12 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
 
 from nextop.cli.main import main
+from nextop.rules.catalogue import CATALOGUE
 from nextop_trainer import cli
 from nextop_trainer.experiments.shops import standard_shop
 from tests.support.files import ROOT, write_orders
@@ -57,7 +60,9 @@ def test_train_prints_a_rule_that_plan_accepts_and_that_is_better(tmp_path):
 
 
 def test_train_on_a_small_instance_names_the_best_hand_rule(data):
-    report = run("train", data / "instances" / "ft06", "--objective", "makespan").stdout
+    report = run(
+        "train", data / "instances" / "ft06", "--objective", "makespan", "--seconds", 1
+    ).stdout
     assert "Not promoted: 6 orders are too few" in report
     expression = report.split("Rule to run: ")[1].split("  (")[0]
     plan = json.loads(
@@ -69,3 +74,31 @@ def test_train_on_a_small_instance_names_the_best_hand_rule(data):
 def test_a_trainer_command_says_what_to_install(monkeypatch):
     monkeypatch.setattr(cli, "find_spec", lambda name: None)
     assert "pip install '.[trainer]'" in run("train", ORDERS).stderr
+
+
+def test_compare_ranks_given_rules_with_the_catalogue_and_agrees_with_plan(tmp_path):
+    path = write_orders(tmp_path / "orders.jsonl", standard_shop(400, seed=1))
+    given = "XWKR + 0.7*PT + 0.1*WKR"
+    ranking = json.loads(run("compare", path, "--rule", given, "--rule", "spt", "--json").stdout)
+    best, *others = ranking["rules"]
+    assert (best["rule"], len(others), ranking["ranked_by"]) == (given, len(CATALOGUE), "streams")
+    assert 0 < best["gain"]["low"] < best["gain"]["mean"] < best["gain"]["high"]
+    assert others[-1]["gain"]["high"] < 0
+    plan = json.loads(run("plan", path, "--rule", given, "--json").stdout)
+    for objective in ("makespan", "flow_time", "tardiness"):
+        assert best[objective] == pytest.approx(plan[objective])
+    assert f"Gains are over {ranking['baseline']}" in run("compare", path).stdout
+
+
+def test_a_running_agents_historian_reads_like_a_file_of_its_orders(desk, tmp_path):
+    for line in ORDERS.read_bytes().splitlines():
+        desk.send("orders", line)
+    desk.order("mistake", ("saw", 5))
+    desk.edit("cancelled", "mistake")
+    for command in ("plan", "compare", "train"):
+        result = run(command, desk.config.historian_path, "--json")
+        assert result.stdout == run(command, ORDERS, "--json").stdout != ""
+        assert "Set aside 1 cancelled order(s)." in result.stderr
+    with closing(sqlite3.connect(tmp_path / "other.db")) as other:
+        other.execute("CREATE TABLE t (x)")
+    assert "not a nextop historian" in run("plan", tmp_path / "other.db").stderr

@@ -9,7 +9,7 @@ from nextop.planning.replay import completions_of, replay
 from nextop.rules.catalogue import read_rule
 from nextop.rules.terminals import TERMINALS
 from nextop.shop.state import Shop
-from nextop_trainer.evaluation.gains import paired_gain
+from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, paired_gain, resampled_gain
 from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import simulate
@@ -76,3 +76,17 @@ def test_the_interval_of_a_gain_covers_the_truth_about_95_times_in_100():
         gain = paired_gain(0.9 * baseline + random.normal(0, 5, 10), baseline)
         covered += gain.low < 0.1 < gain.high
     assert 925 < covered < 975
+
+
+def test_the_interval_from_one_set_of_orders_mostly_covers_the_gain_in_the_shop_at_large(workers):
+    rules = [read_rule(text).tree for text in ("XWKR + 0.7*PT + 0.1*WKR", "2PT+WINQ+NPT")]
+    judge, random = Judge("flow_time", workers), np.random.default_rng(1)
+    sets = [Workload(standard_shop(150, seed)) for seed in range(150)]
+    truth = paired_gain(*judge.costs(rules, [each.as_it_came() for each in sets])).mean
+    covered = {paired_gain: 0, resampled_gain: 0}
+    for each in sets[:40]:
+        costs = judge.costs(rules, each.resample_in_groups(random, 150, GROUPS, SHUFFLES))
+        for estimate in covered:
+            covered[estimate] += estimate(*costs).low < truth < estimate(*costs).high
+    assert covered[paired_gain] < 24
+    assert covered[resampled_gain] >= 33

@@ -8,11 +8,13 @@ from nextop_trainer.evaluation.gains import Gain, paired_gain
 from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.experiments.shops import bottleneck_model, standard_model, standard_shop
+from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.history import shop_after, split_history
 from nextop_trainer.mining.promotion import objection_to
-from nextop_trainer.mining.training import Assignment, train
+from nextop_trainer.mining.shifts import since_last_shift
+from nextop_trainer.mining.training import train
 
 FIFO = read_rule("FIFO")
 BRIEF = Budget(generations=2)
@@ -47,7 +49,7 @@ def test_promotion_needs_a_sure_gain_and_no_loss_in_replay(verdict, low, replay_
     comparison = replace(
         verdict.evidence.over_current, gain=Gain(0.1, low, 0.2), replay_gain=replay_gain
     )
-    found = objection_to(replace(verdict.evidence, over_current=comparison), margin=0.01)
+    found = objection_to(replace(verdict.evidence, over_current=comparison), 0.01, time_unit=25)
     assert objection in found if objection else found is None
 
 
@@ -65,9 +67,9 @@ def test_the_challenger_depends_on_the_seed_but_not_on_held_out_orders_or_cores(
 
 def test_no_order_is_on_both_sides_of_the_split_even_as_work_in_progress():
     orders = standard_shop(150, seed=1, load=2)
-    split = split_history(orders, ON_EVENT, FIFO, shop_after(orders, ON_EVENT, FIFO))
-    assert not {*split.training.order_names} & {*split.held_out.order_names}
-    assert len(split.held_out.order_names) > len(split.held_out.orders)
+    training, held_out = split_history(orders, ON_EVENT, FIFO, shop_after(orders, ON_EVENT, FIFO))
+    assert not {*training.order_names} & {*held_out.order_names}
+    assert len(held_out.order_names) > len(held_out.orders)
 
 
 def test_where_nothing_can_be_gained_the_rule_is_kept(workers):
@@ -78,6 +80,49 @@ def test_where_nothing_can_be_gained_the_rule_is_kept(workers):
 
 
 def test_with_too_little_data_it_says_so_and_keeps_the_rule(workers):
-    verdict = train(Assignment(standard_shop(20, seed=1), "tardiness", FIFO), workers)
+    verdict = train(Assignment(standard_shop(20, seed=1), "tardiness", FIFO, budget=BRIEF), workers)
     assert (verdict.promoted, verdict.rule_to_run) == (False, FIFO)
     assert verdict.reason.startswith("20 orders are too few")
+    assert verdict.challenger.tree != FIFO.tree
+
+
+def test_a_large_share_of_next_to_no_tardiness_is_no_reason_to_change(verdict):
+    comparison = replace(verdict.evidence.over_current, cost=0.3, gain=Gain(0.5, 0.4, 0.6))
+    objection = objection_to(replace(verdict.evidence, over_current=comparison), 0.01, time_unit=25)
+    assert objection == "it saves only 0.15 s an order"
+
+
+def test_without_due_dates_there_is_no_tardiness_to_train_for(workers):
+    orders = [replace(order, due=None) for order in standard_shop(200, seed=1)]
+    assert "no order has a due date" in train(Assignment(orders, "tardiness"), workers).reason
+
+
+@pytest.mark.parametrize("pace", [0.8, 800.0])
+def test_the_gain_does_not_depend_on_whether_operations_take_seconds_or_hours(workers, pace):
+    orders = standard_model(paces=[pace] * 10).orders(1000, seed=4)
+    verdict = train(Assignment(orders, "flow_time", budget=BRIEF), workers)
+    assert verdict.evidence.over_best_hand_rule.gain.low > 0.05
+
+
+def test_on_a_steady_shop_a_good_rule_stays(workers):
+    rule, orders = read_rule("sqrt(PT) + 0.17*CWKR + 0.0973*XWKR"), standard_shop(1400, seed=5)
+    for count in (1000, 1200, 1400):
+        task = Assignment(orders[:count], "flow_time", rule, budget=BRIEF, seed=count)
+        assert not train(task, workers).promoted
+
+
+def test_after_a_shift_the_rule_is_replaced_by_one_trained_on_the_new_mix(workers):
+    orders = standard_shop(2000, seed=5, machines=1)  # where SPT cannot be beaten
+    orders += standard_shop(1000, seed=6, start=orders[-1].arrival, first_number=2001)
+    verdict = train(Assignment(orders, "flow_time", read_rule("SPT"), budget=BRIEF), workers)
+    assert verdict.promoted
+    assert verdict.evidence.trained_on.first_arrival == orders[2000].arrival
+
+
+@pytest.mark.parametrize("after", [bottleneck_model(7), standard_model(0.4, [1.0] + [0.7] * 9)])
+def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after):
+    for seed in range(5):
+        before = bottleneck_model(0).orders(2000, seed)
+        assert len(since_last_shift(before)) == 2000
+        orders = before + after.orders(600, seed + 10, before[-1].arrival, 2001)
+        assert len(since_last_shift(orders)) == pytest.approx(600, abs=60)

@@ -2,13 +2,9 @@ import pytest
 from msgspec.structs import replace
 
 from nextop.historian.database import open_database
-from nextop.planning.scheduler import VersionedRule
-from nextop.rules.catalogue import read_rule
 from nextop.shop.state import Shop
 from nextop.wire.messages import encode
 from nextop_trainer.experiments.shops import standard_shop
-from nextop_trainer.mining.training import Verdict
-from nextop_trainer.service.rules_base import Contest, RulesBase
 from nextop_trainer.service.schema import migrations
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from tests.support.snapshots import chunks_of
@@ -41,14 +37,3 @@ def test_later_word_of_an_order_wins_whichever_arrives_first(sql):
     add(store, chunks_of([first, second], Shop(1000.0), number=1))
     add(store, chunks_of([second], Shop(3000.0), number=3, cancelled=True))
     assert store.latest_orders(10) == [replace(first, weight=5.0)]
-
-
-def test_both_rules_of_a_contest_are_recorded_and_only_a_winner_gets_a_version(sql):
-    rules, current = RulesBase(sql), VersionedRule(6, read_rule("FIFO"))
-    rules.learn(current, overrule=True)
-    rules.record(Contest(current, 10, 0), Verdict(current.rule, "no", False, read_rule("-PT")))
-    assert rules.current().message.version == 6
-    rules.record(Contest(current, 20, 1), Verdict(current.rule, "yes", True, read_rule("2*PT")))
-    assert (rules.current().message.version, rules.current().origin) == (7, "mined")
-    rows = sql.execute("SELECT current_expression, challenger, promoted_as FROM trainings")
-    assert rows.fetchall() == [("-OWT", "-PT", None), ("-OWT", "2*PT", 7)]

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 from nextop.wire.messages import encode
@@ -9,3 +10,9 @@ ROOT = Path(__file__).parents[2]
 def write_orders(path, orders):
     path.write_bytes(b"\n".join(encode(created_event(order)) for order in orders))
     return path
+
+
+def data_folder():
+    """Where the public benchmark instances are, if anywhere."""
+    folder = os.environ.get("NEXTOP_DATA")
+    return Path(folder) if folder and Path(folder, "instances").is_dir() else None

@@ -13,8 +13,6 @@ from nextop_trainer.demo.brokers import HOST, free_port, start_broker, wait_unti
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import start_daemon
 
-ROOT = "nextop/s/"
-
 
 def eventually(probe, seconds=90):
     deadline = time.monotonic() + seconds
@@ -25,14 +23,15 @@ def eventually(probe, seconds=90):
 
 
 class Watcher:
-    def __init__(self, port):
+    def __init__(self, port, site):
         self.heard = []
+        self._root = root = f"nextop/{site}/"
         subscribed = []
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.reconnect_delay_set(0.1, 0.1)
-        client.on_connect = lambda *_: client.subscribe(ROOT + "#", 0)
+        client.on_connect = lambda *_: client.subscribe(root + "#", 0)
         client.on_subscribe = lambda *_: subscribed.append(True)
-        client.on_message = lambda _, __, m: self.heard.append((m.topic[len(ROOT) :], m.payload))
+        client.on_message = lambda _, __, m: self.heard.append((m.topic[len(root) :], m.payload))
         client.connect(HOST, port)
         client.loop_start()
         eventually(lambda: subscribed)
@@ -43,7 +42,7 @@ class Watcher:
 
     def send(self, topic, payload, retain=False, wait=True):
         body = payload if isinstance(payload, bytes) else json.dumps(payload)
-        sent = self._client.publish(ROOT + topic, body, 1, retain)
+        sent = self._client.publish(self._root + topic, body, 1, retain)
         if wait:
             sent.wait_for_publish(30)
 
@@ -71,8 +70,8 @@ class Plant(ExitStack):
         self.broker = self.enter_context(start_broker(mosquitto, self.port, folder))
         self.watcher = self.watch()
 
-    def watch(self):
-        return self.enter_context(closing(Watcher(self.port)))
+    def watch(self, site="s"):
+        return self.enter_context(closing(Watcher(self.port, site)))
 
     def start(self, daemon, **settings):
         """Each daemon gets a folder of its own, as it would on a host of its own."""

@@ -47,6 +47,7 @@ config_option = click.option(
     help="The YAML configuration.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 objective_option = click.option(
     "--objective",
     type=click.Choice(OBJECTIVES),

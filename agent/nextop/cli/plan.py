@@ -4,6 +4,7 @@ import click
 from msgspec.structs import replace
 
 from nextop.cli import options
+from nextop.cli.tables import format_table
 from nextop.planning.objectives import DEFAULT_RULES, Objective, measure
 from nextop.planning.policy import Builder, Policy
 from nextop.planning.replay import completions_of, replay
@@ -38,8 +39,8 @@ def plan(
 ) -> None:
     """Schedule a file of orders by a rule.
 
-    FILE is JSON Lines of `created` events, or a job-shop instance. Times are printed as seconds
-    from the first arrival.
+    FILE is JSON Lines of `created` events, a job-shop instance, or a historian. Times are printed
+    as seconds from the first arrival.
     """
     orders = options.load_orders(file)
     rule = rule or read_rule(DEFAULT_RULES[objective])
@@ -69,10 +70,4 @@ def _seconds(value: float) -> str:
 def _table(slots: list[Slot]) -> str:
     rows = [("start", "end", "machine", "order", "step")]
     rows += [(_seconds(s.start), _seconds(s.end), s.machine, s.order, str(s.step)) for s in slots]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, ">><<>", widths, strict=True)
-        )
-        for row in rows
-    )
+    return format_table(rows, ">><<>")

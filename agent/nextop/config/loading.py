@@ -13,20 +13,24 @@ from nextop.textfile import read_text
 from nextop.wire.fields import read_topic_level
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, *, for_trainer: bool = False) -> Config:
     text = read_text(path)
     try:
         document = TypedYaml(text)
         config = document.read(Config)
-        _check(config, document)
+        _check(config, document, for_trainer)
     except FileError as error:
         raise FileError(f"{path}, {error}") from None
     folder = Path(config.data_dir).expanduser() if config.data_dir else _default_data_dir()
     return replace(config, data_dir=str(path.absolute().parent / folder))
 
 
-def _check(config: Config, document: TypedYaml) -> None:
-    names = {"site": config.site} | {f"machines.{name}": name for name in config.machines or ()}
+def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
+    if not (config.site or (for_trainer and config.sites)):
+        raise document.error("site", "missing")
+    names = {"site": config.site} if config.site else {}
+    names |= {f"machines.{name}": name for name in config.machines or ()}
+    names |= {f"sites.{name}": name for name in config.sites or ()}
     for key, name in names.items():
         try:
             read_topic_level(name, key)

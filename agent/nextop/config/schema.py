@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from nextop.planning.objectives import DEFAULT_RULES, Objective
 from nextop.planning.settings import Dispatch, Reschedule
@@ -11,6 +12,8 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
+Preset = Literal["default", "paper"]
+Approval = Literal["auto", "manual"]
 Text = Annotated[str, Meta(min_length=1)]
 
 
@@ -30,22 +33,42 @@ class MachineSettings(Struct, frozen=True):
     """A machine has no settings beyond its name."""
 
 
+class PaperSettings(Struct, frozen=True):
+    """What the paper leaves open."""
+
+    window: Annotated[int, Meta(ge=2, le=1000)] = 5
+    genes: Annotated[int, Meta(ge=1, le=10)] = 3
+    patience: Annotated[int, Meta(ge=1)] = 10
+
+
 class Training(Struct, frozen=True):
+    preset: Preset = "default"
     warm_up: Annotated[int, Meta(ge=1)] = 5
     min_orders: Annotated[int, Meta(ge=1)] = 300
     new_orders: Annotated[int, Meta(ge=1)] = 200
     window: Annotated[int, Meta(ge=1)] = 3000
     seconds: Annotated[float, Meta(gt=0, le=1e6)] = 60.0
+    generations: Annotated[int, Meta(ge=1)] | None = None
     margin: Annotated[float, Meta(ge=0, lt=1)] = 0.01
-    seed: Annotated[int, Meta(ge=0)] = 0
+    seed: Annotated[int, Meta(ge=0, le=2**53)] = 0
+    cluster: Text | None = None
+    paper: PaperSettings = PaperSettings()
 
     def __post_init__(self) -> None:
         if self.window < self.min_orders:
             raise ValueError("window is smaller than min_orders, so training would never start")
 
 
+class SiteSettings(Struct, frozen=True):
+    """What one of a trainer's sites may set for itself."""
+
+    objective: Objective | None = None
+    approval: Approval | None = None
+    preset: Preset | None = None
+
+
 class Config(Struct, frozen=True):
-    site: str
+    site: str = ""  # only a trainer with `sites` may leave it out
     data_dir: str = ""  # filled in on loading
     mqtt: Mqtt = Mqtt()
     objective: Objective | None = None  # left out, a trainer follows its agent
@@ -57,7 +80,23 @@ class Config(Struct, frozen=True):
     snapshots: bool = True
     web: Web | None = None
     training: Training = Training()
+    approval: Approval = "auto"
+    sites: dict[str, SiteSettings] | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    def per_site(self) -> dict[str, "Config"]:
+        """The configuration as each of a trainer's sites sees it."""
+        sites = ({self.site: SiteSettings()} if self.site else {}) | (self.sites or {})
+        return {
+            name: replace(
+                self,
+                site=name,
+                objective=own.objective or self.objective,
+                approval=own.approval or self.approval,
+                training=replace(self.training, preset=own.preset or self.training.preset),
+            )
+            for name, own in sites.items()
+        }
 
     @property
     def agent_objective(self) -> Objective:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nextop.errors import FileError
+from nextop.files.historians import is_database, read_historian
 from nextop.files.instances import read_instance
 from nextop.files.json_lines import read_json_lines
 from nextop.shop.orders import Order
@@ -17,16 +18,17 @@ class OrderFile(NamedTuple):
 
 
 def read_order_file(path: Path) -> OrderFile:
-    text = read_text(path)
-    orders: list[Order] = []
-    notes: list[str] = []
-    try:
-        if text.lstrip().startswith(("{", "[")):
-            orders, notes = read_json_lines(text, now=float(int(time.time())))
-        elif text.strip():
-            orders = read_instance(text)
-    except FileError as error:
-        raise FileError(f"{path}, {error}") from None
+    orders, notes = read_historian(path) if is_database(path) else _read_text_file(path)
     if not orders:
         raise FileError(f"{path} holds no orders")
     return OrderFile(sorted(orders, key=lambda order: order.arrival), notes)
+
+
+def _read_text_file(path: Path) -> tuple[list[Order], list[str]]:
+    text = read_text(path)
+    try:
+        if text.lstrip().startswith(("{", "[")):
+            return read_json_lines(text, now=float(int(time.time())))
+        return read_instance(text) if text.strip() else [], []
+    except FileError as error:
+        raise FileError(f"{path}, {error}") from None

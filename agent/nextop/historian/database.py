@@ -3,7 +3,7 @@
 import fcntl
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from sqlite_utils import Database, Migrations
@@ -15,23 +15,36 @@ BUSY_SECONDS = 20
 
 @contextmanager
 def open_database(path: Path, migrations: Migrations) -> Iterator[Database]:
-    """The file, brought up to date. SQLite's errors while it is open become `StorageError`."""
-    with ExitStack() as stack:
-        try:
-            db = Database(sqlite3.connect(path, timeout=BUSY_SECONDS), execute_plugins=False)
-            stack.callback(db.close)
+    """The file, made or brought up to date."""
+    with _connect(path, migrations, "rwc") as db:
+        if not db.table_names():
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")  # in WAL mode, less loses commits in a power cut
+        if migrations.pending(db):
+            migrations.apply(db)
+        yield db
+
+
+@contextmanager
+def read_database(path: Path, migrations: Migrations) -> Iterator[Database]:
+    with _connect(path, migrations, "ro") as db:
+        if not migrations.applied(db):
+            raise StorageError(f"{path} is a database, but not a nextop {migrations.name}")
+        yield db
+
+
+@contextmanager
+def _connect(path: Path, migrations: Migrations, mode: str) -> Iterator[Database]:
+    """SQLite's errors while the file is open become `StorageError`."""
+    address = f"{path.absolute().as_uri()}?mode={mode}"
+    try:
+        with closing(sqlite3.connect(address, timeout=BUSY_SECONDS, uri=True)) as connection:
+            db = Database(connection, execute_plugins=False)
             _refuse_if_newer(db, migrations, path)
-            if not db.table_names():
-                db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
-            db.execute("PRAGMA journal_mode = WAL")
-            db.execute(
-                "PRAGMA synchronous = FULL"
-            )  # in WAL mode, less loses commits in a power cut
-            if migrations.pending(db):
-                migrations.apply(db)
             yield db
-        except sqlite3.Error as error:
-            raise StorageError(f"cannot use {path}: {error}") from error
+    except sqlite3.Error as error:
+        raise StorageError(f"cannot use {path}: {error}") from error
 
 
 @contextmanager

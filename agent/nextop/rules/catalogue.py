@@ -33,6 +33,8 @@ EVOLVED_RULES = {
     "Hildebrandt": (
         "PT * ((NPT - NPT/PT) * WINQ + max(PT, NOR - OWT) * (max(PT - NPT, PT/(TIS + PT)) + 1) + 1)"
     ),
+    # From tests/benchmarks/mine_makespan.py, for durations of 1 to 99.
+    "mined-makespan": "(XWKR + 1.36*PT + 34.8)/WKR - 0.668*XWKR/(MWR + 62.6)",
 }
 CATALOGUE = HAND_RULES | EVOLVED_RULES
 _BY_FOLDED_NAME = {name.upper(): name for name in CATALOGUE}

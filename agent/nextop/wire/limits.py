@@ -8,4 +8,4 @@ MAX_ALTERNATIVES = 200
 MAX_DURATION = 100_000_000  # about three years
 MAX_WEIGHT = 1_000_000_000
 MAX_INTEGER = 2**53  # exact in every JSON reader, and within SQLite's range
-LATEST_TIME = 253_402_300_800  # the end of the year 9999
+LATEST_TIME = 253_402_300_799  # the end of the year 9999

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 
 from nextop import NextopError
 
-_EXTRA = ("numba", "numpy", "rich", "scipy")
+_EXTRA = ("matplotlib", "numba", "numpy", "rich", "scipy")
 
 
 def require_trainer_extra() -> None:

@@ -15,7 +15,7 @@ from nextop_trainer.cli import require_trainer_extra
 @click.option(
     "--seconds", type=options.Seconds(), default=30, show_default=True, help="How long to mine."
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@options.seed_option
 @options.json_option
 def demo(orders: int, seconds: float, seed: int, as_json: bool) -> None:
     """Run a broker, the agent, the trainer and a simulated floor, and show what is gained."""

@@ -1,16 +1,17 @@
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import click
 
 from nextop.cli import options
+from nextop.config.schema import Preset
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder, Policy
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
 
 if TYPE_CHECKING:
-    from nextop_trainer.mining.training import Verdict
+    from nextop_trainer.mining.assignment import Verdict
 
 
 @click.command()
@@ -24,12 +25,20 @@ if TYPE_CHECKING:
     type=click.IntRange(min=1),
     help="Search this many generations instead. The same seed then gives the same rule.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@options.seed_option
 @click.option(
     "--rule",
     type=options.RuleType(),
     help="The rule to beat.  [default: the best hand rule for these orders]",
 )
+@click.option(
+    "--preset",
+    type=click.Choice(get_args(Preset)),
+    default="default",
+    show_default=True,
+    help="`paper` is the method as published: 50 generations, however long they take.",
+)
+@click.option("--cluster", metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
 @options.builder_option
 @options.period_option
 @options.json_option
@@ -40,26 +49,29 @@ def train(
     generations: int | None,
     seed: int,
     rule: Rule | None,
+    preset: Preset,
+    cluster: str | None,
     builder: Builder,
     period: float | None,
     as_json: bool,
 ) -> None:
     """Mine a rule from a file of orders, and test it on the newest fifth of them.
 
-    FILE is JSON Lines of `created` events, or a job-shop instance.
+    FILE is JSON Lines of `created` events, a job-shop instance, or a historian.
     """
     require_trainer_extra()
     orders = options.load_orders(file)
-    from nextop_trainer.evaluation.workers import local_workers
+    from nextop_trainer.evaluation.workers import open_workers
     from nextop_trainer.mining import training
+    from nextop_trainer.mining.assignment import Assignment
     from nextop_trainer.mining.budget import Budget
     from nextop_trainer.progress import progress_bar
 
     budget = Budget(seconds, generations)
-    task = training.Assignment(
-        orders, objective, rule, Policy(builder, period), budget=budget, seed=seed
+    task = Assignment(
+        orders, objective, rule, Policy(builder, period), budget=budget, seed=seed, preset=preset
     )
-    with local_workers() as workers, progress_bar("Mining") as report:
+    with open_workers(cluster) as workers, progress_bar("Mining") as report:
         report(0.0, f"{len(orders)} orders")
         verdict = training.train(
             task, workers, lambda at: report(at.share, f"generation {at.generation}")
@@ -84,23 +96,15 @@ def _summary(verdict: "Verdict") -> dict[str, object]:
 
 
 def _report(verdict: "Verdict") -> list[str]:
+    from nextop_trainer.mining.promotion import Evidence, describe
+
     lines = []
-    if verdict.challenger and (evidence := verdict.evidence):
-        lines += [
-            f"Searched {verdict.generations} generations on {evidence.trained_on.orders} orders.",
-            f"Challenger: {verdict.challenger.label}",
-            f"{evidence.objective.replace('_', ' ').capitalize()} saved on the newest"
-            f" {evidence.tested_on.orders} orders, which the search never saw:",
-        ]
-        for role, comparison in (
-            ("the rule to beat", evidence.over_current),
-            ("the best hand rule on those orders", evidence.over_best_hand_rule),
-        ):
-            lines += [
-                f"  over {comparison.rule}, {role}",
-                f"    {comparison.gain} on {evidence.streams} resampled streams",
-                f"    {comparison.replay_gain:+.1%} on the orders as they came",
-            ]
+    if verdict.challenger is not None:
+        lines.append(
+            f"Challenger, after {verdict.generations} generations: {verdict.challenger.label}"
+        )
+    if isinstance(verdict.evidence, Evidence):
+        lines += describe(verdict.evidence)
     rule = verdict.rule_to_run
     return [
         *lines,

@@ -14,7 +14,7 @@ def trainer(config_path: Path) -> None:
     from nextop.config.loading import load_config
     from nextop.daemon.process import configure_logging, stop_on_signals
 
-    config = load_config(config_path)
+    config = load_config(config_path, for_trainer=True)
     configure_logging(config.log_level)
     stop = stop_on_signals()  # before the slow imports, so that an early stop is clean too
     from nextop_trainer.service.trainer import run_trainer

@@ -1,9 +1,7 @@
 """The cost of many rules on many scenarios, spread over an executor's workers."""
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from itertools import pairwise, repeat
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +11,11 @@ from nextop.rules.expression import Expression
 from nextop_trainer.evaluation.kernel.layout import Records, Scenario
 from nextop_trainer.evaluation.programs import compile_programs
 from nextop_trainer.evaluation.simulator import NO_LIMIT, run_programs
+from nextop_trainer.evaluation.workers import Workers
 
 Costs = NDArray[np.float64]
 
-TASKS_PER_WORKER = 4  # rules differ in cost, so smaller tasks even out the load
-
-
-class Workers(NamedTuple):
-    executor: Executor
-    threads: int
+TASKS_PER_FURTHER_THREAD = 5  # rules differ in cost, so smaller tasks even out the load
 
 
 class Judge:
@@ -39,8 +33,9 @@ class Judge:
     ) -> Records:
         """A row per rule and a column per scenario."""
         programs, bounds = compile_programs(rules)
-        parts = min(len(rules), -(-TASKS_PER_WORKER * self._workers.threads // len(scenarios)))
-        cuts = np.linspace(0, len(rules), parts + 1).astype(int)
+        tasks = 1 + TASKS_PER_FURTHER_THREAD * (self._workers.threads - 1)
+        parts = min(len(rules), -(-tasks // len(scenarios)))
+        cuts = [part * len(rules) // parts for part in range(parts + 1)]
         columns = [
             [
                 self._workers.executor.submit(

@@ -45,15 +45,37 @@ class Workload:
         self.machine_names = list(self._machine_numbers)
         del self._steps, self._options
 
+    @property
+    def is_static(self) -> bool:
+        """Whether all orders arrive at once."""
+        return self.orders[0].arrival == self.orders[-1].arrival
+
     def as_it_came(self) -> Scenario:
         return self._scenario(self._coming)
 
     def resample(self, random: np.random.Generator, length: int) -> Scenario:
         """A new stream of these orders, with their gaps and their allowances to the due date."""
+        return self._stream(self._draw_runs(random, length), length)
+
+    def resample_in_groups(
+        self, random: np.random.Generator, length: int, groups: int, shuffles: int
+    ) -> list[Scenario]:
+        """Streams, group by group. Those of a group have the same orders in another sequence."""
+        draws = [self._draw_runs(random, length) for _ in range(groups)]
+        return [
+            self._stream(random.permutation(runs), length)
+            for runs in draws
+            for _ in range(shuffles)
+        ]
+
+    def _draw_runs(self, random: np.random.Generator, length: int) -> Records:
         count = len(self._coming)
         run = max(1, min(RUN_LENGTH, count // (2 * RUN_LENGTH)))
         firsts = random.integers(count, size=-(-length // run))
-        drawn = ((firsts[:, None] + np.arange(run)) % count).ravel()[:length]
+        return (firsts[:, None] + np.arange(run)) % count
+
+    def _stream(self, runs: Records, length: int) -> Scenario:
+        drawn = runs.ravel()[:length]
         gaps = np.diff(self._coming["arrival"])
         gaps = np.concatenate([[gaps.mean() if len(gaps) else 0.0], gaps])
         jobs = self._coming[drawn]

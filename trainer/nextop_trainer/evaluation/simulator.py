@@ -6,7 +6,7 @@ from nextop.planning.slots import Slot
 from nextop.rules.expression import Expression
 from nextop_trainer.evaluation.kernel import layout
 from nextop_trainer.evaluation.kernel.entry import batch_runner
-from nextop_trainer.evaluation.kernel.layout import Floor, Records, Scenario, Scratch
+from nextop_trainer.evaluation.kernel.layout import BuilderCode, Floor, Records, Scenario, Scratch
 from nextop_trainer.evaluation.programs import compile_programs
 from nextop_trainer.evaluation.scenarios import Workload
 
@@ -59,5 +59,6 @@ def _run(
     )
     tallies = np.zeros(len(bounds) - 1, dtype=layout.TALLY)
     run_batch = batch_runner(scenario.builder)
-    run_batch(scenario, floor, _floor(scenario), batch, bounds, open_limit, tallies)
+    draft = floor if scenario.builder == BuilderCode.NON_DELAY else _floor(scenario)
+    run_batch(scenario, floor, draft, batch, bounds, open_limit, tallies)
     return tallies

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from nextop.errors import NextopError
 
+GENERATIONS_PER_TUNING = 8
+
 
 class CancelledError(NextopError):
     """Raised by a progress callback to end a search."""
@@ -35,13 +37,26 @@ class Meter:
         self._began = time.monotonic()
         self.generation = 0
 
-    @property
-    def share(self) -> float:
-        if self._budget.generations is not None:
-            return self.generation / self._budget.generations
-        return (time.monotonic() - self._began) / self._budget.seconds
+    def may_evolve(self, share_of_time: float) -> bool:
+        generations = self._budget.generations
+        return self._share < (share_of_time if generations is None else 1)
+
+    def may_tune(self, tuned: int, share_of_time: float) -> bool:
+        generations = self._budget.generations
+        if generations is None:
+            return self._share < share_of_time
+        return tuned < generations / GENERATIONS_PER_TUNING
 
     def count_generation(self) -> None:
         self.generation += 1
+        self.report()
+
+    def report(self) -> None:
         if self._on_progress is not None:
-            self._on_progress(Progress(min(self.share, 1.0), self.generation))
+            self._on_progress(Progress(min(self._share, 1.0), self.generation))
+
+    @property
+    def _share(self) -> float:
+        if self._budget.generations is not None:
+            return self.generation / self._budget.generations
+        return (time.monotonic() - self._began) / self._budget.seconds

@@ -1,5 +1,7 @@
 """The test that a challenger must pass, on orders that played no part in finding it."""
 
+from datetime import UTC, datetime
+
 import numpy as np
 from msgspec import Struct
 
@@ -7,12 +9,14 @@ from nextop.planning.objectives import Objective
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
-from nextop_trainer.evaluation.gains import Gain, paired_gain, share_saved
+from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
 from nextop_trainer.evaluation.judge import Costs, Judge
 from nextop_trainer.evaluation.scenarios import Workload
 
-TEST_STREAMS = 40
 LONGEST_TEST_STREAM = 1000
+HAND_RULE_FINALISTS = 5
+# Of a mean operation. Where hardly any order is late, a large share of the tardiness is still luck.
+LEAST_SAVING = 0.02
 
 
 class DataRange(Struct, frozen=True):
@@ -20,9 +24,16 @@ class DataRange(Struct, frozen=True):
     first_arrival: float
     last_arrival: float
 
+    def __str__(self) -> str:
+        first, last = (
+            datetime.fromtimestamp(t, UTC) for t in (self.first_arrival, self.last_arrival)
+        )
+        return f"{self.orders} orders of {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
+
 
 class Comparison(Struct, frozen=True):
     rule: str
+    cost: float  # that rule's, in seconds an order (for makespan, a stream)
     gain: Gain  # on streams resampled from the held-out orders
     replay_gain: float  # on those orders as they came
 
@@ -46,36 +57,61 @@ def gather_evidence(
 ) -> Evidence:
     """The hand rule to beat is the best on these very streams, which is the hardest choice."""
     length = min(len(held_out.orders), LONGEST_TEST_STREAM)
-    streams = [held_out.resample(random, length) for _ in range(TEST_STREAMS)]
-    rules = [challenger, current, *map(read_rule, HAND_RULES)]
+    streams = held_out.resample_in_groups(random, length, GROUPS, SHUFFLES)
+    hand_rules = [read_rule(name) for name in HAND_RULES]
+    screening = judge.costs([rule.tree for rule in hand_rules], streams[::SHUFFLES]).sum(axis=1)
+    finalists = np.argsort(screening, kind="stable")[:HAND_RULE_FINALISTS].tolist()
+    rules = [challenger, current, *(hand_rules[index] for index in finalists)]
     trees = [rule.tree for rule in rules]
     costs = judge.costs(trees, streams)
     replay = Workload(held_out.orders, held_out.policy, Shop(held_out.orders[0].arrival))
     replayed: Costs = judge.costs(trees, [replay.as_it_came()])[:, 0]
 
     def against(index: int) -> Comparison:
-        gain = paired_gain(costs[0], costs[index])
-        return Comparison(rules[index].label, gain, share_saved(*replayed[[0, index]].tolist()))
+        gain = resampled_gain(costs[0], costs[index])
+        cost = float(costs[index].mean()) / (1 if judge.objective == "makespan" else length)
+        return Comparison(
+            rules[index].label, cost, gain, share_saved(*replayed[[0, index]].tolist())
+        )
 
     best_hand_rule = 2 + int(costs[2:].mean(axis=1).argmin())
     return Evidence(
         judge.objective,
         _range_of(training),
         _range_of(held_out),
-        TEST_STREAMS,
+        len(streams),
         against(1),
         against(best_hand_rule),
     )
 
 
-def objection_to(evidence: Evidence, margin: float) -> str | None:
+def objection_to(evidence: Evidence, margin: float, time_unit: float) -> str | None:
     """Why the challenger should not replace the current rule, if there is a reason."""
     comparison = evidence.over_current
     if comparison.gain.low <= margin:
         return f"its gain of {comparison.gain} is not surely above the margin of {margin:.1%}"
+    if (saving := comparison.gain.mean * comparison.cost) < LEAST_SAVING * time_unit:
+        return f"it saves only {saving:.2g} s an order"
     if comparison.replay_gain < 0:
         return f"it loses {-comparison.replay_gain:.1%} on the held-out orders as they came"
     return None
+
+
+def describe(evidence: Evidence) -> list[str]:
+    lines = [
+        f"Trained on {evidence.trained_on}.",
+        f"Tested on {evidence.tested_on}, which the search never saw.",
+        f"{evidence.objective.replace('_', ' ').capitalize()} saved:",
+    ]
+    current, hand = evidence.over_current, evidence.over_best_hand_rule
+    roles = {"the rule to beat": current, "the best hand rule on those orders": hand}
+    for role, comparison in ({" and ".join(roles): hand} if current == hand else roles).items():
+        lines += [
+            f"  over {comparison.rule} ({comparison.cost:.1f} s), {role}",
+            f"    {comparison.gain} on {evidence.streams} resampled streams",
+            f"    {comparison.replay_gain:+z.1%} on the orders as they came",
+        ]
+    return lines
 
 
 def _range_of(workload: Workload) -> DataRange:

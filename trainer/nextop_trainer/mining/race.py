@@ -1,16 +1,22 @@
 """Ranks rules by successive rounds, so that little time goes on bad ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nextop.rules.expression import Expression, size
 from nextop_trainer.evaluation.judge import Costs, Judge
-from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.kernel.layout import Scenario
 
-COST_PER_SYMBOL = 0.0003  # of two rules that do equally well, the shorter wins
-FLOW_TIME_SHARE = 0.001  # tells rules apart where none is late
+# Of two rules that do equally well, the shorter wins. Rules differ less in makespan.
+COST_PER_SYMBOL = {"makespan": 0.00003, "flow_time": 0.0002, "tardiness": 0.0003}
+# Added to tardiness, to tell rules apart where none is late. It is small, because where lateness
+# is rare a larger share would favour rules that trade it for flow time.
+FLOW_TIME_SHARE = 1e-5
+
+# One stream's worth of work: a scenario, or several where they are small.
+Draw = Callable[[np.random.Generator], list[Scenario]]
 
 
 class Round(NamedTuple):
@@ -21,27 +27,33 @@ class Round(NamedTuple):
 class Race:
     """Every round runs on new streams, and on the same ones for all its entrants."""
 
-    def __init__(
-        self, judge: Judge, workload: Workload, length: int, random: np.random.Generator
-    ) -> None:
+    def __init__(self, judge: Judge, draw: Draw, random: np.random.Generator) -> None:
         self._judge = judge
-        self._workload = workload
-        self._length = length
-        self._random = random
+        self._draw = draw
+        self.random = random
 
     def rank(self, rules: Sequence[Expression], rounds: Sequence[Round]) -> list[Expression]:
         """Best first. `rules[0]` must be a sound rule: it sets the scale, and what is hopeless."""
-        penalties = 1 + COST_PER_SYMBOL * np.array([size(rule) for rule in rules])
+        penalties = 1 + COST_PER_SYMBOL[self._judge.objective] * np.array(
+            [size(rule) for rule in rules]
+        )
         totals = np.zeros(len(rules))
         entrants = np.arange(len(rules))
         beaten: list[int] = []
         for streams, survivors in rounds:
+            if len(entrants) == 1:
+                break
             costs = self.costs([rules[0], *(rules[index] for index in entrants.tolist())], streams)[
                 1:
             ]
             totals[entrants] += costs.sum(axis=1)
             entrants = entrants[np.argsort((totals * penalties)[entrants], kind="stable")]
             kept = max(2, round(survivors * len(entrants)))
+            # Rules that cost the very same make the same choices: only the shortest goes on.
+            is_first = np.zeros(len(entrants), dtype=bool)
+            is_first[np.unique(totals[entrants], return_index=True)[1]] = True
+            entrants = np.concatenate([entrants[is_first], entrants[~is_first]])
+            kept = min(kept, int(is_first.sum()))
             beaten = [*entrants[kept:], *beaten]
             entrants = entrants[:kept]
         return [rules[index] for index in (*entrants, *beaten)]
@@ -49,7 +61,7 @@ class Race:
     def costs(self, rules: Sequence[Expression], streams: int) -> Costs:
         """On new streams. A rule that lets far more orders pile up than the first is cut short."""
         judge = self._judge
-        scenarios = [self._workload.resample(self._random, self._length) for _ in range(streams)]
+        scenarios = [scenario for _ in range(streams) for scenario in self._draw(self.random)]
         pace = judge.tallies(rules[:1], scenarios)
         limits = [int(1.6 * most) + 15 for most in pace["most_open"][0]]
         tallies = np.concatenate([pace, judge.tallies(rules[1:], scenarios, limits)])

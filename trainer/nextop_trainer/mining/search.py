@@ -1,9 +1,8 @@
-"""The search for a rule: IGEP on streams resampled from the training orders."""
+"""The default preset's search: IGEP on resampled streams, then tuning, then a final race."""
 
 from random import Random
 
-from nextop.planning.policy import Policy
-from nextop.rules.catalogue import CATALOGUE, read_rule
+from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.expression import Expression, size
 from nextop.rules.terminals import TERMINALS
 from nextop_trainer.evaluation.scenarios import Workload
@@ -13,66 +12,100 @@ from nextop_trainer.mining.budget import Meter
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.race import Race, Round
 from nextop_trainer.mining.simplify import simplify
+from nextop_trainer.mining.tuning import pruned, tune
 
 MAX_SYMBOLS = 30
-FUNCTIONS = ("+", "+", "-", "*", "*", "/", "min", "max", "neg", "sqrt")
-CONSTANTS = (0.0, 0.5, 1.0, 2.0, 3.0, 5.0)
-BREEDING = Breeding(300, 4, 0.6, 0.8, 0.3, elite=6, patience=30)
-ROUNDS = (Round(1, 0.25), Round(2, 0.25), Round(4, 1.0))
-SEARCH_SHARE = 0.85
+MAX_EVOLVED_SYMBOLS = 26  # leaves room for the weights that tuning adds
+FUNCTIONS = ("+", "+", "-", "*", "*", "*", "/", "/", "min", "max", "max", "neg", "sqrt")
+CONSTANTS = (0.0, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
+FAVOURED_TERMINALS = ("PT", "PT", "WKR", "XWKR")
+# The published rules, then sketches with the congestion terminals, which none of those has.
+SEEDS = (
+    *HAND_RULES,
+    "Hildebrandt",
+    "PT + CWKR",
+    "XWKR + PT",
+    "XWKR + 0.5*PT + 0.1*WKR",
+    "XWKR + 0.5*PT*max(DD/WKR, 1) + CWKR",
+    "XWKR + 0.5*PT + 0.5*max(SL/NOR, 0)",
+    "(XWKR + PT + 1)/WKR",
+)
+BREEDING = Breeding(200, 4, 0.6, 0.8, 0.3, elite=8, patience=30)
+GENERATION_ROUNDS = (Round(1, 0.25), Round(2, 0.25), Round(4, 1.0))
+FINAL_ROUNDS = (Round(6, 0.4), Round(14, 0.4), Round(40, 1.0))
+LEADERS_KEPT = 40
+TUNING_STEPS = 14
+EVOLUTION_SHARE, TUNING_SHARE = 0.65, 0.2  # of the budget; the rest goes on choosing and testing
 
 
 class Search:
-    def __init__(
-        self, workload: Workload, policy: Policy, time_unit: float, race: Race, seed: int
-    ) -> None:
+    def __init__(self, workload: Workload, time_unit: float, race: Race, seed: int) -> None:
         self._race = race
         self._random = Random(seed)
-        terminals = _useful_terminals(workload, policy)
-        self._genome = Genome(
-            FUNCTIONS, [*terminals, "PT", "PT", *CONSTANTS], heads=3, head_length=8
-        )
+        terminals = _useful_terminals(workload)
+        leaves: list[str | float] = [*terminals, *FAVOURED_TERMINALS, *CONSTANTS]
+        self._genome = Genome(FUNCTIONS, leaves, heads=3, head_length=8)
         # Rules evolve in units of a mean operation, so their constants suit any shop's pace.
         self._scales = {name: 1 / time_unit for name in terminals if TERMINALS[name].in_seconds}
-        self._shared = () if policy.builder == "serial" else ("NIQ", "WIQ", "MWR")
+        self._shared = () if workload.policy.builder == "serial" else ("NIQ", "WIQ", "MWR")
         self._rules: dict[tuple[Gene, ...], Expression | None] = {}
 
-    def run(self, pacemaker: Expression, meter: Meter) -> list[Expression]:
-        """The best rules of the late generations."""
-        seeds = [self._genome.encode(read_rule(name).tree, self._random) for name in CATALOGUE]
+    def run(self, best_known: Expression, current: Expression, meter: Meter) -> Expression:
+        leaders = self._evolve(best_known, meter)
+        leaders = self._race.rank(leaders, (Round(4, 0.4), Round(8, 1.0)))
+        finalists = leaders[:4]
+        for rule in dict.fromkeys([leaders[0], current, *leaders]):
+            if len(finalists) > 4 and not meter.may_tune(
+                len(finalists) - 4, EVOLUTION_SHARE + TUNING_SHARE
+            ):
+                break
+            if size(rule) <= MAX_SYMBOLS:
+                finalists.append(tune(rule, self._race, TUNING_STEPS, MAX_SYMBOLS))
+            meter.report()
+        finalists = [rule for rule in dict.fromkeys(finalists) if size(rule) <= MAX_SYMBOLS]
+        best = self._race.rank(finalists, FINAL_ROUNDS)[0]
+        shorter = [rule for rule in pruned(best) if size(rule) < size(best)]
+        return self._race.rank(list(dict.fromkeys([best, *shorter])), FINAL_ROUNDS)[0]
+
+    def _evolve(self, pacemaker: Expression, meter: Meter) -> list[Expression]:
+        """The best rules of the late generations, the latest first."""
+        trees = [read_rule(text).tree for text in SEEDS]
+        seeds = [self._genome.encode(tree, self._random) for tree in trees]
         population = Population(
             self._genome.layout, BREEDING, self._random, [seed for seed in seeds if seed]
         )
         leaders: list[Expression] = []
-        while not leaders or meter.share < SEARCH_SHARE:
+        while not leaders or meter.may_evolve(EVOLUTION_SHARE):
             rules = [self._rule_of(member) for member in population.members]
             entrants = list(dict.fromkeys([pacemaker, *filter(None, rules)]))
-            ranking = self._race.rank(entrants, ROUNDS)
-            places: dict[Expression | None, int] = {
-                rule: place for place, rule in enumerate(ranking)
-            }
+            ranking = self._race.rank(entrants, GENERATION_ROUNDS)
+            places: dict[Expression | None, int] = {rule: n for n, rule in enumerate(ranking)}
             # Only the first copy of a rule is fit, which keeps the population varied.
             population.breed([places.pop(rule, len(ranking)) for rule in rules])
             pacemaker = ranking[0]
-            leaders = ranking[:4] + leaders
+            leaders = list(dict.fromkeys(ranking[:4] + leaders))[:LEADERS_KEPT]
             meter.count_generation()
-        return list(dict.fromkeys(leaders))[:40]
+        return leaders
 
     def _rule_of(self, chromosome: Chromosome) -> Expression | None:
         genes = tuple(self._genome.layout.decode(chromosome))
         if genes not in self._rules:
+            if len(self._rules) > 50_000:  # a long search must not grow without bound
+                self._rules.clear()
             rule = simplify(self._genome.express(genes), self._scales, self._shared)
-            self._rules[genes] = rule if rule and size(rule) <= MAX_SYMBOLS else None
+            self._rules[genes] = rule if rule and size(rule) <= MAX_EVOLVED_SYMBOLS else None
         return self._rules[genes]
 
 
-def _useful_terminals(workload: Workload, policy: Policy) -> list[str]:
+def _useful_terminals(workload: Workload) -> list[str]:
     """Leaves out those that never vary in this shop."""
     useless = {"SETUP"}
-    if policy.builder == "non_delay":
+    if workload.policy.builder == "non_delay":
         useless.add("IT")
     if all(order.due is None for order in workload.orders):
         useless |= {"DD", "SL"}
     if len({order.weight for order in workload.orders}) == 1:
         useless.add("W")
+    if workload.is_static:
+        useless.add("TIS")
     return [name for name in TERMINALS if name not in useless]

@@ -1,98 +1,104 @@
 """One training run, from history to a verdict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from nextop.planning.objectives import DEFAULT_RULES, Objective
-from nextop.planning.policy import ON_EVENT, Policy
+from nextop.planning.objectives import DEFAULT_RULES
 from nextop.rules.catalogue import CATALOGUE, HAND_RULES, read_rule
 from nextop.rules.expression import Expression
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
-from nextop.shop.state import Shop
 from nextop_trainer.evaluation.gains import paired_gain
-from nextop_trainer.evaluation.judge import Judge, Workers
+from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.mining.budget import Budget, Meter, OnProgress
-from nextop_trainer.mining.history import split_history
-from nextop_trainer.mining.promotion import Evidence, gather_evidence, objection_to
+from nextop_trainer.evaluation.workers import Workers
+from nextop_trainer.mining.assignment import Assignment, Verdict
+from nextop_trainer.mining.budget import Meter, OnProgress
+from nextop_trainer.mining.history import mean_duration, split_history, training_workload
+from nextop_trainer.mining.paper_preset import train_as_published
+from nextop_trainer.mining.promotion import gather_evidence, objection_to
 from nextop_trainer.mining.race import Race, Round
 from nextop_trainer.mining.search import Search
+from nextop_trainer.mining.shifts import since_last_shift
 
-FEWEST_ORDERS = 100
+FEWEST_ORDERS = 100  # to hold some out and test a rule
+FEWEST_TO_MINE = 5
 STREAM_LENGTH = 500
-
-
-@dataclass(frozen=True)
-class Assignment:
-    orders: Sequence[Order]
-    objective: Objective
-    current: Rule | None = None  # without one, the best hand rule for these orders
-    policy: Policy = ON_EVENT
-    shop: Shop | None = None
-    budget: Budget = field(default_factory=Budget)
-    margin: float = 0.01
-    seed: int = 0
-
-
-@dataclass(frozen=True)
-class Verdict:
-    current: Rule
-    reason: str
-    promoted: bool = False
-    challenger: Rule | None = None
-    evidence: Evidence | None = None
-    generations: int = 0
-
-    @property
-    def rule_to_run(self) -> Rule:
-        return self.challenger if self.promoted and self.challenger else self.current
+MOST_SHORT_STREAMS = 8
+CATALOGUE_ROUNDS = (Round(2, 0.5), Round(8, 0.5), Round(40, 1.0))
+CONFIRMING_STREAMS = 30
 
 
 def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = None) -> Verdict:
     judge = Judge(task.objective, workers)
-    if len(task.orders) < FEWEST_ORDERS:
-        return _with_too_little_data(task, judge)
-    default = read_rule(DEFAULT_RULES[task.objective])
-    split = split_history(task.orders, task.policy, task.current or default, task.shop)
+    if task.preset == "paper":
+        return train_as_published(task, judge, on_progress)
+    orders = since_last_shift(sorted(task.orders, key=lambda order: order.arrival))
+    replayed_by = task.current or read_rule(DEFAULT_RULES[task.objective])
+    if task.objective == "tardiness" and all(order.due is None for order in orders):
+        return Verdict(replayed_by, "no order has a due date, so there is no tardiness to save")
+    if len(orders) < FEWEST_ORDERS:
+        return _without_a_test(task, orders, replayed_by, judge, on_progress)
+
+    present = task.shops[-1] if task.shops else None
+    training, held_out = split_history(orders, task.policy, replayed_by, present)
     meter = Meter(task.budget, on_progress)  # the split has compiled the simulator by now
-    search_random, test_random = np.random.default_rng(task.seed).spawn(2)
-    length = min(STREAM_LENGTH, len(task.orders))
-    race = Race(judge, split.training, length, search_random)
-
-    known = {r.tree: r for r in (default, *map(read_rule, CATALOGUE), task.current or default)}
-    ranking = [known[t] for t in race.rank(list(known), [Round(2, 0.4), Round(12, 1.0)])]
-    current = task.current or next(rule for rule in ranking if rule.name in HAND_RULES)
-    search = Search(split.training, task.policy, split.time_unit, race, task.seed)
-    finalists = search.run(ranking[0].tree, meter)
-    challenger = _pick_challenger(race, finalists, ranking[0])
-
-    evidence = gather_evidence(
-        challenger, current, split.training, split.held_out, judge, test_random
-    )
-    objection = objection_to(evidence, task.margin)
+    current, challenger = _mine(task, training, judge, meter)
+    random = np.random.default_rng([task.seed, 1])
+    evidence = gather_evidence(challenger, current, training, held_out, judge, random)
+    objection = objection_to(evidence, task.margin, mean_duration(orders))
     if challenger.tree == current.tree:
         objection = "the search found nothing better"
     reason = objection or f"it gains {evidence.over_current.gain} on held-out orders"
     return Verdict(current, reason, objection is None, challenger, evidence, meter.generation)
 
 
-def _pick_challenger(race: Race, finalists: list[Expression], known: Rule) -> Rule:
-    """A mined rule must clearly beat the best known one, which is simpler and cannot be overfit."""
-    best = race.rank(finalists, [Round(8, 0.3), Round(24, 1.0)])[0]
-    costs = race.costs([known.tree, best], 30)
+def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> tuple[Rule, Rule]:
+    """The rule to beat, and the best of the catalogue's rules and a mined one."""
+    length = min(STREAM_LENGTH, len(task.orders))
+    count = min(STREAM_LENGTH // length, MOST_SHORT_STREAMS) if training.is_static else 1
+
+    def draw(random: np.random.Generator) -> list[Scenario]:
+        return [training.resample(random, length) for _ in range(count)]
+
+    race = Race(judge, draw, np.random.default_rng([task.seed, 0]))
+    default = read_rule(DEFAULT_RULES[task.objective])
+    known = {r.tree: r for r in (default, *map(read_rule, CATALOGUE), task.current or default)}
+    ranking = [known[tree] for tree in race.rank(list(known), CATALOGUE_ROUNDS)]
+    current = task.current or next((r for r in ranking if r.name in HAND_RULES), default)
+    search = Search(training, mean_duration(training.orders), race, task.seed)
+    mined = search.run(ranking[0].tree, current.tree, meter)
+    return current, _mined_or_known(race, mined, ranking[0])
+
+
+def _mined_or_known(race: Race, mined: Expression, known: Rule) -> Rule:
+    """A mined rule must clearly beat the best known one, which cannot have been overfitted."""
+    costs = race.costs([known.tree, mined], CONFIRMING_STREAMS)
     is_better = np.isfinite(costs).all() and paired_gain(costs[1], costs[0]).low > 0
-    return Rule(best) if is_better else known
+    return Rule(mined) if is_better else known
 
 
-def _with_too_little_data(task: Assignment, judge: Judge) -> Verdict:
+def _without_a_test(
+    task: Assignment,
+    orders: Sequence[Order],
+    default: Rule,
+    judge: Judge,
+    on_progress: OnProgress | None,
+) -> Verdict:
+    """With no orders to spare, a rule can be mined for a person to look at, but never promoted."""
+    current = task.current
+    if current is None:
+        rules = [default, *map(read_rule, HAND_RULES)]
+        as_they_came = Workload(orders, task.policy).as_it_came()
+        current = rules[int(judge.costs([rule.tree for rule in rules], [as_they_came]).argmin())]
     reason = (
-        f"{len(task.orders)} orders are too few to mine and test a rule: it takes {FEWEST_ORDERS}"
+        f"{len(orders)} orders are too few to test a rule on unseen ones: it takes {FEWEST_ORDERS}"
     )
-    if task.current is not None:
-        return Verdict(task.current, reason)
-    rules = [read_rule(name) for name in (DEFAULT_RULES[task.objective], *HAND_RULES)]
-    costs = judge.costs([r.tree for r in rules], [Workload(task.orders, task.policy).as_it_came()])
-    return Verdict(rules[int(costs.argmin())], reason)
+    if len(orders) < FEWEST_TO_MINE:
+        return Verdict(current, reason)
+    training = training_workload(orders, task.policy, default)
+    meter = Meter(task.budget, on_progress)
+    challenger = _mine(task, training, judge, meter)[1]
+    return Verdict(current, reason, False, challenger, generations=meter.generation)

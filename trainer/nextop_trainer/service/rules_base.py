@@ -1,21 +1,51 @@
-"""Every rule that a site has run, and every contest between a challenger and the current rule."""
+"""Every rule that a site has run, and every contest between a challenger and the current rule.
+
+The trainer and `nextop rules` both write here. The trainer publishes the highest version.
+"""
 
 import sqlite3
 import time
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, NamedTuple
 
 import msgspec
+from msgspec import Struct
 
+from nextop.errors import NextopError
 from nextop.planning.scheduler import VersionedRule
 from nextop.wire.messages import RuleMessage
-from nextop_trainer.mining.training import Verdict
+from nextop_trainer.mining.assignment import Verdict
 
-FROM_SITE = "site"  # configured on the agent, or published by someone else
+# "site": configured on the agent, or published by someone else.
+Origin = Literal["site", "mined", "catalogue", "rollback"]
+Fate = Literal["kept", "promoted", "pending", "approved", "rejected", "superseded", "overtaken"]
 
 
-class StoredRule(NamedTuple):
-    message: RuleMessage
-    origin: str
+class StoredRule(Struct, frozen=True):
+    version: int
+    expression: str
+    origin: Origin
+    recorded: float
+    restores: int | None  # the version that a rollback brought back
+    evidence: Any
+
+    @property
+    def message(self) -> RuleMessage:
+        return RuleMessage(self.version, self.expression, self.evidence)
+
+
+class Training(Struct, frozen=True):
+    number: int
+    finished: float
+    last_order: int
+    last_snapshot: int
+    current_version: int
+    challenger: str | None
+    origin: Origin
+    fate: Fate
+    reason: str
+    evidence: Any
 
 
 class Contest(NamedTuple):
@@ -23,6 +53,7 @@ class Contest(NamedTuple):
 
     current: VersionedRule
     last_order: int
+    last_snapshot: int
     seed: int
 
 
@@ -30,49 +61,151 @@ class RulesBase:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
+    @contextmanager
+    def exclusively(self) -> Iterator[None]:
+        """A transaction in which nobody else can take the next version."""
+        with self._sql:
+            self._sql.execute("BEGIN IMMEDIATE")
+            yield
+
+    def rules(self) -> list[StoredRule]:
+        return self._rules("ORDER BY version")
+
     def current(self) -> StoredRule | None:
-        row = self._sql.execute(
-            "SELECT version, expression, evidence, origin FROM rules ORDER BY version DESC LIMIT 1"
-        ).fetchone()
-        if row is None:
-            return None
-        version, expression, evidence, origin = row
-        evidence = None if evidence is None else msgspec.json.decode(evidence)
-        return StoredRule(RuleMessage(version, expression, evidence), origin)
+        return next(iter(self._rules("ORDER BY version DESC LIMIT 1")), None)
+
+    def get(self, version: int) -> StoredRule:
+        if found := self._rules("WHERE version = ?", version):
+            return found[0]
+        raise NextopError(f"there is no rule with version {version}")
+
+    def last_training(self) -> Training | None:
+        return next(iter(self._trainings("ORDER BY seq DESC LIMIT 1")), None)
+
+    def pending(self) -> Training | None:
+        return next(iter(self._trainings("WHERE fate = 'pending'")), None)
+
+    @property
+    def is_pinned(self) -> bool:
+        return self._sql.execute("SELECT 1 FROM state WHERE key = 'pinned'").fetchone() is not None
+
+    def set_pinned(self, pinned: bool) -> None:
+        self._sql.execute("DELETE FROM state WHERE key = 'pinned'")
+        if pinned:
+            self._sql.execute("INSERT INTO state VALUES ('pinned', ?)", (time.time(),))
 
     def learn(self, rule: VersionedRule, *, overrule: bool) -> None:
         """Record a rule seen at the site. Only the agent's own word overrules a stored version."""
-        query = "SELECT expression FROM rules WHERE version = ?"
-        stored = self._sql.execute(query, (rule.version,)).fetchone()
-        if stored is None or (overrule and stored[0] != rule.rule.text):
-            self._add(rule.version, rule.rule.text, FROM_SITE, None)
+        stored = self._rules("WHERE version = ?", rule.version)
+        if not stored or (overrule and stored[0].expression != rule.rule.text):
+            self._add(rule.version, rule.rule.text, "site")
 
-    def trainings(self) -> tuple[int, int]:
-        """How many there have been, and the last order that the latest one knew."""
-        query = "SELECT seq, last_order FROM trainings ORDER BY seq DESC LIMIT 1"
-        count, last_order = self._sql.execute(query).fetchone() or (0, 0)
-        return count, last_order
-
-    def record(self, contest: Contest, verdict: Verdict) -> None:
-        """Store a run. A promoted challenger becomes the next version."""
-        challenger, version = verdict.challenger, None
-        evidence = msgspec.json.encode(verdict.evidence).decode() if verdict.evidence else None
-        if verdict.promoted and challenger is not None:
-            version = contest.current.version + 1
-            self._add(
-                version, challenger.text, "catalogue" if challenger.name else "mined", evidence
-            )
+    def record(self, contest: Contest, verdict: Verdict, needs_approval: bool) -> Fate:
+        """Store a run. A winning challenger becomes the next version, or waits for approval."""
+        was, now, challenger = contest.current, self.current(), verdict.challenger
+        fate: Fate = "kept"
+        if (
+            self.is_pinned
+            or not now
+            or (now.version, now.expression) != (was.version, was.rule.text)
+        ):
+            fate = "overtaken"
+        elif verdict.promoted:
+            self._set_pending_fate("superseded")
+            fate = "pending"
         self._sql.execute(
-            "INSERT INTO trainings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO trainings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
             (
-                *(time.time(), contest.last_order, contest.seed, verdict.generations),
-                *(contest.current.version, contest.current.rule.text),
-                *(challenger and challenger.text, version, verdict.reason, evidence),
+                *(time.time(), contest.last_order, contest.last_snapshot, contest.seed),
+                *(verdict.generations, was.version, was.rule.text, challenger and challenger.text),
+                "catalogue" if challenger and challenger.name else "mined",
+                *(fate, verdict.reason, _as_text(verdict.evidence)),
             ),
         )
+        if fate == "pending" and not needs_approval:
+            self.approve("promoted")
+            return "promoted"
+        return fate
 
-    def _add(self, version: int, expression: str, origin: str, evidence: str | None) -> None:
+    def approve(self, fate: Fate = "approved") -> StoredRule:
+        training = self._waiting()
+        if self.is_pinned:
+            raise NextopError("the current rule is pinned; unpin it first")
+        version = training.current_version + 1
         self._sql.execute(
-            "INSERT OR REPLACE INTO rules VALUES (?, ?, ?, ?, ?)",
-            (version, expression, origin, time.time(), evidence),
+            "UPDATE trainings SET fate = ?, promoted_as = ? WHERE seq = ?",
+            (fate, version, training.number),
         )
+        self._add(version, training.challenger or "", training.origin, evidence=training.evidence)
+        return self.get(version)
+
+    def reject(self) -> Training:
+        training = self._waiting()
+        self._set_pending_fate("rejected")
+        return training
+
+    def roll_back(self, version: int | None) -> StoredRule:
+        """Run an earlier rule again. It needs a new version, since an agent takes no lower one."""
+        current = self.current()
+        if current is None:
+            raise NextopError("the site has no rules yet")
+        if version is None:
+            below = current.version if current.restores is None else current.restores
+            query = "WHERE version < ? AND restores IS NULL ORDER BY version DESC LIMIT 1"
+            if not (earlier := self._rules(query, below)):
+                raise NextopError("there is no earlier rule to roll back to")
+            version = earlier[0].version
+        target = self.get(version)
+        if target.expression == current.expression:
+            return current
+        original = version if target.restores is None else target.restores
+        self._add(current.version + 1, target.expression, "rollback", original)
+        return self.get(current.version + 1)
+
+    def _waiting(self) -> Training:
+        if (training := self.pending()) is None:
+            raise NextopError("no rule is waiting for approval")
+        return training
+
+    def _set_pending_fate(self, fate: Fate) -> None:
+        self._sql.execute("UPDATE trainings SET fate = ? WHERE fate = 'pending'", (fate,))
+
+    def _add(
+        self,
+        version: int,
+        expression: str,
+        origin: Origin,
+        restores: int | None = None,
+        evidence: object = None,
+    ) -> None:
+        self._sql.execute(
+            "INSERT OR REPLACE INTO rules VALUES (?, ?, ?, ?, ?, ?)",
+            (version, expression, origin, time.time(), restores, _as_text(evidence)),
+        )
+        # A challenger's evidence is about the rule that it was tested against.
+        self._sql.execute(
+            "UPDATE trainings SET fate = 'overtaken'"
+            " WHERE fate = 'pending' AND current_version <= ?",
+            (version,),
+        )
+
+    def _rules(self, clause: str, *parameters: int) -> list[StoredRule]:
+        query = (
+            f"SELECT version, expression, origin, recorded, restores, evidence FROM rules {clause}"
+        )
+        return [StoredRule(*_with_evidence(row)) for row in self._sql.execute(query, parameters)]
+
+    def _trainings(self, clause: str) -> list[Training]:
+        query = (
+            "SELECT seq, finished, last_order, last_snapshot, current_version, challenger, origin,"
+            f" fate, reason, evidence FROM trainings {clause}"
+        )
+        return [Training(*_with_evidence(row)) for row in self._sql.execute(query)]
+
+
+def _as_text(evidence: object) -> str | None:
+    return None if evidence is None else msgspec.json.encode(evidence).decode()
+
+
+def _with_evidence(row: tuple[Any, ...]) -> tuple[Any, ...]:
+    return (*row[:-1], row[-1] and msgspec.json.decode(row[-1]))

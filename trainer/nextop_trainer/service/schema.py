@@ -44,21 +44,27 @@ def _first_format(db: Database) -> None:
             expression TEXT NOT NULL,
             origin TEXT NOT NULL,
             recorded REAL NOT NULL,
+            restores INTEGER,
             evidence TEXT
         );
         CREATE TABLE trainings (
             seq INTEGER PRIMARY KEY,
             finished REAL NOT NULL,
             last_order INTEGER NOT NULL,
+            last_snapshot INTEGER NOT NULL,
             seed INTEGER NOT NULL,
             generations INTEGER NOT NULL,
             current_version INTEGER NOT NULL,
             current_expression TEXT NOT NULL,
             challenger TEXT,
+            origin TEXT NOT NULL,
+            fate TEXT NOT NULL,
             promoted_as INTEGER,
             reason TEXT NOT NULL,
             evidence TEXT
         );
+        CREATE INDEX pending_trainings ON trainings (seq) WHERE fate = 'pending';
+        CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
         CREATE TABLE refused (
             seq INTEGER PRIMARY KEY,
             received REAL NOT NULL,

@@ -13,7 +13,7 @@ from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
 
 
-class Present(NamedTuple):
+class Snapshot(NamedTuple):
     shop: Shop
     site: SiteFacts
 
@@ -67,14 +67,20 @@ class SnapshotStore:
         rows = self._sql.execute(query, (count,)).fetchall()
         return [msgspec.json.decode(body, type=Order) for (body,) in reversed(rows)]
 
-    def present(self) -> Present:
-        """The latest whole snapshot. There must be one."""
-        query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT 1"
-        parts = self._parts_of(self._sql.execute(query).fetchone())
+    def latest_snapshots(self, count: int) -> list[Snapshot]:
+        """Oldest first, with every machine up: a rule is not trained for a passing breakdown."""
+        query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?"
+        return [self._load(key) for key in reversed(self._sql.execute(query, (count,)).fetchall())]
+
+    def _load(self, key: tuple[str, int, float]) -> Snapshot:
         fetch = "SELECT chunk FROM chunks WHERE seq = ?"
-        packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in parts]
+        packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in self._parts_of(key)]
         chunks = [read_chunk(zlib.decompress(each)) for each in packed]
-        return Present(restore_shop(join_shop(chunks)), chunks[0].snapshot.site)
+        shop = restore_shop(join_shop(chunks))
+        for machine in shop.machines.values():
+            if machine.down_since is not None:
+                shop.bring_up(machine, shop.now)
+        return Snapshot(shop, chunks[0].snapshot.site)
 
     def _parts_of(self, key: tuple[str, int, float]) -> list[int]:
         query = (

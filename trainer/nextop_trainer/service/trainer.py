@@ -3,6 +3,8 @@
 import sqlite3
 import threading
 import time
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing
 
 import structlog
 
@@ -16,10 +18,9 @@ from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status, encode, parse_rule, read_rule_message
 from nextop.wire.snapshots import Ack, read_chunk
 from nextop.wire.topics import Topics
-from nextop_trainer.evaluation.judge import Workers
-from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.service.coach import Coach
-from nextop_trainer.service.rules_base import FROM_SITE, RulesBase
+from nextop_trainer.service.gym import Gym
+from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.schema import migrations
 from nextop_trainer.service.snapshot_store import SnapshotStore
 
@@ -30,8 +31,8 @@ RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
 
 
-class Trainer:
-    def __init__(self, config: Config, sql: sqlite3.Connection, workers: Workers) -> None:
+class SiteTrainer:
+    def __init__(self, config: Config, sql: sqlite3.Connection, gym: Gym) -> None:
         topics = self._topics = Topics(config.site)
         identity = Identity(
             f"nextop-trainer-{config.site}",
@@ -42,7 +43,7 @@ class Trainer:
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
-        self._coach = Coach(config, self._snapshots, self._rules, workers)
+        self._coach = Coach(config, self._snapshots, self._rules, gym)
         self._announced: Status | None = None
         self._version_on_broker = 0
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
@@ -54,7 +55,6 @@ class Trainer:
                 self._turn()
         finally:
             self._link.close()
-            self._coach.close()
 
     def _turn(self) -> None:
         traffic = self._link.poll(TICK_SECONDS)
@@ -68,7 +68,6 @@ class Trainer:
         for message in traffic.messages:
             self._link.acknowledge(message)
         self._coach.step()
-        self._sql.commit()
         if self._link.is_up:
             self._publish_rule()
             self._announce()
@@ -100,9 +99,9 @@ class Trainer:
     def _publish_rule(self) -> None:
         """Until the broker echoes it, which covers a new rule and a broker that lost its state."""
         now, current = time.monotonic(), self._rules.current()
-        if current is None or current.origin == FROM_SITE:
+        if current is None or current.origin == "site":
             return
-        version = current.message.version
+        version = current.version
         is_missing = self._version_on_broker < version
         is_due = (
             now > self._subscribed_at + RETAINED_GRACE_SECONDS and (version, now) > self._last_sent
@@ -110,7 +109,7 @@ class Trainer:
         if is_missing and is_due:
             self._last_sent = (version, now + REPUBLISH_SECONDS)
             self._link.publish(self._topics.rule, encode(current.message), retain=True)
-            log.info("rule published", version=version, expression=current.message.expression)
+            log.info("rule published", version=version, expression=current.expression)
 
     def _announce(self) -> None:
         coach = self._coach
@@ -121,8 +120,22 @@ class Trainer:
 
 
 def run_trainer(config: Config, stop: threading.Event) -> None:
-    path = config.trainer_path
-    with sole_owner(path), open_database(path, migrations) as db, local_workers() as workers:
-        log.info("trainer started", site=config.site, rules_base=str(path), workers=workers.threads)
-        Trainer(config, db.conn, workers).run(stop)
+    """Each site has its own thread, connection, last will and file. If one fails, all stop."""
+    sites = config.per_site()
+    with closing(Gym(config.training.cluster, stop)) as gym, ThreadPoolExecutor(len(sites)) as pool:
+        runs = [pool.submit(_serve, each, gym, stop) for each in sites.values()]
+        # Waiting in short turns lets this thread hear a signal that the system gave to another.
+        while not wait(runs, TICK_SECONDS, FIRST_COMPLETED).done:
+            pass
+        stop.set()
+        for run in runs:
+            run.result()
     log.info("stopped")
+
+
+def _serve(config: Config, gym: Gym, stop: threading.Event) -> None:
+    structlog.contextvars.bind_contextvars(site=config.site)
+    path = config.trainer_path
+    with sole_owner(path), open_database(path, migrations) as db:
+        log.info("trainer started", rules_base=str(path))
+        SiteTrainer(config, db.conn, gym).run(stop)

@@ -1,5 +1,6 @@
 """The calls into compiled code: a batch of programs, each run on one scenario."""
 
+import copy
 import hashlib
 from collections.abc import Callable
 from functools import cache
@@ -62,10 +63,20 @@ def _compile(non_delay: bool) -> BatchRunner:
 
     options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
     try:
-        runner: BatchRunner = numba.njit(cache=True, **options)(run_batch)
+        dispatcher: Any = numba.njit(cache=True, **options)(run_batch)
     except RuntimeError:  # there is nowhere to write the cache
-        runner = numba.njit(**options)(run_batch)
-    return runner
+        dispatcher = numba.njit(**options)(run_batch)
+    machine_code: list[BatchRunner] = []
+
+    def call(*arguments: Any) -> None:
+        # The types never change, and working them out on every call takes longer than a small run.
+        if not machine_code:
+            type_of: Any = numba.typeof
+            writable = copy.deepcopy(arguments)  # arrays from a cluster may be read-only
+            machine_code.append(dispatcher.compile(tuple(map(type_of, writable))))
+        machine_code[0](*arguments)
+
+    return call
 
 
 @compiled

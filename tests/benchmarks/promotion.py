@@ -1,0 +1,52 @@
+"""Churn and adaptation: the trainer's verdicts as history grows, and then shifts.
+
+    python -m tests.benchmarks.promotion
+
+6,000 orders of the standard shop are followed by 2,000 of a few products with fixed routings.
+After each training, the rule in force is judged on fresh streams of the shop as it is then.
+"""
+
+from nextop.rules.catalogue import HAND_RULES, read_rule
+from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.workers import local_workers
+from nextop_trainer.experiments.shops import product_model, standard_model
+from nextop_trainer.mining.assignment import Assignment
+from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.training import train
+
+STEADY, SHIFTED, STEP, WINDOW = 6000, 2000, 400, 3000
+BUDGET = Budget(generations=16)
+SEED = 7
+
+
+def main():
+    before, after = standard_model(), product_model()
+    orders = before.orders(STEADY, SEED)
+    orders += after.orders(SHIFTED, SEED + 1, orders[-1].arrival, STEADY + 1)
+    rule = read_rule("2PT+WINQ+NPT")
+    print("orders | trained on | verdict | rule in force / best hand rule | rule")
+    with local_workers() as workers:
+        judge = Judge("flow_time", workers)
+        for model, counts in (
+            (before, range(STEP, STEADY + 1, STEP)),
+            (after, range(STEADY + STEP, STEADY + SHIFTED + 1, STEP)),
+        ):
+            fresh = [Workload(model.orders(2500, 9000 + n)).as_it_came() for n in range(20)]
+            hand = (
+                judge.costs([read_rule(name).tree for name in HAND_RULES], fresh).sum(axis=1).min()
+            )
+            print(f"| | a new mix | {judge.costs([rule.tree], fresh).sum() / hand:.3f} |")
+            for count in counts:
+                window = orders[max(0, count - WINDOW) : count]
+                task = Assignment(window, "flow_time", rule, budget=BUDGET, seed=count)
+                verdict = train(task, workers)
+                rule = verdict.rule_to_run
+                cells = [count, verdict.evidence.trained_on.orders]
+                cells.append("promoted" if verdict.promoted else "kept")
+                cells.append(f"{judge.costs([rule.tree], fresh).sum() / hand:.3f}")
+                print(*cells, rule.label, sep=" | ", flush=True)
+
+
+if __name__ == "__main__":
+    main()

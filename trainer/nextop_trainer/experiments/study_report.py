@@ -1,0 +1,167 @@
+"""Writes the study's CSV files, plots and report."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.rules.catalogue import CATALOGUE
+from nextop_trainer.experiments.paper_figures import MEANS, paper_figure
+from nextop_trainer.experiments.paper_runs import (
+    DEFAULT,
+    FIRST_TRAINING_POINT,
+    FROZEN,
+    PAPER,
+    Cell,
+    FrozenRules,
+    StudySettings,
+)
+from nextop_trainer.experiments.study_plots import FACTOR_LABELS, plot_main_effects, plot_rpd
+from nextop_trainer.experiments.study_tables import DEFAULT_COLUMN, PAPER_COLUMN, StudyTables
+from nextop_trainer.mining.paper_preset import GENERATIONS
+from nextop_trainer.mining.training import FEWEST_ORDERS
+
+SIMPLE_RULES = ("SPT", "LPT", "SRM", "LRM", "LOPR", "MOPR", "SWKR", "MWKR", "WINQ")
+COMPOSITE_RULES = (
+    *("PT+WINQ", "2PT+WINQ+NPT", "PT+WINQ+AT", "PT+WINQ+SL", "PT+WINQ+AT+SL"),
+    *("Ferreira-R1", "Hildebrandt"),
+)
+_BUILDERS = ("serial", "active", "non_delay")
+_IN_PAPER = {name: [name] for name in SIMPLE_RULES} | {
+    "PT+WINQ": ["PTWINQ"],
+    FROZEN: ["GEP1", "GEP2"],
+    PAPER: ["IGEP"],
+}
+
+
+def write_report(
+    tables: StudyTables, settings: StudySettings, frozen: FrozenRules, folder: Path
+) -> Path:
+    _write_csv(folder / "instances.csv", _instance_rows(tables))
+    _write_csv(folder / "cells.csv", _cell_rows(tables))
+    composite = min(COMPOSITE_RULES, key=lambda name: tables.mean(("serial", name), "flow_time"))
+    plot_rpd(tables, "MOPR", True, folder / "rpd-simple.png")
+    plot_rpd(tables, composite, False, folder / "rpd-composite.png")
+    plot_main_effects(tables, folder / "main-effects.png")
+    sections = [
+        "# The study of Zhang et al. (Sensors 2021), run again",
+        _introduction(tables, settings),
+        "## Summary",
+        "\n".join(f"- {line}" for line in summarise(tables)),
+        *(part for objective in OBJECTIVES for part in _objective_section(tables, objective)),
+        "## Relative percentage deviation",
+        "![MOPR against the paper preset](rpd-simple.png)",
+        "![The best composite rule against the paper preset](rpd-composite.png)",
+        "## Sensitivity",
+        "![Main effects](main-effects.png)",
+        *_anova_section(tables),
+        "## Frozen rules",
+        _table(("builder", "objective", "rule"), [(*k, f"`{text}`") for k, text in frozen.items()]),
+    ]
+    path = folder / "report.md"
+    path.write_text("\n\n".join(sections) + "\n")
+    return path
+
+
+def summarise(tables: StudyTables) -> Iterator[str]:
+    for objective, each in tables.headlines().items():
+        yield (
+            f"{objective}: the paper preset gives {each.paper_preset_over_igep:.2f} of the paper's"
+            f" IGEP figure, and the default preset {each.default_over_igep:.2f}, under it in"
+            f" {each.default_under_igep} of {each.cells} cells. Over {each.best_hand_rule},"
+            f" the best non-delay hand rule, the paper preset gains"
+            f" {each.paper_preset_gain_over_best_hand_rule} and the default preset"
+            f" {each.default_gain_over_best_hand_rule}."
+        )
+
+
+def _introduction(tables: StudyTables, settings: StudySettings) -> str:
+    return (
+        f"{len(tables.instances)} instances in {len(tables.cells)} cells, seed {settings.seed}."
+        " They are drawn as the paper describes, but are not its own, so single cells differ by"
+        f" chance too. Under the serial and active builders every method runs SPT until point"
+        f" {FIRST_TRAINING_POINT}. The paper preset then trains every {settings.train_every}"
+        f" point(s), for {GENERATIONS} generations. The default preset trains once, at order"
+        f" {FEWEST_ORDERS}, for {settings.default_generations} generations; with fewer orders it"
+        " keeps the objective's default rule. `instances.csv` and `cells.csv` hold every figure."
+    )
+
+
+def _objective_section(tables: StudyTables, objective: Objective) -> list[str]:
+    index, is_whole = OBJECTIVES.index(objective), len(tables.cells) == 32
+
+    def ours(builder: str, method: str) -> str:
+        known = (builder, method) in tables.columns
+        return f"{tables.mean((builder, method), objective):.0f}" if known else ""
+
+    def theirs(method: str) -> str:
+        return ", ".join(str(MEANS[name][index]) for name in _IN_PAPER.get(method, ()) if is_whole)
+
+    methods = dict.fromkeys((*SIMPLE_RULES, *COMPOSITE_RULES, *CATALOGUE, FROZEN, PAPER, DEFAULT))
+    means = [(m, theirs(m), *(ours(builder, m) for builder in _BUILDERS)) for m in methods]
+    columns = (PAPER_COLUMN, ("active", PAPER), DEFAULT_COLUMN, ("serial", "MOPR"))
+    cells = [
+        (
+            *cell,
+            f"{paper_figure('IGEP', objective, *cell):.0f}",
+            *(f"{tables.mean(column, objective, cell):.0f}" for column in columns),
+            f"{paper_figure('MOPR', objective, *cell):.0f}",
+        )
+        for cell in tables.cells
+    ]
+    headings = ("IGEP, the paper", PAPER, f"{PAPER}, active", DEFAULT, "MOPR", "MOPR, the paper")
+    return [
+        f"## {objective.replace('_', ' ').capitalize()}",
+        "Means over all instances." + ("" if is_whole else " The paper's need the full study."),
+        _table(("method", "the paper", *_BUILDERS), means),
+        "Means by cell.",
+        _table((*FACTOR_LABELS.values(), *headings), cells),
+    ]
+
+
+def _anova_section(tables: StudyTables) -> list[str]:
+    rows = [
+        (
+            objective,
+            FACTOR_LABELS[factor],
+            effect.degrees,
+            f"{effect.f:.1f}",
+            f"{effect.p:.3f}",
+            f"{effect.p_within_cells:.3f}",
+            "no" if factor == "due_dates" else "yes",
+        )
+        for objective in OBJECTIVES
+        for factor, effect in tables.anova(objective).items()
+    ]
+    headings = ("objective", "factor", "df", "F", "p", "p within cells", "significant in the paper")
+    return [
+        "ANOVA of the paper preset under the serial builder. F and p count interactions as error;"
+        " the second p counts only the scatter between replicates.",
+        _table(headings, rows),
+    ]
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = (headings, ["---"] * len(headings), *rows)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def _instance_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
+    yield ("objective", *Cell._fields, "replicate", "builder", "method", "value")
+    for objective in OBJECTIVES:
+        for column in tables.columns:
+            for each, value in zip(tables.instances, tables.values(column, objective), strict=True):
+                yield (objective, *each.cell, each.replicate, *column, value)
+
+
+def _cell_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
+    yield ("objective", *Cell._fields, "paper:IGEP", *map(":".join, tables.columns))
+    for objective in OBJECTIVES:
+        for cell in tables.cells:
+            means = (round(tables.mean(column, objective, cell), 1) for column in tables.columns)
+            yield (objective, *cell, paper_figure("IGEP", objective, *cell), *means)
+
+
+def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(rows)

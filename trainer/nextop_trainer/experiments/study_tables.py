@@ -1,0 +1,78 @@
+"""The study's results, arranged for its report."""
+
+from statistics import fmean
+
+import numpy as np
+from msgspec import Struct
+
+from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.rules.catalogue import HAND_RULES
+from nextop_trainer.evaluation.gains import Gain, paired_gain
+from nextop_trainer.experiments.anova import Effect, main_effects
+from nextop_trainer.experiments.paper_figures import paper_figure
+from nextop_trainer.experiments.paper_runs import DEFAULT, PAPER, Cell
+from nextop_trainer.experiments.study import Results
+
+Column = tuple[str, str]  # builder and method
+PAPER_COLUMN: Column = ("serial", PAPER)
+DEFAULT_COLUMN: Column = ("non_delay", DEFAULT)
+
+
+class Headline(Struct):
+    cells: int
+    default_under_igep: int  # cells
+    default_over_igep: float  # mean ratio over the cells
+    paper_preset_over_igep: float
+    best_hand_rule: str  # under non-delay, over all instances
+    default_gain_over_best_hand_rule: Gain
+    paper_preset_gain_over_best_hand_rule: Gain
+    anova: dict[str, dict[str, float]]
+
+
+class StudyTables:
+    def __init__(self, results: Results) -> None:
+        self.instances = list(results)
+        self.cells = list(dict.fromkeys(instance.cell for instance in results))
+        self._values: dict[tuple[Column, Objective], list[float]] = {}
+        for outcomes in results.values():
+            for each in outcomes:
+                key = (each.builder, each.method), each.objective
+                self._values.setdefault(key, []).append(each.value)
+        self.columns = list(dict.fromkeys(column for column, _ in self._values))
+
+    def values(self, column: Column, objective: Objective) -> list[float]:
+        """One per instance."""
+        return self._values[column, objective]
+
+    def mean(self, column: Column, objective: Objective, cell: Cell | None = None) -> float:
+        pairs = zip(self.instances, self.values(column, objective), strict=True)
+        return fmean(value for instance, value in pairs if cell in (None, instance.cell))
+
+    def ratios_to_igep(self, column: Column, objective: Objective) -> list[float]:
+        return [
+            self.mean(column, objective, cell) / paper_figure("IGEP", objective, *cell)
+            for cell in self.cells
+        ]
+
+    def anova(self, objective: Objective) -> dict[str, Effect]:
+        levels = [instance.cell for instance in self.instances]
+        effects = main_effects(levels, self.values(PAPER_COLUMN, objective))
+        return dict(zip(Cell._fields, effects, strict=True))
+
+    def headlines(self) -> dict[Objective, Headline]:
+        return {objective: self._headline(objective) for objective in OBJECTIVES}
+
+    def _headline(self, objective: Objective) -> Headline:
+        best = min(HAND_RULES, key=lambda name: self.mean(("non_delay", name), objective))
+        hand = np.array(self.values(("non_delay", best), objective))
+        ratios = self.ratios_to_igep(DEFAULT_COLUMN, objective)
+        return Headline(
+            len(self.cells),
+            sum(ratio < 1 for ratio in ratios),
+            fmean(ratios),
+            fmean(self.ratios_to_igep(PAPER_COLUMN, objective)),
+            best,
+            paired_gain(np.array(self.values(DEFAULT_COLUMN, objective)), hand),
+            paired_gain(np.array(self.values(PAPER_COLUMN, objective)), hand),
+            {factor: effect._asdict() for factor, effect in self.anova(objective).items()},
+        )

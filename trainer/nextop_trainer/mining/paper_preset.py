@@ -1,0 +1,93 @@
+"""The method of Zhang et al. (Sensors 2021) as published. docs/paper.md lists the gaps filled."""
+
+from collections.abc import Sequence
+from random import Random
+
+import numpy as np
+
+from nextop.planning.policy import Policy
+from nextop.rules.catalogue import read_rule
+from nextop.rules.expression import Expression
+from nextop.rules.rule import Rule
+from nextop.shop.orders import Order
+from nextop.shop.state import Shop
+from nextop.shop.timegrid import on_grid
+from nextop_trainer.evaluation.gains import share_saved
+from nextop_trainer.evaluation.judge import Costs, Judge
+from nextop_trainer.evaluation.kernel.layout import Scenario
+from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.stepping import run_until
+from nextop_trainer.gep.chromosome import Gene
+from nextop_trainer.gep.evolution import Breeding, Population
+from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
+from nextop_trainer.mining.budget import Budget, Meter, OnProgress
+from nextop_trainer.mining.genome import Genome
+from nextop_trainer.mining.history import HELD_OUT_SHARE, mean_duration
+
+FUNCTIONS = ("+", "-", "*", "/", "sqrt")
+TERMINALS = ("PT", "NOR", "IT")  # the paper's pt, nr and it
+HEAD_LENGTH = 8
+GENERATIONS = 50
+STARTING_RULE = "SPT"
+OPERATIONS_PER_PERIOD = 20 / 5.5  # the period that fits its tables, over its mean operation
+
+
+def train_as_published(task: Assignment, judge: Judge, on_progress: OnProgress | None) -> Verdict:
+    current = task.current or read_rule(STARTING_RULE)
+    shops = task.shops or _shops_at_latest_points(task, current)
+    shops = [shop for shop in shops[-task.paper.window :] if shop.jobs]
+    if len(shops) < 2:
+        return Verdict(current, "too little data: it takes two periodic points with open orders")
+    random = Random(task.seed)
+    instances = [Workload([], Policy(task.policy.builder), shop).as_it_came() for shop in shops]
+    random.shuffle(instances)
+    held_out = max(1, round(HELD_OUT_SHARE * len(instances)))
+    test, training = instances[:held_out], instances[held_out:]
+
+    meter = Meter(Budget(generations=task.budget.generations or GENERATIONS), on_progress)
+    challenger = Rule(_evolve(task, training, judge, random, meter))
+    cost, baseline = judge.costs([challenger.tree, current.tree], test).sum(axis=1).tolist()
+    gain = share_saved(cost, baseline)
+    evidence = PaperEvidence(
+        task.objective, len(training), len(test), shops[0].now, shops[-1].now, gain
+    )
+    reason = f"it gains {gain:+z.1%} on {len(test)} test instance(s)"
+    return Verdict(current, reason, gain > 0, challenger, evidence, meter.generation)
+
+
+def relative_fitness(costs: Costs) -> list[float]:
+    """Each instance's costs are scaled from 0 to 1 over the population, and then averaged."""
+    spread = np.ptp(costs, axis=0)
+    scaled = (costs - costs.min(axis=0)) / np.where(spread > 1e-9, spread, np.inf)
+    return list(scaled.mean(axis=1).tolist())
+
+
+def _evolve(
+    task: Assignment, instances: list[Scenario], judge: Judge, random: Random, meter: Meter
+) -> Expression:
+    genome = Genome(FUNCTIONS, TERMINALS, task.paper.genes, HEAD_LENGTH)
+    population = Population(genome.layout, Breeding(patience=task.paper.patience), random)
+    costs: dict[tuple[Gene, ...], Costs] = {}
+    while True:
+        members = [tuple(genome.layout.decode(member)) for member in population.members]
+        if new := [genes for genes in dict.fromkeys(members) if genes not in costs]:
+            costs.update(zip(new, judge.costs([*map(genome.express, new)], instances), strict=True))
+        fitness = relative_fitness(np.array([costs[genes] for genes in members]))
+        if not meter.may_evolve(1.0):
+            return genome.express(members[fitness.index(min(fitness))])
+        population.breed(fitness)
+        meter.count_generation()
+
+
+def _shops_at_latest_points(task: Assignment, rule: Rule) -> Sequence[Shop]:
+    """Replays a file's orders, and keeps the shop at the last points at which new ones came in."""
+    period = task.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(task.orders))
+    policy = Policy(task.policy.builder, max(period, 0.001))
+    coming: list[Order] = sorted(task.orders, key=lambda order: order.arrival)
+    shop, shops = Shop(), []
+    for point in sorted({*map(policy.known_at, coming)})[-task.paper.window :]:
+        known = [order for order in coming if policy.known_at(order) <= point]
+        run_until(shop, known, policy, rule, point)
+        coming = coming[len(known) :]
+        shops.append(shop.copy())
+    return shops

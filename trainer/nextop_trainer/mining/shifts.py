@@ -1,0 +1,56 @@
+"""Finds where a shop's product mix or load last changed, so that training can start there.
+
+A stream resampled from both sides of a change would be like neither: two bottlenecks in turn
+would look like a balanced shop.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nextop.shop.orders import Order
+
+BLOCK = 20  # orders are averaged in blocks, because neighbours are often alike
+FEWEST_BLOCKS = 8  # on each side of a change
+SURE = 6.0  # standard errors; high, because every cut and every machine is tried
+
+
+def since_last_shift(orders: Sequence[Order]) -> Sequence[Order]:
+    """`orders` are sorted by arrival."""
+    while (cut := _clearest_shift(orders)) is not None:
+        orders = orders[cut:]
+    return orders
+
+
+def _clearest_shift(orders: Sequence[Order]) -> int | None:
+    blocks = len(orders) // BLOCK
+    if blocks < 2 * FEWEST_BLOCKS:
+        return None
+    skipped = len(orders) - blocks * BLOCK
+    traits = _traits(orders)[skipped:].reshape(blocks, BLOCK, -1).mean(axis=1)
+    floor = 1e-6 * np.abs(traits).mean(axis=0) + 1e-12  # for a trait that never varies
+    scores = {}
+    for cut in range(FEWEST_BLOCKS, blocks - FEWEST_BLOCKS + 1):
+        before, after = traits[:cut], traits[cut:]
+        variance = (cut * before.var(axis=0) + (blocks - cut) * after.var(axis=0)) / (blocks - 2)
+        error = np.sqrt(variance * (1 / cut + 1 / (blocks - cut))) + floor
+        scores[cut] = float((np.abs(after.mean(axis=0) - before.mean(axis=0)) / error).max())
+    clearest = max(scores, key=scores.__getitem__)
+    return skipped + clearest * BLOCK if scores[clearest] > SURE else None
+
+
+def _traits(orders: Sequence[Order]) -> np.ndarray:
+    """Per order: the gap before it, its allowance, and its work on each of the busier machines."""
+    names = sorted(
+        {name for order in orders for step in order.operations for name in step.machines}
+    )
+    columns = {name: column for column, name in enumerate(names)}
+    work = np.zeros((len(orders), len(names)))
+    for row, order in enumerate(orders):
+        for step in order.operations:
+            for name, duration in step.machines.items():
+                work[row, columns[name]] += duration / len(step.machines)
+    totals = work.sum(axis=0)
+    gaps = np.diff([order.arrival for order in orders], prepend=orders[0].arrival)
+    allowances = [0.0 if order.due is None else order.due - order.arrival for order in orders]
+    return np.column_stack([gaps, allowances, work[:, totals >= 0.25 * totals.max()]])
