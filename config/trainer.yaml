@@ -11,7 +11,15 @@ mqtt:
 
 # objective: flow_time        # by default, the agent's
 
+approval: auto                # "manual": a better rule waits for `nextop rules approve`
+
+# To serve several sites, name them here instead of in `site`:
+# sites:
+#   plant-a:
+#   plant-b: {objective: tardiness, approval: manual}
+
 training:
+  preset: default             # "paper" is the published method: see paper.yaml
   warm_up: 5                  # snapshots before the first training
   min_orders: 300             # orders before the first training
   new_orders: 200             # further orders before each later one
@@ -19,3 +27,4 @@ training:
   seconds: 60                 # the search's time budget, on all cores
   margin: 0.01                # the share of the cost that a challenger must surely save
   seed: 0
+  # cluster: tcp://scheduler:8786   # simulate on Dask workers; needs the `cluster` extra

@@ -97,11 +97,16 @@ def test_without_due_dates_there_is_no_tardiness_to_train_for(workers):
     assert "no order has a due date" in train(Assignment(orders, "tardiness"), workers).reason
 
 
-@pytest.mark.parametrize("pace", [0.8, 800.0])
-def test_the_gain_does_not_depend_on_whether_operations_take_seconds_or_hours(workers, pace):
-    orders = standard_model(paces=[pace] * 10).orders(1000, seed=4)
-    verdict = train(Assignment(orders, "flow_time", budget=BRIEF), workers)
-    assert verdict.evidence.over_best_hand_rule.gain.low > 0.05
+def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000(workers):
+    gains = []
+    for pace in (0.8, 800.0):
+        model = standard_model(paces=[pace] * 10)
+        verdict = train(Assignment(model.orders(1000, seed=4), "flow_time", budget=BRIEF), workers)
+        fresh = [Workload(model.orders(1000, seed)).as_it_came() for seed in range(100, 120)]
+        rules = [verdict.challenger.tree, read_rule("2PT+WINQ+NPT").tree]
+        gains.append(paired_gain(*Judge("flow_time", workers).costs(rules, fresh)).mean)
+    assert min(gains) > 0.1
+    assert gains[0] == pytest.approx(gains[1], abs=0.02)
 
 
 def test_on_a_steady_shop_a_good_rule_stays(workers):

@@ -9,6 +9,7 @@ from nextop.planning.objectives import measure
 from nextop.planning.policy import Policy
 from nextop.planning.replay import completions_of, replay
 from nextop.rules.catalogue import read_rule
+from tests.benchmarks.taillard import mean_gap
 from tests.support.feasibility import assert_feasible, idle_spans_while_ready, in_order
 from tests.support.generators import EPOCH, order, random_orders, random_policy, random_rule
 
@@ -114,3 +115,7 @@ def test_objectives_are_totals_and_early_orders_earn_no_credit():
     ]
     completions = completions_of(replay(orders, SPT), orders)
     assert measure(orders, completions, 100) == (15, 10 + 13 + 1, 6)
+
+
+def test_the_mined_makespan_rule_is_within_an_eighth_of_taillards_best_known(data):
+    assert mean_gap(data, "mined-makespan") <= 0.125

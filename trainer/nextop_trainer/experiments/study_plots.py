@@ -33,7 +33,9 @@ def plot_rpd(tables: StudyTables, rival: str, in_paper: bool, path: Path) -> Non
                     axes.plot(jobs, theirs, "x--", color=f"C{colour}")
                 axes.set_xticks(jobs)
             axes.set(title=f"{_words(objective)}, {due_dates} due dates", ylabel="RPD (%)")
-            axes.set_xlabel("new jobs")
+            axes.set_xlabel("new jobs" if due_dates == DUE_DATES[-1] else "")
+            if objective == "tardiness":  # at low load it runs to thousands of percent
+                axes.set_yscale("symlog", linthresh=10)
             axes.grid(alpha=0.3)
     figure.legend(*grid[0][0].get_legend_handles_labels(), loc="outside right upper")
     dashes = " (solid: here; dashed: the paper)" if in_paper else ""

@@ -1,0 +1,60 @@
+"""Files as each release wrote them. Add one for a new format, and never edit an old one."""
+
+import sqlite3
+import zlib
+from contextlib import closing
+from pathlib import Path
+
+from nextop.files.order_files import read_order_file
+from nextop.historian.database import open_database
+from nextop.wire.snapshots import read_chunk
+from nextop_trainer.service.rule_reports import list_rules
+from nextop_trainer.service.rules_base import RulesBase
+from nextop_trainer.service.schema import migrations
+from nextop_trainer.service.snapshot_store import SnapshotStore
+
+START = 1772431200
+
+
+def restore(dump, path):
+    with closing(sqlite3.connect(path)) as sql:
+        sql.executescript(Path(__file__).with_name(dump).read_text())
+    return path
+
+
+def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
+    path = restore("historian-1.sql", tmp_path / "s.historian.db")
+    assert [order.name for order in read_order_file(path).orders] == [
+        "A1",
+        "B1",
+        "D1",
+        "A2",
+        "B2",
+        "D2",
+    ]
+    desk = open_desk(reschedule={"on_event": False, "period": 100})
+    shop, rule = desk.scheduler.shop, desk.scheduler.rule
+    assert {name: (job.done, job.running_on, job.held) for name, job in shop.jobs.items()} == {
+        "B1": (0, None, False),
+        "D1": (0, None, True),
+        "A2": (1, "mill", False),
+        "B2": (0, None, False),
+        "D2": (0, None, True),
+    }
+    assert (shop.now, shop.machines["mill"].down_until) == (START + 200, START + 400)
+    assert (rule.version, rule.rule.text, desk.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
+    assert desk.order("A1", ("saw", 1), id="a1").status == "duplicate"
+    ((chunk,),) = desk.rows("SELECT chunk FROM outbox")
+    assert len(read_chunk(zlib.decompress(chunk)).orders) == 4
+    desk.report("saw", "finished", "B1", 1)
+    assert desk.offers == {"saw": "B2"}
+
+
+def test_a_rules_base_of_format_1_opens_whole(tmp_path):
+    with open_database(restore("trainer-1.sql", tmp_path / "t.db"), migrations) as db:
+        rules, store = RulesBase(db.conn), SnapshotStore(db.conn)
+        assert [rule.expression for rule in rules.rules()] == ["PT", "2*PT + CWKR", "PT"]
+        assert (rules.is_pinned, rules.pending().challenger) == (True, "XWKR + PT")
+        assert "+20.0% (95% interval +15.0% to +25.0%)" in list_rules(rules)
+        assert [order.name for order in store.latest_orders(9)] == ["A1", "B1", "D1"]
+        assert list(store.latest_snapshots(1)[0].shop.jobs) == ["A1", "B1", "D1"]

@@ -1,0 +1,73 @@
+import json
+import re
+import shlex
+import subprocess
+
+import pytest
+from msgspec import inspect
+
+from nextop.config.loading import load_config
+from nextop.config.schema import Config
+from nextop.rules.catalogue import CATALOGUE
+from nextop.rules.terminals import TERMINALS
+from tests.support.files import ROOT
+from tests.support.plant import Plant, eventually
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def test_the_readme_exchange_runs_as_shown(tmp_path, mosquitto):
+    lines = blocks(ROOT / "README.md", "console")[0].replace("plant-a", "s").splitlines()
+    with Plant(tmp_path, mosquitto) as plant:
+        plant.start("agent")
+        sent = 0
+        for line in lines:
+            if line.startswith("$"):
+                eventually(lambda sent=sent: len(plant.watcher.all("results")) == sent)
+                command = [*shlex.split(line[1:]), "-h", "127.0.0.1", "-p", str(plant.port)]
+                output = subprocess.check_output(command, timeout=30)
+                sent += "mosquitto_pub" in line
+            else:
+                assert json.loads(output) | {"ts": 0} == json.loads(line) | {"ts": 0}
+    assert sent == 3
+
+
+def test_the_manuals_events_are_accepted_and_its_queries_answer(desk):
+    order, start = (block.encode() for block in blocks(ROOT / "docs" / "mqtt.md", "json")[:2])
+    results = desk.send("orders", order) + desk.send("machines/saw/events", start)
+    results.append(desk.report("saw", "finished", "WO-1042", 1, ts=1772432460.5))
+    results.append(desk.report("mill-1", "finished", "WO-1042", 2, ts="2026-03-04T17:00Z"))
+    assert {result.status for result in results} == {"accepted"}
+    late, pace, offers = map(desk.rows, blocks(ROOT / "docs" / "historian.md", "sql"))
+    assert late == [("WO-1042", "2026-03-04 14:00:00", 3.0)]
+    assert pace == [("saw", 1, 2.0)]
+    assert offers == [(0, 2, "2026-03-02 06:00:00")]
+
+
+def test_every_yaml_example_loads(tmp_path):
+    examples = [block for page in PAGES for block in blocks(page, "yaml")]
+    examples += [path.read_text() for path in (ROOT / "config").glob("*.yaml")]
+    for text in examples:
+        (tmp_path / "c.yaml").write_text(text)
+        assert load_config(tmp_path / "c.yaml", for_trainer=True).per_site()
+
+
+def test_the_manual_names_every_key_terminal_and_catalogue_rule():
+    manual = "".join(page.read_text() for page in PAGES)
+    keys = [field.name for field in inspect.type_info(Config).fields]
+    assert [key for key in keys if f"`{key}" not in manual] == []
+    assert [text for text in (*TERMINALS, *CATALOGUE.values()) if f"`{text}`" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
