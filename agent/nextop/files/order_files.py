@@ -8,6 +8,8 @@ from nextop.errors import FileError
 from nextop.files.historians import is_database, read_historian
 from nextop.files.instances import read_instance
 from nextop.files.json_lines import read_json_lines
+from nextop.shop.disturbances import CALM, Disturbances
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
 from nextop.textfile import read_text
 
@@ -15,6 +17,9 @@ from nextop.textfile import read_text
 class OrderFile(NamedTuple):
     orders: list[Order]  # by arrival, then as listed
     notes: list[str]  # what was assumed or set aside, for the user to read
+    facilities: Facilities = PLAIN
+    disturbances: Disturbances = CALM
+    actual_flow_time: float | None = None  # the mean per order, where the file tells it
 
 
 def read_order_file(path: Path) -> OrderFile:

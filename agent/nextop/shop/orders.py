@@ -8,6 +8,7 @@ class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
 
     machines: dict[str, float]
     family: str | None = None
+    transfer: float | None = None  # on to the next step; by default, the shop's
 
 
 class Order(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -22,3 +23,6 @@ class Order(Struct, frozen=True, gc=False, omit_defaults=True):
     due: float | None = None
     weight: float = 1.0
     release: float | None = None
+    expedite: bool = False
+    product: str | None = None  # these two where the route came from a routing
+    quantity: float | None = None

@@ -1,0 +1,140 @@
+"""When a machine is open, and how long work takes when it pauses over closed time."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from math import inf
+from zoneinfo import ZoneInfo
+
+from msgspec import Struct
+
+from nextop.shop.timegrid import on_grid
+
+Span = tuple[float, float]
+
+DAY = 86400
+WEEK = 7 * DAY
+_NEVER = (inf, inf)
+_LAST_WEEK = 418_000  # dates end with the year 9999
+_WEEKS_CACHED = 500
+
+
+class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
+    """`weekly` is the open spans as wall-clock seconds from Monday 00:00, or None for all week.
+
+    Being wall-clock, a night shift is an hour shorter or longer when the clocks change. `closed`
+    is further spans in Unix time, such as holidays and maintenance.
+    """
+
+    timezone: str = "UTC"
+    weekly: tuple[Span, ...] | None = None
+    closed: tuple[Span, ...] = ()
+
+    def next_closed(self, time: float) -> Span:
+        """The first closed span that ends after `time`. The next may follow without a gap."""
+        if self._open_spans is None:
+            return _first_ending_after(self._closed, time)
+        for week in range(int(time // WEEK), _LAST_WEEK):
+            if (span := _first_ending_after(self._closed_in(week), time)) is not _NEVER:
+                return span
+        return _NEVER
+
+    def next_open(self, time: float) -> float:
+        while (span := self.next_closed(time))[0] <= time:
+            time = span[1]
+        return time
+
+    def add_work(self, start: float, work: float) -> float:
+        while True:
+            closes, opens = self.next_closed(start)
+            if (end := on_grid(start + work)) <= closes or work == 0:
+                return end
+            work, start = on_grid(work - max(closes - start, 0.0)), opens
+
+    def work_between(self, start: float, end: float) -> float:
+        work = 0.0
+        while start < end:
+            closes, opens = self.next_closed(start)
+            work, start = on_grid(work + max(min(closes, end) - start, 0.0)), opens
+        return work
+
+    def closed_between(self, start: float, end: float) -> list[Span]:
+        spans = []
+        while (span := self.next_closed(start))[0] < end:
+            spans.append(span)
+            start = span[1]
+        return spans
+
+    @property
+    def open_share(self) -> float:
+        """Of an ordinary week."""
+        spans = self._open_spans
+        return 1.0 if spans is None else sum(end - start for start, end in spans) / WEEK
+
+    @cached_property
+    def _open_spans(self) -> list[Span] | None:
+        spans = None if self.weekly is None else within_one_week(self.weekly)
+        return None if spans == [(0, WEEK)] else spans
+
+    @cached_property
+    def _closed(self) -> list[Span]:
+        return merged(self.closed)
+
+    @cached_property
+    def _weeks(self) -> dict[int, list[Span]]:
+        return {}
+
+    def _closed_in(self, week: int) -> list[Span]:
+        if week not in self._weeks:
+            if len(self._weeks) > _WEEKS_CACHED:
+                self._weeks.clear()
+            start, end = week * WEEK, (week + 1) * WEEK
+            open_spans = without(self._shifts_around(start), self._closed)
+            self._weeks[week] = without([(float(start), float(end))], open_spans)
+        return self._weeks[week]
+
+    def _shifts_around(self, time: float) -> list[Span]:
+        zone = ZoneInfo(self.timezone)
+        day = datetime.fromtimestamp(time, UTC).replace(hour=0, minute=0, second=0, tzinfo=zone)
+        monday = day - timedelta(days=day.weekday())
+
+        def unix(seconds: float) -> float:
+            return (monday + timedelta(seconds=seconds)).timestamp()  # adds on the wall clock
+
+        spans = self._open_spans or ()
+        return merged((unix(a + k), unix(b + k)) for k in (0, WEEK) for a, b in spans)
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    """Sorted, with those that touch joined and empty ones gone."""
+    result: list[Span] = []
+    for start, end in sorted(span for span in spans if span[0] < span[1]):
+        if result and start <= result[-1][1]:
+            result[-1] = (result[-1][0], max(result[-1][1], end))
+        else:
+            result.append((start, end))
+    return result
+
+
+def without(spans: Iterable[Span], gaps: list[Span]) -> list[Span]:
+    """`gaps` must be merged."""
+    result = []
+    for start, end in spans:
+        while (gap := _first_ending_after(gaps, start))[0] < end:
+            result.append((start, gap[0]))
+            start = gap[1]
+        result.append((start, end))
+    return merged(result)
+
+
+def within_one_week(spans: Iterable[Span]) -> list[Span]:
+    """What runs past Sunday midnight goes round to Monday."""
+    return merged(
+        (max(start - shift, 0), min(end - shift, WEEK)) for start, end in spans for shift in (0, WEEK)
+    )
+
+
+def _first_ending_after(spans: list[Span], time: float) -> Span:
+    index = bisect_right(spans, time, key=lambda span: span[1])
+    return spans[index] if index < len(spans) else _NEVER

@@ -1,0 +1,43 @@
+"""What is fixed about a shop: its working hours, changeovers and transfer time."""
+
+from msgspec import Struct
+
+from nextop.shop.calendars import Calendar
+
+
+class Changeovers(Struct, frozen=True, omit_defaults=True):
+    """Seconds to change a machine from one family to another. The most specific entry counts."""
+
+    default: float = 0.0
+    to: dict[str, float] = {}
+    between: dict[str, dict[str, float]] = {}  # from, then to
+
+    def time(self, old: str | None, new: str | None) -> float:
+        """Nothing is counted for an operation without a family, or for a machine's first."""
+        if old is None or new is None or old == new:
+            return 0.0
+        return self.between.get(old, {}).get(new, self.to.get(new, self.default))
+
+
+class Station(Struct, frozen=True, omit_defaults=True):
+    """One machine's working hours and changeovers."""
+
+    calendar: Calendar | None = None
+    changeovers: Changeovers | None = None
+
+
+class Facilities(Struct, frozen=True, omit_defaults=True):
+    stations: dict[str, Station] = {}
+    default_station: Station = Station()
+    transfer: float = 0.0  # from one operation's machine to the next
+    max_wait: float | None = None  # after this long in a queue, an operation goes first
+
+    def station(self, machine: str) -> Station:
+        return self.stations.get(machine, self.default_station)
+
+    @property
+    def has_changeovers(self) -> bool:
+        return any(each.changeovers for each in (self.default_station, *self.stations.values()))
+
+
+PLAIN = Facilities()

@@ -1,0 +1,75 @@
+"""From the names in an order to machines and durations: work centres and product routings."""
+
+from collections.abc import Callable, Mapping
+
+from msgspec import Struct
+
+from nextop.errors import MessageError, quoted, suggestion
+from nextop.shop.orders import Operation
+from nextop.shop.timegrid import on_grid
+
+
+class Rate(Struct, frozen=True):
+    setup: float
+    per_piece: float
+
+    def duration(self, quantity: float) -> float:
+        return self.setup + self.per_piece * quantity
+
+
+class RoutingStep(Struct, frozen=True):
+    rates: dict[str, Rate]  # by machine
+    family: str | None = None
+    transfer: float | None = None
+
+
+# Product, step number, machine and its rate, to a factor for the routing's duration.
+Correction = Callable[[str, int, str, Rate], float]
+
+
+class Routings(Struct, frozen=True):
+    machines: frozenset[str] | None = None  # if given, any other name is refused
+    work_centres: dict[str, tuple[str, ...]] = {}
+    products: dict[str, tuple[RoutingStep, ...]] = {}
+
+    def check_machine(self, name: str, field: str) -> None:
+        if name in self.work_centres:
+            members = ", ".join(self.work_centres[name])
+            raise MessageError(f"{field}: {quoted(name)} is a work centre; its machines are {members}")
+        if self.machines is not None and name not in self.machines:
+            hint = suggestion(name, [*self.machines, *self.work_centres])
+            raise MessageError(f"{field}: {quoted(name)} is not a configured machine{hint}")
+
+    def on_machines(self, durations: Mapping[str, float], field: str) -> dict[str, float]:
+        """Each work centre replaced by its machines. One that is also named keeps its own time."""
+        result: dict[str, float] = {}
+        for name, duration in durations.items():
+            if name in self.work_centres:
+                result |= {m: durations.get(m, duration) for m in self.work_centres[name]}
+            else:
+                self.check_machine(name, field)
+                result[name] = duration
+        return result
+
+    def route(
+        self, product: str, quantity: float, correction: Correction | None = None
+    ) -> tuple[Operation, ...]:
+        if product not in self.products:
+            hint = suggestion(product, self.products)
+            raise MessageError(f"product: no routing is known for {quoted(product)}{hint}")
+
+        def duration(number: int, machine: str, rate: Rate) -> float:
+            factor = 1.0 if correction is None else correction(product, number, machine, rate)
+            return on_grid(factor * rate.duration(quantity))
+
+        return tuple(
+            Operation(
+                {machine: duration(number, machine, rate) for machine, rate in step.rates.items()},
+                step.family,
+                step.transfer,
+            )
+            for number, step in enumerate(self.products[product], 1)
+        )
+
+
+AS_NAMED = Routings()
