@@ -6,6 +6,7 @@ from pathlib import Path
 from nextop.errors import FileError
 
 _MARKS = (
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -15,27 +16,44 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """A file's text, with plain line ends. A code page is refused, not guessed."""
+    data = read_bytes(path)
     try:
-        data = path.read_bytes()
+        return decode(data, None, "save the file as UTF-8")
+    except FileError as error:
+        raise FileError(f"{path}, {error}") from None
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
-    encoding = _encoding_of(data)
+
+
+def decode(data: bytes, encoding: str | None, advice: str) -> str:
+    """Text with plain line ends. An encoding that the data marks wins over the one given."""
+    encoding = _marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise FileError(
-            f"{path}, line {line}: the text is not {encoding.upper()}; save the file as UTF-8"
-        ) from None
+        raise FileError(f"line {line}: the text is not {encoding.upper()}; {advice}") from None
     # Files joined end to end have a byte-order mark at each join; DOS tools add a Ctrl-Z.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\n\ufeff", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding_of(data: bytes) -> str:
+def is_windows_text(data: bytes) -> bool:
+    """Whether it reads as Windows-1252, and no part of it as Unicode."""
+    if _marked_encoding(data) or data.isascii() or not data.decode("utf-8", "ignore").isascii():
+        return False
+    return "\ufffd" not in data.decode("cp1252", "replace")
+
+
+def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     if len(data) > 1 and (data[0] == 0) != (data[1] == 0):
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
+    return None

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from nextop.errors import FileError, MessageError, quoted
+from nextop.files.read_options import ReadOptions
 from nextop.shop.events import Created, kind_of
 from nextop.shop.orders import Order
 from nextop.shop.transitions import order_from
@@ -14,12 +15,12 @@ from nextop.wire.fields import check_nesting
 _CONTENT = re.compile(r"\S")
 
 
-def read_json_lines(text: str, now: float) -> tuple[list[Order], list[str]]:
+def read_json_lines(text: str, now: float, options: ReadOptions) -> tuple[list[Order], list[str]]:
     """The orders, and notes on what was assumed. `now` is the arrival if no line has a `ts`."""
     envelopes = list(_envelopes(text))
     stamps = [envelope.ts for _, envelope in envelopes if envelope.ts is not None]
     arrival = stamps[0] if stamps else now
-    reader = EventReader()
+    reader = EventReader(options.routings, options.timezone)
     orders: dict[str, tuple[str, Order]] = {}
     ids: set[str] = set()
     repeats = unstamped = 0

@@ -2,38 +2,89 @@
 
 import time
 from pathlib import Path
-from typing import NamedTuple
+
+import msgspec
 
 from nextop.errors import FileError
+from nextop.files.contents import OrderFile
 from nextop.files.historians import is_database, read_historian
-from nextop.files.instances import read_instance
+from nextop.files.instances import is_instance, read_instance
 from nextop.files.json_lines import read_json_lines
-from nextop.shop.disturbances import CALM, Disturbances
-from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.orders import Order
-from nextop.textfile import read_text
+from nextop.files.order_tables import read_order_table
+from nextop.files.production_logs import is_production_log, read_production_log
+from nextop.files.read_options import BY_CONTENT, ReadOptions
+from nextop.files.sheets import is_workbook, text_sheets, workbook_sheets
+from nextop.files.tables import Table, find_table
+from nextop.shop.facilities import Facilities, Station
+from nextop.textfile import decode, is_windows_text, read_bytes
+
+__all__ = ["OrderFile", "ReadOptions", "read_order_file"]
+
+_GUESSED_CODE_PAGE = "The text is not UTF-8 and was read as Windows-1252; --encoding names another."
 
 
-class OrderFile(NamedTuple):
-    orders: list[Order]  # by arrival, then as listed
-    notes: list[str]  # what was assumed or set aside, for the user to read
-    facilities: Facilities = PLAIN
-    disturbances: Disturbances = CALM
-    actual_flow_time: float | None = None  # the mean per order, where the file tells it
-
-
-def read_order_file(path: Path) -> OrderFile:
-    orders, notes = read_historian(path) if is_database(path) else _read_text_file(path)
-    if not orders:
+def read_order_file(path: Path, options: ReadOptions = BY_CONTENT) -> OrderFile:
+    if is_database(path):
+        source = OrderFile(*read_historian(path))
+    else:
+        data = read_bytes(path)
+        try:
+            source = _read_data(data, options)
+        except FileError as error:
+            raise FileError(f"{path}, {error}") from None
+    if not source.orders:
         raise FileError(f"{path} holds no orders")
-    return OrderFile(sorted(orders, key=lambda order: order.arrival), notes)
+    return source._replace(
+        orders=sorted(source.orders, key=lambda order: order.arrival),
+        facilities=_filled_in(options.facilities, source.facilities),
+    )
 
 
-def _read_text_file(path: Path) -> tuple[list[Order], list[str]]:
-    text = read_text(path)
-    try:
-        if text.lstrip().startswith(("{", "[")):
-            return read_json_lines(text, now=float(int(time.time())))
-        return read_instance(text) if text.strip() else [], []
-    except FileError as error:
-        raise FileError(f"{path}, {error}") from None
+def _read_data(data: bytes, options: ReadOptions) -> OrderFile:
+    now = float(int(time.time()))
+    if is_workbook(data):
+        return _read_table(find_table(workbook_sheets(data, options.sheet), options), options, now)
+    guess = options.encoding is None and is_windows_text(data) and _has_ascii_names(options)
+    advice = "save the file as UTF-8, or name its code page with --encoding"
+    source = _read_text(decode(data, "cp1252" if guess else options.encoding, advice), options, now)
+    return source._replace(notes=[_GUESSED_CODE_PAGE, *source.notes]) if guess else source
+
+
+def _has_ascii_names(options: ReadOptions) -> bool:
+    """If so, a wrong code page cannot keep a name in the file from matching the config's."""
+    return msgspec.json.encode((options.routings, options.facilities)).isascii()
+
+
+def _read_text(text: str, options: ReadOptions, now: float) -> OrderFile:
+    if not text.strip():
+        return OrderFile([], [])
+    if text.lstrip().startswith("{") or text.lstrip().lstrip("[ \t\n").startswith(("{", "]")):
+        return OrderFile(*read_json_lines(text, now, options))
+    if is_instance(text):
+        return OrderFile(read_instance(text, options), [])
+    return _read_table(find_table(text_sheets(text), options), options, now)
+
+
+def _read_table(table: Table, options: ReadOptions, now: float) -> OrderFile:
+    if not table.rows:
+        return OrderFile([], [])
+    if is_production_log(table):
+        return read_production_log(table, options)
+    return read_order_table(table, options, now)
+
+
+def _filled_in(configured: Facilities, found: Facilities) -> Facilities:
+    """The config, with what the file tells wherever the config is silent."""
+
+    def station(first: Station, second: Station) -> Station:
+        return Station(first.calendar or second.calendar, first.changeovers or second.changeovers)
+
+    return Facilities(
+        {
+            machine: station(configured.station(machine), found.station(machine))
+            for machine in configured.stations | found.stations
+        },
+        station(configured.default_station, found.default_station),
+        configured.transfer or found.transfer,
+        found.max_wait if configured.max_wait is None else configured.max_wait,
+    )

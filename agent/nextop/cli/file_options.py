@@ -1,0 +1,113 @@
+"""The FILE argument of the commands that read orders, and the options that say how to read it."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import click
+from msgspec.structs import replace
+
+from nextop.config.loading import load_config
+from nextop.errors import quoted, suggestion
+from nextop.files.columns import ROLES
+from nextop.files.order_files import read_order_file
+from nextop.files.read_options import (
+    DATE_ORDERS,
+    DECIMAL_SIGNS,
+    DURATION_UNITS,
+    INSTANCE_FORMS,
+    ReadOptions,
+)
+
+_PATH = click.Path(dir_okay=False, path_type=Path)
+_FLAGS = ("columns", "date_order", "decimal", "duration_unit", "encoding", "sheet", "instance_form")
+
+
+def _columns(_ctx: click.Context, _param: click.Parameter, pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, equals, header = pair.partition("=")
+        role = role.strip().lower()
+        if not equals or role not in ROLES:
+            raise click.BadParameter(
+                f"{quoted(pair)} is not ROLE=HEADER{suggestion(role, ROLES)};"
+                f" the roles are {', '.join(ROLES)}."
+            )
+        if role in columns:
+            raise click.BadParameter(f"{role} is given twice.")
+        columns[role] = header.strip()
+    return columns
+
+
+def _encoding(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
+    try:
+        "text".encode(name or "utf-8")
+    except (LookupError, ValueError):
+        raise click.BadParameter(f"{quoted(name)} is not an encoding such as cp1250.") from None
+    return name
+
+
+def _timezone(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
+    try:
+        ZoneInfo(name or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise click.BadParameter(f"{quoted(name)} is not a zone such as Europe/Berlin.") from None
+    return name
+
+
+_PARAMETERS = (
+    click.argument("file", type=_PATH),
+    click.option("--config", "config_path", type=_PATH, help="The shop's YAML configuration."),
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=HEADER",
+        callback=_columns,
+        help="Take this column for a role, such as machine=Cell. Repeatable.",
+    ),
+    click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2026."),
+    click.option("--decimal", type=click.Choice(DECIMAL_SIGNS), help="The decimal sign."),
+    click.option(
+        "--duration-unit", type=click.Choice(DURATION_UNITS), help="The unit of plain durations."
+    ),
+    click.option("--encoding", callback=_encoding, help="The code page of a text file."),
+    click.option("--sheet", help="The sheet of a workbook."),
+    click.option(
+        "--instance-form", type=click.Choice(INSTANCE_FORMS), help="The form of an instance."
+    ),
+    click.option(
+        "--timezone",
+        callback=_timezone,
+        help="The zone of times that name none.  [default: the config's, or UTC]",
+    ),
+)
+
+
+def order_file(command: Callable[..., None]) -> Callable[..., None]:
+    """Calls the command with the file as `source` and the configuration, if any, as `config`."""
+
+    @wraps(command)
+    def reading(
+        *args: Any, file: Path, config_path: Path | None, timezone: str | None, **kwargs: Any
+    ) -> None:
+        options = ReadOptions(**{flag: kwargs.pop(flag) for flag in _FLAGS})
+        config = None if config_path is None else load_config(config_path)
+        if config is not None:
+            options = replace(
+                options,
+                timezone=config.timezone,
+                routings=config.routings(),
+                facilities=config.facilities(),
+            )
+        source = read_order_file(file, replace(options, timezone=timezone or options.timezone))
+        for note in source.notes:
+            click.echo(f"Note: {note}", err=True)
+        command(*args, source=source, config=config, **kwargs)
+
+    decorated: Callable[..., None] = reading
+    for parameter in reversed(_PARAMETERS):
+        decorated = parameter(decorated)
+    return decorated

@@ -1,0 +1,122 @@
+"""Delimited text and workbooks as rows of cells, before any meaning is given to them."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from datetime import datetime, time, timedelta
+from typing import NamedTuple
+
+from nextop.errors import FileError, quoted
+
+Cell = str | float  # a workbook's numbers have no decimal sign to mistake
+
+_DELIMITERS = ",;\t|"
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+_ZIP_MARK = b"PK\x03\x04"
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: tuple[Cell, ...]  # up to the last that is not empty
+
+    def cell(self, index: int) -> Cell:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+class Sheet(NamedTuple):
+    name: str | None  # None for text
+    rows: Iterator[Row]  # without the empty ones
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else str(cell).removesuffix(".0")
+
+
+def text_sheets(text: str) -> list[Sheet]:
+    """One reading for each delimiter that the text may have."""
+    declared = _DECLARED_DELIMITER.match(text)
+    if declared and declared[1] != '"':
+        return [Sheet(None, _text_rows(text[declared.end() :], declared[1]))]
+    return [Sheet(None, _text_rows(text, delimiter)) for delimiter in _DELIMITERS]
+
+
+def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from io.StringIO(text)
+        ended = True
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for values in reader:
+            if ended:
+                raise FileError(f"line {line}: a quotation mark is never closed")
+            if cells := _cells(values):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise FileError(f"line {line}: not a table ({error})") from None
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP_MARK, _OLD_EXCEL_MARK))
+
+
+def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
+    """The sheet named, or else all that are not hidden."""
+    if data.startswith(_OLD_EXCEL_MARK):
+        raise FileError("workbook: it is an old .xls or has a password; save it as xlsx or CSV")
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise FileError("workbook: reading xlsx needs pip install 'nextop[excel]'") from None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are of no use here
+            pages = load_workbook(io.BytesIO(data), data_only=True).worksheets
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise FileError(f"workbook: not readable as xlsx ({quoted(str(error))})") from None
+    if wanted is None:
+        chosen = [page for page in pages if page.sheet_state == "visible"]
+    elif not (chosen := [page for page in pages if page.title.lower() == wanted.lower()]):
+        titles = ", ".join(quoted(page.title) for page in pages)
+        raise FileError(f"--sheet: there is no sheet {quoted(wanted)}, only {titles}")
+    return [Sheet(page.title, _workbook_rows(page.values)) for page in chosen]
+
+
+def _workbook_rows(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+    for line, values in enumerate(rows, 1):
+        if cells := _cells(values):
+            yield Row(line, cells)
+
+
+def _cells(values: Iterable[object]) -> tuple[Cell, ...]:
+    cells = list(map(_cell, values))
+    while cells and cells[-1] == "":
+        cells.pop()
+    return tuple(cells)
+
+
+def _cell(value: object) -> Cell:
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value)
+        case int() | float() if abs(value) < 2**53:
+            return float(value)
+        case datetime() | time():
+            return value.isoformat()
+        case timedelta() if value >= timedelta():
+            minutes, seconds = divmod(value.total_seconds(), 60)
+            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    text = unicodedata.normalize("NFC", str(value))
+    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", re.sub("[\xa0\u202f]", " ", text)).strip()
+    return kept[1] if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
