@@ -9,7 +9,7 @@ mqtt:
   host: 127.0.0.1
   port: 1883
 
-objective: flow_time          # flow_time, tardiness or makespan
+objective: flow_time          # or tardiness, makespan, weighted_flow_time, weighted_tardiness
 
 # A catalogue name or an expression, run until a published rule arrives.
 # The default suits the objective.
@@ -19,6 +19,7 @@ clock: wall                   # "events": time is the latest ts, for simulators 
 
 # With this list, any other machine name is refused. Without it, orders teach the names.
 # machines: [saw, mill-1, mill-2]
+# For shifts, changeovers, work centres and product routings, see floor.yaml.
 
 dispatch:
   offer_hold: 300             # seconds for which an offer stands, while someone fetches material

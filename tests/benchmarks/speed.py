@@ -28,8 +28,8 @@ OPERATIONS_PER_TURN = 2_000_000
 
 def compiled(orders, rule, workers=INLINE):
     scenario = Workload(orders).as_it_came()
-    batch = [rule.tree] * (OPERATIONS_PER_TURN // len(scenario.steps))
-    return len(batch) * len(scenario.steps), lambda: Judge("makespan", workers).costs(
+    batch = [rule.tree] * (OPERATIONS_PER_TURN // len(scenario.fixtures.steps))
+    return len(batch) * len(scenario.fixtures.steps), lambda: Judge("makespan", workers).costs(
         batch, [scenario]
     )
 

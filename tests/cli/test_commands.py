@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from nextop.cli.main import main
-from nextop.rules.catalogue import CATALOGUE
+from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES
 from nextop_trainer import cli
 from nextop_trainer.experiments.shops import standard_shop
 from tests.support.files import ROOT, write_orders
@@ -81,7 +81,11 @@ def test_compare_ranks_given_rules_with_the_catalogue_and_agrees_with_plan(tmp_p
     given = "XWKR + 0.7*PT + 0.1*WKR"
     ranking = json.loads(run("compare", path, "--rule", given, "--rule", "spt", "--json").stdout)
     best, *others = ranking["rules"]
-    assert (best["rule"], len(others), ranking["ranked_by"]) == (given, len(CATALOGUE), "streams")
+    assert (best["rule"], len(others), ranking["ranked_by"]) == (
+        given,
+        len(HAND_RULES | EVOLVED_RULES),
+        "streams",
+    )
     assert 0 < best["gain"]["low"] < best["gain"]["mean"] < best["gain"]["high"]
     assert others[-1]["gain"]["high"] < 0
     plan = json.loads(run("plan", path, "--rule", given, "--json").stdout)

@@ -22,7 +22,7 @@ def load(tmp_path):
 def test_the_examples_show_the_defaults(name):
     config = load_config(ROOT / "config" / name)
     assert config.agent_objective == "flow_time"
-    assert replace(config, data_dir="", objective=None) == Config("plant-a")
+    assert replace(config, data_dir="", objective=None) == Config(site="plant-a")
 
 
 def test_the_default_rule_suits_the_objective(load):

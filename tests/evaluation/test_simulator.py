@@ -8,19 +8,33 @@ from nextop.planning.policy import BUILDERS, Policy
 from nextop.planning.replay import completions_of, replay
 from nextop.rules.catalogue import read_rule
 from nextop.rules.terminals import TERMINALS
+from nextop.shop.calendars import Calendar
+from nextop.shop.disturbances import Breakdown, Disturbances, Timing
+from nextop.shop.facilities import Facilities, Station
 from nextop.shop.state import Shop
+from nextop.wire.messages import encode
+from nextop_trainer.demo.floor import created_event
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, paired_gain, resampled_gain
 from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.kernel.moves import SCATTER_STRIDE
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.simulator import simulate
+from nextop_trainer.evaluation.simulator import schedule_of, simulate
 from nextop_trainer.experiments.shops import standard_shop
 from tests.support.feasibility import in_order
-from tests.support.generators import random_orders, random_policy, random_rule, random_shop
+from tests.support.generators import (
+    EPOCH,
+    order,
+    random_facilities,
+    random_orders,
+    random_policy,
+    random_rule,
+    random_shop,
+)
 
 
 def assert_same_schedule(random, rule, policy):
-    start = random_shop(random) if random.random() < 0.5 else None
-    orders = random_orders(random, start.now) if start else random_orders(random)
+    start = random_shop(random) if random.random() < 0.5 else Shop(0, random_facilities(random))
+    orders = random_orders(random, start.now or EPOCH)
     compiled = simulate(Workload(orders, policy, start), rule.tree)
     assert in_order(compiled) == in_order(replay(orders, rule, policy, start)), (rule, policy)
 
@@ -90,3 +104,75 @@ def test_the_interval_from_one_set_of_orders_mostly_covers_the_gain_in_the_shop_
             covered[estimate] += estimate(*costs).low < truth < estimate(*costs).high
     assert covered[paired_gain] < 24
     assert covered[resampled_gain] >= 33
+
+
+def test_planner_and_simulator_agree_when_durations_scatter():
+    changed = 0
+    for random in map(Random, range(200)):
+        start, rule, policy = (
+            Shop(EPOCH, random_facilities(random)),
+            random_rule(random),
+            random_policy(random),
+        )
+        orders = random_orders(random)
+        workload = Workload(orders, policy, start)
+        calm = workload.as_it_came()
+        ratios = np.array([random.choices([0.5, 1, 1.37, 3], k=11) for _ in calm.machines])
+        scenario = calm._replace(fixtures=calm.fixtures._replace(scatter=ratios))
+
+        def scatter(job, machine, names=workload.machine_names, ratios=ratios):
+            draw = SCATTER_STRIDE * (job.rank[1] - 1) + len(job.route) - job.done
+            return ratios[names.index(machine.name), draw % 11].item()
+
+        slots = in_order(schedule_of(workload, scenario, rule.tree))
+        assert slots == in_order(replay(orders, rule, policy, start, scatter))
+        changed += slots != in_order(simulate(workload, rule.tree))
+    assert changed > 190
+
+
+def test_a_breakdown_reported_to_the_agent_is_closed_time_to_the_simulator(desk):
+    orders = [
+        order("A", ("saw", 100), ("mill", 10)),
+        order("B", {"saw": 5.0, "mill": 50.0}, arrival=40),
+    ]
+    closed = Facilities({"saw": Station(Calendar(closed=((30, 500),)))})
+    expected = [
+        (s.machine, s.start, s.end)
+        for s in in_order(simulate(Workload(orders, start=Shop(0, closed)), "PT"))
+    ]
+    assert expected == [("saw", 0, 570), ("mill", 570, 580), ("mill", 40, 90)]
+    desk.send("orders", encode(created_event(orders[0])))
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.report("saw", "down", ts=30, until=500)
+    desk.send("orders", encode(created_event(orders[1])))
+    planned = in_order(desk.scheduler.start_plan(desk.scheduler.offers))
+    assert [(s.machine, s.start, s.end) for s in planned] == expected
+
+
+def test_streams_have_the_breakdowns_and_the_scatter_seen_in_history():
+    orders = standard_shop(1000, seed=1)
+    span = orders[-1].arrival
+    seen = Disturbances(
+        [Timing("M1", 10, actual) for actual in (10, 20) * 5] + [Timing("M2", 10, 90)],
+        [Breakdown("M3", at, at + 50) for at in np.linspace(100, span - 100, 20)],
+    )
+    workload = Workload(orders, start=Shop(1.0), disturbances=seen)
+    stream = workload.resample(np.random.default_rng(1), 20_000)
+    ratios = dict(zip(workload.machine_names, stream.fixtures.scatter.mean(axis=1), strict=True))
+    assert (ratios["M1"], ratios["M2"]) == (pytest.approx(1.5, abs=0.1), 1)
+    broken = stream.machines[workload.machine_names.index("M3")]
+    closed = stream.fixtures.closed
+    assert broken["end_closed"] - broken["first_closed"] == len(closed)
+    down_share = (closed["end"] - closed["start"]).sum() / stream.jobs["arrival"][-1]
+    assert down_share == pytest.approx(20 * 50 / span, rel=0.15)
+    assert len(workload.as_it_came().fixtures.closed) == 0
+
+
+def test_a_plan_that_outruns_the_calendars_laid_out_is_still_exact():
+    hour_a_week = [Station(Calendar("UTC", ((3600.0 * n, 3600.0 * n + 1800),))) for n in range(20)]
+    facilities = Facilities(dict(zip("abcdefghijklmnopqrst", hour_a_week, strict=True)))
+    orders = [order("A", *[(name, 1) for name in reversed(facilities.stations)], arrival=EPOCH)]
+    workload = Workload(orders, start=Shop(EPOCH, facilities))
+    slots = simulate(workload, "PT")
+    assert slots[-1].end > workload.as_it_came().horizon
+    assert slots == replay(orders, read_rule("SPT"), start=Shop(EPOCH, facilities))

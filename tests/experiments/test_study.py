@@ -6,13 +6,12 @@ from click.testing import CliRunner
 from scipy.stats import f_oneway
 
 from nextop.cli.main import main
-from nextop.planning.objectives import OBJECTIVES
 from nextop.planning.policy import Policy
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
 from nextop_trainer.experiments import study
 from nextop_trainer.experiments.anova import main_effects
-from nextop_trainer.experiments.paper_figures import MEANS, paper_figure
+from nextop_trainer.experiments.paper_figures import MEANS, PAPER_OBJECTIVES, paper_figure
 from nextop_trainer.experiments.paper_runs import (
     Cell,
     Instance,
@@ -79,7 +78,7 @@ def test_the_anova_agrees_with_scipy_and_with_a_worked_example():
 @pytest.mark.parametrize("column", ["IGEP", "MOPR"])
 def test_the_papers_cells_add_up_to_its_means(column):
     cells = {instance.cell for instance in study.instances_of(quick=False)}
-    means = [sum(paper_figure(column, o, *cell) for cell in cells) / 32 for o in OBJECTIVES]
+    means = [sum(paper_figure(column, o, *cell) for cell in cells) / 32 for o in PAPER_OBJECTIVES]
     assert means == pytest.approx(MEANS[column], abs=0.5)
     assert paper_figure("IGEP", "makespan", 200, 0.125, "tight") == 1794.1
 

@@ -32,6 +32,9 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
         "B2",
         "D2",
     ]
+    stored = read_order_file(path)
+    assert stored.facilities.default_station.changeovers.time("a", "b") == 3
+    assert [timing.actual for timing in stored.disturbances.timings] == [8, 8]
     desk = open_desk(reschedule={"on_event": False, "period": 100})
     shop, rule = desk.scheduler.shop, desk.scheduler.rule
     assert {name: (job.done, job.running_on, job.held) for name, job in shop.jobs.items()} == {
@@ -45,7 +48,7 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
     assert (rule.version, rule.rule.text, desk.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
     assert desk.order("A1", ("saw", 1), id="a1").status == "duplicate"
     ((chunk,),) = desk.rows("SELECT chunk FROM outbox")
-    assert len(read_chunk(zlib.decompress(chunk)).orders) == 4
+    assert len(read_chunk(zlib.decompress(chunk)).orders) == 5
     desk.report("saw", "finished", "B1", 1)
     assert desk.offers == {"saw": "B2"}
 
@@ -57,4 +60,6 @@ def test_a_rules_base_of_format_1_opens_whole(tmp_path):
         assert (rules.is_pinned, rules.pending().challenger) == (True, "XWKR + PT")
         assert "+20.0% (95% interval +15.0% to +25.0%)" in list_rules(rules)
         assert [order.name for order in store.latest_orders(9)] == ["A1", "B1", "D1"]
+        assert store.latest_snapshots(1)[0].shop.facilities.max_wait == 5000
+        assert len(store.disturbances_since(0).breakdowns) == 1
         assert list(store.latest_snapshots(1)[0].shop.jobs) == ["A1", "B1", "D1"]

@@ -1,9 +1,9 @@
 import pytest
 from msgspec.structs import replace
 
-from nextop.planning.policy import ON_EVENT
 from nextop.rules.catalogue import HAND_RULES, read_rule
-from nextop.rules.expression import size
+from nextop.rules.expression import size, walk
+from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.gains import Gain, paired_gain
 from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
@@ -15,6 +15,7 @@ from nextop_trainer.mining.history import shop_after, split_history
 from nextop_trainer.mining.promotion import objection_to
 from nextop_trainer.mining.shifts import since_last_shift
 from nextop_trainer.mining.training import train
+from tests.benchmarks.real_floor import contest
 
 FIFO = read_rule("FIFO")
 BRIEF = Budget(generations=2)
@@ -67,7 +68,9 @@ def test_the_challenger_depends_on_the_seed_but_not_on_held_out_orders_or_cores(
 
 def test_no_order_is_on_both_sides_of_the_split_even_as_work_in_progress():
     orders = standard_shop(150, seed=1, load=2)
-    training, held_out = split_history(orders, ON_EVENT, FIFO, shop_after(orders, ON_EVENT, FIFO))
+    training, held_out = split_history(
+        orders, Conditions(), FIFO, shop_after(orders, Conditions(), FIFO)
+    )
     assert not {*training.order_names} & {*held_out.order_names}
     assert len(held_out.order_names) > len(held_out.orders)
 
@@ -131,3 +134,20 @@ def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after)
         assert len(since_last_shift(before)) == 2000
         orders = before + after.orders(600, seed + 10, before[-1].arrival, 2001)
         assert len(since_last_shift(orders)) == pytest.approx(600, abs=60)
+
+
+def test_on_a_lifelike_floor_the_mined_rule_beats_every_hand_rule_with_or_without_setup(workers):
+    budget = Budget(generations=8)
+    mined, ours, hand, theirs = contest("flow_time", budget, workers, 2000, 12, 1000)
+    assert "SETUP" in mined.text
+    assert "SETUP" in hand.text
+    assert paired_gain(ours, theirs).low > 0
+
+
+def test_a_weighted_objective_gets_a_rule_that_minds_the_weights(workers):
+    orders = [
+        replace(o, weight=(1.0, 1.0, 8.0)[n % 3]) for n, o in enumerate(standard_shop(600, 1))
+    ]
+    verdict = train(Assignment(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
+    assert verdict.promoted
+    assert "W" in walk(verdict.challenger.tree)

@@ -9,9 +9,17 @@ from nextop.planning.objectives import measure
 from nextop.planning.policy import Policy
 from nextop.planning.replay import completions_of, replay
 from nextop.rules.catalogue import read_rule
+from nextop.shop.state import Shop
 from tests.benchmarks.taillard import mean_gap
 from tests.support.feasibility import assert_feasible, idle_spans_while_ready, in_order
-from tests.support.generators import EPOCH, order, random_orders, random_policy, random_rule
+from tests.support.generators import (
+    EPOCH,
+    order,
+    random_facilities,
+    random_orders,
+    random_policy,
+    random_rule,
+)
 
 SPT = read_rule("SPT")
 REFERENCE_RULES = ("SPT", "MWKR", "PT/WKR", "2PT+WINQ+NPT")
@@ -47,8 +55,9 @@ def test_every_job_shop_instance_gets_a_feasible_plan(data):
 
 def test_plans_are_feasible_for_any_shop_rule_and_policy():
     for random in map(Random, range(300)):
-        orders = random_orders(random)
-        assert_feasible(orders, replay(orders, random_rule(random), random_policy(random)))
+        orders, facilities = random_orders(random), random_facilities(random)
+        slots = replay(orders, random_rule(random), random_policy(random), Shop(0, facilities))
+        assert_feasible(orders, slots, facilities)
 
 
 def test_in_a_non_delay_plan_no_machine_idles_while_work_waits_for_it():
@@ -109,12 +118,12 @@ def test_an_operation_goes_to_the_fastest_of_its_free_machines(rule):
 
 def test_objectives_are_totals_and_early_orders_earn_no_credit():
     orders = [
-        order("late", ("saw", 10), arrival=100, due=104),
+        order("late", ("saw", 10), arrival=100, due=104, weight=3),
         order("early", ("saw", 5), arrival=102, due=900),
         order("undated", ("mill", 1), arrival=103),
     ]
     completions = completions_of(replay(orders, SPT), orders)
-    assert measure(orders, completions, 100) == (15, 10 + 13 + 1, 6)
+    assert measure(orders, completions, 100) == (15, 10 + 13 + 1, 6, 30 + 13 + 1, 18)
 
 
 def test_the_mined_makespan_rule_is_within_an_eighth_of_taillards_best_known(data):

@@ -2,6 +2,7 @@ from math import inf
 from random import Random
 
 import pytest
+from msgspec.structs import astuple
 
 from nextop.planning.plan import Plan
 from nextop.planning.replay import replay
@@ -10,21 +11,19 @@ from nextop.planning.settings import Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.shop import events
 from nextop.shop.state import Shop
-from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
 from tests.support.desk import created
 from tests.support.feasibility import in_order
-from tests.support.generators import random_orders, random_policy, random_rule
+from tests.support.generators import random_facilities, random_orders, random_policy, random_rule
 
 PERIOD_ONLY = {"on_event": False, "period": 100, "drift": None, "on_rule": False}
 
 
-def obey(orders, rule, policy, random):
+def obey(orders, rule, policy, facilities, random):
     """A floor whose machines report in random order, and start their offers one at a time."""
     reschedule = Reschedule(on_event=policy.period is None, period=policy.period or 3.0, drift=1.0)
-    shop = Shop()
+    shop = Shop(0, facilities)
     scheduler = Scheduler(shop, VersionedRule(0, rule), Dispatch(0, policy.builder), reschedule)
-    routes = {order.name: order.operations for order in orders}
 
     def send(*batch):
         for event in batch:
@@ -38,9 +37,7 @@ def obey(orders, rule, policy, random):
     while (now := min(times, default=inf)) < inf:
         times.remove(now)
         arrived = [o for o in orders if o.arrival == now]
-        new = [
-            events.Created(now, o.name, o.operations, o.due, o.weight, o.release) for o in arrived
-        ]
+        new = [events.Created(now, o.name, *astuple(o)[2:]) for o in arrived]
         ends = [events.Finished(now, s.machine, s.order, s.step) for s in slots if s.end == now]
         batches = [[end] for end in ends]
         random.shuffle(batches)
@@ -52,10 +49,13 @@ def obey(orders, rule, policy, random):
             send(*batch)
         while scheduler.offers:
             offer = random.choice(list(scheduler.offers.values()))
-            end = on_grid(now + routes[offer.order][offer.step - 1].machines[offer.machine])
-            slots.append(Slot(offer.order, offer.step, offer.machine, now, end))
-            times.add(end)
             send(events.Started(now, offer.machine, offer.order, offer.step))
+            end, setup = shop.machines[offer.machine].busy_until, shop.jobs[offer.order].setup
+            slots.append(Slot(offer.order, offer.step, offer.machine, now, end, setup))
+            times.add(end)
+        # The clock must also tick when a transfer ends, or a machine with work opens.
+        wakes = [shop.next_release, *(m.next_open(now) for m in shop.machines.values() if m.queue)]
+        times.update(time for time in wakes if now < time < inf)
     return slots
 
 
@@ -64,8 +64,10 @@ def test_a_floor_that_obeys_ends_with_the_planned_schedule():
         random = Random(seed)
         orders = random_orders(random, shortest=1)
         rule, policy = random_rule(random), random_policy(random)
-        obeyed = obey(orders, rule, policy, random)
-        assert in_order(obeyed) == in_order(replay(orders, rule, policy)), (seed, policy)
+        facilities = random_facilities(random)
+        obeyed = obey(orders, rule, policy, facilities, random)
+        planned = replay(orders, rule, policy, Shop(0, facilities))
+        assert in_order(obeyed) == in_order(planned), (seed, policy)
 
 
 def test_without_a_hold_the_offer_is_always_the_current_choice(desk):

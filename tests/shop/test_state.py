@@ -7,7 +7,7 @@ from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid, period_end, period_start
 from nextop.shop.transitions import apply_event
-from tests.support.generators import EPOCH, random_event, random_shop
+from tests.support.generators import EPOCH, random_event, random_facilities, random_shop
 
 
 def derived(shop):
@@ -28,7 +28,8 @@ def derived(shop):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_after_any_events_the_running_totals_equal_totals_made_afresh(seed):
-    random, shop, refusals = Random(seed), Shop(EPOCH), 0
+    random, refusals = Random(seed), 0
+    shop = Shop(EPOCH, random_facilities(random))
     for _ in range(400):
         at = shop.now + random.choice([0, 1, 2])
         before = record_shop(shop), derived(shop)
@@ -37,7 +38,7 @@ def test_after_any_events_the_running_totals_equal_totals_made_afresh(seed):
         except MessageError:
             refusals += 1
             assert (record_shop(shop), derived(shop)) == before
-        assert derived(shop) == derived(restore_shop(record_shop(shop)))
+        assert derived(shop) == derived(restore_shop(record_shop(shop), shop.facilities))
     assert 0 < refusals < 300
 
 

@@ -18,9 +18,11 @@ def created(name, *route, **more):
 
 
 class Desk:
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, config=None, **settings):
         defaults = {"site": "s", "data_dir": str(folder), "clock": "events", "rule": "SPT"}
-        self.config = msgspec.convert(defaults | {"dispatch": {"offer_hold": 0}} | settings, Config)
+        self.config = config or msgspec.convert(
+            defaults | {"dispatch": {"offer_hold": 0}} | settings, Config
+        )
         self._stack = ExitStack()
         self.restart()
 
@@ -38,6 +40,7 @@ class Desk:
         message = Message(f"nextop/s/{topic}", body, retained)
         self.intake.keep_time()
         results = (self.intake.take_rule if topic == "rule" else self.intake.take_events)(message)
+        self.intake.give_up_on_overdue()
         self.decision = self.scheduler.decide()
         self.historian.decisions.add_decision(self.decision, self.historian.events.last_seq)
         self.historian.decisions.save_followed_plan(self.scheduler)

@@ -9,13 +9,16 @@ from nextop.rules.expression import FUNCTIONS, call
 from nextop.rules.rule import Rule
 from nextop.rules.terminals import TERMINALS
 from nextop.shop import events
+from nextop.shop.calendars import Calendar
+from nextop.shop.facilities import PLAIN, Changeovers, Facilities, Station
 from nextop.shop.orders import Operation, Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
 
 MACHINES = ["saw", "mill", "lathe", "drill"]
-EPOCH = 1772431200.0
+FAMILIES = ["steel", "alu", "brass", "wood"]
+EPOCH = 1772431200.0  # a Monday, 06:00 UTC
 
 
 def order(name, *route, arrival=0.0, **more):
@@ -43,13 +46,38 @@ def random_policy(random):
     return Policy(random.choice(BUILDERS), random.choice([None, None, 5.0, 7.3]))
 
 
+def random_station(random):
+    """Shifts last seconds here, so that most operations meet the end of one."""
+    edges = [6 * 3600 + edge for edge in sorted(random.sample(range(-20, 200), 30))]
+    weekly = (*zip(edges[::2], edges[1::2], strict=True), (30000, 40000))
+    closed = tuple((EPOCH + at, EPOCH + at + 4.5) for at in random.sample(range(150), 5))
+    calendars = [
+        None,
+        Calendar("UTC", weekly),
+        Calendar("UTC", weekly, closed),
+        Calendar(closed=closed),
+    ]
+    changeovers = Changeovers(2.0, {"alu": 3.5}, {"steel": {"alu": 0.0, "brass": 7.0}})
+    return Station(random.choice(calendars), random.choice([None, Changeovers(1.0), changeovers]))
+
+
+def random_facilities(random):
+    if random.random() < 0.25:
+        return PLAIN
+    stations = {name: random_station(random) for name in random.sample(MACHINES, 2)}
+    transfer, max_wait = random.choice([0.0, 1.0, 0.7]), random.choice([None, None, 6.0])
+    return Facilities(stations, random_station(random), transfer, max_wait)
+
+
 def random_route(random, shortest=0, unit=1.0):
     return tuple(
         Operation(
             {
                 machine: on_grid(unit * random.randint(shortest, 6))
                 for machine in random.sample(MACHINES, random.choice([1, 1, 1, 2, 3]))
-            }
+            },
+            family=random.choice([None, *FAMILIES]),
+            transfer=random.choice([None, None, None, None, 0.0, on_grid(2 * unit)]),
         )
         for _ in range(random.randint(1, 5))
     )
@@ -67,6 +95,7 @@ def random_orders(random, start=EPOCH, shortest=0):
                 arrival,
                 random_route(random, shortest, unit),
                 due=random.choice([None, *[on_grid(arrival + unit * random.randint(0, 30))] * 3]),
+                expedite=random.random() < 0.03,
                 weight=random.choice([1.0, 1.0, 2.0, 0.5]),
                 release=random.choice(
                     [None, None, on_grid(arrival + unit * random.randint(-2, 8))]
@@ -96,7 +125,12 @@ def random_event(random, shop, at):
         [
             events.Started(at, machine, name, step),
             events.Finished(at, machine, name, step),
-            events.Down(at, machine, random.choice([None, at + random.randint(0, 20)])),
+            events.Down(
+                at,
+                machine,
+                random.choice([None, at + random.randint(0, 20)]),
+                random.random() < 0.3,
+            ),
             events.Up(at, machine),
             events.Up(at, machine),
             events.Held(at, name),
@@ -110,7 +144,7 @@ def random_event(random, shop, at):
 
 def random_shop(random, length=60):
     """A shop part-way through its work, with holds, breakdowns and overruns."""
-    shop = Shop(EPOCH)
+    shop = Shop(EPOCH, random_facilities(random))
     for _ in range(length):
         at = shop.now + random.choice([0, 0, 1, 2])
         with suppress(MessageError):

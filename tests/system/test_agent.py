@@ -6,7 +6,7 @@ import time
 import pytest
 
 from nextop.config.schema import Config, Mqtt
-from nextop.daemon import intake
+from nextop.daemon import ledger
 from nextop.daemon.agent import run_agent
 from nextop.shop.transitions import apply_event
 from tests.support.desk import created
@@ -131,9 +131,9 @@ def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone
         assert event.order != "poison"
         return outcome
 
-    monkeypatch.setattr(intake, "apply_event", apply_then_fail)
+    monkeypatch.setattr(ledger, "apply_event", apply_then_fail)
     config, stop = (
-        Config("s", str(plant.folder / "agent"), Mqtt(port=plant.port)),
+        Config(site="s", data_dir=str(plant.folder / "agent"), mqtt=Mqtt(port=plant.port)),
         threading.Event(),
     )
     agent = threading.Thread(target=run_agent, args=(config, stop))

@@ -42,6 +42,8 @@ def test_a_floor_that_obeys_ends_with_the_schedule_of_nextop_plan(plant, builder
     )
     ticks = {Policy(builder, period).known_at(order) for order in orders}
     ticks |= {max(order.arrival, order.release or 0) for order in orders}
+    slots = replay(orders, read_rule(rule), Policy(builder, period))
+    ticks |= {slot.start for slot in slots}  # the ends of transfers among them
     obeyed = work(plant.floor(), orders, agent, kill_at={4, 11}, ticks=ticks)
 
     command = ["plan", write_orders(plant.folder / "orders.jsonl", orders), "--json"]

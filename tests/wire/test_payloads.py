@@ -38,7 +38,7 @@ def test_a_large_snapshot_travels_in_bounded_chunks_and_arrives_whole(large_shop
     assert len(payloads) > 1
     assert max(map(len, payloads)) < snapshots.CHUNK_BYTES + 1000
     chunks = [snapshots.read_chunk(payload) for payload in payloads]
-    assert snapshots.join_shop(chunks) == record_shop(large_shop)
+    assert record_shop(snapshots.join_shop(chunks)) == record_shop(large_shop)
     assert [record.order for chunk in chunks for record in chunk.orders] == orders
 
 

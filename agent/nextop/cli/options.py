@@ -7,13 +7,14 @@ from typing import Any
 import click
 import msgspec
 
+from nextop.config.schema import Config
 from nextop.errors import RuleError
-from nextop.files.order_files import read_order_file
-from nextop.planning.objectives import OBJECTIVES
-from nextop.planning.policy import BUILDERS
+from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy
+from nextop.planning.settings import policy_of
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
-from nextop.shop.orders import Order
+from nextop.shop.calendars import DAY
 
 
 class RuleType(click.ParamType[Rule]):
@@ -38,7 +39,6 @@ class Seconds(click.ParamType[float]):
         return seconds
 
 
-file_argument = click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 config_option = click.option(
     "--config",
     "config_path",
@@ -51,28 +51,37 @@ seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, show
 objective_option = click.option(
     "--objective",
     type=click.Choice(OBJECTIVES),
-    default="flow_time",
-    show_default=True,
-    help="What the rule should keep low.",
+    help="What the rule should keep low.  [default: the config's, or flow_time]",
 )
 builder_option = click.option(
     "--builder",
     type=click.Choice(BUILDERS),
-    default="non_delay",
-    show_default=True,
-    help="How plans are built.",
+    help="How plans are built.  [default: the config's, or non_delay]",
 )
 period_option = click.option(
     "--period", type=Seconds(), help="Take new orders in only at multiples of this time."
 )
 
 
-def load_orders(path: Path) -> list[Order]:
-    """A file's orders. What was assumed in reading it goes to standard error."""
-    orders, notes = read_order_file(path)
-    for note in notes:
-        click.echo(f"Note: {note}", err=True)
-    return orders
+def choose_policy(config: Config | None, builder: Builder | None, period: float | None) -> Policy:
+    configured = ON_EVENT if config is None else policy_of(config.dispatch, config.reschedule)
+    return Policy(builder or configured.builder, period or configured.period)
+
+
+def choose_objective(config: Config | None, objective: Objective | None) -> Objective:
+    return objective or (config or Config()).agent_objective
+
+
+def actual_flow_time_note(actual: float | None, replayed: float, rule: str) -> list[str]:
+    """Sets a replay's mean flow time beside the shop's own, where the file tells that."""
+    if actual is None:
+        return []
+    return [
+        f"Mean flow time: {actual / DAY:.1f} days in the shop's log, and"
+        f" {replayed / DAY:.1f} days replayed by {rule}.",
+        "The difference is no gain: the replay knows nothing of waits for people, material or",
+        "decisions. Compare only rules in the same replay.",
+    ]
 
 
 def print_json(value: object) -> None:

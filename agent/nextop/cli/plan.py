@@ -1,27 +1,29 @@
-from pathlib import Path
-
 import click
 from msgspec.structs import replace
 
 from nextop.cli import options
+from nextop.cli.file_options import order_file
 from nextop.cli.tables import format_table
+from nextop.config.schema import Config
+from nextop.files.order_files import OrderFile
 from nextop.planning.objectives import DEFAULT_RULES, Objective, measure
-from nextop.planning.policy import Builder, Policy
+from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
+from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 
 SHOWN_OPERATIONS = 40
 
 
 @click.command()
-@options.file_argument
+@order_file
 @click.option(
     "--rule",
     type=options.RuleType(),
-    help="A catalogue name or an expression.  [default: one that suits the objective]",
+    help="A catalogue name or an expression.  [default: the config's, or the objective's]",
 )
 @options.objective_option
 @options.builder_option
@@ -29,29 +31,32 @@ SHOWN_OPERATIONS = 40
 @click.option("--all", "show_all", is_flag=True, help="List every operation, not only the first.")
 @options.json_option
 def plan(
-    file: Path,
+    source: OrderFile,
+    config: Config | None,
     rule: Rule | None,
-    objective: Objective,
-    builder: Builder,
+    objective: Objective | None,
+    builder: Builder | None,
     period: float | None,
     show_all: bool,
     as_json: bool,
 ) -> None:
     """Schedule a file of orders by a rule.
 
-    FILE is JSON Lines of `created` events, a job-shop instance, or a historian. Times are printed
-    as seconds from the first arrival.
+    FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
+    Times are printed as seconds from the first arrival.
     """
-    orders = options.load_orders(file)
-    rule = rule or read_rule(DEFAULT_RULES[objective])
-    slots = replay(orders, rule, Policy(builder, period))
+    orders, objective = source.orders, options.choose_objective(config, objective)
+    policy = options.choose_policy(config, builder, period)
+    rule = rule or read_rule((config and config.rule) or DEFAULT_RULES[objective])
     origin = orders[0].arrival
+    slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     measures = measure(orders, completions_of(slots, orders), origin)
     slots = [
         replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
     ]
     if as_json:
-        options.print_json({**measures._asdict(), "rule": rule.text, "operations": slots})
+        facts = {"rule": rule.text, "actual_mean_flow_time": source.actual_flow_time}
+        options.print_json({**measures._asdict(), **facts, "operations": slots})
         return
     shown = slots if show_all else slots[:SHOWN_OPERATIONS]
     click.echo(_table(shown))
@@ -61,6 +66,9 @@ def plan(
     click.echo(f"Makespan         {_seconds(measures.makespan)} s")
     for name, total in (("flow time", measures.flow_time), ("tardiness", measures.tardiness)):
         click.echo(f"Total {name}  {_seconds(total)} s ({total / len(orders):.1f} an order)")
+    mean = measures.flow_time / len(orders)
+    for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
+        click.echo(line)
 
 
 def _seconds(value: float) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from nextop.config.floor import SettingError
 from nextop.config.schema import Config
 from nextop.config.typed_yaml import TypedYaml
 from nextop.errors import FileError, MessageError, RuleError
@@ -28,21 +29,39 @@ def load_config(path: Path, *, for_trainer: bool = False) -> Config:
 def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
     if not (config.site or (for_trainer and config.sites)):
         raise document.error("site", "missing")
-    names = {"site": config.site} if config.site else {}
-    names |= {f"machines.{name}": name for name in config.machines or ()}
-    names |= {f"sites.{name}": name for name in config.sites or ()}
-    for key, name in names.items():
+    for key, name in _names_in_topics(config).items():
         try:
             read_topic_level(name, key)
         except MessageError as error:
             raise document.error(key, str(error).removeprefix(f"{key}: ")) from None
     if config.machines == {}:
         raise document.error("machines", "names no machine; leave it out to learn them from orders")
+    try:
+        config.facilities()
+        config.routings()
+    except SettingError as error:
+        raise document.error(error.key, error.cause) from None
     if config.rule is not None:
         try:
             read_rule(config.rule)
         except RuleError as error:
             raise document.error("rule", str(error)) from None
+
+
+def _names_in_topics(config: Config) -> dict[str, str]:
+    """By key."""
+    names = {"site": config.site} if config.site else {}
+    names |= {f"machines.{name}": name for name in config.machines or ()}
+    names |= {f"work_centres.{name}": name for name in config.work_centres}
+    for centre, members in config.work_centres.items():
+        names |= {f"work_centres.{centre}[{index}]": name for index, name in enumerate(members)}
+    for product, routing in config.products.items():
+        for index, step in enumerate(routing.steps):
+            key = f"products.{product}.steps[{index}]"
+            names |= {f"{key}.machine": step.machine} if step.machine else {}
+            names |= {f"{key}.machines.{name}": name for name in step.machines}
+    names |= {f"sites.{name}": name for name in config.sites or ()}
+    return names
 
 
 def _default_data_dir() -> Path:

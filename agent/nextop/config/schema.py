@@ -1,4 +1,4 @@
-"""Every configuration key and its default. docs/configuration.md explains them."""
+"""The configuration's keys and their defaults. docs/configuration.md explains them."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from nextop.config.floor import FloorSettings
 from nextop.planning.objectives import DEFAULT_RULES, Objective
-from nextop.planning.settings import Dispatch, Reschedule
+from nextop.planning.settings import Reschedule
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 
@@ -27,10 +28,6 @@ class Mqtt(Struct, frozen=True):
 class Web(Struct, frozen=True):
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 8080
-
-
-class MachineSettings(Struct, frozen=True):
-    """A machine has no settings beyond its name."""
 
 
 class PaperSettings(Struct, frozen=True):
@@ -67,15 +64,14 @@ class SiteSettings(Struct, frozen=True):
     preset: Preset | None = None
 
 
-class Config(Struct, frozen=True):
+class Config(FloorSettings, frozen=True, kw_only=True):
     site: str = ""  # only a trainer with `sites` may leave it out
     data_dir: str = ""  # filled in on loading
     mqtt: Mqtt = Mqtt()
     objective: Objective | None = None  # left out, a trainer follows its agent
     rule: str | None = None
     clock: Literal["wall", "events"] = "wall"
-    machines: dict[str, MachineSettings] | None = None
-    dispatch: Dispatch = Dispatch()
+    correct_durations: bool = True
     reschedule: Reschedule = Reschedule()
     snapshots: bool = True
     web: Web | None = None

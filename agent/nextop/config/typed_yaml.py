@@ -38,7 +38,9 @@ class TypedYaml:
             raise self.error(*explain(error)) from None
 
     def error(self, key: str, cause: str) -> FileError:
-        return FileError(f"line {self._lines.get(key, 1)}: {key or 'the file'}: {cause}")
+        within = (known for known in self._lines if key.startswith((f"{known}.", f"{known}[")))
+        line = self._lines.get(key) or self._lines.get(max(within, key=len, default=""), 1)
+        return FileError(f"line {line}: {key or 'the file'}: {cause}")
 
     def _value(self, node: yaml.Node, kind: inspect.Type, key: str) -> Any:
         if isinstance(kind, inspect.UnionType):  # the schema's only unions are "this or nothing"
@@ -49,11 +51,18 @@ class TypedYaml:
             return self._section(node, kind, key)
         if isinstance(kind, inspect.DictType):
             return self._named_items(node, kind, key)
+        if isinstance(kind, inspect.ListType):
+            return self._items(node, kind, key)
         if not isinstance(node, yaml.ScalarNode):
             raise self.error(key, "expected a single value")
         if node.value == "":
             raise self.error(key, "has no value")
-        return self._scalar(node.value, kind, key)
+        value = self._scalar(node.value, kind, key)
+        if isinstance(kind, inspect.FloatType) and not value >= (kind.ge or 0):
+            raise self.error(
+                key, f"expected a number >= {kind.ge or 0}"
+            )  # here, the key has its names
+        return value
 
     def _scalar(self, text: str, kind: inspect.Type, key: str) -> Any:
         if isinstance(kind, inspect.LiteralType):
@@ -75,13 +84,25 @@ class TypedYaml:
         return text
 
     def _section(self, node: yaml.Node, kind: inspect.StructType, key: str) -> dict[str, Any]:
-        fields = {field.name: field.type for field in kind.fields}
+        fields = {field.encode_name: field.type for field in kind.fields}
+        if "default" in fields and _word(node):  # a single value stands for the default
+            return {"default": self._value(node, fields["default"], key)}
         values = {}
         for name, (path, child) in self._entries(node, key).items():
             if name not in fields:
                 raise self.error(path, f"unknown key{suggestion(name, fields)}")
             values[name] = self._value(child, fields[name], path)
         return values
+
+    def _items(self, node: yaml.Node, kind: inspect.ListType, key: str) -> list[Any]:
+        one_or_none = [] if _is_null(node) else [node]
+        items = []
+        for index, child in enumerate(
+            node.value if isinstance(node, yaml.SequenceNode) else one_or_none
+        ):
+            self._lines[f"{key}[{index}]"] = child.start_mark.line + 1
+            items.append(self._value(child, kind.item_type, f"{key}[{index}]"))
+        return items
 
     def _named_items(self, node: yaml.Node, kind: inspect.DictType, key: str) -> dict[str, Any]:
         if isinstance(node, yaml.SequenceNode):  # names alone may be given as a list

@@ -142,6 +142,8 @@ class Agent:
         return results
 
     def _decide(self) -> None:
+        if self._link.is_up:  # until then, the missing report may be in the broker's backlog
+            self._intake.give_up_on_overdue()
         decision = self._scheduler.decide()
         last_event = self._historian.events.last_seq
         self._historian.decisions.add_decision(decision, last_event)

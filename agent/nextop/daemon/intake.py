@@ -8,14 +8,13 @@ import structlog
 
 from nextop.config.schema import Config
 from nextop.daemon.connection import Message
-from nextop.daemon.reconcile import reconcile
+from nextop.daemon.ledger import Ledger
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Event, Tick
+from nextop.shop.events import Event, Rework, Tick
 from nextop.shop.timegrid import on_grid
-from nextop.shop.transitions import apply_event
 from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
 from nextop.wire.messages import Result, Verdict, read_rule_message
 from nextop.wire.topics import Topics
@@ -27,7 +26,10 @@ class Intake:
     def __init__(self, config: Config, scheduler: Scheduler, historian: Historian) -> None:
         self._topics = Topics(config.site)
         self._wall_clock = config.clock == "wall"
-        self._reader = EventReader(config.machines)
+        correction = historian.actuals.correction if config.correct_durations else None
+        self._reader = EventReader(config.routings(), config.timezone, correction)
+        self._ledger = Ledger(scheduler, historian)
+        self._give_up_after = config.dispatch.give_up_after
         self._scheduler = scheduler
         self._shop = scheduler.shop
         self._historian = historian
@@ -35,6 +37,9 @@ class Intake:
     def keep_time(self) -> None:
         if self._wall_clock:
             self._scheduler.advance(on_grid(time.time()))
+
+    def give_up_on_overdue(self) -> None:
+        self._ledger.give_up_on_overdue(self._give_up_after)
 
     def take_events(self, message: Message) -> list[Result]:
         if message.retained and not message.payload:
@@ -79,7 +84,7 @@ class Intake:
                     raise MessageError("id: a retained event needs one")
                 if self._historian.has_refused(topic, str(event_id)):
                     return Result(event_id, "rejected", "id: retained, and refused before", topic)
-            anomaly = self._apply(message.topic, read_envelope(item))
+            anomaly = self._apply(message.topic, read_envelope(item, self._reader.zone))
         except MessageError as error:
             payload = message.payload if alone else json.dumps(item).encode()
             return self.refuse(message, event_id, error, payload)
@@ -98,30 +103,18 @@ class Intake:
         at = now if envelope.ts is None else envelope.ts
         if self._wall_clock:
             at = min(at, now)  # a device whose clock runs ahead cannot report the future
-        now = max(now, at)
-        event = self._read(topic, envelope, at)
-        event = reconcile(event, envelope.id is not None, self._shop, self._historian.orders)
-        outcome = apply_event(self._shop, event, now)
-        self._scheduler.observe(event, outcome)
-        anomaly = "; ".join(outcome.anomalies) or None
         event_id = None if envelope.id is None else str(envelope.id)
         source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time())
-        seq = self._historian.events.append(event, source, now, anomaly)
-        self._historian.orders.record(event, outcome, seq)
-        if anomaly is not None:
-            log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
-        return anomaly
+        return self._ledger.enter(self._read(topic, envelope, at), source)
 
-    def _read(self, topic: str, envelope: Envelope, at: float) -> Event:
+    def _read(self, topic: str, envelope: Envelope, at: float) -> Event | Rework:
         if topic == self._topics.orders:
             return self._reader.order_event(envelope.fields, at)
         if (machine := self._topics.reporting_machine(topic)) is not None:
             # One that has left the configuration may still report the work that it was given.
             known = self._shop.machines.get(machine)
-            has_work = known is not None and (known.running or known.queue)
-            return (EventReader() if has_work else self._reader).machine_event(
-                machine, envelope.fields, at
-            )
+            has_work = known is not None and bool(known.running or known.queue)
+            return self._reader.machine_event(machine, envelope.fields, at, has_work)
         if envelope.ts is None:
             raise MessageError("ts: missing")
         return Tick(at)

@@ -1,15 +1,30 @@
 """Events about the past. The shop forgets what is over, but the historian does not."""
 
+from msgspec.structs import replace
+
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.historian.order_tables import OrderTables
-from nextop.shop.events import Created, Event, Finished, Late, Revived, Started
+from nextop.shop.events import (
+    ORDER_DETAILS,
+    Created,
+    Event,
+    Finished,
+    Late,
+    Reopened,
+    Revived,
+    Rework,
+    Started,
+    Updated,
+)
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
-from nextop.shop.transitions import order_from
+from nextop.wire.limits import MAX_ROUTE_LENGTH
 
 
-def reconcile(event: Event, has_id: bool, shop: Shop, history: OrderTables) -> Event:
+def reconcile(event: Event | Rework, has_id: bool, shop: Shop, history: OrderTables) -> Event:
     """The event to apply: this one, or what it turns out to mean. Raises if it cannot apply."""
+    if isinstance(event, Rework):
+        return _with_rework(event, shop, history)
     name = getattr(event, "order", None)
     if name is None or not _is_about_the_past(event, name, shop):
         return event
@@ -17,13 +32,29 @@ def reconcile(event: Event, has_id: bool, shop: Shop, history: OrderTables) -> E
         return event
     order, status = found
     if isinstance(event, Created):
-        new, fields = order_from(event), ("operations", "due", "weight", "release")
-        is_repeat = not has_id and all(getattr(new, f) == getattr(order, f) for f in fields)
+        # A product's durations may have been corrected since the first time.
+        fields = [f for f in ORDER_DETAILS if not (event.product and f == "operations")]
+        is_repeat = not has_id and all(getattr(event, f) == getattr(order, f) for f in fields)
         problem = RepeatError if is_repeat else MessageError
         raise problem(f"order: {quoted(name)} already exists ({status})")
     if isinstance(event, Started | Finished):
         return _report_of_the_past(event, order, history)
     raise MessageError(f"order: {quoted(name)} is already {status}")
+
+
+def _with_rework(event: Rework, shop: Shop, history: OrderTables) -> Event:
+    """The added steps come next. The route is then no longer the product's."""
+    found = history.find(event.order)
+    if found is None or found[1] == "cancelled":
+        raise MessageError(f"order: there is no open or finished order {quoted(event.order)}")
+    job, old = shop.jobs.get(event.order), found[0].operations
+    begun = len(old) if job is None else job.begun
+    route = (*old[:begun], *event.operations, *old[begun:])
+    if len(route) > MAX_ROUTE_LENGTH:
+        raise MessageError(f"operations: the route would be over {MAX_ROUTE_LENGTH} steps")
+    if job is not None:
+        return Updated(event.at, event.order, route, product=None)
+    return Reopened(event.at, event.order, replace(found[0], operations=route, product=None), begun)
 
 
 def _is_about_the_past(event: Event, name: str, shop: Shop) -> bool:

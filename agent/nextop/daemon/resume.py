@@ -14,13 +14,18 @@ log = structlog.get_logger()
 
 
 def resume_scheduler(config: Config, historian: Historian) -> Scheduler:
-    shop = historian.events.shop_after(historian.events.last_seq)
-    for name in config.machines or ():
+    facilities = config.facilities()
+    is_changed = facilities != historian.facilities()
+    shop = historian.events.shop_after(historian.events.last_seq, facilities)
+    for name in config.machine_names():
         shop.machine(name)
     cached = historian.decisions.last_rule()
     rule = _rule_to_run(cached, config)
     scheduler = Scheduler(shop, rule, config.dispatch, config.reschedule)
     historian.decisions.resume(scheduler)
+    if is_changed:
+        historian.keep_facilities(facilities)
+        scheduler.unsettled.news = bool(shop.jobs)
     if rule_message(rule) != cached:
         now = time.time() if config.clock == "wall" else shop.now
         historian.decisions.add_rule(rule, now, historian.events.last_seq)

@@ -12,7 +12,6 @@ from nextop.historian.outbox import ChunkKey
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
 from nextop.planning.settings import DEFAULT_PERIOD, policy_of
-from nextop.shop.records import record_shop
 from nextop.shop.timegrid import period_start
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status, rule_message
@@ -110,7 +109,8 @@ class SnapshotSync:
             self._outbox.source, self._number, shop.now, shop.orders_received, facts
         )
         orders = self._historian.orders.edited_after(self._covered)
+        actuals = self._historian.actuals.since(self._covered)
         self._covered, self._first_uncovered = self._historian.events.last_seq, None
-        self._outbox.add(make_chunks(header, record_shop(shop), orders), self._covered)
+        self._outbox.add(make_chunks(header, shop, orders, actuals), self._covered)
         self._may_send = True
         log.debug("snapshot taken", number=self._number, orders=len(orders))

@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from nextop.historian.database import read_database
-from nextop.historian.order_tables import OrderTables
 from nextop.historian.schema import migrations
+from nextop.historian.store import Historian
+from nextop.shop.disturbances import Disturbances
+from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 
 _MARK = b"SQLite format 3\0"
@@ -20,11 +22,13 @@ def is_database(path: Path) -> bool:
         return False
 
 
-def read_historian(path: Path) -> tuple[list[Order], list[str]]:
-    """The orders with their planned durations, and notes on what was set aside."""
+def read_historian(path: Path) -> tuple[list[Order], list[str], Facilities, Disturbances]:
+    """The orders with their planned durations, notes on what was set aside, and the floor's ways."""
     with read_database(path, migrations) as db:
+        historian = Historian(db.conn)
         db.begin()  # one view of the file, whatever the agent writes meanwhile
-        records = OrderTables(db.conn).edited_after(0)
+        records = historian.orders.edited_after(0)
+        floor = historian.facilities(), historian.actuals.since(0)
     orders = [record.order for record in records if not record.cancelled]
     cancelled = len(records) - len(orders)
-    return orders, [f"Set aside {cancelled} cancelled order(s)."] if cancelled else []
+    return orders, [f"Set aside {cancelled} cancelled order(s)."] if cancelled else [], *floor

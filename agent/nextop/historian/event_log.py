@@ -7,6 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from nextop.shop.events import Event, kind_of
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.records import ShopRecord, record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.shop.transitions import apply_event
@@ -64,17 +65,18 @@ class EventLog:
             self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self.last_seq, packed))
             self._checkpointed = self.last_seq
 
-    def shop_after(self, seq: int) -> Shop:
+    def shop_after(self, seq: int, facilities: Facilities = PLAIN) -> Shop:
         """The shop as it was after an event: the checkpoint before it, and the events since."""
         row = self._sql.execute(
             "SELECT after_event, shop FROM checkpoints WHERE after_event <= ?"
             " ORDER BY after_event DESC LIMIT 1",
             (seq,),
         ).fetchone()
-        start, shop = 0, Shop()
+        start, shop = 0, Shop(0.0, facilities)
         if row is not None:
             start = row[0]
-            shop = restore_shop(msgspec.json.decode(zlib.decompress(row[1]), type=ShopRecord))
+            record = msgspec.json.decode(zlib.decompress(row[1]), type=ShopRecord)
+            shop = restore_shop(record, facilities)
         decoder = msgspec.json.Decoder(Event)
         query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"
         for body, clock in self._sql.execute(query, (start, seq)):

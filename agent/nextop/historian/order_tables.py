@@ -1,17 +1,17 @@
 """The `orders` and `operations` tables: the event log in the form that a planner queries."""
 
 import sqlite3
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
 from nextop.shop.events import Event, Late
 from nextop.shop.jobs import Job
 from nextop.shop.orders import Operation, Order
-from nextop.shop.transitions import Outcome, StepChange
+from nextop.shop.outcomes import Outcome, StepChange
 from nextop.wire.snapshots import OrderRecord
 
-_COLUMNS = "name, arrival, due, weight, release_time, status"
+_COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantity, status"
 
 
 class StepRecord(NamedTuple):
@@ -52,35 +52,41 @@ class OrderTables:
         rows = self._sql.execute(query, (seq,)).fetchall()
         return [OrderRecord(self._order(*row[:-1]), row[-1] == "cancelled") for row in rows]
 
-    def _order(
-        self, name: str, arrival: float, due: float | None, weight: float, release: float | None
-    ) -> Order:
-        query = "SELECT machines, family FROM operations WHERE order_name = ? ORDER BY step"
-        route = tuple(
-            Operation(msgspec.json.decode(machines, type=dict[str, float]), family)
-            for machines, family in self._sql.execute(query, (name,))
+    def _order(self, name: str, arrival: float, *details: Any) -> Order:
+        query = (
+            "SELECT machines, family, transfer FROM operations WHERE order_name = ? ORDER BY step"
         )
-        return Order(name, arrival, route, due, weight, release)
+        route = tuple(
+            Operation(msgspec.json.decode(machines, type=dict[str, float]), family, transfer)
+            for machines, family, transfer in self._sql.execute(query, (name,))
+        )
+        due, weight, release, expedite, product, quantity = details
+        return Order(name, arrival, route, due, weight, release, bool(expedite), product, quantity)
 
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
         status = "cancelled" if job.cancelled else "held" if job.held else "open"
         self._sql.execute(
             f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 job.rank[1],
                 *(order.name, order.arrival, order.due, order.weight, order.release),
-                status,
-                seq,
+                *(order.expedite, order.product, order.quantity, status, seq),
             ),
         )
         self._sql.executemany(
-            "INSERT INTO operations (order_name, step, machines, family) VALUES (?, ?, ?, ?)"
-            " ON CONFLICT (order_name, step)"
-            " DO UPDATE SET machines = excluded.machines, family = excluded.family",
+            "INSERT INTO operations (order_name, step, machines, family, transfer)"
+            " VALUES (?, ?, ?, ?, ?) ON CONFLICT (order_name, step) DO UPDATE SET"
+            " machines = excluded.machines, family = excluded.family, transfer = excluded.transfer",
             [
-                (order.name, step, msgspec.json.encode(each.machines).decode(), each.family)
+                (
+                    order.name,
+                    step,
+                    msgspec.json.encode(each.machines).decode(),
+                    each.family,
+                    each.transfer,
+                )
                 for step, each in enumerate(order.operations, 1)
             ],
         )
@@ -90,7 +96,7 @@ class OrderTables:
         )
 
     def _write_step(self, change: StepChange) -> None:
-        time_column = "started" if change.state == "running" else "finished"
+        time_column = "started" if change.state in ("running", "unstarted") else "finished"
         self._sql.execute(
             f"UPDATE operations SET status = ?, machine = ?, {time_column} = ?"
             " WHERE order_name = ? AND step = ?",

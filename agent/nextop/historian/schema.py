@@ -37,6 +37,9 @@ def _first_format(db: Database) -> None:
             due REAL,
             weight REAL NOT NULL,
             release_time REAL,
+            expedite INTEGER NOT NULL,
+            product TEXT,
+            quantity REAL,
             completed REAL,
             edited_by INTEGER NOT NULL
         );
@@ -46,12 +49,37 @@ def _first_format(db: Database) -> None:
             step INTEGER NOT NULL,
             machines TEXT NOT NULL,
             family TEXT,
+            transfer REAL,
             status TEXT NOT NULL DEFAULT 'unstarted',
             machine TEXT,
             started REAL,
             finished REAL,
             PRIMARY KEY (order_name, step)
         ) WITHOUT ROWID;
+        CREATE TABLE timings (
+            event INTEGER PRIMARY KEY,
+            machine TEXT NOT NULL,
+            planned REAL NOT NULL,
+            actual REAL NOT NULL,
+            product TEXT,
+            step INTEGER NOT NULL,
+            quantity REAL
+        );
+        CREATE INDEX timings_by_product ON timings (product, step, machine) WHERE product IS NOT NULL;
+        CREATE TABLE breakdowns (
+            event INTEGER PRIMARY KEY,
+            machine TEXT NOT NULL,
+            started REAL NOT NULL,
+            ended REAL NOT NULL
+        );
+        CREATE TABLE early_reports (
+            seq INTEGER PRIMARY KEY,
+            order_name TEXT NOT NULL,
+            clock REAL NOT NULL,
+            source TEXT NOT NULL,
+            body TEXT NOT NULL
+        );
+        CREATE INDEX early_reports_by_order ON early_reports (order_name);
         CREATE TABLE decisions (
             seq INTEGER PRIMARY KEY,
             clock REAL NOT NULL,

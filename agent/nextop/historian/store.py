@@ -5,12 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import msgspec
+
+from nextop.historian.actuals import Actuals
 from nextop.historian.database import open_database, sole_owner
 from nextop.historian.decision_log import DecisionLog
+from nextop.historian.early_reports import EarlyReports
 from nextop.historian.event_log import EventLog
 from nextop.historian.order_tables import OrderTables
 from nextop.historian.outbox import Outbox
 from nextop.historian.schema import migrations
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.wire.limits import MAX_PAYLOAD_BYTES
 from nextop.wire.messages import Result
 
@@ -30,9 +35,20 @@ class Historian:
         self.orders = OrderTables(sql)
         self.decisions = DecisionLog(sql)
         self.outbox = Outbox(sql)
+        self.actuals = Actuals(sql)
+        self.early_reports = EarlyReports(sql)
 
     def commit(self) -> None:
         self._sql.commit()
+
+    def facilities(self) -> Facilities:
+        """As the agent was last configured, so that the file can be replayed by itself."""
+        row = self._sql.execute("SELECT value FROM state WHERE key = 'facilities'").fetchone()
+        return PLAIN if row is None else msgspec.json.decode(row[0], type=Facilities)
+
+    def keep_facilities(self, facilities: Facilities) -> None:
+        text = msgspec.json.encode(facilities).decode()
+        self._sql.execute("INSERT OR REPLACE INTO state VALUES ('facilities', ?)", (text,))
 
     def has_refused(self, topic: str, event_id: str) -> bool:
         query = "SELECT 1 FROM refused WHERE topic = ? AND event_id = ?"

@@ -8,12 +8,11 @@ from collections.abc import Callable, Iterator
 from math import inf
 from typing import NamedTuple
 
-from nextop.planning.slots import Slot, start_slot
+from nextop.planning.slots import Scatter, Slot, start_slot
 from nextop.rules.rule import Rule
 from nextop.rules.terminals import Choice
 from nextop.shop.jobs import Job, Machine
 from nextop.shop.state import Shop
-from nextop.shop.timegrid import on_grid
 
 
 class _Bid(NamedTuple):
@@ -41,8 +40,10 @@ def book_running_work(shop: Shop) -> None:
             shop.finish(machine, max(machine.busy_until, now))
 
 
-def book(shop: Shop, job: Job, machine: Machine, now: float) -> Slot:
-    slot = start_slot(shop, job, machine, max(now, machine.busy_until, job.waiting_since))
+def book(
+    shop: Shop, job: Job, machine: Machine, now: float, scatter: Scatter | None = None
+) -> Slot:
+    slot = start_slot(shop, job, machine, _earliest_start(job, machine, now), scatter)
     shop.finish(machine, slot.end)
     return slot
 
@@ -64,7 +65,7 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
             return
         end, _, _, first, machine = min(bids.values())
         free = max(now, machine.busy_until)
-        rivals = [j for j in machine.queue if j is first or max(free, j.waiting_since) < end]
+        rivals = [j for j in machine.queue if j is first or _earliest_start(j, machine, now) < end]
         job = rule.choose(Choice(shop, machine, rivals, free))
         changed = list(job.step.durations)
         yield book(shop, job, machine, now)
@@ -86,9 +87,15 @@ def _has_work(machine: Machine) -> bool:
 
 
 def _earliest_end(machine: Machine, now: float) -> _Bid:
-    free, name = max(now, machine.busy_until), machine.name
-    ends = [on_grid(max(free, j.waiting_since) + j.step.durations[name]) for j in machine.queue]
-    return _bid(machine, ends)
+    def end(job: Job) -> float:
+        work = machine.setup_for(job.step) + job.step.durations[machine.name]
+        return machine.add_work(_earliest_start(job, machine, now), work)
+
+    return _bid(machine, list(map(end, machine.queue)))
+
+
+def _earliest_start(job: Job, machine: Machine, now: float) -> float:
+    return machine.next_open(max(now, machine.busy_until, job.waiting_since))
 
 
 def _bid(machine: Machine, values: list[float]) -> _Bid:

@@ -11,12 +11,13 @@ from nextop.shop.state import Shop
 def dispatch(
     shop: Shop, rule: Rule, machines: Iterable[Machine], reserved: Collection[Job] = ()
 ) -> dict[Job, Machine]:
-    """Pair those of `machines` that are free with waiting jobs, leaving `reserved` jobs alone.
+    """Pair those of `machines` that are free and open with waiting jobs, leaving `reserved` jobs alone.
 
     All choose on the same view of the shop, so their order does not matter. Where several want
-    one operation, the fastest gets it and the others choose again.
+    one operation, the fastest, changeover included, gets it and the others choose again.
     """
     choosing = [m for m in machines if m.queue and m.running is None and m.down_since is None]
+    choosing = [m for m in choosing if m.calendar is None or m.next_open(shop.now) <= shop.now]
     pairs: dict[Job, Machine] = {}
     while choosing:
         bids: dict[Job, list[Machine]] = {}
@@ -37,5 +38,7 @@ def dispatch(
 
 
 def _fastest_first(job: Job, machines: list[Machine]) -> list[Machine]:
-    preference = list(job.step.durations)
-    return sorted(machines, key=lambda machine: preference.index(machine.name))
+    step, listed = job.step, list(job.step.durations)
+    return sorted(
+        machines, key=lambda m: (m.setup_for(step) + step.durations[m.name], listed.index(m.name))
+    )

@@ -6,7 +6,7 @@ from heapq import heapify, heappop, heappush
 from math import inf
 
 from nextop.planning.dispatcher import dispatch
-from nextop.planning.slots import Slot, start_slot
+from nextop.planning.slots import Scatter, Slot, start_slot
 from nextop.rules.rule import Rule
 from nextop.shop.jobs import Job, Machine
 from nextop.shop.orders import Order
@@ -14,7 +14,10 @@ from nextop.shop.state import Shop
 
 
 def run_non_delay(
-    shop: Shop, rule: Rule, arrivals: Iterable[tuple[float, Order]] = ()
+    shop: Shop,
+    rule: Rule,
+    arrivals: Iterable[tuple[float, Order]] = (),
+    scatter: Scatter | None = None,
 ) -> Iterator[Slot]:
     """Consume `shop`, yielding its unstarted work in order of start.
 
@@ -39,9 +42,10 @@ def run_non_delay(
                 for name in job.route[job.done].durations:
                     stirred[name] = machines[name]
         for job, machine in dispatch(shop, rule, stirred.values()).items():
-            slot = start_slot(shop, job, machine, now)
+            slot = start_slot(shop, job, machine, now, scatter)
             heappush(wakes, (slot.end, machine.name))
             yield slot
+        _wake_when_open(stirred.values(), now, wakes)
         stirred.clear()
         now = min(wakes[0][0] if wakes else inf, coming[0][0] if coming else inf, shop.next_release)
 
@@ -53,7 +57,19 @@ def next_change(machine: Machine, now: float) -> float:
     return max(machine.busy_until, now)
 
 
+def _wake_when_open(
+    machines: Iterable[Machine], now: float, wakes: list[tuple[float, str]]
+) -> None:
+    for machine in machines:
+        if machine.calendar is not None and machine.queue and machine.is_free:
+            wake = (machine.next_open(now), machine.name)
+            if wake not in wakes:
+                heappush(wakes, wake)
+
+
 def _wake(shop: Shop, machine: Machine, wakes: list[tuple[float, str]]) -> list[Job]:
+    if machine.is_free:  # it has opened
+        return []
     if machine.down_since is None:
         return [shop.finish(machine, shop.now)]
     shop.bring_up(machine, shop.now)

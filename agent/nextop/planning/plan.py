@@ -11,7 +11,6 @@ from nextop.planning.slots import Slot, start_slot
 from nextop.rules.rule import Rule
 from nextop.shop.jobs import Machine
 from nextop.shop.state import Shop
-from nextop.shop.timegrid import on_grid
 
 
 def build_plan(
@@ -25,7 +24,7 @@ def build_plan(
     for machine in shop.machines.values():
         job = machine.running
         if job is not None and (end := _expected_end(machine, now)) < inf:
-            yield Slot(job.order.name, job.done + 1, machine.name, job.started, end)
+            yield Slot(job.order.name, job.done + 1, machine.name, job.started, end, job.setup)
     for name, order in offered.items():
         yield start_slot(shop, shop.jobs[order], shop.machines[name], now)
     if builder == "non_delay":
@@ -39,7 +38,7 @@ def _expected_end(machine: Machine, now: float) -> float:
     change = next_change(machine, now)
     if machine.down_since is None or change == inf:
         return change
-    return on_grid(change + machine.work_in_hand(now))
+    return machine.add_work(change, machine.work_in_hand(now))
 
 
 class Plan:

@@ -1,4 +1,4 @@
-"""What a shop would do with a stream of orders if every operation took its stated time."""
+"""What a shop would do with a stream of orders."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -8,14 +8,18 @@ from operator import itemgetter
 from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book, book_running_work
 from nextop.planning.non_delay import run_non_delay
 from nextop.planning.policy import ON_EVENT, Policy
-from nextop.planning.slots import Slot
+from nextop.planning.slots import Scatter, Slot
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 
 
 def replay(
-    orders: Iterable[Order], rule: Rule, policy: Policy = ON_EVENT, start: Shop | None = None
+    orders: Iterable[Order],
+    rule: Rule,
+    policy: Policy = ON_EVENT,
+    start: Shop | None = None,
+    scatter: Scatter | None = None,
 ) -> list[Slot]:
     """Schedule `orders`, each unknown to the rule until it arrives, after the work in `start`."""
     shop = Shop() if start is None else start.copy()
@@ -25,8 +29,10 @@ def replay(
     ]
     if policy.builder == "non_delay":
         # Such a plan, made again from where it has got to, goes on the same: one pass is enough.
-        return list(run_non_delay(shop, rule, arrivals))
-    return sorted(_plan_at_each_arrival(shop, rule, policy, arrivals), key=lambda slot: slot.start)
+        return list(run_non_delay(shop, rule, arrivals, scatter))
+    return sorted(
+        _plan_at_each_arrival(shop, rule, policy, arrivals, scatter), key=lambda slot: slot.start
+    )
 
 
 def completions_of(slots: Iterable[Slot], orders: Iterable[Order]) -> dict[str, float]:
@@ -36,7 +42,11 @@ def completions_of(slots: Iterable[Slot], orders: Iterable[Order]) -> dict[str, 
 
 
 def _plan_at_each_arrival(
-    shop: Shop, rule: Rule, policy: Policy, arrivals: list[tuple[float, Order]]
+    shop: Shop,
+    rule: Rule,
+    policy: Policy,
+    arrivals: list[tuple[float, Order]],
+    scatter: Scatter | None,
 ) -> Iterator[Slot]:
     points: dict[float, list[Order]] = {shop.now: []}
     for time, group in groupby(arrivals, key=itemgetter(0)):
@@ -47,4 +57,4 @@ def _plan_at_each_arrival(
             shop.admit(order)
         for slot in CONSTRUCTIVE_BUILDERS[policy.builder](shop.copy(), rule, now):
             if slot.start < next_point:
-                yield book(shop, shop.jobs[slot.order], shop.machines[slot.machine], now)
+                yield book(shop, shop.jobs[slot.order], shop.machines[slot.machine], now, scatter)

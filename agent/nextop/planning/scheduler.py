@@ -19,8 +19,8 @@ from nextop.planning.slots import Slot
 from nextop.planning.triggers import Trigger, Unsettled, fire, note_news
 from nextop.rules.rule import Rule
 from nextop.shop.events import Event, Finished, Started, Tick
+from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
-from nextop.shop.transitions import Outcome
 
 
 class Offer(Struct, frozen=True):
@@ -130,6 +130,7 @@ class Scheduler:
             and job.done + 1 == offer.step
             and offer.machine in job.step.durations
             and self.shop.machines[offer.machine].is_free
+            and self.shop.machines[offer.machine].next_open(self.shop.now) <= self.shop.now
         )
 
     def _stands(self, offer: Offer, trigger: Trigger | None) -> bool:
@@ -180,7 +181,7 @@ class Scheduler:
         return any(
             machine.running
             and machine.down_since is None
-            and machine.busy_until + patience < self.shop.now
+            and machine.work_between(machine.busy_until, self.shop.now) > patience
             for machine in self.shop.machines.values()
         )
 

@@ -14,6 +14,8 @@ Interval = Annotated[float, Meta(ge=0.001, le=1e9)]
 class Dispatch(Struct, frozen=True):
     offer_hold: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
     builder: Builder = "non_delay"
+    max_wait: Interval | None = None
+    give_up_after: Interval | None = 86400.0
 
 
 class Reschedule(Struct, frozen=True):

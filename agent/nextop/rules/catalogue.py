@@ -29,6 +29,15 @@ HAND_RULES = {
     "ATC": "-(W / PT) * exp(-max(SL - 2 * (WKR - PT), 0) / (3 * WIQ / NIQ))",
     "Ferreira-R1": "2*PT + PT * max(SL, 0) / WKR + WINQ",
 }
+# Hand rules too, but where nothing has a changeover they only repeat the others.
+CHANGEOVER_RULES = {
+    "SSPT": "SETUP + PT",
+    "SIMSET+SPT": "1000000*SETUP + PT",
+    "SIMSET+EDD": "1000000*SETUP + DD",
+    "2SSPT+WINQ+NPT": "2*(SETUP + PT) + WINQ + NPT",
+    "CR+SSPT": "(SETUP + PT) * max(DD / WKR, 1)",
+    "ATCS": "-(W / PT) * exp(-(max(SL - 2 * (WKR - PT), 0) / 3 + 4 * SETUP) / (WIQ / NIQ))",
+}
 EVOLVED_RULES = {
     "Hildebrandt": (
         "PT * ((NPT - NPT/PT) * WINQ + max(PT, NOR - OWT) * (max(PT - NPT, PT/(TIS + PT)) + 1) + 1)"
@@ -36,8 +45,12 @@ EVOLVED_RULES = {
     # From tests/benchmarks/mine_makespan.py, for durations of 1 to 99.
     "mined-makespan": "(XWKR + 1.36*PT + 34.8)/WKR - 0.668*XWKR/(MWR + 62.6)",
 }
-CATALOGUE = HAND_RULES | EVOLVED_RULES
+CATALOGUE = HAND_RULES | CHANGEOVER_RULES | EVOLVED_RULES
 _BY_FOLDED_NAME = {name.upper(): name for name in CATALOGUE}
+
+
+def hand_rules(with_changeovers: bool) -> list[str]:
+    return [*HAND_RULES, *(CHANGEOVER_RULES if with_changeovers else ())]
 
 
 def read_rule(text: str) -> Rule:

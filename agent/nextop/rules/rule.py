@@ -8,6 +8,9 @@ from nextop.rules.expression import FUNCTIONS, Call, Expression, walk, write
 from nextop.rules.terminals import TERMINALS, Choice
 from nextop.shop.jobs import Job
 
+LAST_EXPEDITED = 1e300
+OVERDUE_SCALE = 2.0**500  # beyond any sensible score, and exact
+
 _Evaluator = Callable[[dict[str, list[float]], int], Iterable[float]]
 
 
@@ -34,9 +37,9 @@ class Rule:
         """One score per job. A result that is not finite becomes infinity, and so ranks last."""
         values = {name: terminal(choice) for name, terminal in self._terminals.items()}
         scores = list(self._evaluate(values, len(choice.jobs)))
-        if isfinite(sum(scores)):
-            return scores
-        return [score if isfinite(score) else inf for score in scores]
+        if not isfinite(sum(scores)):
+            scores = [score if isfinite(score) else inf for score in scores]
+        return _with_priorities(choice, scores) if choice.shop.has_priorities else scores
 
     def choose(self, choice: Choice) -> Job:
         """The best of the jobs. They are listed by rank, so the first of a tie wins."""
@@ -44,6 +47,18 @@ class Rule:
             return choice.jobs[0]
         scores = self.scores(choice)
         return choice.jobs[scores.index(min(scores))]
+
+
+def _with_priorities(choice: Choice, scores: list[float]) -> list[float]:
+    """Expedited orders go first, by the rule; then those past `max_wait`, longest waiting first."""
+    jobs, limit = choice.jobs, choice.shop.facilities.max_wait
+    if any(job.order.expedite for job in jobs):
+        pairs = zip(jobs, scores, strict=True)
+        return [min(score, LAST_EXPEDITED) if job.order.expedite else inf for job, score in pairs]
+    waits = [choice.now - job.waiting_since for job in jobs]
+    if limit is not None and max(waits) >= limit:
+        return [-OVERDUE_SCALE * wait for wait in waits]
+    return scores
 
 
 def _evaluator(node: Expression) -> _Evaluator:

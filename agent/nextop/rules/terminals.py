@@ -108,7 +108,7 @@ TERMINALS = {
     "DD": Terminal(_time_to_due),
     "SL": Terminal(_slack),
     "W": Terminal(lambda c: [job.order.weight for job in c.jobs], False),
-    "SETUP": Terminal(lambda c: [0.0] * len(c.jobs)),  # the shop has no changeover times
+    "SETUP": Terminal(lambda c: [c.machine.setup_for(job.route[job.done]) for job in c.jobs]),
     "NIQ": Terminal(lambda c: [float(len(c.machine.queue))] * len(c.jobs), False),
     "WIQ": Terminal(lambda c: [c.machine.waiting_micros / MICROS] * len(c.jobs)),
     "NINQ": Terminal(_at_next_machine(lambda m, now: float(len(m.queue))), False),

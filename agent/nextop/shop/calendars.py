@@ -131,7 +131,9 @@ def without(spans: Iterable[Span], gaps: list[Span]) -> list[Span]:
 def within_one_week(spans: Iterable[Span]) -> list[Span]:
     """What runs past Sunday midnight goes round to Monday."""
     return merged(
-        (max(start - shift, 0), min(end - shift, WEEK)) for start, end in spans for shift in (0, WEEK)
+        (max(start - shift, 0), min(end - shift, WEEK))
+        for start, end in spans
+        for shift in (0, WEEK)
     )
 
 

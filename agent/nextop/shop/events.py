@@ -17,6 +17,9 @@ class Created(_Event, frozen=True):
     due: float | None = None
     weight: float = 1.0
     release: float | None = None
+    expedite: bool = False
+    product: str | None = None
+    quantity: float | None = None
 
 
 class Updated(_Event, frozen=True):
@@ -27,6 +30,24 @@ class Updated(_Event, frozen=True):
     due: float | UnsetType | None = UNSET
     weight: float | UnsetType = UNSET
     release: float | UnsetType | None = UNSET
+    expedite: bool | UnsetType = UNSET
+    product: str | UnsetType | None = UNSET
+    quantity: float | UnsetType | None = UNSET
+
+
+class Rework(_Event, frozen=True):
+    """Steps to be done next. It is applied and logged as an update, or as a reopening."""
+
+    order: str
+    operations: tuple[Operation, ...]
+
+
+class Reopened(_Event, frozen=True):
+    """A finished order has been given further steps."""
+
+    order: str
+    details: Order
+    done: int
 
 
 class Held(_Event, frozen=True):
@@ -54,10 +75,14 @@ class Finished(_Event, frozen=True):
 
 
 class Down(_Event, frozen=True):
-    """`until` is only an expectation: the machine is down until it says otherwise."""
+    """`until` is only an expectation: the machine is down until it says otherwise.
+
+    With `restart`, its running step goes back to the queue, to be done again from the start.
+    """
 
     machine: str
     until: float | None = None
+    restart: bool = False
 
 
 class Up(_Event, frozen=True):
@@ -82,14 +107,21 @@ class Revived(_Event, frozen=True):
     details: Order
 
 
+class Presumed(_Event, frozen=True):
+    """A machine's step is so long overdue that it is taken to have finished."""
+
+    machine: str
+
+
 class Tick(_Event, frozen=True):
     """Time has passed and nothing else has happened."""
 
 
 OrderEvent = Created | Updated | Held | Resumed | Cancelled
+ORDER_DETAILS = tuple(name for name in Created.__struct_fields__ if name not in ("at", "order"))
 MachineEvent = Started | Finished | Down | Up
-Event = OrderEvent | MachineEvent | Late | Revived | Tick
+Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | Tick
 
 
-def kind_of(event: Event) -> str:
+def kind_of(event: Event | Rework) -> str:
     return type(event).__name__.lower()

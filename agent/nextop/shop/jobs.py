@@ -4,8 +4,10 @@ from math import inf
 
 from msgspec import Struct, field
 
+from nextop.shop.calendars import Calendar
+from nextop.shop.facilities import Changeovers
 from nextop.shop.orders import Order
-from nextop.shop.timegrid import MICROS, to_micros
+from nextop.shop.timegrid import MICROS, on_grid, to_micros
 
 
 class Step(Struct, frozen=True, gc=False):
@@ -21,13 +23,15 @@ class Step(Struct, frozen=True, gc=False):
     work_left: float
     next_machine: str | None
     next_duration: float
+    family: str | None
+    transfer: float
 
     def duration_on(self, machine: str) -> float:
         """The floor may use a machine that the route does not list."""
         return self.durations.get(machine, self.duration)
 
 
-def route_of(order: Order) -> tuple[Step, ...]:
+def route_of(order: Order, usual_transfer: float = 0.0) -> tuple[Step, ...]:
     steps: list[Step] = []
     micros_left = 0
     next_machine, next_duration = None, 0.0
@@ -40,9 +44,12 @@ def route_of(order: Order) -> tuple[Step, ...]:
         micros_left += micros
         duration = durations[machine]
         work_left = micros_left / MICROS
-        steps.append(
-            Step(durations, loads, machine, duration, work_left, next_machine, next_duration)
-        )
+        transfer = operation.transfer if steps else 0.0
+        if transfer is None:
+            stays = len(durations) == 1 and steps[-1].durations.keys() == durations.keys()
+            transfer = 0.0 if stays else usual_transfer
+        ahead = (work_left, next_machine, next_duration)
+        steps.append(Step(durations, loads, machine, duration, *ahead, operation.family, transfer))
         next_machine, next_duration = machine, duration
     return tuple(reversed(steps))
 
@@ -51,13 +58,14 @@ class Job(Struct, eq=False, gc=False):
     order: Order
     route: tuple[Step, ...]
     rank: tuple[float, int]  # arrival, then order of receipt: the tie-break
-    ready: float  # when the order arrived or its last step ended
+    ready: float  # when the order arrived, or reached its queue after its last step
     done: int = 0  # steps finished or skipped, and so the index of the current one
     running_on: str | None = None
     started: float = 0.0
     queued: bool = False
     held: bool = False
     cancelled: bool = False
+    setup: float = 0.0  # the changeover that its running step began with
 
     @property
     def step(self) -> Step:
@@ -69,6 +77,13 @@ class Job(Struct, eq=False, gc=False):
         return self.done + (self.running_on is not None)
 
     @property
+    def not_before(self) -> float:
+        """Its release, or the end of its transfer."""
+        release = self.order.release or 0.0
+        in_transit = self.done and self.route[self.done - 1].transfer
+        return self.ready if in_transit and self.ready > release else release
+
+    @property
     def waiting_since(self) -> float:
         release = self.order.release
         return self.ready if release is None or release < self.ready else release
@@ -76,6 +91,9 @@ class Job(Struct, eq=False, gc=False):
 
 class Machine(Struct, eq=False):
     name: str
+    calendar: Calendar | None = None
+    changeovers: Changeovers | None = None
+    family: str | None = None  # what it is set up for
     queue: list[Job] = field(default_factory=list)  # by rank
     waiting_micros: int = 0
     unstarted_micros: int = 0
@@ -88,10 +106,27 @@ class Machine(Struct, eq=False):
     def is_free(self) -> bool:
         return self.running is None and self.down_since is None
 
+    def next_open(self, time: float) -> float:
+        return time if self.calendar is None else self.calendar.next_open(time)
+
+    def add_work(self, start: float, work: float) -> float:
+        if self.calendar is None:
+            return on_grid(start + work)
+        return self.calendar.add_work(start, on_grid(work))
+
+    def work_between(self, start: float, end: float) -> float:
+        if self.calendar is not None:
+            return self.calendar.work_between(start, end)
+        return end - start if end > start else 0.0
+
     def work_in_hand(self, now: float) -> float:
         """What is left of the running operation. It does not shrink while the machine is down."""
-        left = self.busy_until - (now if self.down_since is None else self.down_since)
-        return left if left > 0.0 else 0.0
+        return self.work_between(
+            now if self.down_since is None else self.down_since, self.busy_until
+        )
+
+    def setup_for(self, step: Step) -> float:
+        return 0.0 if self.changeovers is None else self.changeovers.time(self.family, step.family)
 
     def expected_up(self, now: float) -> float:
         """When a down machine should be back: never, if it did not say or is overdue."""

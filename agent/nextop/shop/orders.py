@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+MAX_DURATION = 100_000_000  # about three years
+
 
 class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
     """One step of a route: the machines that can do it, each with its duration."""

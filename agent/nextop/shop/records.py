@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from nextop.shop.jobs import Job, route_of
+from nextop.shop.facilities import PLAIN, Facilities
+from nextop.shop.jobs import Job
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 
@@ -16,6 +17,7 @@ class JobRecord(Struct, frozen=True, omit_defaults=True):
     started: float = 0.0
     held: bool = False
     cancelled: bool = False
+    setup: float = 0.0
 
 
 class MachineRecord(Struct, frozen=True, omit_defaults=True):
@@ -23,6 +25,7 @@ class MachineRecord(Struct, frozen=True, omit_defaults=True):
     busy_until: float = 0.0
     down_since: float | None = None
     down_until: float | None = None
+    family: str | None = None
 
 
 class ShopRecord(Struct, frozen=True):
@@ -34,8 +37,8 @@ class ShopRecord(Struct, frozen=True):
 
 def record_shop(shop: Shop) -> ShopRecord:
     machines = [
-        MachineRecord(machine.name, machine.busy_until, machine.down_since, machine.down_until)
-        for machine in shop.machines.values()
+        MachineRecord(m.name, m.busy_until, m.down_since, m.down_until, m.family)
+        for m in shop.machines.values()
     ]
     jobs = [
         JobRecord(
@@ -47,23 +50,24 @@ def record_shop(shop: Shop) -> ShopRecord:
             job.started,
             job.held,
             job.cancelled,
+            job.setup,
         )
         for job in shop.jobs.values()
     ]
     return ShopRecord(shop.now, shop.orders_received, machines, jobs)
 
 
-def restore_shop(record: ShopRecord) -> Shop:
-    shop = Shop(record.now)
+def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
+    shop = Shop(record.now, facilities)
     shop.orders_received = record.orders_received
     for stored in record.machines:
         machine = shop.machine(stored.name)
-        machine.busy_until = stored.busy_until
+        machine.busy_until, machine.family = stored.busy_until, stored.family
         machine.down_since, machine.down_until = stored.down_since, stored.down_until
     for saved in record.jobs:
         job = Job(
             saved.order,
-            route_of(saved.order),
+            shop.route_of(saved.order),
             (saved.order.arrival, saved.number),
             saved.ready,
             saved.done,
@@ -71,6 +75,7 @@ def restore_shop(record: ShopRecord) -> Shop:
             saved.started,
             held=saved.held,
             cancelled=saved.cancelled,
+            setup=saved.setup,
         )
         shop.put_back(job)
         if job.running_on is not None:

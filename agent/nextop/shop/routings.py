@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from msgspec import Struct
 
 from nextop.errors import MessageError, quoted, suggestion
-from nextop.shop.orders import Operation
+from nextop.shop.orders import MAX_DURATION, Operation
 from nextop.shop.timegrid import on_grid
 
 
@@ -35,7 +35,9 @@ class Routings(Struct, frozen=True):
     def check_machine(self, name: str, field: str) -> None:
         if name in self.work_centres:
             members = ", ".join(self.work_centres[name])
-            raise MessageError(f"{field}: {quoted(name)} is a work centre; its machines are {members}")
+            raise MessageError(
+                f"{field}: {quoted(name)} is a work centre; its machines are {members}"
+            )
         if self.machines is not None and name not in self.machines:
             hint = suggestion(name, [*self.machines, *self.work_centres])
             raise MessageError(f"{field}: {quoted(name)} is not a configured machine{hint}")
@@ -60,7 +62,11 @@ class Routings(Struct, frozen=True):
 
         def duration(number: int, machine: str, rate: Rate) -> float:
             factor = 1.0 if correction is None else correction(product, number, machine, rate)
-            return on_grid(factor * rate.duration(quantity))
+            if (seconds := factor * rate.duration(quantity)) > MAX_DURATION:
+                raise MessageError(
+                    f"quantity: step {number} would take over {MAX_DURATION} seconds"
+                )
+            return on_grid(seconds)
 
         return tuple(
             Operation(

@@ -11,20 +11,21 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from nextop.shop.jobs import Job, Machine, route_of
+from nextop.shop.facilities import PLAIN, Facilities
+from nextop.shop.jobs import Job, Machine, Step, route_of
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
 
 _rank = attrgetter("rank")
-
-
-def _release(job: Job) -> float:
-    return job.order.release or 0.0
+_not_before = attrgetter("not_before")
 
 
 class Shop:
-    def __init__(self, now: float = 0.0) -> None:
+    def __init__(self, now: float = 0.0, facilities: Facilities = PLAIN) -> None:
         self.now = now
+        self.facilities = facilities
+        # Whether anything may ever outrank the rule. Most shops so skip that check.
+        self.has_priorities = facilities.max_wait is not None
         self.jobs: dict[str, Job] = {}
         self.machines: dict[str, Machine] = {}
         self.waiting_micros = 0
@@ -45,25 +46,29 @@ class Shop:
     def machine(self, name: str) -> Machine:
         """The machine of that name, learned now if it is new."""
         if name not in self.machines:
-            self.machines[name] = Machine(name)
+            station = self.facilities.station(name)
+            self.machines[name] = Machine(name, station.calendar, station.changeovers)
         return self.machines[name]
 
     @property
     def next_release(self) -> float:
-        return _release(self._unreleased[0]) if self._unreleased else inf
+        return self._unreleased[0].not_before if self._unreleased else inf
 
     def advance(self, now: float) -> list[Job]:
-        """Set the time, and return the jobs that this releases."""
+        """Set the time, and return the jobs that this releases or brings to their queue."""
         self.now = now
         released = []
-        while self._unreleased and _release(self._unreleased[0]) <= now:
+        while self._unreleased and self._unreleased[0].not_before <= now:
             released.append(self._unreleased.pop(0))
             self._enqueue(released[-1])
         return released
 
+    def route_of(self, order: Order) -> tuple[Step, ...]:
+        return route_of(order, self.facilities.transfer)
+
     def admit(self, order: Order) -> Job:
         self.orders_received += 1
-        job = Job(order, route_of(order), (order.arrival, self.orders_received), order.arrival)
+        job = Job(order, self.route_of(order), (order.arrival, self.orders_received), order.arrival)
         self.put_back(job)
         return job
 
@@ -81,6 +86,7 @@ class Shop:
     def put_back(self, job: Job) -> None:
         """The reverse of `take_out`, for the job as it is now."""
         self.jobs[job.order.name] = job
+        self.has_priorities |= job.order.expedite
         counts = not (job.held or job.cancelled)
         for step in job.route[job.begun :]:
             for name, micros in step.loads:
@@ -100,14 +106,17 @@ class Shop:
                 self.machines[name].unstarted_micros -= micros
         job.running_on, job.started = machine.name, at
         machine.running = job
-        machine.busy_until = on_grid(at + step.duration_on(machine.name))
+        job.setup = machine.setup_for(step)
+        machine.family = step.family or machine.family
+        machine.busy_until = machine.add_work(at, job.setup + step.duration_on(machine.name))
         return machine.busy_until
 
     def finish(self, machine: Machine, at: float) -> Job:
         """Finish what a machine is running. The job joins its next queue or leaves the shop."""
         job = self.vacate(machine, at)
+        transfer = job.route[job.done].transfer
         job.done += 1
-        job.ready = at
+        job.ready = on_grid(at + transfer) if transfer else at
         self._move_on(job)
         return job
 
@@ -121,7 +130,7 @@ class Shop:
 
     def bring_up(self, machine: Machine, at: float) -> None:
         """End a breakdown. Interrupted work goes on where it stopped."""
-        machine.busy_until = on_grid(at + machine.work_in_hand(at))
+        machine.busy_until = machine.add_work(at, machine.work_in_hand(at))
         machine.down_since = machine.down_until = None
 
     def _move_on(self, job: Job) -> None:
@@ -129,8 +138,8 @@ class Shop:
             del self.jobs[job.order.name]
         elif job.held:
             return
-        elif job.order.release is not None and job.order.release > self.now:
-            insort(self._unreleased, job, key=_release)
+        elif job.not_before > self.now:
+            insort(self._unreleased, job, key=_not_before)
         else:
             self._enqueue(job)
 

@@ -1,14 +1,16 @@
 """Order, machine and clock payloads, read into the shop's events."""
 
 import sys
-from collections.abc import Collection
+from datetime import UTC, tzinfo
 from typing import Annotated, Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
-from nextop.errors import MessageError, quoted, suggestion
+from nextop.errors import MessageError, quoted
 from nextop.shop import events
 from nextop.shop.orders import Operation
+from nextop.shop.routings import AS_NAMED, Correction, Routings
 from nextop.shop.timegrid import on_grid
 from nextop.wire import limits
 from nextop.wire.fields import Time, convert, parse_json, read_name, read_time, read_topic_level
@@ -27,6 +29,7 @@ class OperationPayload(Struct):
         | None
     ) = None
     family: Name | None = None
+    transfer: Duration | None = None
 
 
 Route = Annotated[list[OperationPayload], Meta(min_length=1, max_length=limits.MAX_ROUTE_LENGTH)]
@@ -39,6 +42,8 @@ class OrderPayload(Struct):
 class OrderDetailsPayload(OrderPayload):
     operations: Route | None = None
     product: Name | None = None
+    quantity: Annotated[float, Meta(gt=0, le=1e12)] | None = None
+    expedite: bool | None = None
     due: Time | UnsetType | None = UNSET
     weight: Weight | None = None
     release: Time | UnsetType | None = UNSET
@@ -50,6 +55,7 @@ class StepPayload(OrderPayload):
 
 class DownPayload(Struct):
     until: Time | None = None
+    restart: bool | None = None
 
 
 class _Stamped(Struct):
@@ -69,7 +75,7 @@ _PLAIN_ORDER_EVENTS: dict[str, type[events.Held | events.Resumed | events.Cancel
     "resumed": events.Resumed,
     "cancelled": events.Cancelled,
 }
-ORDER_EVENTS = ("created", "updated", *_PLAIN_ORDER_EVENTS)
+ORDER_EVENTS = ("created", "updated", "expedited", "rework", *_PLAIN_ORDER_EVENTS)
 MACHINE_EVENTS = ("started", "finished", "down", "up")
 
 
@@ -92,88 +98,101 @@ def read_id(item: object) -> EventId | None:
     return value
 
 
-def read_envelope(item: object) -> Envelope:
+def read_envelope(item: object, zone: tzinfo = UTC) -> Envelope:
     event_id = read_id(item)
     assert isinstance(item, dict)
-    return Envelope(item, event_id, _time_or_none(convert(item, _Stamped).ts, "ts"))
+    return Envelope(item, event_id, _time_or_none(convert(item, _Stamped).ts, "ts", zone))
 
 
 class EventReader:
-    """With `machines` given, any other machine name is refused."""
+    def __init__(
+        self,
+        routings: Routings = AS_NAMED,
+        timezone: str = "UTC",
+        correction: Correction | None = None,
+    ) -> None:
+        self.zone = ZoneInfo(timezone)
+        self._routings = routings
+        self._correction = correction
 
-    def __init__(self, machines: Collection[str] | None = None) -> None:
-        self._machines = machines
-
-    def order_event(self, fields: dict[str, Any], at: float) -> events.OrderEvent:
+    def order_event(self, fields: dict[str, Any], at: float) -> events.OrderEvent | events.Rework:
         kind = _kind(fields, ORDER_EVENTS)
+        order = read_name(convert(fields, OrderPayload).order, "order")
         if kind in _PLAIN_ORDER_EVENTS:
-            order = read_name(convert(fields, OrderPayload).order, "order")
             return _PLAIN_ORDER_EVENTS[kind](at, order)
-        details = convert(fields, OrderDetailsPayload)
-        order = read_name(details.order, "order")
-        route = self._route(details)
-        due = UNSET if details.due is UNSET else _time_or_none(details.due, "due")
-        release = UNSET if details.release is UNSET else _time_or_none(details.release, "release")
+        if kind == "expedited":
+            return events.Updated(at, order, expedite=True)
+        given = self._details(convert(fields, OrderDetailsPayload))
         if kind == "updated":
-            return events.Updated(at, order, route or UNSET, due, details.weight or UNSET, release)
-        if route is None:
-            raise MessageError("operations: missing")
-        return events.Created(
-            at,
-            order,
-            route,
-            None if due is UNSET else due,
-            details.weight or 1.0,
-            None if release is UNSET else release,
-        )
+            return events.Updated(at, order, **given)
+        if "operations" not in given:
+            raise MessageError("operations: missing; give them, or a product and quantity")
+        if kind == "rework":
+            return events.Rework(at, order, given["operations"])
+        return events.Created(at, order, **given)
 
-    def machine_event(self, machine: str, fields: dict[str, Any], at: float) -> events.MachineEvent:
-        machine = self._machine(machine, "machine")
+    def machine_event(
+        self, machine: str, fields: dict[str, Any], at: float, is_known: bool = False
+    ) -> events.MachineEvent:
+        machine = _machine_name(machine, "machine")
+        if not is_known:
+            self._routings.check_machine(machine, "machine")
         kind = _kind(fields, MACHINE_EVENTS)
         if kind == "up":
             return events.Up(at, machine)
         if kind == "down":
-            until = _time_or_none(convert(fields, DownPayload).until, "until")
-            return events.Down(at, machine, until)
+            down = convert(fields, DownPayload)
+            until = _time_or_none(down.until, "until", self.zone)
+            return events.Down(at, machine, until, bool(down.restart))
         if isinstance(step := fields.get("step"), float) and step.is_integer():
             fields = fields | {"step": int(step)}  # a PLC may hold it as a REAL
         report = convert(fields, StepPayload)
         make = events.Started if kind == "started" else events.Finished
         return make(at, machine, read_name(report.order, "order"), report.step)
 
-    def _route(self, details: OrderDetailsPayload) -> tuple[Operation, ...] | None:
+    def _details(self, details: OrderDetailsPayload) -> dict[str, Any]:
+        """The order's fields that the payload gives."""
+        given = self._route(details)
+        for name, time in (("due", details.due), ("release", details.release)):
+            if time is not UNSET:
+                given[name] = _time_or_none(time, name, self.zone)
+        plain = {"weight": details.weight, "expedite": details.expedite}
+        return given | {name: value for name, value in plain.items() if value is not None}
+
+    def _route(self, details: OrderDetailsPayload) -> dict[str, Any]:
         if details.operations is not None:
-            return tuple(
-                self._operation(operation, f"operations[{index}]")
-                for index, operation in enumerate(details.operations)
-            )
-        if details.product is not None:
-            raise MessageError(
-                f"product: no routing is known for {quoted(details.product)}; give its operations"
-            )
-        return None
+            steps = enumerate(details.operations)
+            route = tuple(self._operation(step, f"operations[{index}]") for index, step in steps)
+            return {"operations": route, "product": None, "quantity": None}
+        if details.product is None:
+            if details.quantity is not None:
+                raise MessageError("product: missing, and quantity means nothing without it")
+            return {}
+        product, quantity = read_name(details.product, "product"), details.quantity
+        route = self._routings.route(product, quantity or 1.0, self._correction)
+        if quantity is None:
+            raise MessageError("quantity: missing")
+        return {"operations": route, "product": product, "quantity": quantity}
 
     def _operation(self, given: OperationPayload, field: str) -> Operation:
         family = None if given.family in (None, "") else read_name(given.family, f"{field}.family")
         if given.machines is not None:
             if given.machine is not None or given.duration is not None:
                 raise MessageError(f"{field}: give machine and duration, or machines, not both")
-            options = given.machines.items()
-            durations = {self._machine(m, f"{field}.machines"): on_grid(d) for m, d in options}
-            return Operation(durations, family)
-        if given.machine is None:
-            raise MessageError(f"{field}.machine: missing")
-        if given.duration is None:
-            raise MessageError(f"{field}.duration: missing")
-        machine = self._machine(given.machine, f"{field}.machine")
-        return Operation({machine: on_grid(given.duration)}, family)
+            options, field = given.machines, f"{field}.machines"
+        elif given.machine is None or given.duration is None:
+            raise MessageError(
+                f"{field}.{'machine' if given.machine is None else 'duration'}: missing"
+            )
+        else:
+            options, field = {str(given.machine): given.duration}, f"{field}.machine"
+        named = {_machine_name(name, field): on_grid(time) for name, time in options.items()}
+        transfer = None if given.transfer is None else on_grid(given.transfer)
+        return Operation(self._routings.on_machines(named, field), family, transfer)
 
-    def _machine(self, value: Name, field: str) -> str:
-        name = read_topic_level(value, field)
-        if self._machines is not None and name not in self._machines:
-            hint = suggestion(name, self._machines)
-            raise MessageError(f"{field}: {quoted(name)} is not a configured machine{hint}")
-        return sys.intern(name)  # thousands of operations share a few names
+
+def _machine_name(name: str, field: str) -> str:
+    return sys.intern(read_topic_level(name, field))  # thousands of operations share a few names
 
 
 def _kind(fields: dict[str, Any], kinds: tuple[str, ...]) -> str:
@@ -184,5 +203,5 @@ def _kind(fields: dict[str, Any], kinds: tuple[str, ...]) -> str:
     raise MessageError(f"event: {problem}; expected one of {', '.join(kinds)}")
 
 
-def _time_or_none(value: Time | None, field: str) -> float | None:
-    return None if value is None else read_time(value, field)
+def _time_or_none(value: Time | None, field: str, zone: tzinfo) -> float | None:
+    return None if value is None else read_time(value, field, zone)

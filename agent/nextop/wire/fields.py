@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Any, TypeVar
 
 import msgspec
@@ -91,8 +91,8 @@ def _in_words(types: re.Match[str]) -> str:
     return " or ".join(_TYPE_WORDS.get(name, name) for name in names)
 
 
-def read_time(value: Time, field: str) -> float:
-    """Unix seconds from ISO 8601 (UTC unless it names a zone), Unix seconds or milliseconds."""
+def read_time(value: Time, field: str, zone: tzinfo = UTC) -> float:
+    """Unix seconds from ISO 8601 (in `zone` unless it names one), Unix seconds or milliseconds."""
     if isinstance(value, str) and not _UNIX_TIME.fullmatch(value):
         try:
             moment = datetime.fromisoformat(value.strip().upper())
@@ -100,7 +100,7 @@ def read_time(value: Time, field: str) -> float:
             raise MessageError(
                 f"{field}: {quoted(value)} is not an ISO 8601 time such as 2026-03-02T06:00:00Z"
             ) from None
-        seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        seconds = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
     else:
         seconds = float(value)
         if seconds >= _SMALLEST_MILLISECONDS:

@@ -1,11 +1,13 @@
 """Bounds on what is accepted, set well above real use."""
 
+from nextop.shop import orders
+
 MAX_PAYLOAD_BYTES = 1_000_000
 MAX_NESTING = 32
 MAX_NAME_LENGTH = 200
 MAX_ROUTE_LENGTH = 1000
 MAX_ALTERNATIVES = 200
-MAX_DURATION = 100_000_000  # about three years
+MAX_DURATION = orders.MAX_DURATION
 MAX_WEIGHT = 1_000_000_000
 MAX_INTEGER = 2**53  # exact in every JSON reader, and within SQLite's range
 LATEST_TIME = 253_402_300_799  # the end of the year 9999

@@ -8,13 +8,17 @@ from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
 from nextop.errors import MessageError
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.planning.settings import Interval
+from nextop.shop.disturbances import CALM, Breakdown, Disturbances, Timing
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
-from nextop.shop.records import JobRecord, MachineRecord, ShopRecord
+from nextop.shop.records import JobRecord, MachineRecord, ShopRecord, record_shop, restore_shop
+from nextop.shop.state import Shop
 from nextop.wire import limits
 from nextop.wire.messages import RuleMessage, encode
 
@@ -54,6 +58,9 @@ class Chunk(Struct, frozen=True):
     orders: list[OrderRecord] = []
     machines: list[MachineRecord] = []
     jobs: list[JobRecord] = []
+    facilities: list[Facilities] = []  # one in the whole snapshot
+    timings: list[Timing] = []  # these two, like the orders, since the last snapshot
+    breakdowns: list[Breakdown] = []
 
 
 class _Versioned(Struct):
@@ -66,18 +73,27 @@ class Ack(Struct, frozen=True):
     part: Count
 
 
-def make_chunks(header: SnapshotHeader, shop: ShopRecord, orders: list[OrderRecord]) -> list[Chunk]:
-    groups = list(_pack({"orders": orders, "machines": shop.machines, "jobs": shop.jobs}))
+def make_chunks(
+    header: SnapshotHeader, shop: Shop, orders: list[OrderRecord], disturbances: Disturbances = CALM
+) -> list[Chunk]:
+    record = record_shop(shop)
+    sections: dict[str, list[Any]] = {
+        "orders": orders,
+        "machines": record.machines,
+        "jobs": record.jobs,
+    }
+    groups = list(_pack(sections | {"facilities": [shop.facilities]} | asdict(disturbances)))
     return [
         Chunk(FORMAT, header, part, len(groups), **group) for part, group in enumerate(groups, 1)
     ]
 
 
-def join_shop(chunks: list[Chunk]) -> ShopRecord:
+def join_shop(chunks: list[Chunk]) -> Shop:
     header = chunks[0].snapshot
     machines = [machine for chunk in chunks for machine in chunk.machines]
     jobs = [job for chunk in chunks for job in chunk.jobs]
-    return ShopRecord(header.ts, header.orders_received, machines, jobs)
+    facilities = next((each for chunk in chunks for each in chunk.facilities), PLAIN)
+    return restore_shop(ShopRecord(header.ts, header.orders_received, machines, jobs), facilities)
 
 
 def read_chunk(payload: bytes) -> Chunk:
@@ -102,6 +118,7 @@ def read_chunk(payload: bytes) -> Chunk:
 def _check_order(order: Order) -> None:
     """The compiled simulator trusts its input, so nothing malformed may reach it."""
     durations = [d for operation in order.operations for d in operation.machines.values()]
+    durations += [operation.transfer or 0.0 for operation in order.operations]
     times = [order.arrival, order.due or 0.0, order.release or 0.0]
     if not (
         order.operations

@@ -1,13 +1,16 @@
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+from msgspec.structs import asdict
 
 from nextop.cli import options
+from nextop.cli.file_options import order_file
 from nextop.cli.tables import format_table
-from nextop.planning.objectives import Objective
-from nextop.planning.policy import Builder, Policy
-from nextop.rules.catalogue import CATALOGUE, read_rule
+from nextop.config.schema import Config
+from nextop.files.order_files import OrderFile
+from nextop.planning.objectives import Objective, is_about_due_dates
+from nextop.planning.policy import Builder
+from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
 
@@ -16,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@options.file_argument
+@order_file
 @click.option(
     "--rule",
     "given",
@@ -30,49 +33,60 @@ if TYPE_CHECKING:
 @options.seed_option
 @options.json_option
 def compare(
-    file: Path,
+    source: OrderFile,
+    config: Config | None,
     given: tuple[Rule, ...],
-    objective: Objective,
-    builder: Builder,
+    objective: Objective | None,
+    builder: Builder | None,
     period: float | None,
     seed: int,
     as_json: bool,
 ) -> None:
     """Rank rules on a shop's orders, with intervals.
 
-    FILE is JSON Lines of `created` events, a job-shop instance, or a historian.
+    FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     """
     require_trainer_extra()
-    orders = options.load_orders(file)
-    if objective == "tardiness" and all(order.due is None for order in orders):
-        raise click.ClickException(f"no order in {file} has a due date, so none can be tardy.")
+    orders, objective = source.orders, options.choose_objective(config, objective)
+    policy = options.choose_policy(config, builder, period)
+    if is_about_due_dates(objective) and all(order.due is None for order in orders):
+        raise click.ClickException("no order in the file has a due date, so none can be tardy.")
+    from nextop_trainer.evaluation.conditions import Conditions
     from nextop_trainer.evaluation.ranking import rank_rules
     from nextop_trainer.evaluation.workers import local_workers
 
-    rules = list({rule.label: rule for rule in (*map(read_rule, CATALOGUE), *given)}.values())
+    conditions = Conditions(policy, source.facilities, source.disturbances)
+    catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
+    rules = list({rule.label: rule for rule in (*catalogue, *given)}.values())
     with local_workers() as workers:
-        ranking = rank_rules(orders, rules, objective, Policy(builder, period), seed, workers)
+        ranking = rank_rules(orders, rules, objective, conditions, seed, workers)
+    actual = source.actual_flow_time
     if as_json:
-        options.print_json(ranking)
-    else:
-        click.echo(_report(ranking))
+        options.print_json(asdict(ranking) | {"actual_mean_flow_time": actual})
+        return
+    baseline = next(each for each in ranking.rules if each.rule == ranking.baseline)
+    beside = options.actual_flow_time_note(actual, baseline.flow_time / len(orders), baseline.rule)
+    click.echo("\n".join([_report(ranking), *beside]))
 
 
 def _report(ranking: "Ranking") -> str:
     objective = ranking.objective
     is_total = objective != "makespan"
     name = f"{'mean ' if is_total else ''}{objective.replace('_', ' ')}"
-    rows = [("", f"{name} (s)", "gain", "resampled gain", "95% interval", "rule")]
+    rows = [("", name, "p95", "worst", "gain", "resampled gain", "95% interval", "rule")]
     for place, each in enumerate(ranking.rules, 1):
         value = getattr(each, objective) / (ranking.orders if is_total else 1)
+        tail = (f"{each.spread.p95:.0f}", f"{each.spread.worst:.0f}")
         gains = (f"{each.replay_gain:+z.1%}", f"{each.gain.mean:+z.1%}")
         interval = f"{each.gain.low:+z.1%} to {each.gain.high:+z.1%}"
-        rows.append((str(place), f"{value:.1f}", *gains, interval, each.rule))
+        rows.append((str(place), f"{value:.1f}", *tail, *gains, interval, each.rule))
+    tail_name = "tardiness" if is_about_due_dates(objective) else "flow time"
     ranked_by = "the resampled gain" if ranking.ranked_by == "streams" else f"the {name}"
     return (
-        f"{format_table(rows, '>>>>><')}\n\n"
+        f"{format_table(rows, '>>>>>>><')}\n\n"
         f"Gains are over {ranking.baseline}, the best hand rule here. Ranked by {ranked_by}.\n"
-        f"The first two figures replay the {ranking.orders} orders as they came; the others are"
-        f" from {ranking.streams} streams\nresampled from them."
-        " A rule mined from these same orders will look better than it is."
+        f"The first four figures replay the {ranking.orders} orders as they came. Times are"
+        f" seconds; p95 and worst\nare one order's {tail_name}. The others are from"
+        f" {ranking.streams} resampled streams.\n"
+        "A rule mined from these same orders will look better than it is."
     )

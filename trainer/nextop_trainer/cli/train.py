@@ -1,12 +1,13 @@
-from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import click
 
 from nextop.cli import options
-from nextop.config.schema import Preset
+from nextop.cli.file_options import order_file
+from nextop.config.schema import Config, Preset
+from nextop.files.order_files import OrderFile
 from nextop.planning.objectives import Objective
-from nextop.planning.policy import Builder, Policy
+from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@options.file_argument
+@order_file
 @options.objective_option
 @click.option(
     "--seconds", type=options.Seconds(), default=60, show_default=True, help="How long to search."
@@ -43,24 +44,27 @@ if TYPE_CHECKING:
 @options.period_option
 @options.json_option
 def train(
-    file: Path,
-    objective: Objective,
+    source: OrderFile,
+    config: Config | None,
+    objective: Objective | None,
     seconds: float,
     generations: int | None,
     seed: int,
     rule: Rule | None,
     preset: Preset,
     cluster: str | None,
-    builder: Builder,
+    builder: Builder | None,
     period: float | None,
     as_json: bool,
 ) -> None:
     """Mine a rule from a file of orders, and test it on the newest fifth of them.
 
-    FILE is JSON Lines of `created` events, a job-shop instance, or a historian.
+    FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     """
     require_trainer_extra()
-    orders = options.load_orders(file)
+    orders, objective = source.orders, options.choose_objective(config, objective)
+    policy = options.choose_policy(config, builder, period)
+    from nextop_trainer.evaluation.spread import spread_of
     from nextop_trainer.evaluation.workers import open_workers
     from nextop_trainer.mining import training
     from nextop_trainer.mining.assignment import Assignment
@@ -69,17 +73,31 @@ def train(
 
     budget = Budget(seconds, generations)
     task = Assignment(
-        orders, objective, rule, Policy(builder, period), budget=budget, seed=seed, preset=preset
+        orders,
+        objective,
+        rule,
+        policy,
+        budget=budget,
+        seed=seed,
+        preset=preset,
+        facilities=source.facilities,
+        disturbances=source.disturbances,
     )
     with open_workers(cluster) as workers, progress_bar("Mining") as report:
         report(0.0, f"{len(orders)} orders")
         verdict = training.train(
             task, workers, lambda at: report(at.share, f"generation {at.generation}")
         )
+    actual = source.actual_flow_time
     if as_json:
-        options.print_json(_summary(verdict))
-    else:
-        click.echo("\n".join(_report(verdict)))
+        options.print_json(_summary(verdict) | {"actual_mean_flow_time": actual})
+        return
+    if actual is not None:
+        replayed = spread_of(task.conditions.workload(orders), verdict.current, "flow_time").mean
+        click.echo(
+            "\n".join(options.actual_flow_time_note(actual, replayed, verdict.current.label))
+        )
+    click.echo("\n".join(_report(verdict)))
 
 
 def _summary(verdict: "Verdict") -> dict[str, object]:

@@ -33,6 +33,7 @@ def created_event(order: Order) -> dict[str, Any]:
         "due": order.due,
         "weight": order.weight,
         "release": order.release,
+        "expedite": order.expedite,
     }
 
 

@@ -6,16 +6,15 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop.planning.policy import Policy
-from nextop.rules.catalogue import HAND_RULES
+from nextop.planning.objectives import OBJECTIVES, Measures, Objective
+from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
-from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
+from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
 from nextop_trainer.evaluation.judge import Judge
-from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.spread import Spread, spread_of
 from nextop_trainer.evaluation.workers import Workers
 
 LONGEST_STREAM = 1500
@@ -25,9 +24,12 @@ FEWEST_FOR_STREAMS = 100  # fewer orders are a particular problem, not a sample 
 class Standing(Struct):
     rule: str
     expression: str
-    makespan: float  # these three as `nextop plan` gives them
+    makespan: float  # these five as `nextop plan` gives them
     flow_time: float
     tardiness: float
+    weighted_flow_time: float
+    weighted_tardiness: float
+    spread: Spread
     replay_gain: float  # over the baseline, on the orders as they came
     gain: Gain  # and on the resampled streams
 
@@ -45,12 +47,12 @@ def rank_rules(
     orders: Sequence[Order],
     rules: Sequence[Rule],
     objective: Objective,
-    policy: Policy,
+    conditions: Conditions,
     seed: int,
     workers: Workers,
 ) -> Ranking:
     """`orders` are sorted by arrival, and `rules` include at least one hand rule."""
-    workload = Workload(orders, policy, Shop(orders[0].arrival))
+    workload = conditions.workload(orders)
     random, trees = np.random.default_rng(seed), [rule.tree for rule in rules]
     streams = workload.resample_in_groups(
         random, min(len(orders), LONGEST_STREAM), GROUPS, SHUFFLES
@@ -62,14 +64,16 @@ def rank_rules(
 
     by_streams = len(orders) >= FEWEST_FOR_STREAMS and not workload.is_static
     places = np.argsort(resampled.mean(axis=1) if by_streams else replayed, kind="stable").tolist()
-    baseline = next(row for row in places if rules[row].name in HAND_RULES)
+    baseline = next(row for row in places if rules[row].name in HAND_RULES | CHANGEOVER_RULES)
 
     def standing(row: int) -> Standing:
-        makespan, flow_time, tardiness = (on_grid(costs[name][row, 0]) for name in OBJECTIVES)
+        totals = Measures(*(on_grid(costs[name][row, 0]) for name in OBJECTIVES))
         replay_gain = share_saved(float(replayed[row]), float(replayed[baseline]))
         gain = resampled_gain(resampled[row], resampled[baseline])
         rule = rules[row]
-        return Standing(rule.label, rule.text, makespan, flow_time, tardiness, replay_gain, gain)
+        return Standing(
+            rule.label, rule.text, *totals, spread_of(workload, rule, objective), replay_gain, gain
+        )
 
     ranked_by: Literal["streams", "replay"] = "streams" if by_streams else "replay"
     standings = [standing(row) for row in places]

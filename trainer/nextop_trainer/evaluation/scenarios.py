@@ -1,61 +1,78 @@
-"""A shop and its orders as arrays, and the streams that can be drawn from them."""
+"""A shop and its orders, and the streams that can be drawn from them."""
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
 
 import numpy as np
 
-from nextop.planning.non_delay import next_change
 from nextop.planning.policy import ON_EVENT, Policy
-from nextop.shop.jobs import Job, route_of
+from nextop.shop.calendars import WEEK
+from nextop.shop.disturbances import CALM, Disturbances
+from nextop.shop.jobs import Job
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
+from nextop_trainer.evaluation.encoding import Encoding
+from nextop_trainer.evaluation.floor_tables import ClosedTime, Mishaps, on_grid, pack_closed
 from nextop_trainer.evaluation.kernel import layout
-from nextop_trainer.evaluation.kernel.layout import NONE, BuilderCode, Records, Scenario
+from nextop_trainer.evaluation.kernel.layout import BuilderCode, Records, Scenario
 
 # Orders are drawn in runs, which keeps bursts and batches of one product together.
 RUN_LENGTH = 10
 
 
 class Workload:
-    """The work in progress of `start`, then `orders`. Routes are encoded once for all streams."""
+    """The work in progress of `start`, then `orders`. Routes are encoded once for all streams.
+
+    Resampled streams have breakdowns and duration scatter like those in `disturbances`.
+    """
 
     def __init__(
-        self, orders: Sequence[Order], policy: Policy = ON_EVENT, start: Shop | None = None
+        self,
+        orders: Sequence[Order],
+        policy: Policy = ON_EVENT,
+        start: Shop | None = None,
+        disturbances: Disturbances = CALM,
     ) -> None:
         shop = start or Shop()
         self.orders = sorted(orders, key=lambda order: order.arrival)
         self.policy = policy
-        self._now = shop.now
-        self._machine_numbers = {name: number for number, name in enumerate(shop.machines)}
-        self._steps: list[tuple[Any, ...]] = []
-        self._options: list[tuple[Any, ...]] = []
+        self.facilities = shop.facilities
+        self._now = float(shop.now)
         in_hand = [job for job in shop.jobs.values() if job.running_on or not job.held]
         in_hand.sort(key=lambda job: job.rank)
-        coming = [Job(o, route_of(o), (o.arrival, 0), o.arrival) for o in self.orders]
-        self.order_names = [job.order.name for job in in_hand + coming]
-        self.route_lengths = np.array([len(job.route) for job in in_hand + coming], dtype=int)
-        self._in_hand = np.array([self._encode(job) for job in in_hand], dtype=layout.JOB)
-        self._coming = np.array([self._encode(job) for job in coming], dtype=layout.JOB)
-        self._step_table = np.array(self._steps, dtype=layout.STEP)
-        self._option_table = np.array(self._options, dtype=layout.OPTION)
-        self._machines = self._encode_machines(shop, in_hand)
-        self.machine_names = list(self._machine_numbers)
-        del self._steps, self._options
+        jobs = in_hand + [Job(o, shop.route_of(o), (o.arrival, 0), o.arrival) for o in self.orders]
+        self.order_names = [job.order.name for job in jobs]
+        self.route_lengths = np.array([len(job.route) for job in jobs], dtype=int)
+        self._tables = tables = Encoding(shop, jobs)
+        self.machine_names = tables.machine_names
+        self._in_hand, self._coming = tables.jobs[: len(in_hand)], tables.jobs[len(in_hand) :]
+
+        calendars = [station.calendar for station in tables.stations]
+        downs = [m.down_since for m in shop.machines.values() if m.down_since is not None]
+        # An empty shop at time 0 must not have its calendars worked out from 1970.
+        begin = self.orders[0].arrival if self.orders and not (shop.now or in_hand) else shop.now
+        self._closed_time = ClosedTime(calendars, min([begin, *downs]))
+        open_share = min((calendar.open_share for calendar in filter(None, calendars)), default=1.0)
+        loads = np.bincount(tables.options["machine"], tables.options["duration"], minlength=1)
+        longest = tables.jobs["total_work"].max(initial=0.0)
+        self._time_to_drain = 2 * float(loads.max() + longest) / open_share + 4 * WEEK
+        self._mishaps = Mishaps(
+            disturbances, self.machine_names, _observed(disturbances, self.orders)
+        )
 
     @property
     def is_static(self) -> bool:
         """Whether all orders arrive at once."""
         return self.orders[0].arrival == self.orders[-1].arrival
 
-    def as_it_came(self) -> Scenario:
-        return self._scenario(self._coming)
+    def as_it_came(self, patience: float = 1.0) -> Scenario:
+        """With planned durations. More `patience` lays the calendars out further ahead."""
+        return self._scenario(self._coming, None, patience)
 
     def resample(self, random: np.random.Generator, length: int) -> Scenario:
         """A new stream of these orders, with their gaps and their allowances to the due date."""
-        return self._stream(self._draw_runs(random, length), length)
+        return self._stream(self._draw_runs(random, length), length, random)
 
     def resample_in_groups(
         self, random: np.random.Generator, length: int, groups: int, shuffles: int
@@ -63,7 +80,7 @@ class Workload:
         """Streams, group by group. Those of a group have the same orders in another sequence."""
         draws = [self._draw_runs(random, length) for _ in range(groups)]
         return [
-            self._stream(random.permutation(runs), length)
+            self._stream(random.permutation(runs), length, random)
             for runs in draws
             for _ in range(shuffles)
         ]
@@ -74,78 +91,55 @@ class Workload:
         firsts = random.integers(count, size=-(-length // run))
         return (firsts[:, None] + np.arange(run)) % count
 
-    def _stream(self, runs: Records, length: int) -> Scenario:
+    def _stream(self, runs: Records, length: int, random: np.random.Generator) -> Scenario:
         drawn = runs.ravel()[:length]
         gaps = np.diff(self._coming["arrival"])
         gaps = np.concatenate([[gaps.mean() if len(gaps) else 0.0], gaps])
         jobs = self._coming[drawn]
         shift = self._now + np.cumsum(gaps[drawn]) - jobs["arrival"]
         for field in ("arrival", "ready", "release", "due"):
-            jobs[field] = np.floor((jobs[field] + shift) * MICROS + 0.5) / MICROS
-        return self._scenario(jobs)
+            jobs[field] = on_grid(jobs[field] + shift)
+        return self._scenario(jobs, random)
 
-    def _scenario(self, coming: Records) -> Scenario:
+    def _scenario(
+        self, coming: Records, random: np.random.Generator | None, patience: float = 1.0
+    ) -> Scenario:
+        tables, max_wait = self._tables, self.facilities.max_wait
         jobs = np.empty(len(self._in_hand) + len(coming), dtype=layout.JOB)
         jobs[: len(self._in_hand)], jobs[len(self._in_hand) :] = self._in_hand, coming
-        known_at = coming["arrival"]
-        if self.policy.period is not None:
-            period = to_micros(self.policy.period)
-            micros = np.floor(known_at * MICROS + 0.5).astype(np.int64)
-            known_at = -(-micros // period) * period / MICROS
-        jobs["known_at"][len(self._in_hand) :] = np.maximum(known_at, self._now)
+        jobs["known_at"][len(self._in_hand) :] = np.maximum(self._known_at(coming), self._now)
         jobs["rank"][np.argsort(jobs["arrival"], kind="stable")] = np.arange(len(jobs))
-        late = np.flatnonzero(jobs["release"] > jobs["known_at"])
-        return Scenario(
-            float(self._now),
-            BuilderCode[self.policy.builder.upper()].value,
-            self._step_table,
-            self._option_table,
-            self._machines,
-            jobs,
-            late[np.argsort(jobs["release"][late], kind="stable")],
+
+        last = float(np.maximum(jobs["known_at"], jobs["release"]).max(initial=self._now))
+        horizon = last + patience * self._time_to_drain
+        closed, scatter = self._closed_time.until(horizon), np.empty((0, 0))
+        if random is not None:
+            closed = self._mishaps.add_breakdowns(closed, self._now, last, random)
+            scatter = self._mishaps.scatter(random)
+        machines = tables.machines.copy()
+        fixtures = layout.Fixtures(
+            tables.steps,
+            tables.options,
+            pack_closed(closed, machines),
+            tables.changeovers,
+            scatter,
+            inf if max_wait is None else float(max_wait),
+            max_wait is not None or bool(jobs["expedite"].any()),
         )
+        horizon = horizon if machines["has_calendar"].any() else inf
+        builder = BuilderCode[self.policy.builder.upper()].value
+        return Scenario(self._now, horizon, builder, fixtures, machines, jobs)
 
-    def _number(self, machine: str | None) -> int:
-        if machine is None:
-            return NONE
-        return self._machine_numbers.setdefault(machine, len(self._machine_numbers))
+    def _known_at(self, jobs: Records) -> Records:
+        if self.policy.period is None:
+            return jobs["arrival"]
+        period = to_micros(self.policy.period)
+        micros = np.floor(jobs["arrival"] * MICROS + 0.5).astype(np.int64)
+        return -(-micros // period) * period / MICROS
 
-    def _encode(self, job: Job) -> tuple[Any, ...]:
-        order, first_step = job.order, len(self._steps)
-        end = job.begun if job.held or job.cancelled else len(job.route)
-        for step in job.route[job.done : end]:
-            first_option = len(self._options)
-            self._options += [(step.durations[m], us, self._number(m)) for m, us in step.loads]
-            times = (step.duration, step.work_left, step.next_duration)
-            machines = (self._number(step.machine), self._number(step.next_machine))
-            self._steps.append((*times, *machines, first_option, len(self._options)))
-        fields = {
-            "arrival": order.arrival,
-            "known_at": self._now,
-            "release": -inf if order.release is None else order.release,
-            "due": inf if order.due is None else order.due,
-            "weight": order.weight,
-            "total_work": job.route[0].work_left,
-            "ready": job.ready,
-            "step": first_step,
-            "end_step": len(self._steps),
-            "rank": 0,
-            "running": job.running_on is not None,
-            "completes": end == len(job.route),
-        }
-        return tuple(fields[name] for name in layout.JOB.names or ())
 
-    def _encode_machines(self, shop: Shop, in_hand: list[Job]) -> Records:
-        machines = np.zeros(len(self._machine_numbers), dtype=layout.MACHINE)
-        machines["down_since"] = machines["wake"] = inf
-        machines["running"] = NONE
-        for number, machine in enumerate(shop.machines.values()):
-            record = machines[number]
-            record["busy_until"] = machine.busy_until
-            if machine.down_since is not None:
-                record["down_since"] = machine.down_since
-            if machine.running is not None:
-                record["running"] = in_hand.index(machine.running)
-            if not machine.is_free:
-                record["wake"] = next_change(machine, shop.now)
-        return machines
+def _observed(disturbances: Disturbances, orders: Sequence[Order]) -> float:
+    """The stretch of time in which the breakdowns were seen, as far as can be told."""
+    times = [time for down in disturbances.breakdowns for time in (down.start, down.end)]
+    times += [order.arrival for order in (*orders[:1], *orders[-1:])]
+    return max(times, default=0.0) - min(times, default=0.0)

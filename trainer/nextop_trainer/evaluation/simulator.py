@@ -22,23 +22,34 @@ def run_programs(
 
 def simulate(workload: Workload, rule: Expression) -> list[Slot]:
     """The schedule of a workload's unstarted work, as the agent's planner would make it."""
-    scenario = workload.as_it_came()
-    floor = _floor(scenario, slots=len(scenario.steps))
+    patience = 1.0
+    while True:
+        scenario = workload.as_it_came(patience)
+        slots = schedule_of(workload, scenario, rule)
+        if max((slot.end for slot in slots), default=0.0) <= scenario.horizon:
+            return slots
+        patience *= 4
+
+
+def schedule_of(workload: Workload, scenario: Scenario, rule: Expression) -> list[Slot]:
+    """`scenario` has the workload's jobs, in their places."""
+    floor = _floor(scenario, slots=len(scenario.fixtures.steps))
     (tally,) = _run(scenario, floor, *compile_programs([rule]), NO_LIMIT)
     offsets = (scenario.jobs["end_step"] - workload.route_lengths - 1).tolist()
+    orders, machines = workload.order_names, workload.machine_names
     return [
-        Slot(workload.order_names[job], step - offsets[job], workload.machine_names[m], start, end)
-        for start, end, job, step, m in floor.slots[: tally["slots"]].tolist()
+        Slot(orders[job], step - offsets[job], machines[machine], start, end, setup)
+        for start, end, setup, job, step, machine in floor.slots[: tally["slots"]].tolist()
     ]
 
 
 def _floor(scenario: Scenario, slots: int = 0) -> Floor:
     return Floor(
-        scenario.steps,
-        scenario.options,
+        scenario.fixtures,
         np.empty_like(scenario.machines),
         np.empty_like(scenario.jobs),
         np.empty((len(scenario.machines), len(scenario.jobs)), dtype=layout.WAITING),
+        np.empty(len(scenario.jobs), dtype=np.uint32),
         np.empty(1, dtype=layout.TALLY),
         np.empty(slots, dtype=layout.SLOT),
     )
@@ -59,6 +70,10 @@ def _run(
     )
     tallies = np.zeros(len(bounds) - 1, dtype=layout.TALLY)
     run_batch = batch_runner(scenario.builder)
-    draft = floor if scenario.builder == BuilderCode.NON_DELAY else _floor(scenario)
+    draft = floor
+    if scenario.builder != BuilderCode.NON_DELAY:  # a plan expects the planned durations
+        draft = _floor(scenario)._replace(
+            fixtures=scenario.fixtures._replace(scatter=np.empty((0, 0)))
+        )
     run_batch(scenario, floor, draft, batch, bounds, open_limit, tallies)
     return tallies

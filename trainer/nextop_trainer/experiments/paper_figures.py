@@ -5,6 +5,9 @@ Methodology in Intelligent Manufacturing Shop Floor with Uncertainty", Sensors 2
 doi:10.3390/s21144836. Each of its cells is a mean of 10 instances.
 """
 
+from nextop.planning.objectives import Objective
+
+PAPER_OBJECTIVES: tuple[Objective, ...] = ("makespan", "flow_time", "tardiness")
 NEW_JOBS = (50, 100, 150, 200)
 ARRIVAL_RATES = (1.0, 0.5, 0.25, 0.125)
 DUE_DATES = ("tight", "loose")

@@ -8,11 +8,11 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from nextop.planning.objectives import DEFAULT_RULES, OBJECTIVES, Measures, Objective, measure
+from nextop.planning.objectives import DEFAULT_RULES, Measures, Objective, measure
 from nextop.planning.policy import ON_EVENT, Builder, Policy
 from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
-from nextop.rules.catalogue import CATALOGUE, read_rule
+from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
@@ -20,6 +20,7 @@ from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import simulate
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.evaluation.workers import INLINE
+from nextop_trainer.experiments.paper_figures import PAPER_OBJECTIVES
 from nextop_trainer.experiments.shops import ShopModel, random_routes
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
@@ -85,7 +86,7 @@ def mine_frozen_rule(builder: Builder, objective: Objective, settings: StudySett
 def run_instance(instance: Instance, settings: StudySettings, frozen: FrozenRules) -> list[Outcome]:
     orders, seed = orders_of(instance, settings), seed_of(instance, settings)
     outcomes = list(_fixed_rules(orders, frozen))
-    for objective in OBJECTIVES:
+    for objective in PAPER_OBJECTIVES:
         for builder in PAPER_BUILDERS:
             slots = run_paper_preset(orders, builder, objective, seed, settings.train_every)[0]
             outcomes.append(
@@ -133,10 +134,10 @@ def run_default_preset(
 def _fixed_rules(orders: list[Order], frozen: FrozenRules) -> Iterator[Outcome]:
     for builder in (*PAPER_BUILDERS, ON_EVENT.builder):
         opening, rest = _opening(orders, builder)
-        for name in CATALOGUE:
+        for name in HAND_RULES | EVOLVED_RULES:
             measures = _measure(orders, opening + simulate(rest, read_rule(name).tree))
-            yield from (Outcome(builder, name, o, measures.of(o)) for o in OBJECTIVES)
-        for objective in OBJECTIVES if builder in PAPER_BUILDERS else ():
+            yield from (Outcome(builder, name, o, measures.of(o)) for o in PAPER_OBJECTIVES)
+        for objective in PAPER_OBJECTIVES if builder in PAPER_BUILDERS else ():
             slots = opening + simulate(rest, read_rule(frozen[builder, objective]).tree)
             yield Outcome(builder, FROZEN, objective, _measure(orders, slots).of(objective))
 

@@ -14,9 +14,13 @@ from msgspec import Struct
 
 from nextop import __version__
 from nextop.errors import FileError
-from nextop.planning.objectives import OBJECTIVES
 from nextop_trainer.evaluation.workers import usable_cores
-from nextop_trainer.experiments.paper_figures import ARRIVAL_RATES, DUE_DATES, NEW_JOBS
+from nextop_trainer.experiments.paper_figures import (
+    ARRIVAL_RATES,
+    DUE_DATES,
+    NEW_JOBS,
+    PAPER_OBJECTIVES,
+)
 from nextop_trainer.experiments.paper_runs import (
     PAPER_BUILDERS,
     Cell,
@@ -59,7 +63,9 @@ def run_study(
     results = {instance: kept[instance] for instance in instances if instance in kept}
     on_progress(len(results))
     # This also compiles the simulator once, before the workers would each do so.
-    frozen = {key: mine_frozen_rule(*key, settings) for key in product(PAPER_BUILDERS, OBJECTIVES)}
+    frozen = {
+        key: mine_frozen_rule(*key, settings) for key in product(PAPER_BUILDERS, PAPER_OBJECTIVES)
+    }
     pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _follow_parent)
     try:
         tasks = {

@@ -8,8 +8,8 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
-from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop_trainer.experiments.paper_figures import DUE_DATES, paper_figure
+from nextop.planning.objectives import Objective
+from nextop_trainer.experiments.paper_figures import DUE_DATES, PAPER_OBJECTIVES, paper_figure
 from nextop_trainer.experiments.paper_runs import Cell
 from nextop_trainer.experiments.study_tables import PAPER_COLUMN, StudyTables
 
@@ -19,10 +19,10 @@ FACTOR_LABELS = {"new_jobs": "new jobs", "arrival_rate": "arrival rate", "due_da
 def plot_rpd(tables: StudyTables, rival: str, in_paper: bool, path: Path) -> None:
     """How much worse a rule is than the mined ones, in percent, under the serial builder."""
     figure = Figure(figsize=(13, 7), layout="constrained")
-    grid = figure.subplots(len(DUE_DATES), len(OBJECTIVES), sharex=True, sharey="col")
+    grid = figure.subplots(len(DUE_DATES), len(PAPER_OBJECTIVES), sharex=True, sharey="col")
     rates = list(dict.fromkeys(cell.arrival_rate for cell in tables.cells))
     for row, due_dates in zip(grid, DUE_DATES, strict=True):
-        for axes, objective in zip(row, OBJECTIVES, strict=True):
+        for axes, objective in zip(row, PAPER_OBJECTIVES, strict=True):
             for colour, rate in enumerate(rates):
                 cells = [cell for cell in tables.cells if cell[1:] == (rate, due_dates)]
                 jobs = [cell.new_jobs for cell in cells]
@@ -45,8 +45,8 @@ def plot_rpd(tables: StudyTables, rival: str, in_paper: bool, path: Path) -> Non
 
 def plot_main_effects(tables: StudyTables, path: Path) -> None:
     figure = Figure(figsize=(12, 9), layout="constrained")
-    grid = figure.subplots(len(OBJECTIVES), len(FACTOR_LABELS), sharey="row")
-    for row, objective in zip(grid, OBJECTIVES, strict=True):
+    grid = figure.subplots(len(PAPER_OBJECTIVES), len(FACTOR_LABELS), sharey="row")
+    for row, objective in zip(grid, PAPER_OBJECTIVES, strict=True):
         ours = {cell: tables.mean(PAPER_COLUMN, objective, cell) for cell in tables.cells}
         theirs = {cell: paper_figure("IGEP", objective, *cell) for cell in tables.cells}
         for axes, (factor, label) in zip(row, FACTOR_LABELS.items(), strict=True):

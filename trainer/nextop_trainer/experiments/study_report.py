@@ -4,9 +4,9 @@ import csv
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop.rules.catalogue import CATALOGUE
-from nextop_trainer.experiments.paper_figures import MEANS, paper_figure
+from nextop.planning.objectives import Objective
+from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES
+from nextop_trainer.experiments.paper_figures import MEANS, PAPER_OBJECTIVES, paper_figure
 from nextop_trainer.experiments.paper_runs import (
     DEFAULT,
     FIRST_TRAINING_POINT,
@@ -48,7 +48,7 @@ def write_report(
         _introduction(tables, settings),
         "## Summary",
         "\n".join(f"- {line}" for line in summarise(tables)),
-        *(part for objective in OBJECTIVES for part in _objective_section(tables, objective)),
+        *(part for objective in PAPER_OBJECTIVES for part in _objective_section(tables, objective)),
         "## Relative percentage deviation",
         "![MOPR against the paper preset](rpd-simple.png)",
         "![The best composite rule against the paper preset](rpd-composite.png)",
@@ -88,7 +88,7 @@ def _introduction(tables: StudyTables, settings: StudySettings) -> str:
 
 
 def _objective_section(tables: StudyTables, objective: Objective) -> list[str]:
-    index, is_whole = OBJECTIVES.index(objective), len(tables.cells) == 32
+    index, is_whole = PAPER_OBJECTIVES.index(objective), len(tables.cells) == 32
 
     def ours(builder: str, method: str) -> str:
         known = (builder, method) in tables.columns
@@ -97,7 +97,9 @@ def _objective_section(tables: StudyTables, objective: Objective) -> list[str]:
     def theirs(method: str) -> str:
         return ", ".join(str(MEANS[name][index]) for name in _IN_PAPER.get(method, ()) if is_whole)
 
-    methods = dict.fromkeys((*SIMPLE_RULES, *COMPOSITE_RULES, *CATALOGUE, FROZEN, PAPER, DEFAULT))
+    methods = dict.fromkeys(
+        (*SIMPLE_RULES, *COMPOSITE_RULES, *HAND_RULES, *EVOLVED_RULES, FROZEN, PAPER, DEFAULT)
+    )
     means = [(m, theirs(m), *(ours(builder, m) for builder in _BUILDERS)) for m in methods]
     columns = (PAPER_COLUMN, ("active", PAPER), DEFAULT_COLUMN, ("serial", "MOPR"))
     cells = [
@@ -130,7 +132,7 @@ def _anova_section(tables: StudyTables) -> list[str]:
             f"{effect.p_within_cells:.3f}",
             "no" if factor == "due_dates" else "yes",
         )
-        for objective in OBJECTIVES
+        for objective in PAPER_OBJECTIVES
         for factor, effect in tables.anova(objective).items()
     ]
     headings = ("objective", "factor", "df", "F", "p", "p within cells", "significant in the paper")
@@ -148,7 +150,7 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def _instance_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
     yield ("objective", *Cell._fields, "replicate", "builder", "method", "value")
-    for objective in OBJECTIVES:
+    for objective in PAPER_OBJECTIVES:
         for column in tables.columns:
             for each, value in zip(tables.instances, tables.values(column, objective), strict=True):
                 yield (objective, *each.cell, each.replicate, *column, value)
@@ -156,7 +158,7 @@ def _instance_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
 
 def _cell_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
     yield ("objective", *Cell._fields, "paper:IGEP", *map(":".join, tables.columns))
-    for objective in OBJECTIVES:
+    for objective in PAPER_OBJECTIVES:
         for cell in tables.cells:
             means = (round(tables.mean(column, objective, cell), 1) for column in tables.columns)
             yield (objective, *cell, paper_figure("IGEP", objective, *cell), *means)

@@ -5,11 +5,11 @@ from statistics import fmean
 import numpy as np
 from msgspec import Struct
 
-from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.planning.objectives import Objective
 from nextop.rules.catalogue import HAND_RULES
 from nextop_trainer.evaluation.gains import Gain, paired_gain
 from nextop_trainer.experiments.anova import Effect, main_effects
-from nextop_trainer.experiments.paper_figures import paper_figure
+from nextop_trainer.experiments.paper_figures import PAPER_OBJECTIVES, paper_figure
 from nextop_trainer.experiments.paper_runs import DEFAULT, PAPER, Cell
 from nextop_trainer.experiments.study import Results
 
@@ -60,7 +60,7 @@ class StudyTables:
         return dict(zip(Cell._fields, effects, strict=True))
 
     def headlines(self) -> dict[Objective, Headline]:
-        return {objective: self._headline(objective) for objective in OBJECTIVES}
+        return {objective: self._headline(objective) for objective in PAPER_OBJECTIVES}
 
     def _headline(self, objective: Objective) -> Headline:
         best = min(HAND_RULES, key=lambda name: self.mean(("non_delay", name), objective))

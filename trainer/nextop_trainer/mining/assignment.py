@@ -9,8 +9,11 @@ from nextop.config.schema import PaperSettings, Preset
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import ON_EVENT, Policy
 from nextop.rules.rule import Rule
+from nextop.shop.disturbances import Disturbances
+from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
+from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.promotion import Evidence
 
@@ -27,6 +30,12 @@ class Assignment:
     seed: int = 0
     preset: Preset = "default"
     paper: PaperSettings = field(default_factory=PaperSettings)
+    facilities: Facilities = field(default_factory=Facilities)
+    disturbances: Disturbances = field(default_factory=Disturbances)
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.policy, self.facilities, self.disturbances)
 
 
 class PaperEvidence(Struct, frozen=True):

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from nextop.planning.policy import Policy
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
+from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.stepping import run_until
 
@@ -14,7 +14,7 @@ HELD_OUT_SHARE = 0.2
 
 
 def split_history(
-    orders: Sequence[Order], policy: Policy, current: Rule, shop: Shop | None
+    orders: Sequence[Order], conditions: Conditions, current: Rule, shop: Shop | None
 ) -> tuple[Workload, Workload]:
     """The older orders and the newest. Each part's streams start from its own work in progress.
 
@@ -23,17 +23,18 @@ def split_history(
     """
     cut = len(orders) - round(HELD_OUT_SHARE * len(orders))
     older, newer = orders[:cut], orders[cut:]
-    present = shop_after(newer, policy, current) if shop is None else _only(shop, newer)
-    return training_workload(older, policy, current), Workload(newer, policy, present)
+    present = shop_after(newer, conditions, current) if shop is None else _only(shop, newer)
+    return training_workload(older, conditions, current), conditions.workload(newer, present)
 
 
-def training_workload(orders: Sequence[Order], policy: Policy, current: Rule) -> Workload:
-    return Workload(orders, policy, shop_after(orders, policy, current))
+def training_workload(orders: Sequence[Order], conditions: Conditions, current: Rule) -> Workload:
+    return conditions.workload(orders, shop_after(orders, conditions, current))
 
 
-def shop_after(orders: Sequence[Order], policy: Policy, rule: Rule) -> Shop:
+def shop_after(orders: Sequence[Order], conditions: Conditions, rule: Rule) -> Shop:
     """The shop that a rule leaves just before the last of `orders` arrives."""
-    shop, now = Shop(), orders[-1].arrival
+    shop, policy = Shop(orders[0].arrival, conditions.facilities), conditions.policy
+    now = orders[-1].arrival
     run_until(shop, [order for order in orders if policy.known_at(order) < now], policy, rule, now)
     return shop
 

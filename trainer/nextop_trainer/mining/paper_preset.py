@@ -84,7 +84,7 @@ def _shops_at_latest_points(task: Assignment, rule: Rule) -> Sequence[Shop]:
     period = task.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(task.orders))
     policy = Policy(task.policy.builder, max(period, 0.001))
     coming: list[Order] = sorted(task.orders, key=lambda order: order.arrival)
-    shop, shops = Shop(), []
+    shop, shops = Shop(0.0, task.facilities), []
     for point in sorted({*map(policy.known_at, coming)})[-task.paper.window :]:
         known = [order for order in coming if policy.known_at(order) <= point]
         run_until(shop, known, policy, rule, point)

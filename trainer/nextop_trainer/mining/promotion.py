@@ -6,12 +6,12 @@ import numpy as np
 from msgspec import Struct
 
 from nextop.planning.objectives import Objective
-from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.rule import Rule
-from nextop.shop.state import Shop
+from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
 from nextop_trainer.evaluation.judge import Costs, Judge
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.spread import Spread, spread_of
 
 LONGEST_TEST_STREAM = 1000
 HAND_RULE_FINALISTS = 5
@@ -36,6 +36,7 @@ class Comparison(Struct, frozen=True):
     cost: float  # that rule's, in seconds an order (for makespan, a stream)
     gain: Gain  # on streams resampled from the held-out orders
     replay_gain: float  # on those orders as they came
+    spread: Spread | None = None  # that rule's, in the same replay
 
 
 class Evidence(Struct, frozen=True):
@@ -45,6 +46,7 @@ class Evidence(Struct, frozen=True):
     streams: int
     over_current: Comparison
     over_best_hand_rule: Comparison
+    spread: Spread | None = None  # the challenger's, on the held-out orders as they came
 
 
 def gather_evidence(
@@ -52,27 +54,28 @@ def gather_evidence(
     current: Rule,
     training: Workload,
     held_out: Workload,
+    conditions: Conditions,
     judge: Judge,
     random: np.random.Generator,
 ) -> Evidence:
     """The hand rule to beat is the best on these very streams, which is the hardest choice."""
     length = min(len(held_out.orders), LONGEST_TEST_STREAM)
     streams = held_out.resample_in_groups(random, length, GROUPS, SHUFFLES)
-    hand_rules = [read_rule(name) for name in HAND_RULES]
+    hand_rules = conditions.hand_rules()
     screening = judge.costs([rule.tree for rule in hand_rules], streams[::SHUFFLES]).sum(axis=1)
     finalists = np.argsort(screening, kind="stable")[:HAND_RULE_FINALISTS].tolist()
     rules = [challenger, current, *(hand_rules[index] for index in finalists)]
     trees = [rule.tree for rule in rules]
     costs = judge.costs(trees, streams)
-    replay = Workload(held_out.orders, held_out.policy, Shop(held_out.orders[0].arrival))
+    replay = conditions.workload(held_out.orders)
     replayed: Costs = judge.costs(trees, [replay.as_it_came()])[:, 0]
 
     def against(index: int) -> Comparison:
         gain = resampled_gain(costs[0], costs[index])
         cost = float(costs[index].mean()) / (1 if judge.objective == "makespan" else length)
-        return Comparison(
-            rules[index].label, cost, gain, share_saved(*replayed[[0, index]].tolist())
-        )
+        replay_gain = share_saved(*replayed[[0, index]].tolist())
+        spread = spread_of(replay, rules[index], judge.objective)
+        return Comparison(rules[index].label, cost, gain, replay_gain, spread)
 
     best_hand_rule = 2 + int(costs[2:].mean(axis=1).argmin())
     return Evidence(
@@ -82,6 +85,7 @@ def gather_evidence(
         len(streams),
         against(1),
         against(best_hand_rule),
+        spread_of(replay, challenger, judge.objective),
     )
 
 
@@ -111,6 +115,10 @@ def describe(evidence: Evidence) -> list[str]:
             f"    {comparison.gain} on {evidence.streams} resampled streams",
             f"    {comparison.replay_gain:+z.1%} on the orders as they came",
         ]
+    if evidence.spread is not None:
+        spreads = {"the challenger": evidence.spread} | {c.rule: c.spread for c in (current, hand)}
+        lines.append("An order in that replay:")
+        lines += [f"  by {name}: {spread}" for name, spread in spreads.items()]
     return lines
 
 

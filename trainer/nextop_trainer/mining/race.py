@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nextop.planning.objectives import is_about_due_dates
 from nextop.rules.expression import Expression, size
 from nextop_trainer.evaluation.judge import Costs, Judge
 from nextop_trainer.evaluation.kernel.layout import Scenario
 
 # Of two rules that do equally well, the shorter wins. Rules differ less in makespan.
 COST_PER_SYMBOL = {"makespan": 0.00003, "flow_time": 0.0002, "tardiness": 0.0003}
+COST_PER_SYMBOL |= {f"weighted_{name}": cost for name, cost in COST_PER_SYMBOL.items()}
 # Added to tardiness, to tell rules apart where none is late. It is small, because where lateness
 # is rare a larger share would favour rules that trade it for flow time.
 FLOW_TIME_SHARE = 1e-5
@@ -66,7 +68,7 @@ class Race:
         limits = [int(1.6 * most) + 15 for most in pace["most_open"][0]]
         tallies = np.concatenate([pace, judge.tallies(rules[1:], scenarios, limits)])
         costs = judge.costs_from(tallies, scenarios)
-        if judge.objective == "tardiness":
+        if is_about_due_dates(judge.objective):
             costs += FLOW_TIME_SHARE * tallies["flow_time"]
         costs[tallies["open_jobs"] > 0] = np.inf
         return costs

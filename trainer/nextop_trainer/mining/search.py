@@ -2,7 +2,7 @@
 
 from random import Random
 
-from nextop.rules.catalogue import HAND_RULES, read_rule
+from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES, read_rule
 from nextop.rules.expression import Expression, size
 from nextop.rules.terminals import TERMINALS
 from nextop_trainer.evaluation.scenarios import Workload
@@ -30,6 +30,17 @@ SEEDS = (
     "XWKR + 0.5*PT + 0.5*max(SL/NOR, 0)",
     "(XWKR + PT + 1)/WKR",
 )
+# More of them, for shops where the terminal varies.
+SEEDS_BY_TERMINAL = {
+    "SETUP": (
+        *CHANGEOVER_RULES,
+        "5*SETUP + PT",
+        "XWKR + PT + 5*SETUP",
+        "XWKR + PT + 5*SETUP*NIQ",
+        "XWKR + PT*max(DD/WKR, 1) + 5*SETUP",
+    ),
+    "W": ("(PT + CWKR)/W", "XWKR + 2*PT/W", "XWKR + PT*max(DD/WKR, 1)/W"),
+}
 BREEDING = Breeding(200, 4, 0.6, 0.8, 0.3, elite=8, patience=30)
 GENERATION_ROUNDS = (Round(1, 0.25), Round(2, 0.25), Round(4, 1.0))
 FINAL_ROUNDS = (Round(6, 0.4), Round(14, 0.4), Round(40, 1.0))
@@ -43,7 +54,9 @@ class Search:
         self._race = race
         self._random = Random(seed)
         terminals = _useful_terminals(workload)
-        leaves: list[str | float] = [*terminals, *FAVOURED_TERMINALS, *CONSTANTS]
+        special = [name for name in SEEDS_BY_TERMINAL if name in terminals]
+        self._seeds = [*SEEDS, *(text for name in special for text in SEEDS_BY_TERMINAL[name])]
+        leaves: list[str | float] = [*terminals, *FAVOURED_TERMINALS, *special, *CONSTANTS]
         self._genome = Genome(FUNCTIONS, leaves, heads=3, head_length=8)
         # Rules evolve in units of a mean operation, so their constants suit any shop's pace.
         self._scales = {name: 1 / time_unit for name in terminals if TERMINALS[name].in_seconds}
@@ -69,7 +82,7 @@ class Search:
 
     def _evolve(self, pacemaker: Expression, meter: Meter) -> list[Expression]:
         """The best rules of the late generations, the latest first."""
-        trees = [read_rule(text).tree for text in SEEDS]
+        trees = [read_rule(text).tree for text in self._seeds]
         seeds = [self._genome.encode(tree, self._random) for tree in trees]
         population = Population(
             self._genome.layout, BREEDING, self._random, [seed for seed in seeds if seed]
@@ -99,7 +112,7 @@ class Search:
 
 def _useful_terminals(workload: Workload) -> list[str]:
     """Leaves out those that never vary in this shop."""
-    useless = {"SETUP"}
+    useless = set() if workload.facilities.has_changeovers else {"SETUP"}
     if workload.policy.builder == "non_delay":
         useless.add("IT")
     if all(order.due is None for order in workload.orders):

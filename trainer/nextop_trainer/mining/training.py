@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nextop.planning.objectives import DEFAULT_RULES
-from nextop.rules.catalogue import CATALOGUE, HAND_RULES, read_rule
+from nextop.planning.objectives import DEFAULT_RULES, is_about_due_dates
+from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.expression import Expression
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
@@ -37,17 +37,19 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
         return train_as_published(task, judge, on_progress)
     orders = since_last_shift(sorted(task.orders, key=lambda order: order.arrival))
     replayed_by = task.current or read_rule(DEFAULT_RULES[task.objective])
-    if task.objective == "tardiness" and all(order.due is None for order in orders):
+    if is_about_due_dates(task.objective) and all(order.due is None for order in orders):
         return Verdict(replayed_by, "no order has a due date, so there is no tardiness to save")
     if len(orders) < FEWEST_ORDERS:
         return _without_a_test(task, orders, replayed_by, judge, on_progress)
 
     present = task.shops[-1] if task.shops else None
-    training, held_out = split_history(orders, task.policy, replayed_by, present)
+    training, held_out = split_history(orders, task.conditions, replayed_by, present)
     meter = Meter(task.budget, on_progress)  # the split has compiled the simulator by now
     current, challenger = _mine(task, training, judge, meter)
     random = np.random.default_rng([task.seed, 1])
-    evidence = gather_evidence(challenger, current, training, held_out, judge, random)
+    evidence = gather_evidence(
+        challenger, current, training, held_out, task.conditions, judge, random
+    )
     objection = objection_to(evidence, task.margin, mean_duration(orders))
     if challenger.tree == current.tree:
         objection = "the search found nothing better"
@@ -65,9 +67,10 @@ def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> t
 
     race = Race(judge, draw, np.random.default_rng([task.seed, 0]))
     default = read_rule(DEFAULT_RULES[task.objective])
-    known = {r.tree: r for r in (default, *map(read_rule, CATALOGUE), task.current or default)}
+    contestants = (default, *task.conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
+    known = {rule.tree: rule for rule in (*contestants, task.current or default)}
     ranking = [known[tree] for tree in race.rank(list(known), CATALOGUE_ROUNDS)]
-    current = task.current or next((r for r in ranking if r.name in HAND_RULES), default)
+    current = task.current or next((r for r in ranking if r.name not in EVOLVED_RULES), default)
     search = Search(training, mean_duration(training.orders), race, task.seed)
     mined = search.run(ranking[0].tree, current.tree, meter)
     return current, _mined_or_known(race, mined, ranking[0])
@@ -90,15 +93,15 @@ def _without_a_test(
     """With no orders to spare, a rule can be mined for a person to look at, but never promoted."""
     current = task.current
     if current is None:
-        rules = [default, *map(read_rule, HAND_RULES)]
-        as_they_came = Workload(orders, task.policy).as_it_came()
+        rules = [default, *task.conditions.hand_rules()]
+        as_they_came = task.conditions.workload(orders).as_it_came()
         current = rules[int(judge.costs([rule.tree for rule in rules], [as_they_came]).argmin())]
     reason = (
         f"{len(orders)} orders are too few to test a rule on unseen ones: it takes {FEWEST_ORDERS}"
     )
     if len(orders) < FEWEST_TO_MINE:
         return Verdict(current, reason)
-    training = training_workload(orders, task.policy, default)
+    training = training_workload(orders, task.conditions, default)
     meter = Meter(task.budget, on_progress)
     challenger = _mine(task, training, judge, meter)[1]
     return Verdict(current, reason, False, challenger, generations=meter.generation)

@@ -92,8 +92,9 @@ class Coach:
             settings.paper.window if settings.preset == "paper" else 1
         )
         site = snapshots[-1].site
+        orders = store.latest_orders(settings.window)
         task = Assignment(
-            store.latest_orders(settings.window),
+            orders,
             self._config.objective or site.objective,
             contest.current.rule,
             Policy(site.builder, site.period),
@@ -103,6 +104,8 @@ class Coach:
             seed,
             settings.preset,
             settings.paper,
+            snapshots[-1].shop.facilities,
+            store.disturbances_since(min((order.arrival for order in orders), default=0.0)),
         )
         self.state, self.detail = "training", f"{task.objective} on {len(task.orders)} orders"
         self._due_since = None

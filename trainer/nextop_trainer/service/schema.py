@@ -39,6 +39,14 @@ def _first_format(db: Database) -> None:
             as_of REAL NOT NULL,
             body TEXT NOT NULL
         );
+        CREATE TABLE timings (
+            clock REAL NOT NULL,
+            machine TEXT NOT NULL,
+            planned REAL NOT NULL,
+            actual REAL NOT NULL
+        );
+        CREATE INDEX timings_by_clock ON timings (clock);
+        CREATE TABLE breakdowns (machine TEXT NOT NULL, started REAL NOT NULL, ended REAL NOT NULL);
         CREATE TABLE rules (
             version INTEGER PRIMARY KEY,
             expression TEXT NOT NULL,

@@ -6,9 +6,10 @@ import zlib
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import astuple
 
+from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
-from nextop.shop.records import restore_shop
 from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
 
@@ -43,6 +44,11 @@ class SnapshotStore:
                 for r in chunk.orders
             ],
         )
+        timings = [(header.ts, *astuple(timing)) for timing in chunk.timings]
+        self._sql.executemany("INSERT INTO timings VALUES (?, ?, ?, ?)", timings)
+        self._sql.executemany(
+            "INSERT INTO breakdowns VALUES (?, ?, ?)", map(astuple, chunk.breakdowns)
+        )
         if len(self._parts_of(key)) == chunk.parts:
             self._sql.execute("INSERT OR IGNORE INTO snapshots VALUES (NULL, ?, ?, ?)", key)
 
@@ -67,6 +73,14 @@ class SnapshotStore:
         rows = self._sql.execute(query, (count,)).fetchall()
         return [msgspec.json.decode(body, type=Order) for (body,) in reversed(rows)]
 
+    def disturbances_since(self, time: float) -> Disturbances:
+        timings = "SELECT machine, planned, actual FROM timings WHERE clock >= ?"
+        breakdowns = "SELECT machine, started, ended FROM breakdowns WHERE started >= ?"
+        return Disturbances(
+            [Timing(*row) for row in self._sql.execute(timings, (time,))],
+            [Breakdown(*row) for row in self._sql.execute(breakdowns, (time,))],
+        )
+
     def latest_snapshots(self, count: int) -> list[Snapshot]:
         """Oldest first, with every machine up: a rule is not trained for a passing breakdown."""
         query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?"
@@ -76,7 +90,7 @@ class SnapshotStore:
         fetch = "SELECT chunk FROM chunks WHERE seq = ?"
         packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in self._parts_of(key)]
         chunks = [read_chunk(zlib.decompress(each)) for each in packed]
-        shop = restore_shop(join_shop(chunks))
+        shop = join_shop(chunks)
         for machine in shop.machines.values():
             if machine.down_since is not None:
                 shop.bring_up(machine, shop.now)

@@ -7,6 +7,7 @@ plan is due.
 from math import inf
 
 from nextop_trainer.evaluation.kernel import moves
+from nextop_trainer.evaluation.kernel.calendars import add_work, next_open
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     BuilderCode,
@@ -44,7 +45,7 @@ def _book_running_work(floor: Floor, now: float) -> None:
     for number in range(len(floor.machines)):
         machine = floor.machines[number]
         if machine.down_since < inf and machine.wake < inf:
-            moves.bring_up(machine, machine.wake)
+            moves.bring_up(floor, machine, machine.wake)
         if machine.running != NONE and machine.down_since == inf:
             moves.finish(floor, number, max(machine.busy_until, now), inf)
 
@@ -79,9 +80,10 @@ def _can_start_before(floor: Floor, time: float) -> bool:
 @compiled
 def _book(floor: Floor, index: int, number: int, now: float) -> float:
     job, machine = floor.jobs[index], floor.machines[number]
-    begin: float = max(now, machine.busy_until, job.ready, job.release)
+    earliest = max(now, machine.busy_until, job.ready, job.release)
+    begin = next_open(floor.fixtures.closed, machine, earliest)
     moves.start(floor, index, number, begin)
-    moves.finish(floor, number, machine.busy_until, inf)
+    moves.finish(floor, number, machine.wake, inf)
     return begin
 
 
@@ -108,10 +110,12 @@ def _next_booking(builder: int, floor: Floor, scratch: Scratch, now: float) -> t
 
 @compiled
 def _earliest_end(floor: Floor, number: int, free: float) -> tuple[int, float]:
-    queue = floor.queues[number]
+    machine, queue, closed = floor.machines[number], floor.queues[number], floor.fixtures.closed
     best, least = 0, inf
-    for place in range(floor.machines[number].queue_length):
-        end = moves.on_grid(max(free, queue[place].since) + queue[place].duration)
+    for place in range(machine.queue_length):
+        entry = queue[place]
+        work = moves.setup_for(floor, machine, floor.fixtures.steps[entry.step]) + entry.duration
+        end = add_work(closed, machine, next_open(closed, machine, max(free, entry.since)), work)
         if end < least or (end == least and queue[place].rank < queue[best].rank):
             best, least = place, end
     return best, least
@@ -125,7 +129,8 @@ def _best_rival(
     free, count = max(now, machine.busy_until), 0
     for place in range(machine.queue_length):
         entry = floor.queues[number, place]
-        if entry.job == first or max(free, entry.since) < end:
+        start = next_open(floor.fixtures.closed, machine, max(free, entry.since))
+        if entry.job == first or start < end:
             moves.copy_entry(entry, rivals[count])
             count += 1
     if count == 1:

@@ -4,6 +4,7 @@ import copy
 import hashlib
 from collections.abc import Callable
 from functools import cache
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,7 @@ def _reset(scenario: Scenario, floor: Floor, blank_tally: Records) -> None:
     for number in range(len(scenario.machines)):
         floor.machines[number] = scenario.machines[number]
     floor.tally[0] = blank_tally
+    floor.tally[0].next_release = inf
 
 
 def _digest_of_sources() -> int:

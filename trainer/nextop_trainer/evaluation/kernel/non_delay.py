@@ -3,9 +3,11 @@
 from math import inf
 
 from nextop_trainer.evaluation.kernel import moves
+from nextop_trainer.evaluation.kernel.calendars import next_open
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     Floor,
+    Record,
     Records,
     Scenario,
     Scratch,
@@ -18,22 +20,17 @@ _SETTLED = -2  # a claim that was won in an earlier round of this instant
 
 @compiled
 def run_non_delay(scenario: Scenario, floor: Floor, scratch: Scratch, open_limit: int) -> None:
-    jobs, releases = floor.jobs, scenario.releases
-    now, admitted, released = scenario.now, 0, 0
-    while now < inf and floor.tally[0].open_jobs <= open_limit:
-        while released < len(releases) and jobs[releases[released]].release <= now:
-            job = jobs[releases[released]]
-            if not job.running and job.step < job.end_step:
-                moves.enqueue(floor, releases[released])
-            released += 1
+    jobs, tally = floor.jobs, floor.tally[0]
+    now, admitted = scenario.now, 0
+    while now < inf and tally.open_jobs <= open_limit:
+        if tally.next_release <= now:
+            moves.release(floor, now)
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
             moves.admit(floor, admitted, now)
             admitted += 1
         _wake_machines(floor, scratch.choosing, now)
         _dispatch(floor, scratch, now)
-        now = jobs[admitted].known_at if admitted < len(jobs) else inf
-        if released < len(releases):
-            now = min(now, jobs[releases[released]].release)
+        now = min(tally.next_release, jobs[admitted].known_at if admitted < len(jobs) else inf)
         for number in range(len(floor.machines)):
             now = min(now, floor.machines[number].wake)
 
@@ -47,8 +44,10 @@ def _wake_machines(floor: Floor, waking: Records, now: float) -> None:
     for place in range(count):
         machine = floor.machines[waking[place]]
         if machine.down_since < inf:
-            moves.bring_up(machine, now)
-        if machine.wake <= now:
+            moves.bring_up(floor, machine, now)
+        if machine.running == NONE:  # it has come up or opened
+            machine.wake = inf
+        elif machine.wake <= now:
             moves.finish(floor, waking[place], now, now)
 
 
@@ -62,6 +61,8 @@ def _dispatch(floor: Floor, scratch: Scratch, now: float) -> None:
         count += (
             (machine.queue_length > 0) & (machine.running == NONE) & (machine.down_since == inf)
         )
+    if len(floor.fixtures.closed):
+        count = _keep_open_machines(floor, scratch.choosing, count, now)
     settled = 0  # the first of `choosing` have their pick; the rest are still at it
     while settled < count:
         count = _bid(floor, scratch, settled, count, now)
@@ -70,6 +71,21 @@ def _dispatch(floor: Floor, scratch: Scratch, now: float) -> None:
         number = scratch.choosing[place]
         scratch.claims[scratch.picks[number].job] = NONE
         moves.start(floor, scratch.picks[number].job, number, now)
+
+
+@compiled
+def _keep_open_machines(floor: Floor, choosing: Records, count: int, now: float) -> int:
+    """The others wake when they open."""
+    kept = 0
+    for place in range(count):
+        machine = floor.machines[choosing[place]]
+        opens = next_open(floor.fixtures.closed, machine, now)
+        if opens > now:
+            machine.wake = opens
+        else:
+            choosing[kept] = choosing[place]
+            kept += 1
+    return kept
 
 
 @compiled
@@ -84,14 +100,22 @@ def _bid(floor: Floor, scratch: Scratch, settled: int, count: int, now: float) -
         if length == 0:
             continue
         best = 0 if length == 1 else best_scored(floor, scratch, number, entries, length, now)[0]
-        pick = entries[best]
-        scratch.picks[number].job, scratch.picks[number].preference = pick.job, pick.preference
-        rival = scratch.claims[pick.job]
-        if rival == NONE or pick.preference < scratch.picks[rival].preference:
-            scratch.claims[pick.job] = number
+        _claim(floor, scratch, number, entries[best])
         scratch.choosing[kept] = number
         kept += 1
     return kept
+
+
+@compiled
+def _claim(floor: Floor, scratch: Scratch, number: int, entry: Record) -> None:
+    pick, rival = scratch.picks[number], scratch.claims[entry.job]
+    setup = moves.setup_for(floor, floor.machines[number], floor.fixtures.steps[entry.step])
+    pick.job, pick.work, pick.preference = entry.job, setup + entry.duration, entry.preference
+    if rival != NONE:
+        other = scratch.picks[rival]
+        if (other.work, other.preference) < (pick.work, pick.preference):
+            return
+    scratch.claims[entry.job] = number
 
 
 @compiled

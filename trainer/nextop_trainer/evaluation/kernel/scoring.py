@@ -3,8 +3,15 @@
 import math
 
 from nextop.rules.expression import LARGEST_EXPONENT, TINY_DIVISOR
+from nextop.rules.rule import LAST_EXPEDITED, OVERDUE_SCALE
 from nextop_trainer.evaluation.kernel.codes import Code
-from nextop_trainer.evaluation.kernel.layout import Floor, Records, Scratch, compiled
+from nextop_trainer.evaluation.kernel.layout import (
+    Floor,
+    Records,
+    Scratch,
+    compiled,
+    compiled_apart,
+)
 from nextop_trainer.evaluation.kernel.terminals import fill_terminal
 
 
@@ -23,7 +30,28 @@ def best_scored(
             left, right = registers[instruction.left], registers[instruction.right]
             for place in range(count):
                 out[place] = _compute(code, left[place], right[place], instruction.value)
-    return _least(registers[len(scratch.program) - 1], entries, count)
+    scores = registers[len(scratch.program) - 1][:count]
+    if floor.fixtures.has_priorities:
+        _apply_priorities(floor.jobs, floor.fixtures.max_wait, entries, scores, now)
+    return _least(scores, entries, count)
+
+
+@compiled_apart
+def _apply_priorities(
+    jobs: Records, max_wait: float, entries: Records, scores: Records, now: float
+) -> None:
+    any_expedited, any_overdue = False, False
+    for place in range(len(scores)):
+        any_expedited |= jobs[entries[place].job].expedite
+        any_overdue |= now - entries[place].since >= max_wait
+    for place in range(len(scores)):
+        if any_expedited:
+            score = scores[place] if math.isfinite(scores[place]) else math.inf
+            scores[place] = (
+                min(score, LAST_EXPEDITED) if jobs[entries[place].job].expedite else math.inf
+            )
+        elif any_overdue:
+            scores[place] = -OVERDUE_SCALE * (now - entries[place].since)
 
 
 @compiled

@@ -4,9 +4,10 @@ from math import inf
 
 from nextop.rules.terminals import DISCOUNT_PER_STEP, NO_DUE_DATE
 from nextop.shop.timegrid import MICROS
+from nextop_trainer.evaluation.kernel.calendars import work_in_hand
 from nextop_trainer.evaluation.kernel.codes import Code
 from nextop_trainer.evaluation.kernel.layout import NONE, Floor, Record, Records, compiled
-from nextop_trainer.evaluation.kernel.moves import work_in_hand
+from nextop_trainer.evaluation.kernel.moves import setup_for
 
 
 @compiled
@@ -37,11 +38,11 @@ def _of_operation(code: int, floor: Floor, entry: Record, now: float) -> float:
     if code == Code.PT:
         return float(entry.duration)
     if code == Code.NPT:
-        return float(floor.steps[entry.step].next_duration)
+        return float(floor.fixtures.steps[entry.step].next_duration)
     if code == Code.NOR:
         return float(floor.jobs[entry.job].end_step - entry.step)
     if code == Code.WKR:
-        return float(floor.steps[entry.step].work_left)
+        return float(floor.fixtures.steps[entry.step].work_left)
     if code == Code.TWK:
         return float(floor.jobs[entry.job].total_work)
     if code == Code.IT:
@@ -57,13 +58,13 @@ def _of_order(code: int, floor: Floor, entry: Record, now: float) -> float:
     if code == Code.W:
         return float(job.weight)
     to_due = NO_DUE_DATE if job.due == inf else float(job.due - now)
-    return to_due if code == Code.DD else float(to_due - floor.steps[entry.step].work_left)
+    return to_due if code == Code.DD else float(to_due - floor.fixtures.steps[entry.step].work_left)
 
 
 @compiled
 def _of_shop(code: int, floor: Floor, machine: Record, entry: Record, now: float) -> float:
     if code == Code.SETUP:
-        return 0.0
+        return setup_for(floor, machine, floor.fixtures.steps[entry.step])
     if code == Code.NIQ:
         return float(machine.queue_length)
     if code == Code.WIQ:
@@ -74,7 +75,7 @@ def _of_shop(code: int, floor: Floor, machine: Record, entry: Record, now: float
         return _congested_work_remaining(floor, entry)
     if code == Code.ROUTEQ:
         return _work_queued_on_route(floor, entry)
-    return _of_next_machine(code, floor, floor.steps[entry.step].next_machine, now)
+    return _of_next_machine(code, floor, floor.fixtures.steps[entry.step].next_machine, now)
 
 
 @compiled
@@ -83,7 +84,9 @@ def _of_next_machine(code: int, floor: Floor, number: int, now: float) -> float:
         return 0.0
     machine = floor.machines[number]
     if code == Code.WINQ:
-        return float(machine.waiting_micros / MICROS + work_in_hand(machine, now))
+        return float(
+            machine.waiting_micros / MICROS + work_in_hand(floor.fixtures.closed, machine, now)
+        )
     if code == Code.NINQ:
         return float(machine.queue_length)
     return float(machine.unstarted_micros / MICROS)
@@ -93,7 +96,7 @@ def _of_next_machine(code: int, floor: Floor, number: int, now: float) -> float:
 def _congested_work_remaining(floor: Floor, entry: Record) -> float:
     weighted, total = 0.0, floor.tally[0].waiting_micros
     for place in range(entry.step, floor.jobs[entry.job].end_step):
-        step = floor.steps[place]
+        step = floor.fixtures.steps[place]
         weighted += step.duration * floor.machines[step.machine].waiting_micros
     return float(weighted / total) if total else 0.0
 
@@ -110,7 +113,7 @@ def _mean_waiting_micros(floor: Floor) -> float:
 def _excess_congested_work(floor: Floor, entry: Record, mean: float) -> float:
     excess, discount = 0.0, 1.0
     for place in range(entry.step, floor.jobs[entry.job].end_step):
-        step = floor.steps[place]
+        step = floor.fixtures.steps[place]
         excess += discount * step.duration * (floor.machines[step.machine].waiting_micros - mean)
         discount *= DISCOUNT_PER_STEP
     return excess / mean
@@ -120,5 +123,5 @@ def _excess_congested_work(floor: Floor, entry: Record, mean: float) -> float:
 def _work_queued_on_route(floor: Floor, entry: Record) -> float:
     micros = 0.0
     for place in range(entry.step + 1, floor.jobs[entry.job].end_step):
-        micros += floor.machines[floor.steps[place].machine].waiting_micros
+        micros += floor.machines[floor.fixtures.steps[place].machine].waiting_micros
     return micros / MICROS

@@ -1,0 +1,81 @@
+"""Applies an event to the shop and writes it down, with whatever follows from it."""
+
+import time
+
+import structlog
+
+from nextop.daemon.reconcile import reconcile
+from nextop.errors import MessageError
+from nextop.historian.event_log import Provenance
+from nextop.historian.store import Historian
+from nextop.planning.scheduler import Scheduler
+from nextop.shop.events import Created, Event, Finished, Presumed, Rework, Started
+from nextop.shop.outcomes import UnknownOrderError
+from nextop.shop.transitions import apply_event
+
+log = structlog.get_logger()
+
+LOOK_FOR_OVERDUE_SECONDS = 60
+
+
+class Ledger:
+    def __init__(self, scheduler: Scheduler, historian: Historian) -> None:
+        self._scheduler = scheduler
+        self._shop = scheduler.shop
+        self._historian = historian
+        self._last_look = 0.0
+
+    def enter(self, event: Event | Rework, source: Provenance) -> str | None:
+        """Returns the anomalies, if any. Raises, and leaves the shop as it was, if it cannot apply."""
+        try:
+            anomaly = self._apply(event, source)
+        except UnknownOrderError as error:
+            if not isinstance(event, Started | Finished):
+                raise
+            self._historian.early_reports.keep(event, source, max(self._shop.now, event.at))
+            raise MessageError(f"{error}; the report will count if it comes within a day") from None
+        if isinstance(event, Created):
+            for report, its_source in self._historian.early_reports.take(
+                event.order, self._shop.now
+            ):
+                self._enter_early(report, its_source)
+        return anomaly
+
+    def give_up_on_overdue(self, after: float | None) -> None:
+        """A lost `finished` must not block a machine and an order for ever."""
+        shop = self._shop
+        if after is None or abs(shop.now - self._last_look) < min(LOOK_FOR_OVERDUE_SECONDS, after):
+            return
+        self._last_look = shop.now
+        for name, machine in shop.machines.items():
+            if machine.running is not None and machine.down_since is None:
+                patience = max(after, machine.running.step.duration_on(name))
+                if machine.add_work(machine.busy_until, patience) < shop.now:
+                    self._apply(Presumed(shop.now, name), Provenance("", None, None, time.time()))
+
+    def _enter_early(self, report: Started | Finished, source: Provenance) -> None:
+        machine = self._shop.machine(report.machine)
+        if isinstance(report, Started) and (machine.running or machine.busy_until > report.at):
+            report = Finished(
+                report.at, report.machine, report.order, report.step
+            )  # it has moved on
+        if source.event_id and self._historian.events.subject_of(source.topic, source.event_id):
+            return
+        try:
+            self._apply(report, source, "the report came before its order")
+        except MessageError as error:  # it is among the refused messages already
+            log.warning("an early report does not fit its order", reason=str(error))
+
+    def _apply(self, given: Event | Rework, source: Provenance, *remarks: str) -> str | None:
+        historian, now = self._historian, max(self._shop.now, given.at)
+        event = reconcile(given, source.event_id is not None, self._shop, historian.orders)
+        outcome = apply_event(self._shop, event, now)
+        outcome.anomalies += remarks
+        self._scheduler.observe(event, outcome)
+        anomaly = "; ".join(outcome.anomalies) or None
+        seq = historian.events.append(event, source, now, anomaly)
+        historian.orders.record(event, outcome, seq)
+        historian.actuals.record(outcome, seq)
+        if anomaly is not None:
+            log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
+        return anomaly

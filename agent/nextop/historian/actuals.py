@@ -1,0 +1,49 @@
+"""What really happened: how long steps took, and when machines were down."""
+
+import sqlite3
+from statistics import median
+
+from nextop.shop.disturbances import Breakdown, Disturbances, Timing
+from nextop.shop.outcomes import Outcome
+from nextop.shop.routings import Rate
+
+LATEST_TIMINGS = 20
+FEWEST_TIMINGS = 3
+LARGEST_CORRECTION = 5.0  # either way; beyond that, the reports are likelier wrong than the routing
+
+
+class Actuals:
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+
+    def record(self, outcome: Outcome, seq: int) -> None:
+        for job, step, _, machine, _, worked in outcome.steps:
+            if worked is not None and machine is not None:
+                planned, order = job.route[step - 1].duration_on(machine), job.order
+                self._sql.execute(
+                    "INSERT INTO timings VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    (seq, machine, planned, worked, order.product, step, order.quantity),
+                )
+        if (down := outcome.breakdown) is not None:
+            row = (seq, down.machine, down.start, down.end)
+            self._sql.execute("INSERT INTO breakdowns VALUES (?, ?, ?, ?)", row)
+
+    def since(self, seq: int) -> Disturbances:
+        timings = "SELECT machine, planned, actual FROM timings WHERE event > ?"
+        breakdowns = "SELECT machine, started, ended FROM breakdowns WHERE event > ?"
+        return Disturbances(
+            [Timing(*row) for row in self._sql.execute(timings, (seq,))],
+            [Breakdown(*row) for row in self._sql.execute(breakdowns, (seq,))],
+        )
+
+    def correction(self, product: str, step: int, machine: str, rate: Rate) -> float:
+        """The median of the latest actual times over the routing's, which one odd run cannot move."""
+        rows = self._sql.execute(
+            "SELECT actual, quantity FROM timings WHERE product = ? AND step = ? AND machine = ?"
+            " ORDER BY event DESC LIMIT ?",
+            (product, step, machine, LATEST_TIMINGS),
+        )
+        ratios = [actual / rate.duration(count) for actual, count in rows if rate.duration(count)]
+        if len(ratios) < FEWEST_TIMINGS:
+            return 1.0
+        return min(max(float(median(ratios)), 1 / LARGEST_CORRECTION), LARGEST_CORRECTION)

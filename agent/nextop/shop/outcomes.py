@@ -1,0 +1,36 @@
+"""What an event did, for the historian's tables."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from nextop.errors import MessageError, quoted
+from nextop.shop.disturbances import Breakdown
+from nextop.shop.jobs import Job
+from nextop.shop.state import Shop
+
+
+class UnknownOrderError(MessageError):
+    """An event about an order that the shop does not have."""
+
+
+class StepChange(NamedTuple):
+    job: Job
+    step: int
+    state: Literal["unstarted", "running", "finished", "skipped"]
+    machine: str | None
+    at: float | None  # None where the floor never reported it
+    worked: float | None = None  # a finished step's own working seconds, if both ends are known
+
+
+@dataclass(slots=True)
+class Outcome:
+    edited: Job | None = None
+    steps: list[StepChange] = field(default_factory=list)
+    anomalies: list[str] = field(default_factory=list)
+    breakdown: Breakdown | None = None  # one that has just ended
+
+
+def open_job(shop: Shop, name: str) -> Job:
+    if name not in shop.jobs:
+        raise UnknownOrderError(f"order: there is no open order {quoted(name)}")
+    return shop.jobs[name]

@@ -1,0 +1,232 @@
+import json
+import re
+
+import pytest
+import yaml
+
+from nextop.config.loading import load_config
+from nextop.errors import FileError
+from nextop.files.order_files import read_order_file
+from tests.support.desk import Desk, created
+from tests.support.files import ROOT
+
+MONDAY = 1772427600  # 2026-03-02, 06:00 in Berlin
+HOUR, DAY = 3600, 86400
+
+
+@pytest.fixture
+def floor(tmp_path):
+    text = (ROOT / "config" / "floor.yaml").read_text().replace("plant-a", "s")
+    (tmp_path / "c.yaml").write_text(
+        f"{text}  offer_hold: 0\nclock: events\nrule: SSPT\ndata_dir: ."
+    )
+    desk = Desk(tmp_path, load_config(tmp_path / "c.yaml"))
+    desk.tick(MONDAY)
+    yield desk
+    desk.close()
+
+
+def milled(desk, name, family, duration=600, machine="mill-1"):
+    step = {"machine": machine, "duration": duration, "family": family}
+    return desk.edit("created", name, operations=[step])
+
+
+def plan(desk):
+    slots = desk.scheduler.start_plan(desk.scheduler.offers)
+    return [(s.machine, s.start - MONDAY, s.end - MONDAY, s.setup) for s in slots]
+
+
+def route(desk, name):
+    rows = desk.rows(f"SELECT machines FROM operations WHERE order_name = '{name}' ORDER BY step")
+    return [json.loads(machines) for (machines,) in rows]
+
+
+def test_product_quantity_and_due_date_are_enough(floor):
+    floor.edit("created", "A", product="bracket", quantity=10, due="2026-03-02T14:00")
+    assert route(floor, "A") == [{"saw": 420}, {"mill-1": 900, "mill-2": 900}, {"oven": 7200}]
+    assert floor.rows("SELECT due FROM orders") == [(MONDAY + 8 * HOUR,)]
+    assert plan(floor) == [("saw", 0, 420, 0), ("mill-1", 720, 1620, 0), ("oven", 1920, 9120, 0)]
+    floor.edit("updated", "A", product="cover", quantity=2)
+    assert route(floor, "A") == [{"mill-1": 120, "saw": 500}]
+
+
+@pytest.mark.parametrize(
+    ("fields", "reason"),
+    [
+        (
+            {"product": "brackets", "quantity": 1},
+            "product: no routing is known for 'brackets' (did",
+        ),
+        ({"product": "bracket"}, "quantity: missing"),
+        ({"product": "bracket", "quantity": 0}, "quantity: expected a number > 0"),
+        ({"product": "bracket", "quantity": 1e9}, "quantity: step 1 would take over"),
+        ({"quantity": 5}, "product: missing"),
+    ],
+)
+def test_a_bad_product_order_is_rejected_by_field(floor, fields, reason):
+    assert floor.edit("created", "A", **fields).reason.startswith(reason)
+
+
+def test_routings_are_corrected_by_actual_working_time(floor):
+    for number, (start, worked) in enumerate([(0, 840), (HOUR, 840), (6 * HOUR - 400, 840 + 1800)]):
+        floor.edit("created", number, product="bracket", quantity=10, ts=MONDAY + start)
+        assert route(floor, number)[0] == {"saw": 420}
+        floor.report("saw", "started", number, 1)
+        floor.report("saw", "finished", number, 1, ts=MONDAY + start + worked)
+    assert floor.rows("SELECT actual FROM timings") == [(840,)] * 3  # the last spans the break
+    floor.edit("created", "next", product="bracket", quantity=20)
+    assert route(floor, "next")[:2] == [{"saw": 2 * 720}, {"mill-1": 1800, "mill-2": 1800}]
+
+
+def test_a_closed_machine_gets_no_offer_and_work_goes_to_one_that_is_open(floor):
+    floor.tick(MONDAY + 2 * DAY + 2 * HOUR)  # the saw's maintenance begins
+    floor.order("only", ("saw", 60))
+    floor.edit("created", "either", operations=[{"machines": {"saw": 60, "mill-2": 900}}])
+    assert floor.offers == {"mill-2": "either"}
+    floor.tick(MONDAY + 2 * DAY + 6 * HOUR)
+    assert floor.offers == {}
+    floor.tick(MONDAY + 2 * DAY + 6.5 * HOUR)
+    assert floor.offers == {"saw": "only", "mill-2": "either"}
+
+
+def test_changeovers_count_in_the_choice_and_the_plan_and_survive_a_restart(floor):
+    milled(floor, "first", "steel")
+    floor.report("mill-1", "started", "first", 1)
+    floor.restart()
+    for name, family, duration in (("A", "alu", 60), ("T", "titanium", 60), ("S", "steel", 900)):
+        milled(floor, name, family, duration)
+    floor.report("mill-1", "finished", "first", 1, ts=MONDAY + 600)
+    assert floor.offers == {"mill-1": "S"}
+    assert [slot[1:] for slot in plan(floor)] == [
+        (600, 1500, 0),
+        (1500, 2760, 1200),
+        (2760, 4620, 1800),
+    ]
+
+
+def test_of_a_centres_free_machines_the_one_already_set_up_gets_the_work(floor):
+    for machine, family in (("mill-1", "steel"), ("mill-2", "alu")):
+        milled(floor, family, family, machine=machine)
+        floor.report(machine, "started", family, 1)
+        floor.report(machine, "finished", family, 1)
+    milled(floor, "next", "alu", machine="mill")
+    assert floor.offers == {"mill-2": "next"}
+    assert "'mill' is a work centre" in floor.report("mill", "up").reason
+
+
+def test_the_next_step_is_offered_when_the_transfer_is_over(floor):
+    floor.order("A", ("saw", 60), ("oven", 60))
+    floor.report("saw", "started", "A", 1)
+    floor.report("saw", "finished", "A", 1, ts=MONDAY + 60)
+    floor.restart()
+    floor.tick(MONDAY + 359)
+    assert floor.offers == {}
+    floor.tick(MONDAY + 360)
+    assert floor.offers == {"oven": "A"}
+
+
+def test_an_expedited_order_goes_first_and_then_one_that_has_waited_too_long(floor):
+    floor.order("long", ("oven", 9000))
+    floor.order("short", ("oven", 1), ts=MONDAY + DAY)
+    floor.order("rush", ("oven", 5000))
+    assert floor.offers == {"oven": "short"}
+    floor.tick(MONDAY + 2 * DAY)
+    assert floor.offers == {"oven": "long"}
+    floor.edit("expedited", "rush")
+    assert floor.offers == {"oven": "rush"}
+    floor.edit("updated", "rush", expedite=False)
+    assert floor.offers == {"oven": "long"}
+
+
+def test_interrupted_work_restarts_elsewhere_if_the_floor_says_so(floor):
+    milled(floor, "A", None, machine="mill")
+    floor.report("mill-1", "started", "A", 1)
+    floor.report("mill-1", "down", ts=MONDAY + 100)
+    assert floor.offers == {}
+    floor.report("mill-1", "down", restart=True)
+    assert plan(floor) == [("mill-2", 100, 700, 0)]
+    assert floor.rows("SELECT status, started FROM operations") == [("unstarted", None)]
+    floor.report("mill-1", "up", ts=MONDAY + 900)
+    (breakdown,) = read_order_file(floor.config.historian_path).disturbances.breakdowns
+    assert (breakdown.machine, breakdown.end - breakdown.start) == ("mill-1", 800)
+
+
+def test_rework_adds_steps_next_even_to_a_finished_order(desk):
+    again = [{"machine": "saw", "duration": 7}]
+    desk.order("A", ("saw", 5), ("mill", 5))
+    desk.report("saw", "started", "A", 1)
+    desk.edit("rework", "A", operations=again)
+    assert route(desk, "A") == [{"saw": 5}, {"saw": 7}, {"mill": 5}]
+    desk.report("mill", "finished", "A", 3)
+    assert desk.edit("rework", "A", operations=again).status == "accepted"
+    desk.restart()
+    assert (desk.offers, desk.scheduler.offers["saw"].step) == ({"saw": "A"}, 4)
+    assert desk.rows("SELECT status, completed FROM orders") == [("open", None)]
+
+
+def test_reports_that_come_before_their_order_count_when_it_arrives(desk):
+    assert "will count if it comes" in desk.report("saw", "started", "A", 1, ts=10, id=1).reason
+    desk.report("saw", "finished", "A", 1, ts=20)
+    desk.restart()
+    desk.order("A", ("saw", 5), ("mill", 5), ts=30)
+    assert desk.offers == {"mill": "A"}
+    assert desk.rows("SELECT started, finished FROM operations WHERE step = 1") == [(10, 20)]
+    assert desk.rows("SELECT DISTINCT anomaly FROM events") == [
+        (None,),
+        ("the report came before its order",),
+    ]
+    assert desk.report("saw", "started", "A", 1, id=1).status == "duplicate"
+
+
+def test_an_early_start_does_not_displace_what_the_machine_has_begun_since(desk):
+    desk.report("saw", "started", "A", 1, ts=10)
+    desk.order("B", ("saw", 50), ts=15)
+    desk.report("saw", "started", "B", 1, ts=20)
+    desk.order("A", ("saw", 5), ("mill", 5), ts=30)
+    assert desk.scheduler.shop.machines["saw"].running.order.name == "B"
+    assert desk.offers == {"mill": "A"}
+
+
+def test_an_overrun_of_hours_is_waited_for_and_recorded(desk):
+    desk.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.tick(5 * HOUR)
+    assert desk.offers == {}
+    assert desk.report("saw", "finished", "A", 1).reason == "the step overran by 5.0 hours"
+
+
+def test_a_lost_finish_blocks_neither_machine_nor_order_for_ever(desk):
+    desk.send("orders", [created("A", ("saw", 60), ("mill", 1)), created("B", ("saw", 90))])
+    desk.report("saw", "started", "A", 1, ts=0)
+    desk.tick(DAY + 61)
+    desk.restart()
+    assert desk.offers == {"saw": "B", "mill": "A"}
+    assert "never reported as finished" in desk.rows("SELECT anomaly FROM events")[-1][0]
+    assert desk.report("saw", "finished", "A", 1, ts=70).status == "accepted"
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"timezone": "Berlin"}, "timezone: 'Berlin' is not a time zone"),
+        ({"calendar": "days"}, "calendar: 'days' is not under calendars"),
+        ({"calendars": {"d": {"shifts": ["Mon 8-16"]}}}, "d.shifts[0]: 'Mon 8-16' is not like"),
+        ({"calendars": {"d": {"shifts": ["Mun 08:00-16:00"]}}}, "'Mun' is not a day"),
+        ({"calendars": {"d": {"shifts": ["08:00-25:00"]}}}, "25:00 is not a time of day"),
+        ({"calendars": {"d": {"breaks": "00:00-24:00"}}}, "calendars.d: is never open"),
+        ({"calendars": {"d": {"holidays": ["25.12.2026"]}}}, "d.holidays[0]: '25.12.2026' is not"),
+        ({"machines": {"m": {"maintenance": "2026-03-04 08:00 to 07:00"}}}, "does not end after"),
+        ({"changeover": {"to": {"alu": -1}}}, "line 4: changeover.to.alu: expected a number >= 0"),
+        ({"work_centres": {"a": ["b/c"]}}, "work_centres.a[0]: 'b/c' cannot be part of a topic"),
+        ({"products": {"p": {"steps": [{"machine": "m"}]}}}, "p.steps[0]: give setup or per_piece"),
+        (
+            {"machines": ["saw"], "products": {"p": {"steps": [{"machine": "sav", "setup": 1}]}}},
+            "did you mean saw?",
+        ),
+    ],
+)
+def test_a_bad_floor_setting_is_refused_with_its_place(tmp_path, settings, reason):
+    (tmp_path / "c.yaml").write_text("site: s\n" + yaml.safe_dump(settings))
+    with pytest.raises(FileError, match=re.escape(reason)) as caught:
+        load_config(tmp_path / "c.yaml")
+    assert "line 1:" not in str(caught.value)
