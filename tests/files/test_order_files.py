@@ -1,9 +1,14 @@
+import csv
 import re
 
 import pytest
 
 from nextop.errors import FileError
 from nextop.files.order_files import read_order_file
+from nextop.planning.replay import replay
+from nextop.rules.catalogue import read_rule
+from nextop.shop.routings import Routings
+from tests.support.feasibility import assert_feasible
 from tests.support.files import ROOT
 from tests.support.generators import order
 
@@ -11,19 +16,37 @@ INSTANCE = "# two jobs\n2 3\n0 5  1 2.5\n\n1 4 0 1 1 3  # revisits\n"
 LINES = (ROOT / "config" / "orders.jsonl").read_text()
 
 
-@pytest.fixture
-def read(tmp_path):
-    def reading(content):
-        path = tmp_path / "orders"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_order_file(path)
-
-    return reading
-
-
 def test_an_instance_may_be_ragged_revisit_machines_and_leave_one_unused(read):
     expected = [order("1", ("0", 5), ("1", 2.5)), order("2", ("1", 4), ("0", 1), ("1", 3))]
     assert read(INSTANCE).orders == expected
+
+
+@pytest.mark.parametrize("header", ["2 3", "2\t3\t1.5"])
+def test_a_flexible_instance_is_told_by_its_content(read, header):
+    expected = [order("1", {"1": 5, "3": 4}, ("2", 6)), order("2", ("3", 2))]
+    assert read(f"{header}\n2  2 1 5 3 4  1 2 6\n1  1 3 2\n").orders == expected
+
+
+def test_a_flag_settles_an_instance_that_reads_both_ways(read):
+    assert read("1 3\n1 1 2 5", instance_form="flexible").orders == [order("1", ("2", 5))]
+    assert read("1 3\n1 1 2 5", instance_form="standard").orders == [order("1", ("1", 1), ("2", 5))]
+
+
+def test_work_centres_apply_to_instances_and_json_lines(read):
+    routings = Routings(work_centres={"0": ("a", "b"), "saw": ("a", "b")})
+    for text, seconds in ((INSTANCE, 5), (LINES, 900)):
+        first = read(text, routings=routings).orders[0].operations[0]
+        assert first.machines == {"a": seconds, "b": seconds}
+
+
+@pytest.mark.parametrize("name", [f"mk{number:02}" for number in range(1, 11)])
+def test_brandimarte_instances_get_feasible_plans(data, name):
+    with (data / "best-known.csv").open() as table:
+        bounds = {row["instance"]: float(row["lower_bound"]) for row in csv.DictReader(table)}
+    orders = read_order_file(data / "instances" / f"{name}.txt").orders
+    slots = replay(orders, read_rule("MWKR"))
+    assert_feasible(orders, slots)
+    assert bounds[name] <= max(slot.end for slot in slots) < 2 * bounds[name]
 
 
 def test_json_lines_give_arrivals_due_dates_weights_and_alternatives(read):
@@ -46,7 +69,7 @@ def test_an_array_reads_like_lines(read):
 
 def test_what_is_assumed_or_set_aside_is_said(read):
     line = '{"id": 1, "order": "A", "operations": [{"machine": "saw", "duration": 1}]}\n'
-    orders, notes = read(LINES + line + line)
+    orders, notes, *_ = read(LINES + line + line)
     assert orders[-1].arrival == orders[-2].arrival
     assert notes == [
         "Set aside 1 event(s) with the id of an earlier one.",
@@ -58,7 +81,11 @@ def test_what_is_assumed_or_set_aside_is_said(read):
     ("content", "reason"),
     [
         ("\n", "holds no orders"),
-        ("order,machine\nA,saw", "line 1: expected JSON Lines of orders, or a job-shop instance"),
+        ("Dear Sir", "line 1: expected JSON Lines, a job-shop instance, or a table"),
+        ("1 2 1\n2 1 1 5", "line 2: the counts of steps and alternatives do not fit"),
+        ("1 2 1\n1 1 0 5", "line 2, step 1: machine '0' is not one of 1 to 2"),
+        ("1 2 1\n1 2 1 5 1 6", "line 2, step 1: machine 1 is listed twice"),
+        ("1 3\n1 1 2 5", "say which with --instance-form"),
         ("3 2\n0 1\n1 1", "line 1: it promises 3 jobs, but 2 lines follow"),
         ("1 2\n0 1 1", "line 2: expected 'machine duration' pairs"),
         ("1 2\n0 1 2 1", "line 2, step 2: machine '2' is not one of 0 to 1"),
@@ -68,9 +95,9 @@ def test_what_is_assumed_or_set_aside_is_said(read):
         (LINES.replace("300", '"x"'), "line 2: operations[0].duration: expected a number"),
         (LINES[:-9], "line 3: not JSON"),
         (LINES + '{"event": "held", "order": "WO-1"}', "line 4: event: a file holds only created"),
-        (LINES.replace("WO-2", "Säge").encode("cp1252"), "line 2: the text is not UTF-8"),
+        (LINES.replace("WO-2", "Łódź").encode("cp852"), "line 2: the text is not UTF-8"),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_a_bad_file_is_refused_with_cause_and_place(read, content, reason):
     with pytest.raises(FileError, match=re.escape(reason)):

@@ -1,1 +1,1 @@
-"""Readers of order files and benchmark instances."""
+"""Readers of order tables, production logs, historians and benchmark instances."""

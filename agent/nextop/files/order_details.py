@@ -1,6 +1,7 @@
 """What a table says of an order as a whole, on any or all of the order's rows."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from nextop.errors import FileError, MessageError, quoted
@@ -34,7 +35,7 @@ class OrderDetails:
     def order(self, rows: list[Row], arrival: float, route: tuple[Operation, ...]) -> Order:
         if len(route) > MAX_ROUTE_LENGTH:
             raise self._table.error(rows[-1], "order", f"has over {MAX_ROUTE_LENGTH} operations")
-        weight = self.agreed(rows, "weight", lambda *at: self.amounts.positive(*at, MAX_WEIGHT))
+        weight = self.agreed(rows, "weight", partial(self.amounts.positive, limit=MAX_WEIGHT))
         name = self._table.name(rows[0], "order")
         due, release = self.time(rows, "due"), self.time(rows, "release")
         return Order(name, arrival, route, due, weight or 1.0, release)

@@ -13,7 +13,7 @@ from nextop.files.sheets import Row
 from nextop.files.tables import Table
 from nextop.shop.orders import Operation, Order
 from nextop.shop.routings import Routings
-from nextop.wire.limits import MAX_ALTERNATIVES, MAX_DURATION
+from nextop.wire.limits import MAX_ALTERNATIVES
 
 _ORDER_ROLES = ("order", "arrival", "due", "release", "weight")
 _STEP_NUMBER = re.compile(r"(?:op|step)?\W?(\d{1,15})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
@@ -34,7 +34,7 @@ def read_order_table(table: Table, options: ReadOptions, now: float) -> OrderFil
         else:
             route = tuple(_operation(table, details, step) for step in _steps(table, rows))
             orders.append(details.order(rows, arrival, route))
-    notes = [*table.notes_on_columns(), *table.notes, *details.times.notes()]
+    notes = [table.note_on_columns(), *table.notes, *details.times.notes()]
     if unknown := len(orders) - len(known):
         when = "with the first" if known else "now" if details.times.are_dated else "at 0"
         notes.append(f"{unknown} order(s) have no arrival, and are taken to arrive {when}.")
@@ -72,10 +72,8 @@ def _routed_order(
     try:
         route = routings.route(product, quantity)
     except MessageError as error:
-        cause = str(error).removeprefix("product: ")
-        raise FileError(f"{table.place(row, 'product')}: {cause}") from None
-    if any(max(operation.machines.values()) > MAX_DURATION for operation in route):
-        raise table.error(row, "quantity", f"makes an operation longer than {MAX_DURATION} s")
+        role, _, cause = str(error).partition(": ")
+        raise FileError(f"{table.place(row, role)}: {cause}") from None
     return replace(details.order(rows, arrival, route), product=product, quantity=quantity)
 
 

@@ -28,7 +28,7 @@ class _Report(NamedTuple):
 
 
 def is_production_log(table: Table) -> bool:
-    return table.has("start") and table.has("machine")
+    return table.has("machine") and any(table.cell(row, "start") != "" for row in table.rows)
 
 
 def read_production_log(table: Table, options: ReadOptions) -> OrderFile:
@@ -54,7 +54,7 @@ def read_production_log(table: Table, options: ReadOptions) -> OrderFile:
     operations = sum(len(order.operations) for order in orders)
     arrives = "by" if table.has("arrival") else "at"
     notes = [
-        *table.notes_on_columns(),
+        table.note_on_columns(),
         *table.notes,
         *set_aside,
         *details.times.notes(),

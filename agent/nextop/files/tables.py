@@ -1,6 +1,8 @@
 """Finds the table in a sheet: its header, its rows, and what around them is not data."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -74,21 +76,14 @@ class Table:
     def keep_only(self, *roles: str) -> None:
         self.indexes = {role: index for role, index in self.indexes.items() if role in roles}
 
-    def notes_on_columns(self) -> list[str]:
+    def note_on_columns(self) -> str:
         taken = ", ".join(f"{role}={quoted(self.heading(role))}" for role in self.indexes)
         unused = [
             quoted(as_text(cell))
             for index, cell in enumerate(self.header.cells)
             if cell != "" and index not in self.indexes.values()
         ]
-        notes = [f"Columns: {taken}." + (f" Not used: {', '.join(unused)}." if unused else "")]
-        for role in ("order", "machine"):
-            spellings: dict[str, str] = {}
-            for name in dict.fromkeys(self.texts(role)):
-                if (first := spellings.setdefault(" ".join(name.lower().split()), name)) != name:
-                    notes.append(f"{quoted(first)} and {quoted(name)} are taken as two {role}s.")
-                    break
-        return notes
+        return f"Columns: {taken}." + (f" Not used: {', '.join(unused)}." if unused else "")
 
 
 class _Candidate(NamedTuple):
@@ -121,6 +116,8 @@ def find_table(sheets: list[Sheet], options: ReadOptions) -> Table:
         table.notes.append(f"Read the sheet {quoted(best.sheet)}.")
     table.require("order")
     _take_rows(table, list(best.rows))
+    if table.has("machine") and options.routings.machines is None:  # else a slip is refused
+        _unify_machines(table)
     return table
 
 
@@ -177,3 +174,18 @@ def _is_remark(table: Table, row: Row) -> bool:
 
 def _filled(row: Row) -> list[str]:
     return [as_text(cell) for cell in row.cells if cell != ""]
+
+
+def _unify_machines(table: Table) -> None:
+    """`SAW` among `saw` is a slip of the hand, which must not give the shop a second saw."""
+    usual: dict[str, str] = {}
+    slips = {}
+    for name, _ in Counter(table.texts("machine")).most_common():
+        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
+        if name.isprintable() and usual.setdefault(key, name) != name:
+            slips[name] = usual[key]
+            table.notes.append(f"The machine {quoted(name)} is taken as {quoted(usual[key])}.")
+    at = table.indexes["machine"]
+    for index, (line, cells) in enumerate(table.rows):
+        if name := slips.get(as_text(table.cell(table.rows[index], "machine")), ""):
+            table.rows[index] = Row(line, (*cells[:at], name, *cells[at + 1 :]))
