@@ -58,7 +58,7 @@ def test_work_between_is_the_reverse_of_adding_work():
 
 
 def test_an_always_open_calendar_equals_no_calendar():
-    assert calendar(shifts=["00:00-24:00"]) is None
+    assert calendar(shifts=["00:00-24:00"]).weekly is None
     always = Calendar("Europe/Berlin", tuple((d * DAY, (d + 1) * DAY) for d in range(7)))
     facilities = Facilities(default_station=Station(always))
     for random in map(Random, range(60)):

@@ -131,7 +131,8 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             )
         weekly, holidays = self._hours(*named)
         closed = tuple(merged(holidays + maintenance))
-        calendar = Calendar(self.timezone, weekly, closed) if weekly or closed else None
+        # One that is always open still counts as said, and so wins over hours inferred from a log.
+        calendar = Calendar(self.timezone, weekly, closed) if named[0] or closed else None
         return Station(calendar, None if changeover is None else _changeovers(changeover))
 
     def _hours(self, name: str | None, key: str) -> tuple[tuple[Span, ...] | None, list[Span]]:

@@ -18,7 +18,7 @@ class Actuals:
 
     def record(self, outcome: Outcome, seq: int) -> None:
         for job, step, _, machine, _, worked in outcome.steps:
-            if worked is not None and machine is not None:
+            if worked and machine is not None:  # both ends reported at once tell nothing
                 planned, order = job.route[step - 1].duration_on(machine), job.order
                 self._sql.execute(
                     "INSERT INTO timings VALUES (?, ?, ?, ?, ?, ?, ?)",
