@@ -4,12 +4,15 @@ from contextlib import closing
 
 import pytest
 from click.testing import CliRunner
+from msgspec.structs import replace
 
 from nextop.cli.main import main
 from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES
+from nextop.shop.orders import Operation
 from nextop_trainer import cli
 from nextop_trainer.experiments.shops import standard_shop
 from tests.support.files import ROOT, write_orders
+from tests.support.generators import EPOCH, order
 
 ORDERS = ROOT / "config" / "orders.jsonl"
 
@@ -106,3 +109,46 @@ def test_a_running_agents_historian_reads_like_a_file_of_its_orders(desk, tmp_pa
     with closing(sqlite3.connect(tmp_path / "other.db")) as other:
         other.execute("CREATE TABLE t (x)")
     assert "not a nextop historian" in run("plan", tmp_path / "other.db").stderr
+
+
+def test_all_three_commands_keep_the_real_logs_orders_and_refuse_its_damaged_copy(data):
+    log = data / "production-log" / "Production_Data.csv"
+    plan = json.loads(run("plan", log, "--json").stdout)
+    assert len({operation["order"] for operation in plan["operations"]}) == 225
+    assert plan["actual_mean_flow_time"] == pytest.approx(20.6 * 86400, rel=0.01)
+    ranking, training = run("compare", log).stdout, run("train", log, "--generations", 1).stdout
+    assert "replay the 225 orders" in ranking
+    assert "Trained on 180 orders" in training
+    assert "Tested on 45 orders" in training
+    for report in (ranking, training):
+        assert "20.6 days in the shop's log" in report
+        assert "The difference is no gain" in report
+    for command in ("plan", "compare", "train"):
+        refusal = run(command, log.with_name("Production_Data_excel_damaged.csv"))
+        assert (refusal.exit_code, "'Start Timestamp'" in refusal.stderr) == (1, True)
+
+
+def test_changeovers_are_counted_with_a_config_and_never_silently_ignored(tmp_path):
+    orders = [order(name, ("saw", 10), arrival=EPOCH) for name in "ABC"]
+    families = [
+        replace(o, operations=(Operation({"saw": 10}, f),))
+        for o, f in zip(orders, "xyx", strict=True)
+    ]
+    config = tmp_path / "c.yaml"
+    config.write_text("site: a\nchangeover: 100\nmachines: [saw, unused]")
+    path = write_orders(tmp_path / "o.jsonl", families)
+    assert "no changeover times are configured" in run("plan", path).stderr
+    plan = json.loads(run("plan", path, "--config", config, "--json").stdout)
+    assert [(step["order"], step.get("setup")) for step in plan["operations"]] == [
+        ("A", None),
+        ("C", None),
+        ("B", 100),
+    ]
+    ranking = json.loads(run("compare", path, "--config", config, "--json").stdout)
+    assert ranking["rules"][0]["spread"] == {
+        "mean": pytest.approx(160 / 3),
+        "p95": pytest.approx(119),
+        "worst": 130,
+    }
+    write_orders(path, orders)
+    assert "no operation has a family" in run("plan", path, "--config", config).stderr

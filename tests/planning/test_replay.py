@@ -1,5 +1,6 @@
 import csv
 from random import Random
+from statistics import fmean
 
 import pytest
 from msgspec.structs import replace
@@ -10,7 +11,7 @@ from nextop.planning.policy import Policy
 from nextop.planning.replay import completions_of, replay
 from nextop.rules.catalogue import read_rule
 from nextop.shop.state import Shop
-from tests.benchmarks.taillard import mean_gap
+from tests.benchmarks.instances import TAILLARD, gaps
 from tests.support.feasibility import assert_feasible, idle_spans_while_ready, in_order
 from tests.support.generators import (
     EPOCH,
@@ -127,4 +128,4 @@ def test_objectives_are_totals_and_early_orders_earn_no_credit():
 
 
 def test_the_mined_makespan_rule_is_within_an_eighth_of_taillards_best_known(data):
-    assert mean_gap(data, "mined-makespan") <= 0.125
+    assert fmean(gaps(data, TAILLARD, "mined-makespan")) <= 0.125

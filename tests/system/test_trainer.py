@@ -3,10 +3,15 @@ import sys
 
 import yaml
 
+from nextop.historian.database import read_database
+from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.wire.messages import encode
 from nextop_trainer.experiments.paper_runs import Cell, Instance, StudySettings, orders_of
 from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.service.schema import migrations
+from nextop_trainer.service.snapshot_store import SnapshotStore
 from tests.support.files import ROOT
+from tests.support.generators import EPOCH
 from tests.support.plant import eventually
 from tests.support.snapshots import chunks_of
 
@@ -70,3 +75,27 @@ def test_a_trainer_stops_cleanly_in_the_middle_of_a_training(plant):
     trainer.process.terminate()
     assert trainer.process.wait(120) == 0
     assert plant.rows("trainer", "SELECT count(*) FROM trainings") == [(0,)]
+
+
+def test_the_floors_calendars_changeovers_times_and_breakdowns_reach_the_trainer(plant):
+    floor = {"changeover": 30, "calendar": "c", "calendars": {"c": {"shifts": ["06:00-22:00"]}}}
+    plant.start("agent", clock="events", **floor)
+    plant.start("trainer")
+    step, saw = {"machine": "saw", "duration": 100, "family": "alu"}, "machines/saw/events"
+    for topic, seconds, event in (
+        ("orders", 0, {"event": "created", "order": "A", "operations": [step]}),
+        (saw, 0, {"event": "started", "order": "A"}),
+        (saw, 10, {"event": "down"}),
+        (saw, 50, {"event": "up"}),
+        (saw, 160, {"event": "finished", "order": "A"}),
+        ("clock", 600, {}),
+    ):
+        plant.watcher.ask(topic, event | {"ts": EPOCH + seconds})
+    eventually(lambda: plant.rows("trainer", "SELECT 1 FROM snapshots"))
+    with read_database(plant.folder / "trainer" / "s.trainer.db", migrations) as db:
+        store = SnapshotStore(db.conn)
+        seen, saw = store.disturbances_since(0), store.latest_snapshots(1)[0].shop.machines["saw"]
+    assert seen == Disturbances(
+        [Timing("saw", 100, 120)], [Breakdown("saw", EPOCH + 10, EPOCH + 50)]
+    )
+    assert (saw.family, saw.changeovers.default, saw.next_open(EPOCH - 60)) == ("alu", 30, EPOCH)

@@ -103,7 +103,8 @@ def order_file(command: Callable[..., None]) -> Callable[..., None]:
                 facilities=config.facilities(),
             )
         source = read_order_file(file, replace(options, timezone=timezone or options.timezone))
-        for note in source.notes:
+        ignored = source.facilities.ignored_changeovers(source.orders)
+        for note in filter(None, [*source.notes, ignored]):
             click.echo(f"Note: {note}", err=True)
         command(*args, source=source, config=config, **kwargs)
 

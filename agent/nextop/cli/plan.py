@@ -6,7 +6,7 @@ from nextop.cli.file_options import order_file
 from nextop.cli.tables import format_table
 from nextop.config.schema import Config
 from nextop.files.order_files import OrderFile
-from nextop.planning.objectives import DEFAULT_RULES, Objective, measure
+from nextop.planning.objectives import Objective, default_rule, measure
 from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
@@ -47,7 +47,8 @@ def plan(
     """
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period)
-    rule = rule or read_rule((config and config.rule) or DEFAULT_RULES[objective])
+    configured = read_rule(config.rule) if config and config.rule else None
+    rule = rule or configured or default_rule(objective, source.facilities)
     origin = orders[0].arrival
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     measures = measure(orders, completions_of(slots, orders), origin)

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from nextop.config.floor import FloorSettings
-from nextop.planning.objectives import DEFAULT_RULES, Objective
+from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.settings import Reschedule
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
@@ -100,7 +100,11 @@ class Config(FloorSettings, frozen=True, kw_only=True):
 
     @property
     def starting_rule(self) -> Rule:
-        return read_rule(self.rule or DEFAULT_RULES[self.agent_objective])
+        return (
+            read_rule(self.rule)
+            if self.rule
+            else default_rule(self.agent_objective, self.facilities())
+        )
 
     @property
     def historian_path(self) -> Path:

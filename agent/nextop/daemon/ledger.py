@@ -11,7 +11,7 @@ from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Created, Event, Finished, Presumed, Rework, Started
 from nextop.shop.outcomes import UnknownOrderError
-from nextop.shop.transitions import apply_event
+from nextop.shop.transitions import apply_event, order_from
 
 log = structlog.get_logger()
 
@@ -24,6 +24,7 @@ class Ledger:
         self._shop = scheduler.shop
         self._historian = historian
         self._last_look = 0.0
+        self._warnings: set[str | None] = {None}
 
     def enter(self, event: Event | Rework, source: Provenance) -> str | None:
         """Returns the anomalies, if any. Raises, and leaves the shop as it was, if it cannot apply."""
@@ -35,6 +36,9 @@ class Ledger:
             self._historian.early_reports.keep(event, source, max(self._shop.now, event.at))
             raise MessageError(f"{error}; the report will count if it comes within a day") from None
         if isinstance(event, Created):
+            self._warn_once(
+                self._shop.facilities.ignored_changeovers([order_from(event)]), event.order
+            )
             for report, its_source in self._historian.early_reports.take(
                 event.order, self._shop.now
             ):
@@ -52,6 +56,11 @@ class Ledger:
                 patience = max(after, machine.running.step.duration_on(name))
                 if machine.add_work(machine.busy_until, patience) < shop.now:
                     self._apply(Presumed(shop.now, name), Provenance("", None, None, time.time()))
+
+    def _warn_once(self, warning: str | None, order: str) -> None:
+        if warning not in self._warnings:
+            self._warnings.add(warning)
+            log.warning("no changeover is counted", order=order, reason=warning)
 
     def _enter_early(self, report: Started | Finished, source: Provenance) -> None:
         machine = self._shop.machine(report.machine)

@@ -77,7 +77,7 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     try:
         from openpyxl import load_workbook
     except ImportError:
-        raise FileError("workbook: reading xlsx needs pip install 'nextop[excel]'") from None
+        raise FileError("workbook: reading xlsx needs pip install '.[excel]'") from None
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are of no use here
             pages = load_workbook(io.BytesIO(data), data_only=True).worksheets

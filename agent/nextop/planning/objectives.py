@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from math import fsum
 from typing import Literal, NamedTuple, get_args
 
+from nextop.rules.catalogue import read_rule
+from nextop.rules.rule import Rule
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
 
@@ -12,12 +15,13 @@ Objective = Literal[
 ]
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 
-DEFAULT_RULES: dict[Objective, str] = {
-    "makespan": "PT/WKR",
-    "flow_time": "2PT+WINQ+NPT",
-    "tardiness": "Ferreira-R1",
-    "weighted_flow_time": "WSPT",
-    "weighted_tardiness": "ATC",
+# For a shop without changeovers, and for one with them.
+_DEFAULT_RULES: dict[Objective, tuple[str, str]] = {
+    "makespan": ("PT/WKR", "SSPT"),
+    "flow_time": ("2PT+WINQ+NPT", "SSPT"),
+    "tardiness": ("Ferreira-R1", "CR+SSPT"),
+    "weighted_flow_time": ("WSPT", "WSSPT"),
+    "weighted_tardiness": ("ATC", "ATCS"),
 }
 
 
@@ -32,6 +36,10 @@ class Measures(NamedTuple):
 
     def of(self, objective: Objective) -> float:
         return self[OBJECTIVES.index(objective)]
+
+
+def default_rule(objective: Objective, facilities: Facilities = PLAIN) -> Rule:
+    return read_rule(_DEFAULT_RULES[objective][facilities.has_changeovers])
 
 
 def is_about_due_dates(objective: Objective) -> bool:

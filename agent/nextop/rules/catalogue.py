@@ -32,6 +32,7 @@ HAND_RULES = {
 # Hand rules too, but where nothing has a changeover they only repeat the others.
 CHANGEOVER_RULES = {
     "SSPT": "SETUP + PT",
+    "WSSPT": "(SETUP + PT) / W",
     "SIMSET+SPT": "1000000*SETUP + PT",
     "SIMSET+EDD": "1000000*SETUP + DD",
     "2SSPT+WINQ+NPT": "2*(SETUP + PT) + WINQ + NPT",

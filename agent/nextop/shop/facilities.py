@@ -1,8 +1,11 @@
 """What is fixed about a shop: its working hours, changeovers and transfer time."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 from nextop.shop.calendars import Calendar
+from nextop.shop.orders import Order
 
 
 class Changeovers(Struct, frozen=True, omit_defaults=True):
@@ -38,6 +41,15 @@ class Facilities(Struct, frozen=True, omit_defaults=True):
     @property
     def has_changeovers(self) -> bool:
         return any(each.changeovers for each in (self.default_station, *self.stations.values()))
+
+    def ignored_changeovers(self, orders: Iterable[Order]) -> str | None:
+        """Why no changeover will be counted for these orders, if someone seems to expect one."""
+        has_families = any(step.family for order in orders for step in order.operations)
+        if has_families and not self.has_changeovers:
+            return "Operations have a family, but no changeover times are configured."
+        if self.has_changeovers and not has_families:
+            return "Changeover times are configured, but no operation has a family."
+        return None
 
 
 PLAIN = Facilities()

@@ -8,7 +8,7 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from nextop.planning.objectives import DEFAULT_RULES, Measures, Objective, measure
+from nextop.planning.objectives import Measures, Objective, default_rule, measure
 from nextop.planning.policy import ON_EVENT, Builder, Policy
 from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
@@ -121,7 +121,7 @@ def run_default_preset(
     orders: list[Order], objective: Objective, seed: int, generations: int
 ) -> list[Slot]:
     """It starts with the objective's default rule, and trains once, as soon as it may."""
-    rule, shop, slots = read_rule(DEFAULT_RULES[objective]), Shop(), []
+    rule, shop, slots = default_rule(objective), Shop(), []
     past, rest = orders[:FEWEST_ORDERS], orders[FEWEST_ORDERS:]
     if rest:
         slots = run_until(shop, past, ON_EVENT, rule, past[-1].arrival)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nextop.planning.objectives import DEFAULT_RULES, is_about_due_dates
+from nextop.planning.objectives import default_rule, is_about_due_dates
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.expression import Expression
 from nextop.rules.rule import Rule
@@ -36,7 +36,7 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
     if task.preset == "paper":
         return train_as_published(task, judge, on_progress)
     orders = since_last_shift(sorted(task.orders, key=lambda order: order.arrival))
-    replayed_by = task.current or read_rule(DEFAULT_RULES[task.objective])
+    replayed_by = task.current or default_rule(task.objective, task.facilities)
     if is_about_due_dates(task.objective) and all(order.due is None for order in orders):
         return Verdict(replayed_by, "no order has a due date, so there is no tardiness to save")
     if len(orders) < FEWEST_ORDERS:
@@ -66,7 +66,7 @@ def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> t
         return [training.resample(random, length) for _ in range(count)]
 
     race = Race(judge, draw, np.random.default_rng([task.seed, 0]))
-    default = read_rule(DEFAULT_RULES[task.objective])
+    default = default_rule(task.objective, task.facilities)
     contestants = (default, *task.conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
     known = {rule.tree: rule for rule in (*contestants, task.current or default)}
     ranking = [known[tree] for tree in race.rank(list(known), CATALOGUE_ROUNDS)]
