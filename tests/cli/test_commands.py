@@ -23,7 +23,7 @@ def run(*arguments):
 
 def test_plan_gives_times_from_the_first_arrival_and_totals():
     plan = json.loads(run("plan", ORDERS, "--rule", "spt", "--json").stdout)
-    assert {tuple(operation.values()) for operation in plan["operations"]} == {
+    assert {tuple(operation.values())[:5] for operation in plan["operations"]} == {
         ("WO-2", 1, "saw", 0, 300),
         ("WO-1", 1, "saw", 300, 1200),
         ("WO-2", 2, "mill-1", 300, 1500),
@@ -31,7 +31,7 @@ def test_plan_gives_times_from_the_first_arrival_and_totals():
         ("WO-3", 2, "saw", 1200, 1320.5),
         ("WO-1", 2, "mill-2", 1200, 3600),
     }
-    assert list(plan["operations"][0]) == ["order", "step", "machine", "start", "end"]
+    assert list(plan["operations"][0]) == ["order", "step", "machine", "start", "end", "setup"]
     assert (plan["makespan"], plan["flow_time"], plan["tardiness"]) == (3600, 5820.5, 0)
 
 
@@ -139,9 +139,9 @@ def test_changeovers_are_counted_with_a_config_and_never_silently_ignored(tmp_pa
     path = write_orders(tmp_path / "o.jsonl", families)
     assert "no changeover times are configured" in run("plan", path).stderr
     plan = json.loads(run("plan", path, "--config", config, "--json").stdout)
-    assert [(step["order"], step.get("setup")) for step in plan["operations"]] == [
-        ("A", None),
-        ("C", None),
+    assert [(step["order"], step["setup"]) for step in plan["operations"]] == [
+        ("A", 0),
+        ("C", 0),
         ("B", 100),
     ]
     ranking = json.loads(run("compare", path, "--config", config, "--json").stdout)

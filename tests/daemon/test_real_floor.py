@@ -6,7 +6,8 @@ import yaml
 
 from nextop.config.loading import load_config
 from nextop.errors import FileError
-from nextop.files.order_files import read_order_file
+from nextop.files.order_files import ReadOptions, read_order_file
+from nextop.shop.orders import Operation
 from tests.support.desk import Desk, created
 from tests.support.files import ROOT
 
@@ -215,7 +216,10 @@ def test_a_lost_finish_blocks_neither_machine_nor_order_for_ever(desk):
         ({"calendars": {"d": {"shifts": ["08:00-25:00"]}}}, "25:00 is not a time of day"),
         ({"calendars": {"d": {"breaks": "00:00-24:00"}}}, "calendars.d: is never open"),
         ({"calendars": {"d": {"holidays": ["25.12.2026"]}}}, "d.holidays[0]: '25.12.2026' is not"),
-        ({"machines": {"m": {"maintenance": "2026-03-04 08:00 to 07:00"}}}, "does not end after"),
+        (
+            {"machines": {"m": {"maintenance": "2026-03-04 08:00 to 2026-03-04 07:00"}}},
+            "does not end after",
+        ),
         ({"changeover": {"to": {"alu": -1}}}, "line 4: changeover.to.alu: expected a number >= 0"),
         ({"work_centres": {"a": ["b/c"]}}, "work_centres.a[0]: 'b/c' cannot be part of a topic"),
         ({"products": {"p": {"steps": [{"machine": "m"}]}}}, "p.steps[0]: give setup or per_piece"),
@@ -230,3 +234,72 @@ def test_a_bad_floor_setting_is_refused_with_its_place(tmp_path, settings, reaso
     with pytest.raises(FileError, match=re.escape(reason)) as caught:
         load_config(tmp_path / "c.yaml")
     assert "line 1:" not in str(caught.value)
+
+
+def test_an_erp_that_sends_product_and_quantity_again_keeps_the_rework(floor):
+    floor.edit("created", "A", product="bracket", quantity=10)
+    floor.report("saw", "finished", "A", 1)
+    floor.edit("rework", "A", operations=[{"machine": "saw", "duration": 500}])
+    floor.report("saw", "started", "A", 2)
+    floor.edit("updated", "A", product="bracket", quantity=10, due=MONDAY + DAY)
+    assert floor.edit("updated", "A", quantity=20).status == "accepted"
+    assert route(floor, "A")[1:3] == [{"saw": 500}, {"mill-1": 1800, "mill-2": 1800}]
+    assert floor.rows("SELECT due FROM orders") == [(MONDAY + DAY,)]
+
+
+def test_buffered_reports_do_not_undo_what_the_machine_has_said_since(desk):
+    desk.send("orders", [created(name, ("saw", 5), ("oven", 5)) for name in "HI"])
+    desk.report("saw", "started", "I", 1, ts=1800)
+    desk.report("saw", "started", "H", 1, ts=60)
+    desk.report("saw", "finished", "H", 1, ts=1740)
+    assert desk.scheduler.shop.machines["saw"].running.order.name == "I"
+    assert desk.rows("SELECT started, finished FROM operations LIMIT 1") == [(60, 1740)]
+    desk.report("oven", "up", ts=1900)
+    assert "stays up" in desk.report("oven", "down", ts=1850).reason
+    assert desk.offers == {"oven": "H"}
+
+
+def test_overtime_does_not_pass_for_quick_work(floor):
+    floor.edit("created", "A", product="cover", quantity=60, ts="2026-03-02T21:50")
+    floor.report("mill-1", "started", "A", 1)
+    floor.report("mill-1", "finished", "A", 1, ts="2026-03-02T22:50")
+    assert floor.rows("SELECT count(*) FROM timings") == [(0,)]
+
+
+def test_a_finish_alone_tells_what_the_machine_is_set_up_for(floor):
+    milled(floor, "A", "titanium")
+    floor.report("mill-1", "finished", "A", 1)
+    assert floor.scheduler.shop.machines["mill-1"].family == "titanium"
+
+
+def test_time_on_hold_is_not_time_in_the_queue(floor):
+    floor.order("long", ("oven", 9000))
+    floor.edit("held", "long")
+    floor.order("short", ("oven", 1), ts=MONDAY + 4 * DAY)
+    floor.edit("resumed", "long")
+    assert floor.offers == {"oven": "short"}
+
+
+def test_an_order_that_the_floor_starts_early_is_released(desk):
+    desk.order("A", ("saw", 5), ("mill", 5), release=DAY)
+    assert "not released" in desk.report("saw", "started", "A", 1).reason
+    desk.report("saw", "finished", "A", 1)
+    assert desk.offers == {"mill": "A"}
+
+
+def test_a_log_takes_families_and_centres_from_the_config_and_leaves_out_a_weekend(floor, tmp_path):
+    path = tmp_path / "log.csv"
+    rows = ["A,mill-1,bracket,2026-03-02 08:00,2026-03-02 09:00"]
+    rows += ["B,saw,cover,2026-03-06 21:00,2026-03-09 05:55"]
+    path.write_text("\n".join(["Order,Machine,Product,Start,End", *rows]))
+    config = floor.config
+    options = ReadOptions(
+        timezone=config.timezone, routings=config.routings(), facilities=config.facilities()
+    )
+    assert [order.operations for order in read_order_file(path, options).orders] == [
+        (Operation({"mill-1": HOUR, "mill-2": HOUR}, "steel"),),
+        (Operation({"saw": 7 * HOUR}, "alu"),),
+    ]
+    path.write_text("Order,Machine,Date,Start,End\nA,saw,2026-03-02,08:00,09:30")
+    (order,) = read_order_file(path, options).orders
+    assert (order.arrival, order.operations[0].machines) == (MONDAY + 2 * HOUR, {"saw": 1.5 * HOUR})

@@ -65,5 +65,5 @@ def test_a_cut_or_old_workbook_is_refused(read):
 def test_without_openpyxl_the_extra_is_named(read, monkeypatch):
     book = workbook(orders=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(FileError, match=r"nextop\[excel\]"):
+    with pytest.raises(FileError, match=r"\.\[excel\]"):
         read(book)

@@ -137,8 +137,7 @@ def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after)
 
 
 def test_on_a_lifelike_floor_the_mined_rule_beats_every_hand_rule_with_or_without_setup(workers):
-    budget = Budget(generations=8)
-    mined, ours, hand, theirs = contest("flow_time", budget, workers, 2000, 12, 1000)
+    mined, ours, hand, theirs = contest("tardiness", BRIEF, workers, streams=12)
     assert "SETUP" in mined.text
     assert "SETUP" in hand.text
     assert paired_gain(ours, theirs).low > 0

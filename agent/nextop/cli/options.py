@@ -76,9 +76,10 @@ def actual_flow_time_note(actual: float | None, replayed: float, rule: str) -> l
     """Sets a replay's mean flow time beside the shop's own, where the file tells that."""
     if actual is None:
         return []
+    unit, length = ("days", DAY) if actual >= 2 * DAY else ("hours", 3600)
     return [
-        f"Mean flow time: {actual / DAY:.1f} days in the shop's log, and"
-        f" {replayed / DAY:.1f} days replayed by {rule}.",
+        f"Mean flow time: {actual / length:.1f} {unit} in the shop's log, and"
+        f" {replayed / length:.1f} {unit} replayed by {rule}.",
         "The difference is no gain: the replay knows nothing of waits for people, material or",
         "decisions. Compare only rules in the same replay.",
     ]

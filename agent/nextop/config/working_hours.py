@@ -25,12 +25,14 @@ def weekly_spans(text: str) -> list[Span]:
 def dated_span(text: str, zone: ZoneInfo) -> Span:
     """`2026-12-25`, `2026-12-24 to 2026-12-31` (whole days), or `2026-03-04 08:00 to 12:00`."""
     first, _, last = (part.strip() for part in text.partition(" to "))
-    if re.fullmatch(r"\d\d:\d\d", last):
-        last = f"{first[:10]} {last}"
     last = last or first
     try:
-        start, end = datetime.fromisoformat(first), datetime.fromisoformat(last)
-        end += timedelta(days=":" not in last)
+        start = datetime.fromisoformat(first)
+        if clock := re.fullmatch(r"(\d\d?):(\d\d)", last):  # the next time that the clock shows it
+            ahead = _seconds(clock[1], clock[2]) - 3600 * start.hour - 60 * start.minute
+            end = start + timedelta(seconds=ahead % DAY)
+        else:
+            end = datetime.fromisoformat(last) + timedelta(days=":" not in last)
     except (ValueError, OverflowError):
         examples = "'2026-12-25' or '2026-03-04 08:00 to 2026-03-04 12:00'"
         raise ValueError(f"{quoted(text)} is not like {examples}") from None

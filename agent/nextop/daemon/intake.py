@@ -109,7 +109,10 @@ class Intake:
 
     def _read(self, topic: str, envelope: Envelope, at: float) -> Event | Rework:
         if topic == self._topics.orders:
-            return self._reader.order_event(envelope.fields, at)
+            job = self._shop.jobs.get(str(envelope.fields.get("order")))
+            # So that a new quantity needs no product beside it.
+            given = {"product": job.order.product} if job and "quantity" in envelope.fields else {}
+            return self._reader.order_event(given | envelope.fields, at)
         if (machine := self._topics.reporting_machine(topic)) is not None:
             # One that has left the configuration may still report the work that it was given.
             known = self._shop.machines.get(machine)

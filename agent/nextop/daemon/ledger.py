@@ -27,7 +27,7 @@ class Ledger:
         self._warnings: set[str | None] = {None}
 
     def enter(self, event: Event | Rework, source: Provenance) -> str | None:
-        """Returns the anomalies, if any. Raises, and leaves the shop as it was, if it cannot apply."""
+        """Returns the anomalies, if any. If it raises, the shop is as it was."""
         try:
             anomaly = self._apply(event, source)
         except UnknownOrderError as error:
@@ -64,7 +64,7 @@ class Ledger:
 
     def _enter_early(self, report: Started | Finished, source: Provenance) -> None:
         machine = self._shop.machine(report.machine)
-        if isinstance(report, Started) and (machine.running or machine.busy_until > report.at):
+        if isinstance(report, Started) and not machine.running and machine.busy_until > report.at:
             report = Finished(
                 report.at, report.machine, report.order, report.step
             )  # it has moved on

@@ -1,5 +1,6 @@
 """Events about the past. The shop forgets what is over, but the historian does not."""
 
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
@@ -25,6 +26,8 @@ def reconcile(event: Event | Rework, has_id: bool, shop: Shop, history: OrderTab
     """The event to apply: this one, or what it turns out to mean. Raises if it cannot apply."""
     if isinstance(event, Rework):
         return _with_rework(event, shop, history)
+    if isinstance(event, Updated) and event.product and event.order in shop.jobs:
+        return _keeping_rework(event, shop.jobs[event.order].order)
     name = getattr(event, "order", None)
     if name is None or not _is_about_the_past(event, name, shop):
         return event
@@ -43,18 +46,29 @@ def reconcile(event: Event | Rework, has_id: bool, shop: Shop, history: OrderTab
 
 
 def _with_rework(event: Rework, shop: Shop, history: OrderTables) -> Event:
-    """The added steps come next. The route is then no longer the product's."""
+    """The added steps come next."""
     found = history.find(event.order)
     if found is None or found[1] == "cancelled":
         raise MessageError(f"order: there is no open or finished order {quoted(event.order)}")
     job, old = shop.jobs.get(event.order), found[0].operations
     begun = len(old) if job is None else job.begun
-    route = (*old[:begun], *event.operations, *old[begun:])
+    route = (*old[:begun], *(replace(step, rework=True) for step in event.operations), *old[begun:])
     if len(route) > MAX_ROUTE_LENGTH:
         raise MessageError(f"operations: the route would be over {MAX_ROUTE_LENGTH} steps")
     if job is not None:
-        return Updated(event.at, event.order, route, product=None)
-    return Reopened(event.at, event.order, replace(found[0], operations=route, product=None), begun)
+        return Updated(event.at, event.order, route)
+    return Reopened(event.at, event.order, replace(found[0], operations=route), begun)
+
+
+def _keeping_rework(event: Updated, order: Order) -> Updated:
+    """An ERP that sends product and quantity again knows nothing of the steps added since."""
+    if (event.product, event.quantity) == (order.product, order.quantity):
+        return replace(event, operations=UNSET)
+    route = list(event.operations or ())
+    for index, step in enumerate(order.operations):
+        if step.rework:
+            route.insert(index, step)
+    return replace(event, operations=tuple(route))
 
 
 def _is_about_the_past(event: Event, name: str, shop: Shop) -> bool:

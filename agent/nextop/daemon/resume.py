@@ -19,6 +19,10 @@ def resume_scheduler(config: Config, historian: Historian) -> Scheduler:
     shop = historian.events.shop_after(historian.events.last_seq, facilities)
     for name in config.machine_names():
         shop.machine(name)
+    if config.machines is not None:
+        for name in shop.machines.keys() - config.machine_names():
+            if shop.machines[name].unstarted_micros:
+                log.warning("open orders still name a machine that is not configured", machine=name)
     cached = historian.decisions.last_rule()
     rule = _rule_to_run(cached, config)
     scheduler = Scheduler(shop, rule, config.dispatch, config.reschedule)

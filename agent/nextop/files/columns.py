@@ -21,7 +21,7 @@ _NAMES = {
     "end": "end endtime endtimestamp enddatetime completetimestamp complete completiontime"
     " finish finishtime finished finishedat ended endedat completedat actualend actualfinish stop"
     " stoptime ende endzeit fin",
-    "start-date": "startdate startdatum datededebut fechainicio fechadeinicio",
+    "start-date": "startdate startdatum datededebut fechainicio fechadeinicio date datum fecha",
     "end-date": "enddate finishdate enddatum datedefin fechafin fechadefin",
     "arrival": "arrival arrivaltime arrivaldate arrived orderdate created createdat received"
     " eingang ankunft arrivee llegada",

@@ -23,7 +23,7 @@ def is_database(path: Path) -> bool:
 
 
 def read_historian(path: Path) -> tuple[list[Order], list[str], Facilities, Disturbances]:
-    """The orders with their planned durations, notes on what was set aside, and the floor's ways."""
+    """The orders as planned, notes on what was set aside, and the floor's ways."""
     with read_database(path, migrations) as db:
         historian = Historian(db.conn)
         db.begin()  # one view of the file, whatever the agent writes meanwhile

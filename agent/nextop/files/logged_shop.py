@@ -29,6 +29,19 @@ class LoggedShop:
         inferred = self._own_hours.get(resource, self._shop_hours)
         return self._configured_calendar(resource) or inferred
 
+    def alternatives(self, resource: str) -> list[str]:
+        """What was done on one machine of a work centre could have been done on any."""
+        centres = self._options.routings.work_centres.items()
+        return [name for name, members in centres if resource in members][:1] or self.machines[
+            resource
+        ]
+
+    def family_of(self, name: str | None, resource: str) -> str | None:
+        """Where the name is a configured product's, the family that its routing gives."""
+        steps = self._options.routings.products.get(name or "", ())
+        here = [step for step in steps if self._members(resource)[0] in step.rates]
+        return next((step.family for step in here or steps if step.family), name)
+
     def facilities(self) -> Facilities:
         stations = {
             machine: Station(calendar)
@@ -50,6 +63,10 @@ class LoggedShop:
             notes.append(
                 f"{self._on_shop_hours} resource(s) with little work get the shop's"
                 f" {hours_a_week(self._shop_hours)} hours: {describe(self._shop_hours)}."
+            )
+        if self._options.facilities.has_changeovers:
+            notes.append(
+                "The config's changeovers are added to the logged times, which may include some."
             )
         if self._has_no_hours:
             notes.append("The log is too short to show working hours, so none are assumed.")

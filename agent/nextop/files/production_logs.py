@@ -136,9 +136,9 @@ def _route(
         spans = merged(part for each in visit for part in without_pauses(each.span, calendar))
         worked = on_grid(sum(end - start for start, end in without(spans, counted[resource])))
         counted[resource] = merged(counted[resource] + spans)
-        durations = dict.fromkeys(shop.machines[resource], worked)
+        durations = dict.fromkeys(shop.alternatives(resource), worked)
         families = [table.optional_name(each.row, "family") for each in visit]
-        family = next(filter(None, families), None)
+        family = shop.family_of(next(filter(None, families), None), resource)
         route.append(Operation(details.on_machines(visit[0].row, durations), family))
     return tuple(route)
 

@@ -95,7 +95,9 @@ class Times:
     def _text(self, row: Row, role: str) -> str:
         """With the date from its own column, where the table has one."""
         text = as_text(self._table.cell(row, role))
-        date = as_text(self._table.cell(row, f"{role}-date")).removesuffix("T00:00:00")
+        shares_date = role == "end" and not self._table.has("end-date")
+        date = as_text(self._table.cell(row, "start-date" if shares_date else f"{role}-date"))
+        date = date.removesuffix("T00:00:00")
         return f"{date} {text}" if date and _TIME_OF_DAY.fullmatch(text) else text
 
     def _fitting_orders(self) -> list[str]:

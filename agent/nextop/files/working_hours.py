@@ -5,9 +5,10 @@ from datetime import datetime
 from itertools import accumulate, pairwise
 from zoneinfo import ZoneInfo
 
-from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week
+from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week, without
 
 HOUR = 3600
+_SPANNED_SHARE = 0.95  # people book on and off a little outside their shift
 _HOURS_IN_WEEK = WEEK // HOUR
 _SHORTEST_LOG = 11 * DAY  # two working weeks; with less, nothing is known to recur
 _OWN_HOURS_FROM = 15 * HOUR  # of work a week; with less, idle cannot be told from closed
@@ -36,11 +37,17 @@ def infer_hours(
 
 
 def without_pauses(span: Span, calendar: Calendar | None) -> list[Span]:
-    """A report paused over closed time that it spans. If it only strays in, that is overtime."""
+    """A report paused over closed time that it all but spans. If it strays in, that is overtime."""
     start, end = span
-    closed = merged(calendar.closed_between(start, end)) if calendar else []
-    edges = [edge for pause in closed if start < pause[0] and pause[1] < end for edge in pause]
-    return list(zip([start, *edges[1::2]], [*edges[::2], end], strict=True))
+    if calendar is None or calendar.next_closed(start)[0] >= end:
+        return [span]
+    pauses = [
+        (closes, opens)
+        for closes, opens in merged(calendar.closed_between(start - WEEK, end + WEEK))
+        if min(opens, end) - max(closes, start) >= _SPANNED_SHARE * (opens - closes)
+        and (start < closes or opens < end)
+    ]
+    return without([span], pauses)
 
 
 def hours_a_week(calendar: Calendar) -> int:

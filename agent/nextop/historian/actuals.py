@@ -20,9 +20,11 @@ class Actuals:
         for job, step, _, machine, _, worked in outcome.steps:
             if worked and machine is not None:  # both ends reported at once tell nothing
                 planned, order = job.route[step - 1].duration_on(machine), job.order
+                reworks = [operation.rework for operation in order.operations[:step]]
+                product = None if reworks[-1] else order.product
                 self._sql.execute(
                     "INSERT INTO timings VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    (seq, machine, planned, worked, order.product, step, order.quantity),
+                    (seq, machine, planned, worked, product, step - sum(reworks), order.quantity),
                 )
         if (down := outcome.breakdown) is not None:
             row = (seq, down.machine, down.start, down.end)
@@ -37,7 +39,7 @@ class Actuals:
         )
 
     def correction(self, product: str, step: int, machine: str, rate: Rate) -> float:
-        """The median of the latest actual times over the routing's, which one odd run cannot move."""
+        """The median of the latest actual times over the routing's: one odd run cannot move it."""
         rows = self._sql.execute(
             "SELECT actual, quantity FROM timings WHERE product = ? AND step = ? AND machine = ?"
             " ORDER BY event DESC LIMIT ?",

@@ -21,7 +21,10 @@ class EarlyReports:
         self._sql.execute("INSERT INTO early_reports VALUES (NULL, ?, ?, ?, ?)", row)
 
     def take(self, order: str, now: float) -> list[tuple[Started | Finished, Provenance]]:
-        query = "SELECT body, source FROM early_reports WHERE order_name = ? AND clock >= ? ORDER BY seq"
+        query = (
+            "SELECT body, source FROM early_reports"
+            " WHERE order_name = ? AND clock >= ? ORDER BY seq"
+        )
         rows = self._sql.execute(query, (order, now - KEPT_SECONDS)).fetchall()
         if rows:
             self._sql.execute("DELETE FROM early_reports WHERE order_name = ?", (order,))

@@ -54,11 +54,14 @@ class OrderTables:
 
     def _order(self, name: str, arrival: float, *details: Any) -> Order:
         query = (
-            "SELECT machines, family, transfer FROM operations WHERE order_name = ? ORDER BY step"
+            "SELECT machines, family, transfer, rework FROM operations"
+            " WHERE order_name = ? ORDER BY step"
         )
         route = tuple(
-            Operation(msgspec.json.decode(machines, type=dict[str, float]), family, transfer)
-            for machines, family, transfer in self._sql.execute(query, (name,))
+            Operation(
+                msgspec.json.decode(machines, type=dict[str, float]), family, transfer, bool(rework)
+            )
+            for machines, family, transfer, rework in self._sql.execute(query, (name,))
         )
         due, weight, release, expedite, product, quantity = details
         return Order(name, arrival, route, due, weight, release, bool(expedite), product, quantity)
@@ -76,9 +79,10 @@ class OrderTables:
             ),
         )
         self._sql.executemany(
-            "INSERT INTO operations (order_name, step, machines, family, transfer)"
-            " VALUES (?, ?, ?, ?, ?) ON CONFLICT (order_name, step) DO UPDATE SET"
-            " machines = excluded.machines, family = excluded.family, transfer = excluded.transfer",
+            "INSERT INTO operations (order_name, step, machines, family, transfer, rework)"
+            " VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (order_name, step)"
+            " DO UPDATE SET (machines, family, transfer, rework)"
+            " = (excluded.machines, excluded.family, excluded.transfer, excluded.rework)",
             [
                 (
                     order.name,
@@ -86,6 +90,7 @@ class OrderTables:
                     msgspec.json.encode(each.machines).decode(),
                     each.family,
                     each.transfer,
+                    each.rework,
                 )
                 for step, each in enumerate(order.operations, 1)
             ],

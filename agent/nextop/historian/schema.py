@@ -50,6 +50,7 @@ def _first_format(db: Database) -> None:
             machines TEXT NOT NULL,
             family TEXT,
             transfer REAL,
+            rework INTEGER NOT NULL,
             status TEXT NOT NULL DEFAULT 'unstarted',
             machine TEXT,
             started REAL,
@@ -65,7 +66,8 @@ def _first_format(db: Database) -> None:
             step INTEGER NOT NULL,
             quantity REAL
         );
-        CREATE INDEX timings_by_product ON timings (product, step, machine) WHERE product IS NOT NULL;
+        CREATE INDEX timings_by_product ON timings (product, step, machine)
+            WHERE product IS NOT NULL;
         CREATE TABLE breakdowns (
             event INTEGER PRIMARY KEY,
             machine TEXT NOT NULL,

@@ -11,7 +11,7 @@ from nextop.shop.state import Shop
 def dispatch(
     shop: Shop, rule: Rule, machines: Iterable[Machine], reserved: Collection[Job] = ()
 ) -> dict[Job, Machine]:
-    """Pair those of `machines` that are free and open with waiting jobs, leaving `reserved` jobs alone.
+    """Pair the free and open among `machines` with waiting jobs that are not `reserved`.
 
     All choose on the same view of the shop, so their order does not matter. Where several want
     one operation, the fastest, changeover included, gets it and the others choose again.

@@ -8,7 +8,7 @@ from nextop.shop.jobs import Job, Machine
 from nextop.shop.state import Shop
 
 
-class Slot(Struct, frozen=True, gc=False, omit_defaults=True):
+class Slot(Struct, frozen=True, gc=False):
     """An operation on a machine. It starts with its changeover, and spans any closed time."""
 
     order: str

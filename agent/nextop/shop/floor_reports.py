@@ -3,6 +3,8 @@
 The floor is right: a report that contradicts the state corrects it, and is noted as an anomaly.
 """
 
+from msgspec.structs import replace
+
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
 from nextop.shop.disturbances import Breakdown
@@ -11,6 +13,7 @@ from nextop.shop.outcomes import Outcome, StepChange, open_job
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 
+CLOCK_SLACK = 2.0  # by which two reports may be out of order without it meaning anything
 NOTABLE_OVERRUN = 3600.0  # and more than the step was to take
 
 
@@ -19,6 +22,10 @@ def start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
     index = _reported_step(job, event)
     if index == job.done and job.running_on == event.machine:
         raise RepeatError(f"step: step {index + 1} of {quoted(event.order)} is already running")
+    other = shop.machine(event.machine).running
+    if other is not None and other is not job and event.at < other.started - CLOCK_SLACK:
+        _start_long_past(shop, job, index, event, outcome)
+        return
     machine = _clear_machine(shop, event, outcome)
     _catch_up(shop, job, index, event, outcome)
     if job.running_on is not None:
@@ -28,6 +35,22 @@ def start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
         outcome.anomalies.append("the order is held")
     shop.start(job, machine, event.at)
     outcome.steps.append(StepChange(job, index + 1, "running", machine.name, event.at))
+
+
+def _start_long_past(
+    shop: Shop, job: Job, index: int, event: events.Started, outcome: Outcome
+) -> None:
+    """The machine has started something else since, so this step is over."""
+    outcome.anomalies.append(
+        "the report came after a later start, so the step is taken as finished"
+    )
+    _catch_up(shop, job, index, event, outcome)
+    if job.running_on is None:
+        _jump(shop, job, index + 1, event.at)
+    else:
+        shop.finish(shop.machines[job.running_on], event.at)
+    outcome.steps.append(StepChange(job, index + 1, "running", event.machine, event.at))
+    outcome.steps.append(StepChange(job, index + 1, "finished", event.machine, None))
 
 
 def revive(shop: Shop, event: events.Revived, outcome: Outcome) -> None:
@@ -58,7 +81,9 @@ def _clear_machine(shop: Shop, event: events.Started | events.Revived, outcome: 
 def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     job = open_job(shop, event.order)
     index = _reported_step(job, event)
-    shop.machine(event.machine)
+    machine = shop.machine(event.machine)
+    if machine.running is None:
+        machine.family = job.route[index].family or machine.family
     if index > job.done or job.running_on != event.machine:
         outcome.anomalies.append("this machine never reported the step as started")
         _catch_up(shop, job, index, event, outcome)
@@ -76,8 +101,9 @@ def _time_worked(shop: Shop, job: Job, event: events.Finished, outcome: Outcome)
     if event.at < job.started:
         outcome.anomalies.append("the step is reported to finish before it started")
         return None
-    if machine.down_since is not None or machine.next_open(job.started) > job.started:
-        return None
+    ends = (job.started, event.at - CLOCK_SLACK)
+    if machine.down_since is not None or any(machine.next_open(end) > end for end in ends):
+        return None  # with overtime, the calendar does not tell how long it was worked
     overrun = machine.work_between(machine.busy_until, event.at)
     if overrun > max(NOTABLE_OVERRUN, planned):
         outcome.anomalies.append(f"the step overran by {overrun / 3600:.1f} hours")
@@ -122,6 +148,12 @@ def _catch_up(
     """Close the steps before the one that the floor has reported."""
     if event.machine not in job.route[index].durations:
         outcome.anomalies.append("the route does not list this machine for the step")
+    if (job.order.release or 0.0) > max(shop.now, event.at) and not job.cancelled:
+        outcome.anomalies.append("the order was not released, and now is")
+        shop.take_out(job)
+        job.order = replace(job.order, release=None)
+        shop.put_back(job)
+        outcome.edited = job
     if index > job.done and job.running_on is not None:
         _finish_unreported(shop, shop.machines[job.running_on], event.at, outcome)
     if index > job.done:
@@ -156,6 +188,9 @@ def _abandon(shop: Shop, job: Job, at: float) -> None:
 
 def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
+    if event.at < machine.reported_up - CLOCK_SLACK:
+        outcome.anomalies.append("the report came after a later `up`, so the machine stays up")
+        return
     if machine.down_since is None:
         machine.down_since = event.at
     machine.down_until = event.until
@@ -166,6 +201,7 @@ def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
 
 def come_up(shop: Shop, event: events.Up, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
+    machine.reported_up = event.at
     if machine.down_since is not None:
         _end_breakdown(shop, machine, event.at, outcome)
 

@@ -101,6 +101,7 @@ class Machine(Struct, eq=False):
     busy_until: float = 0.0  # not counting the present downtime
     down_since: float | None = None
     down_until: float | None = None
+    reported_up: float = 0.0
 
     @property
     def is_free(self) -> bool:

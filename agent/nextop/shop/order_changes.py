@@ -60,6 +60,8 @@ def hold_or_resume(shop: Shop, event: events.Held | events.Resumed, outcome: Out
         raise RepeatError(f"order: {quoted(event.order)} is {'already' if hold else 'not'} held")
     shop.take_out(job)
     job.held = hold
+    if not hold:
+        job.ready = max(job.ready, event.at)  # time on hold is not time in the queue
     shop.put_back(job)
 
 

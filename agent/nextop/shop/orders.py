@@ -11,6 +11,7 @@ class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
     machines: dict[str, float]
     family: str | None = None
     transfer: float | None = None  # on to the next step; by default, the shop's
+    rework: bool = False
 
 
 class Order(Struct, frozen=True, gc=False, omit_defaults=True):

@@ -26,6 +26,7 @@ class MachineRecord(Struct, frozen=True, omit_defaults=True):
     down_since: float | None = None
     down_until: float | None = None
     family: str | None = None
+    reported_up: float = 0.0
 
 
 class ShopRecord(Struct, frozen=True):
@@ -37,7 +38,7 @@ class ShopRecord(Struct, frozen=True):
 
 def record_shop(shop: Shop) -> ShopRecord:
     machines = [
-        MachineRecord(m.name, m.busy_until, m.down_since, m.down_until, m.family)
+        MachineRecord(m.name, m.busy_until, m.down_since, m.down_until, m.family, m.reported_up)
         for m in shop.machines.values()
     ]
     jobs = [
@@ -63,6 +64,7 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
     for stored in record.machines:
         machine = shop.machine(stored.name)
         machine.busy_until, machine.family = stored.busy_until, stored.family
+        machine.reported_up = stored.reported_up
         machine.down_since, machine.down_until = stored.down_since, stored.down_until
     for saved in record.jobs:
         job = Job(

@@ -42,7 +42,7 @@ class OrderPayload(Struct):
 class OrderDetailsPayload(OrderPayload):
     operations: Route | None = None
     product: Name | None = None
-    quantity: Annotated[float, Meta(gt=0, le=1e12)] | None = None
+    quantity: Annotated[float, Meta(gt=0, le=10**12)] | None = None
     expedite: bool | None = None
     due: Time | UnsetType | None = UNSET
     weight: Weight | None = None

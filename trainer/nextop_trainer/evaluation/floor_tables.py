@@ -20,7 +20,7 @@ def on_grid(times: Records) -> Records:
 
 
 class Families:
-    """Each family has a number. Those that no changeover entry names share one row of the tables."""
+    """Each family has a number. Those that no changeover entry names share a table row."""
 
     def __init__(self, stations: Sequence[Station]) -> None:
         self._tables = [s.changeovers for s in stations]

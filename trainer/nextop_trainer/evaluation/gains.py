@@ -55,4 +55,4 @@ def _gain_and_residuals(costs: Costs, baseline: Costs) -> tuple[float, Costs]:
 
 def _interval(gain: float, variance: float, samples: int) -> Gain:
     reach = float(stdtrit(samples - 1, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
-    return Gain(gain, gain - reach, gain + reach)
+    return Gain(gain, gain - reach, min(gain + reach, 1.0))

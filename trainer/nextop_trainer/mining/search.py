@@ -37,7 +37,9 @@ SEEDS_BY_TERMINAL = {
         "5*SETUP + PT",
         "XWKR + PT + 5*SETUP",
         "XWKR + PT + 5*SETUP*NIQ",
-        "XWKR + PT*max(DD/WKR, 1) + 5*SETUP",
+        "XWKR + PT + SETUP*WIQ",
+        "(5*SETUP + PT)*max(DD/WKR, 1)",
+        "DD + 5*SETUP*WIQ",
     ),
     "W": ("(PT + CWKR)/W", "XWKR + 2*PT/W", "XWKR + PT*max(DD/WKR, 1)/W"),
 }

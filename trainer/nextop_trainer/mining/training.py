@@ -59,8 +59,10 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
 
 def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> tuple[Rule, Rule]:
     """The rule to beat, and the best of the catalogue's rules and a mined one."""
-    length = min(STREAM_LENGTH, len(task.orders))
-    count = min(STREAM_LENGTH // length, MOST_SHORT_STREAMS) if training.is_static else 1
+    # With changeovers the load depends on the rule, and an overload takes long to show.
+    longest = STREAM_LENGTH * (3 if task.facilities.has_changeovers else 1)
+    length = min(longest, len(task.orders))
+    count = min(longest // length, MOST_SHORT_STREAMS) if training.is_static else 1
 
     def draw(random: np.random.Generator) -> list[Scenario]:
         return [training.resample(random, length) for _ in range(count)]
