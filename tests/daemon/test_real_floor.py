@@ -303,3 +303,12 @@ def test_a_log_takes_families_and_centres_from_the_config_and_leaves_out_a_weeke
     path.write_text("Order,Machine,Date,Start,End\nA,saw,2026-03-02,08:00,09:30")
     (order,) = read_order_file(path, options).orders
     assert (order.arrival, order.operations[0].machines) == (MONDAY + 2 * HOUR, {"saw": 1.5 * HOUR})
+
+
+def test_a_machine_whose_clock_is_years_behind_is_not_given_up_on(open_desk):
+    desk = open_desk(clock="wall")
+    desk.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
+    desk.report("saw", "started", "A", 1, ts="2001-01-01T00:00Z")
+    desk.restart()
+    desk.report("mill", "up")
+    assert desk.offers == {}

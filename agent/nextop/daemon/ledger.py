@@ -54,7 +54,10 @@ class Ledger:
         for name, machine in shop.machines.items():
             if machine.running is not None and machine.down_since is None:
                 patience = max(after, machine.running.step.duration_on(name))
-                if machine.add_work(machine.busy_until, patience) < shop.now:
+                if machine.add_work(machine.busy_until, patience) >= shop.now:
+                    continue
+                # A machine whose clock is far behind is overdue from the moment that it starts.
+                if machine.add_work(self._historian.events.last_heard(name), patience) < shop.now:
                     self._apply(Presumed(shop.now, name), Provenance("", None, None, time.time()))
 
     def _warn_once(self, warning: str | None, order: str) -> None:

@@ -54,6 +54,11 @@ class EventLog:
         )
         return self.last_seq
 
+    def last_heard(self, machine: str) -> float:
+        """The shop's time at a machine's latest event, whatever the machine's own clock said."""
+        query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
+        return float((self._sql.execute(query, (machine,)).fetchone() or (0.0,))[0])
+
     def clock_of(self, seq: int) -> float | None:
         row = self._sql.execute("SELECT clock FROM events WHERE seq = ?", (seq,)).fetchone()
         return None if row is None else float(row[0])
