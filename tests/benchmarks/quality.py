@@ -1,6 +1,6 @@
 """Rule quality: train on 3,000 orders, then judge the rule to run on fresh streams.
 
-python -m tests.benchmarks.quality [--seconds 60] [--seed 101] [SHOP ...]
+python -m tests.benchmarks.quality [--seconds 60] [--seed 202] [SHOP ...]
 """
 
 import argparse
@@ -35,7 +35,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shops", nargs="*", default=SHOPS)
     parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--seed", type=int, default=101)
+    parser.add_argument("--seed", type=int, default=202)
     options = parser.parse_args()
     names = [*HAND_RULES, "Hildebrandt"]
     print(

@@ -50,7 +50,8 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
     evidence = gather_evidence(
         challenger, current, training, held_out, task.conditions, judge, random
     )
-    objection = objection_to(evidence, task.margin, mean_duration(orders))
+    margin = task.margin if task.current else 0.0  # with no rule running, there is no churn
+    objection = objection_to(evidence, margin, mean_duration(orders))
     if challenger.tree == current.tree:
         objection = "the search found nothing better"
     reason = objection or f"it gains {evidence.over_current.gain} on held-out orders"
