@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.promotion
 
-6,000 orders of the standard shop are followed by 2,000 of a few products with fixed routings.
+3,200 orders of a few products with fixed routings are followed by 4,000 of the standard shop.
 After each training, the rule in force is judged on fresh streams of the shop as it is then.
 """
 
@@ -15,16 +15,16 @@ from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.training import train
 
-STEADY, SHIFTED, STEP, WINDOW = 6000, 2000, 400, 3000
+STEADY, SHIFTED, STEP, WINDOW = 3200, 4000, 400, 3000
 BUDGET = Budget(generations=16)
 SEED = 7
 
 
 def main():
-    before, after = standard_model(), product_model()
+    before, after = product_model(), standard_model()
     orders = before.orders(STEADY, SEED)
     orders += after.orders(SHIFTED, SEED + 1, orders[-1].arrival, STEADY + 1)
-    rule = read_rule("2PT+WINQ+NPT")
+    rule = read_rule("FIFO")
     print("orders | trained on | verdict | rule in force / best hand rule | rule")
     with local_workers() as workers:
         judge = Judge("flow_time", workers)

@@ -36,6 +36,7 @@ def main():
     parser.add_argument("shops", nargs="*", default=SHOPS)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=202)
+    parser.add_argument("--objectives", nargs="+", default=["flow_time", "tardiness"])
     options = parser.parse_args()
     names = [*HAND_RULES, "Hildebrandt"]
     print(
@@ -46,7 +47,7 @@ def main():
             model, seeds = SHOPS[shop], range(options.seed * 1000, options.seed * 1000 + STREAMS)
             fresh = [Workload(model.orders(STREAM_LENGTH, seed)).as_it_came() for seed in seeds]
             history = model.orders(HISTORY, options.seed)
-            for objective in ("flow_time", "tardiness"):
+            for objective in options.objectives:
                 task = Assignment(
                     history, objective, budget=Budget(options.seconds), seed=options.seed
                 )

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -12,7 +13,7 @@ from nextop_trainer.experiments.shops import bottleneck_model, standard_model, s
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.history import shop_after, split_history
-from nextop_trainer.mining.promotion import objection_to
+from nextop_trainer.mining.promotion import gather_evidence, objection_to
 from nextop_trainer.mining.shifts import since_last_shift
 from nextop_trainer.mining.training import train
 from tests.benchmarks.real_floor import contest
@@ -48,7 +49,10 @@ def test_the_evidence_comes_from_the_newest_fifth(verdict):
 )
 def test_promotion_needs_a_sure_gain_and_no_loss_in_replay(verdict, low, replay_gain, objection):
     comparison = replace(
-        verdict.evidence.over_current, gain=Gain(0.1, low, 0.2), replay_gain=replay_gain
+        verdict.evidence.over_current,
+        gain=Gain(0.1, low, 0.2),
+        replay_gain=replay_gain,
+        streams_as_bad=0.0,
     )
     found = objection_to(replace(verdict.evidence, over_current=comparison), 0.01, time_unit=25)
     assert objection in found if objection else found is None
@@ -150,3 +154,13 @@ def test_a_weighted_objective_gets_a_rule_that_minds_the_weights(workers):
     verdict = train(Assignment(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
     assert verdict.promoted
     assert "W" in walk(verdict.challenger.tree)
+
+
+def test_a_small_loss_in_one_quiet_replay_does_not_outweigh_the_streams(workers):
+    rule = read_rule("sqrt(PT)*max(DD/WKR, 0.0599*CWKR) + 0.241*XWKR + 0.195*CWKR")
+    current, conditions = read_rule("CR+SPT"), Conditions()
+    parts = split_history(standard_shop(3000, seed=202), conditions, current, None)
+    judge, random = Judge("tardiness", workers), np.random.default_rng(1)
+    evidence = gather_evidence(rule, current, *parts, conditions, judge, random)
+    assert evidence.over_current.replay_gain < 0
+    assert objection_to(evidence, 0.01, time_unit=25) is None

@@ -15,6 +15,7 @@ from nextop_trainer.evaluation.spread import Spread, spread_of
 
 LONGEST_TEST_STREAM = 1000
 HAND_RULE_FINALISTS = 5
+UNUSUAL_SHARE = 0.025
 # Of a mean operation. Where hardly any order is late, a large share of the tardiness is still luck.
 LEAST_SAVING = 0.02
 
@@ -37,6 +38,7 @@ class Comparison(Struct, frozen=True):
     gain: Gain  # on streams resampled from the held-out orders
     replay_gain: float  # on those orders as they came
     spread: Spread | None = None  # that rule's, in the same replay
+    streams_as_bad: float = 0.0  # the share that saved no more than the replay did
 
 
 class Evidence(Struct, frozen=True):
@@ -75,7 +77,9 @@ def gather_evidence(
         cost = float(costs[index].mean()) / (1 if judge.objective == "makespan" else length)
         replay_gain = share_saved(*replayed[[0, index]].tolist())
         spread = spread_of(replay, rules[index], judge.objective)
-        return Comparison(rules[index].label, cost, gain, replay_gain, spread)
+        savings = (costs[index] - costs[0]) / length
+        as_bad = savings <= (replayed[index] - replayed[0]) / len(held_out.orders)
+        return Comparison(rules[index].label, cost, gain, replay_gain, spread, float(as_bad.mean()))
 
     best_hand_rule = 2 + int(costs[2:].mean(axis=1).argmin())
     return Evidence(
@@ -96,7 +100,8 @@ def objection_to(evidence: Evidence, margin: float, time_unit: float) -> str | N
         return f"its gain of {comparison.gain} is not surely above the margin of {margin:.1%}"
     if (saving := comparison.gain.mean * comparison.cost) < LEAST_SAVING * time_unit:
         return f"it saves only {saving:.2g} s an order"
-    if comparison.replay_gain < 0:
+    # One replay is noisy. Only a loss that the streams cannot explain shows that they mislead.
+    if comparison.replay_gain < 0 and comparison.streams_as_bad < UNUSUAL_SHARE:
         return f"it loses {-comparison.replay_gain:.1%} on the held-out orders as they came"
     return None
 
