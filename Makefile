@@ -28,4 +28,6 @@ $(VENV)/.trainer: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	@echo "Installing nextop and its test tools into $(VENV)"
 	@$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[trainer,dev]'
+	@# The tests' independent Sparkplug peer pins paho 1, which its payload classes do not need.
+	@$(BIN)/pip install --quiet --disable-pip-version-check --no-deps pysparkplug==0.6.1
 	@touch $@ $(VENV)/.trainer

@@ -24,6 +24,18 @@ class FileError(NextopError):
     """A configuration or order file that cannot be used."""
 
 
+class SettingError(NextopError):
+    """A value in the configuration that cannot be used. Loading adds its line."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key, self.cause = key, cause
+
+
+class SecondAgentError(NextopError):
+    """Another agent is serving this site. Starting again will not help."""
+
+
 class StorageError(NextopError):
     """A database that cannot be opened or written."""
 

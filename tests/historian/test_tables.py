@@ -101,7 +101,7 @@ def test_the_shop_after_any_past_event_can_be_read_back(tmp_path, monkeypatch, s
         historian.commit()
     with open_historian(tmp_path / "h.db") as historian:
         assert {seq: record_shop(historian.events.shop_after(seq)) for seq in states} == states
-        assert historian._sql.execute("SELECT count(*) FROM checkpoints").fetchone()[0] > 1
+        assert historian.sql.execute("SELECT count(*) FROM checkpoints").fetchone()[0] > 1
 
 
 def test_a_second_agent_on_the_same_file_is_refused(desk):

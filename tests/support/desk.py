@@ -66,4 +66,4 @@ class Desk:
         return {machine: offer.order for machine, offer in self.scheduler.offers.items()}
 
     def rows(self, query):
-        return self.historian._sql.execute(query).fetchall()
+        return self.historian.sql.execute(query).fetchall()

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 import yaml
 from paho.mqtt import client as paho
 
-from nextop.config.schema import Mqtt
+from nextop.config.connection import Mqtt
 from nextop_trainer.demo.brokers import HOST, free_port, start_broker, wait_until_listening
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import start_daemon

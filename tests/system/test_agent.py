@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from nextop.config.schema import Config, Mqtt
+from nextop.config.connection import Mqtt
+from nextop.config.schema import Config
 from nextop.daemon import ledger
 from nextop.daemon.agent import run_agent
 from nextop.shop.transitions import apply_event

@@ -8,7 +8,7 @@ import click
 
 from nextop import NextopError, __version__
 
-_OWN_COMMANDS = ("agent", "plan")
+_OWN_COMMANDS = ("agent", "backup", "check", "explain", "export", "plan", "schema", "status")
 _PLUGIN_GROUP = "nextop.commands"
 
 

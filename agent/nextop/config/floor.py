@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta, Struct, field
 
 from nextop.config.working_hours import dated_span, weekly_spans
-from nextop.errors import MessageError, NextopError, quoted, suggestion
+from nextop.errors import MessageError, SettingError, quoted, suggestion
 from nextop.planning.settings import Dispatch
 from nextop.shop.calendars import WEEK, Calendar, Span, merged, within_one_week, without
 from nextop.shop.facilities import Changeovers, Facilities, Station
@@ -18,12 +18,6 @@ from nextop.wire.events import Duration
 T = TypeVar("T")
 
 ALWAYS_OPEN = "always"
-
-
-class SettingError(NextopError):
-    def __init__(self, key: str, cause: str) -> None:
-        super().__init__(f"{key}: {cause}")
-        self.key, self.cause = key, cause
 
 
 class CalendarSettings(Struct, frozen=True):

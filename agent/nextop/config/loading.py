@@ -5,10 +5,10 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from nextop.config.floor import SettingError
 from nextop.config.schema import Config
 from nextop.config.typed_yaml import TypedYaml
-from nextop.errors import FileError, MessageError, RuleError
+from nextop.errors import FileError, MessageError, RuleError, SettingError
+from nextop.gateways.settings import check_gateways
 from nextop.rules.catalogue import read_rule
 from nextop.textfile import read_text
 from nextop.wire.fields import read_topic_level
@@ -38,7 +38,7 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
         raise document.error("machines", "names no machine; leave it out to learn them from orders")
     try:
         config.facilities()
-        config.routings()
+        check_gateways(config.gateways, config.order_feeds, config.routings())
     except SettingError as error:
         raise document.error(error.key, error.cause) from None
     if config.rule is not None:

@@ -3,26 +3,27 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
+from nextop.config.connection import Mqtt, Signing, Text
 from nextop.config.floor import FloorSettings
+from nextop.gateways.settings import Gateway, OrderFeed
+from nextop.historian.retention import RetentionSettings
 from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.settings import Reschedule
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
+from nextop.wire.limits import MAX_PAYLOAD_BYTES
 
-Port = Annotated[int, Meta(ge=1, le=65535)]
 Preset = Literal["default", "paper"]
 Approval = Literal["auto", "manual"]
-Text = Annotated[str, Meta(min_length=1)]
 
 
-class Mqtt(Struct, frozen=True):
-    host: Text = "127.0.0.1"
-    port: Port = 1883
-    protocol: Literal["auto", "5", "3.1.1"] = "auto"
-    keepalive: Annotated[int, Meta(ge=5, le=65535)] = 60
+class Limits(Struct, frozen=True):
+    payload_bytes: Annotated[int, Meta(ge=1000, le=200_000_000)] = MAX_PAYLOAD_BYTES
+    open_orders: Annotated[int, Meta(ge=1)] = 50_000
+    machines: Annotated[int, Meta(ge=1)] = 5000
 
 
 class Web(Struct, frozen=True):
@@ -74,7 +75,12 @@ class Config(FloorSettings, frozen=True, kw_only=True):
     correct_durations: bool = True
     reschedule: Reschedule = Reschedule()
     snapshots: bool = True
+    gateways: list[Gateway] = field(default_factory=list)
+    order_feeds: list[OrderFeed] = field(default_factory=list)
     web: Web | None = None
+    retention: RetentionSettings = RetentionSettings()
+    limits: Limits = Limits()
+    signing: Signing | None = None
     training: Training = Training()
     approval: Approval = "auto"
     sites: dict[str, SiteSettings] | None = None

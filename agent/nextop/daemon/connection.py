@@ -15,7 +15,8 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from nextop.config.schema import Mqtt
+from nextop.config.connection import Mqtt
+from nextop.daemon.credentials import secure
 
 MAX_BATCH = 200
 _NEVER_EXPIRES = 0xFFFFFFFF
@@ -26,6 +27,7 @@ class Identity(NamedTuple):
     client_id: str
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
+    persistent: bool = True  # whether the broker keeps the session, and its messages, meanwhile
 
 
 class Message(NamedTuple):
@@ -34,6 +36,7 @@ class Message(NamedTuple):
     retained: bool = False
     mid: int = 0
     qos: int = 0
+    redelivered: bool = False
 
 
 class Connection:
@@ -47,13 +50,15 @@ class Connection:
         self._in_flight = 0
         self._window = _MOST_IN_FLIGHT
         self._client = self._make_client(version)
+        secure(self._client, settings)
         host, port, keepalive = settings.host, settings.port, settings.keepalive
         if version == paho.MQTTv5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-            properties.SessionExpiryInterval = _NEVER_EXPIRES
+            properties.SessionExpiryInterval = _NEVER_EXPIRES if identity.persistent else 0
             # Otherwise a burst waits in the broker's queue, which silently drops its overflow.
             properties.ReceiveMaximum = _MOST_IN_FLIGHT
-            self._client.connect(host, port, keepalive, clean_start=False, properties=properties)
+            clean = not identity.persistent
+            self._client.connect(host, port, keepalive, clean_start=clean, properties=properties)
         else:
             self._client.connect(host, port, keepalive)
 
@@ -61,7 +66,7 @@ class Connection:
         client = paho.Client(
             CallbackAPIVersion.VERSION2,
             self._identity.client_id,
-            clean_session=None if version == paho.MQTTv5 else False,
+            clean_session=None if version == paho.MQTTv5 else not self._identity.persistent,
             protocol=version,
             reconnect_on_failure=False,
             manual_ack=True,
@@ -77,6 +82,20 @@ class Connection:
         return client
 
     @property
+    def socket(self) -> Any:
+        return self._client.socket()
+
+    @property
+    def wants_to_write(self) -> bool:
+        return self._client.want_write()
+
+    @property
+    def has_unread(self) -> bool:
+        """Whether TLS holds bytes that it has taken off the socket, where `select` cannot see."""
+        pending = getattr(self._client.socket(), "pending", None)
+        return pending is not None and pending() > 0
+
+    @property
     def is_drained(self) -> bool:
         return not self._outbox and not self._in_flight
 
@@ -85,10 +104,11 @@ class Connection:
         client = self._client
         while (sock := client.socket()) is not None and len(self._inbox) < MAX_BATCH:
             writers = [sock] if client.want_write() else []
-            readable, writable, _ = select.select([sock], writers, [], timeout)
+            unread = self.has_unread
+            readable, writable, _ = select.select([sock], writers, [], 0 if unread else timeout)
             if writable:
                 client.loop_write()
-            if not readable:
+            if not (readable or unread):
                 break
             self._read()
             self._flush()
@@ -126,7 +146,7 @@ class Connection:
                 self._client.ack(message.mid, message.qos)
             else:
                 self._in_flight += 1
-                self._client.publish(message.topic, message.payload, 1, message.retained)
+                self._client.publish(message.topic, message.payload, message.qos, message.retained)
 
     def _on_connect(
         self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
@@ -136,6 +156,9 @@ class Connection:
             return
         self.accepted = True
         self._window = getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT)
+        if not self._identity.subscriptions:
+            self.subscribed = True
+            return
         client.subscribe([(topic, 1) for topic in self._identity.subscriptions])
 
     def _on_subscribe(
@@ -149,7 +172,9 @@ class Connection:
 
     def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
         payload, retained = bytes(message.payload), bool(message.retain)
-        self._inbox.append(Message(message.topic, payload, retained, message.mid, message.qos))
+        self._inbox.append(
+            Message(message.topic, payload, retained, message.mid, message.qos, bool(message.dup))
+        )
 
     def _on_publish(self, *_: Any) -> None:
         self._in_flight -= 1

@@ -9,14 +9,15 @@ import structlog
 from nextop.config.schema import Config
 from nextop.daemon.connection import Message
 from nextop.daemon.ledger import Ledger
+from nextop.daemon.rule_intake import RuleIntake
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Event, Rework, Tick
+from nextop.shop.events import Event, Rework, Started, Tick
 from nextop.shop.timegrid import on_grid
 from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
-from nextop.wire.messages import Result, Verdict, read_rule_message
+from nextop.wire.messages import Result, Verdict
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
@@ -29,6 +30,7 @@ class Intake:
         correction = historian.actuals.correction if config.correct_durations else None
         self._reader = EventReader(config.routings(), config.timezone, correction)
         self._ledger = Ledger(scheduler, historian)
+        self._rules = RuleIntake(config, scheduler, historian)
         self._give_up_after = config.dispatch.give_up_after
         self._scheduler = scheduler
         self._shop = scheduler.shop
@@ -51,28 +53,25 @@ class Intake:
         return [self._take_event(message, item, alone=len(items) == 1) for item in items]
 
     def take_rule(self, message: Message) -> list[Result]:
-        if not message.payload:  # someone has cleared the retained rule
-            return []
-        current = self._scheduler.rule
         try:
-            offered = read_rule_message(message.payload)
-            if offered.version <= current.version:
-                same = (offered.version, offered.rule.text) == (current.version, current.rule.text)
-                if same or message.retained:
-                    return []
-                raise MessageError(
-                    f"version: {offered.version} is not above the running rule's {current.version}"
-                )
+            self._rules.take(message)
         except MessageError as error:
             return [self.refuse(message, None, error, message.payload)]
-        self._scheduler.adopt(offered)
-        self._historian.decisions.add_rule(
-            offered, self._shop.now, self._historian.events.last_seq, message.payload.decode()
-        )
-        log.info("rule adopted", version=offered.version, expression=offered.rule.text)
         return []
 
-    def _take_event(self, message: Message, item: object, alone: bool) -> Result:
+    def take_translated(
+        self, origin: Message, fields: dict[str, Any], machine: str | None, assumed: bool = False
+    ) -> Result:
+        """An event in nextop's own shape, made from a gateway's or an ERP's message.
+
+        Without a `machine` it is an order event. `assumed` says that its order is only the offer's.
+        """
+        topic = self._topics.orders if machine is None else self._topics.events(machine)
+        return self._take_event(origin._replace(topic=topic), fields, False, assumed)
+
+    def _take_event(
+        self, message: Message, item: object, alone: bool, assumed: bool = False
+    ) -> Result:
         topic = self._topics.local(message.topic)
         event_id = None
         try:
@@ -84,7 +83,7 @@ class Intake:
                     raise MessageError("id: a retained event needs one")
                 if self._historian.has_refused(topic, str(event_id)):
                     return Result(event_id, "rejected", "id: retained, and refused before", topic)
-            anomaly = self._apply(message.topic, read_envelope(item, self._reader.zone))
+            anomaly = self._apply(message.topic, read_envelope(item, self._reader.zone), assumed)
         except MessageError as error:
             payload = message.payload if alone else json.dumps(item).encode()
             return self.refuse(message, event_id, error, payload)
@@ -98,14 +97,17 @@ class Intake:
             raise RepeatError(f"id: already used for an event of order {quoted(earlier[0])}")
         return earlier is not None
 
-    def _apply(self, topic: str, envelope: Envelope) -> str | None:
+    def _apply(self, topic: str, envelope: Envelope, assumed: bool) -> str | None:
         now = self._shop.now
         at = now if envelope.ts is None else envelope.ts
         if self._wall_clock:
             at = min(at, now)  # a device whose clock runs ahead cannot report the future
         event_id = None if envelope.id is None else str(envelope.id)
-        source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time())
-        return self._ledger.enter(self._read(topic, envelope, at), source)
+        event, offered = self._read(topic, envelope, at), None
+        if isinstance(event, Started) and not assumed:
+            offered = self._scheduler.offer_for(event.machine).order
+        source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time(), offered)
+        return self._ledger.enter(event, source)
 
     def _read(self, topic: str, envelope: Envelope, at: float) -> Event | Rework:
         if topic == self._topics.orders:

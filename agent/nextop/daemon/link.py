@@ -1,12 +1,13 @@
-"""A persistent MQTT session that reconnects for ever."""
+"""An MQTT session that reconnects for ever."""
 
+import select
 import time
 from typing import NamedTuple
 
 import structlog
 from paho.mqtt import client as paho
 
-from nextop.config.schema import Mqtt
+from nextop.config.connection import Mqtt
 from nextop.daemon.connection import Connection, Identity, Message
 
 log = structlog.get_logger()
@@ -28,8 +29,9 @@ class Link:
     """Nothing published while offline is kept. Callers publish again on `just_subscribed`."""
 
     def __init__(self, settings: Mqtt, identity: Identity) -> None:
+        self.identity = identity  # read at each connect
+        self.failure: str | None = None  # why it is not up, once an attempt has failed
         self._settings = settings
-        self._identity = identity
         self._connection: Connection | None = None
         self._versions = _VERSIONS[settings.protocol]
         self._refusals = 0
@@ -41,6 +43,17 @@ class Link:
     @property
     def is_up(self) -> bool:
         return self._connection is not None and self._connection.subscribed
+
+    @staticmethod
+    def wait(links: list["Link"], timeout: float) -> None:
+        """Until one of them has something to do. Then poll each, without waiting."""
+        connections = [link._connection for link in links if link._connection is not None]
+        if any(each.socket is None or each.has_unread for each in connections):
+            return
+        retries = [link._deadline - time.monotonic() for link in links if link._connection is None]
+        writers = [each.socket for each in connections if each.wants_to_write]
+        timeout = max(min([timeout, *retries]), 0)
+        select.select([each.socket for each in connections], writers, [], timeout)
 
     def poll(self, timeout: float) -> Traffic:
         """Messages must be acknowledged before the next call, or they may come again."""
@@ -57,12 +70,13 @@ class Link:
             log.info("connected", broker=self._broker)
             self._retry_after = FIRST_RETRY_SECONDS
             self._complaints.clear()
+            self.failure = None
             return Traffic(messages, just_subscribed=True)
         return Traffic(messages)
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> None:
         if self._connection is not None and self._connection.accepted:
-            self._connection.send(Message(topic, payload, retain))
+            self._connection.send(Message(topic, payload, retain, qos=qos))
 
     def acknowledge(self, message: Message) -> None:
         if self._connection is not None and message.qos:
@@ -73,8 +87,8 @@ class Link:
         connection = self._connection
         if connection is None:
             return
-        if self._identity.will is not None:
-            self.publish(*self._identity.will, retain=True)
+        if self.identity.will is not None:
+            self.publish(*self.identity.will, retain=True)
         deadline = time.monotonic() + FAREWELL_SECONDS
         while not (connection.is_drained or connection.failure) and time.monotonic() < deadline:
             connection.poll(0.05)  # what arrives now stays unacknowledged, and comes again
@@ -91,7 +105,7 @@ class Link:
         version = self._versions[self._refusals % len(self._versions)]
         patience = HANDSHAKE_SECONDS if version == self._versions[-1] else PROBE_SECONDS
         try:
-            self._connection = Connection(self._settings, self._identity, version)
+            self._connection = Connection(self._settings, self.identity, version)
             self._deadline = time.monotonic() + patience
         except (OSError, UnicodeError) as error:
             self._retry_later(str(error))
@@ -107,6 +121,7 @@ class Link:
             self._deadline = 0.0  # try the older protocol at once
 
     def _retry_later(self, failure: str) -> None:
+        self.failure = failure
         if failure not in self._complaints:
             self._complaints.add(failure)
             log.warning("no broker; retrying", broker=self._broker, reason=failure)

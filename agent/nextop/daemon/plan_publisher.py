@@ -25,6 +25,7 @@ class PlanPublisher:
         self._link = link
         self._topics = topics
         self._scheduler = scheduler
+        self.latest: Plan | None = None
         self._is_stale = True
         self._work: Iterator[None] | None = None
         self._worked = 0.0
@@ -71,6 +72,7 @@ class PlanPublisher:
             plan = Plan(made_at, version, slots)
             if not self._is_stale:
                 scheduler.plan = plan  # what drift is measured from
+        self.latest = plan
         self._link.publish(self._topics.plan, plan_payload(plan, shop), retain=True)
         yield
         for machine, payload in queue_payloads(plan, shop).items():

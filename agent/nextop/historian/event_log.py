@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from nextop.errors import StorageError
 from nextop.shop.events import Event, kind_of
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.records import ShopRecord, record_shop, restore_shop
@@ -13,6 +14,7 @@ from nextop.shop.state import Shop
 from nextop.shop.transitions import apply_event
 
 CHECKPOINT_EVERY = 1000
+MATCH_WINDOW = 20_000  # events
 
 
 class Provenance(NamedTuple):
@@ -20,6 +22,7 @@ class Provenance(NamedTuple):
     event_id: str | None
     ts: float | None  # the sender's time
     received: float  # this host's time
+    offered: str | None = None  # at a start that names its order: the order that was on offer
 
 
 class EventLog:
@@ -39,8 +42,8 @@ class EventLog:
     def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
         self.last_seq += 1
         self._sql.execute(
-            "INSERT INTO events (seq, topic, event_id, ts, received, kind, order_name, machine,"
-            " clock, anomaly, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO events (seq, topic, event_id, ts, received, offered, kind, order_name,"
+            " machine, clock, anomaly, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 self.last_seq,
                 *source,
@@ -58,6 +61,15 @@ class EventLog:
         """The shop's time at a machine's latest event, whatever the machine's own clock said."""
         query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
         return float((self._sql.execute(query, (machine,)).fetchone() or (0.0,))[0])
+
+    def offers_followed(self) -> dict[str, tuple[int, int]]:
+        """By machine, of its recent starts while it had an offer: how many took it, of how many."""
+        query = (
+            "SELECT machine, sum(offered = order_name), count(*) FROM events"
+            " WHERE seq > ? AND offered IS NOT NULL GROUP BY machine"
+        )
+        rows = self._sql.execute(query, (self.last_seq - MATCH_WINDOW,))
+        return {machine: (followed, starts) for machine, followed, starts in rows}
 
     def clock_of(self, seq: int) -> float | None:
         row = self._sql.execute("SELECT clock FROM events WHERE seq = ?", (seq,)).fetchone()
@@ -82,6 +94,8 @@ class EventLog:
             start = row[0]
             record = msgspec.json.decode(zlib.decompress(row[1]), type=ShopRecord)
             shop = restore_shop(record, facilities)
+        if seq > start and self.clock_of(start + 1) is None:
+            raise StorageError(f"the history up to event {seq} is no longer kept")
         decoder = msgspec.json.Decoder(Event)
         query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"
         for body, clock in self._sql.execute(query, (start, seq)):

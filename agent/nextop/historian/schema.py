@@ -134,3 +134,14 @@ def _first_format(db: Database) -> None:
         )""",
     )
     db.execute("INSERT INTO state VALUES ('source', ?)", [uuid.uuid4().hex])
+
+
+@migrations(name="002_gateways_and_deliveries")
+def _gateways_and_deliveries(db: Database) -> None:
+    run_script(
+        db,
+        """
+        ALTER TABLE events ADD COLUMN offered TEXT;
+        CREATE TABLE gateway_state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+        CREATE TABLE deliveries (id INTEGER PRIMARY KEY, latest BLOB NOT NULL)""",
+    )

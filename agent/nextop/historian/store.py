@@ -24,12 +24,12 @@ class Historian:
     """Writes gather in one transaction until `commit`, so that a batch costs one sync to disk."""
 
     def __init__(self, sql: sqlite3.Connection) -> None:
-        self._sql = sql
+        self.sql = sql
         self.roll_back()
 
     def roll_back(self) -> None:
         """Forget all since the last commit. The parts are made anew, as they cache a little."""
-        sql = self._sql
+        sql = self.sql
         sql.rollback()
         self.events = EventLog(sql)
         self.orders = OrderTables(sql)
@@ -39,25 +39,25 @@ class Historian:
         self.early_reports = EarlyReports(sql)
 
     def commit(self) -> None:
-        self._sql.commit()
+        self.sql.commit()
 
     def facilities(self) -> Facilities:
         """As the agent was last configured, so that the file can be replayed by itself."""
-        row = self._sql.execute("SELECT value FROM state WHERE key = 'facilities'").fetchone()
+        row = self.sql.execute("SELECT value FROM state WHERE key = 'facilities'").fetchone()
         return PLAIN if row is None else msgspec.json.decode(row[0], type=Facilities)
 
     def keep_facilities(self, facilities: Facilities) -> None:
         text = msgspec.json.encode(facilities).decode()
-        self._sql.execute("INSERT OR REPLACE INTO state VALUES ('facilities', ?)", (text,))
+        self.sql.execute("INSERT OR REPLACE INTO state VALUES ('facilities', ?)", (text,))
 
     def has_refused(self, topic: str, event_id: str) -> bool:
         query = "SELECT 1 FROM refused WHERE topic = ? AND event_id = ?"
-        return self._sql.execute(query, (topic, event_id)).fetchone() is not None
+        return self.sql.execute(query, (topic, event_id)).fetchone() is not None
 
     def refuse(self, result: Result, payload: bytes, received: float) -> None:
         event_id = None if result.id is None else str(result.id)
         text = payload[:MAX_PAYLOAD_BYTES].decode(errors="backslashreplace")
-        self._sql.execute(
+        self.sql.execute(
             "INSERT INTO refused (received, topic, event_id, status, reason, payload)"
             " VALUES (?, ?, ?, ?, ?, ?)",
             (received, result.topic, event_id, result.status, result.reason, text),

@@ -50,6 +50,7 @@ class Scheduler:
         self.shop = shop
         self.rule = rule
         self.offers: dict[str, Offer] = {}  # only those that name an order
+        self.silent: set[str] = set()  # machines that cannot be heard, and so get no offers
         self.plan: Plan | None = None
         self.unsettled = Unsettled()
         self.follows_plan = dispatch.builder != "non_delay" or not reschedule.on_event
@@ -60,6 +61,11 @@ class Scheduler:
     def adopt(self, rule: VersionedRule) -> None:
         self.rule = rule
         self.unsettled.new_rule = True
+
+    def set_silent(self, machine: str, is_silent: bool) -> None:
+        if is_silent != (machine in self.silent):
+            self.silent = self.silent ^ {machine}
+            note_news(self._reschedule, self.unsettled, self.shop.now)
 
     def advance(self, now: float) -> None:
         if self.shop.advance(now) and not self.follows_plan:  # a plan knows of releases already
@@ -127,6 +133,7 @@ class Scheduler:
         return (
             job is not None
             and job.queued
+            and offer.machine not in self.silent
             and job.done + 1 == offer.step
             and offer.machine in job.step.durations
             and self.shop.machines[offer.machine].is_free
@@ -150,7 +157,8 @@ class Scheduler:
 
     def _choose(self, standing: dict[str, Offer]) -> list[Offer]:
         shop = self.shop
-        machines = [m for m in shop.machines.values() if m.is_free and m.name not in standing]
+        passed_over = self.silent | standing.keys()
+        machines = [m for m in shop.machines.values() if m.is_free and m.name not in passed_over]
         reserved = {shop.jobs[offer.order] for offer in standing.values() if offer.order}
         return [
             Offer(machine.name, job.order.name, job.done + 1, self.rule.version, shop.now)

@@ -28,12 +28,21 @@ class RuleMessage(Struct, frozen=True, omit_defaults=True):
     evidence: Any = None
 
 
+class Problem(Struct, frozen=True):
+    kind: str
+    detail: str
+    since: float
+
+
 class Status(Struct, frozen=True, omit_defaults=True):
     status: Literal["up", "down"]
     rule: RuleMessage | None = None
     software: str | None = None
     state: str | None = None
     detail: str | None = None
+    problems: list[Problem] = []
+    silent: list[str] = []  # machines
+    instance: str | None = None  # one run of an agent
 
 
 def encode(message: object) -> bytes:

@@ -11,6 +11,8 @@ class Topics:
         self.rule = f"{self.root}rule"
         self.snapshots = f"{self.root}snapshots"
         self.snapshot_acks = f"{self.root}snapshots/ack"
+        self.roll_call = f"{self.root}roll-call"
+        self.check = f"{self.root}check"
         self.agent_status = f"{self.root}status/agent"
         self.trainer_status = f"{self.root}status/trainer"
 

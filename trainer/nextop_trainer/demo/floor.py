@@ -12,7 +12,7 @@ from math import inf
 from typing import Any
 
 from nextop import NextopError
-from nextop.config.schema import Mqtt
+from nextop.config.connection import Mqtt
 from nextop.daemon.connection import Identity
 from nextop.daemon.link import Link
 from nextop.planning.slots import Slot

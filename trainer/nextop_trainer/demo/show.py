@@ -14,7 +14,7 @@ import msgspec
 import yaml
 
 from nextop import NextopError
-from nextop.config.schema import Mqtt
+from nextop.config.connection import Mqtt
 from nextop.daemon.process import configure_logging
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
