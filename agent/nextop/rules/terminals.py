@@ -28,6 +28,7 @@ class Choice(NamedTuple):
 
 
 class Terminal(NamedTuple):
+    meaning: str  # a few plain words, for pages and explanations
     values: Callable[[Choice], list[float]]
     in_seconds: bool = True
 
@@ -97,28 +98,65 @@ def _work_queued_on_route(c: Choice) -> list[float]:
 
 
 TERMINALS = {
-    "PT": Terminal(_processing_time),
-    "NPT": Terminal(lambda c: [job.route[job.done].next_duration for job in c.jobs]),
-    "NOR": Terminal(lambda c: [float(len(job.route) - job.done) for job in c.jobs], False),
-    "WKR": Terminal(_work_remaining),
-    "TWK": Terminal(lambda c: [job.route[0].work_left for job in c.jobs]),
-    "IT": Terminal(lambda c: [max(job.waiting_since - c.now, 0.0) for job in c.jobs]),
-    "OWT": Terminal(lambda c: [max(c.now - job.waiting_since, 0.0) for job in c.jobs]),
-    "TIS": Terminal(lambda c: [c.now - job.order.arrival for job in c.jobs]),
-    "DD": Terminal(_time_to_due),
-    "SL": Terminal(_slack),
-    "W": Terminal(lambda c: [job.order.weight for job in c.jobs], False),
-    "SETUP": Terminal(lambda c: [c.machine.setup_for(job.route[job.done]) for job in c.jobs]),
-    "NIQ": Terminal(lambda c: [float(len(c.machine.queue))] * len(c.jobs), False),
-    "WIQ": Terminal(lambda c: [c.machine.waiting_micros / MICROS] * len(c.jobs)),
-    "NINQ": Terminal(_at_next_machine(lambda m, now: float(len(m.queue))), False),
-    "WINQ": Terminal(
-        _at_next_machine(lambda m, now: m.waiting_micros / MICROS + m.work_in_hand(now))
+    "PT": Terminal("this operation's duration", _processing_time),
+    "NPT": Terminal(
+        "the next operation's duration",
+        lambda c: [job.route[job.done].next_duration for job in c.jobs],
     ),
-    "MWR": Terminal(lambda c: [c.machine.unstarted_micros / MICROS] * len(c.jobs)),
-    "NMWR": Terminal(_at_next_machine(lambda m, now: m.unstarted_micros / MICROS)),
-    "CWKR": Terminal(_congested_work_remaining),
-    "XWKR": Terminal(_excess_congested_work),
-    "ROUTEQ": Terminal(_work_queued_on_route),
+    "NOR": Terminal(
+        "operations left in the order",
+        lambda c: [float(len(job.route) - job.done) for job in c.jobs],
+        False,
+    ),
+    "WKR": Terminal("work left in the order", _work_remaining),
+    "TWK": Terminal("the order's total work", lambda c: [job.route[0].work_left for job in c.jobs]),
+    "IT": Terminal(
+        "idle time until it can start",
+        lambda c: [max(job.waiting_since - c.now, 0.0) for job in c.jobs],
+    ),
+    "OWT": Terminal(
+        "time waited in this queue",
+        lambda c: [max(c.now - job.waiting_since, 0.0) for job in c.jobs],
+    ),
+    "TIS": Terminal(
+        "time since the order arrived", lambda c: [c.now - job.order.arrival for job in c.jobs]
+    ),
+    "DD": Terminal("time to the due date", _time_to_due),
+    "SL": Terminal("slack: time to the due date less work left", _slack),
+    "W": Terminal("the order's weight", lambda c: [job.order.weight for job in c.jobs], False),
+    "SETUP": Terminal(
+        "the changeover it needs here",
+        lambda c: [c.machine.setup_for(job.route[job.done]) for job in c.jobs],
+    ),
+    "NIQ": Terminal(
+        "operations waiting for this machine",
+        lambda c: [float(len(c.machine.queue))] * len(c.jobs),
+        False,
+    ),
+    "WIQ": Terminal(
+        "work waiting for this machine", lambda c: [c.machine.waiting_micros / MICROS] * len(c.jobs)
+    ),
+    "NINQ": Terminal(
+        "operations waiting at its next machine",
+        _at_next_machine(lambda m, now: float(len(m.queue))),
+        False,
+    ),
+    "WINQ": Terminal(
+        "work waiting or running at its next machine",
+        _at_next_machine(lambda m, now: m.waiting_micros / MICROS + m.work_in_hand(now)),
+    ),
+    "MWR": Terminal(
+        "all unstarted work for this machine",
+        lambda c: [c.machine.unstarted_micros / MICROS] * len(c.jobs),
+    ),
+    "NMWR": Terminal(
+        "all unstarted work for its next machine",
+        _at_next_machine(lambda m, now: m.unstarted_micros / MICROS),
+    ),
+    "CWKR": Terminal("work left, weighted by its machines' queues", _congested_work_remaining),
+    "XWKR": Terminal(
+        "work left on crowded machines, less that on starving ones", _excess_congested_work
+    ),
+    "ROUTEQ": Terminal("work waiting along the rest of its route", _work_queued_on_route),
 }
 ALIASES = {"NR": "NOR"}
