@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from nextop.config.connection import with_full_paths
 from nextop.config.schema import Config
 from nextop.config.typed_yaml import TypedYaml
 from nextop.errors import FileError, MessageError, RuleError, SettingError
@@ -23,7 +24,13 @@ def load_config(path: Path, *, for_trainer: bool = False) -> Config:
     except FileError as error:
         raise FileError(f"{path}, {error}") from None
     folder = Path(config.data_dir).expanduser() if config.data_dir else _default_data_dir()
-    return replace(config, data_dir=str(path.absolute().parent / folder))
+    home = path.absolute().parent
+    return replace(
+        config,
+        data_dir=str(home / folder),
+        mqtt=with_full_paths(config.mqtt, home),
+        signing=config.signing and with_full_paths(config.signing, home),
+    )
 
 
 def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
@@ -37,6 +44,9 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
     if config.machines == {}:
         raise document.error("machines", "names no machine; leave it out to learn them from orders")
     try:
+        config.mqtt.check()
+        if config.signing is not None:
+            config.signing.check()
         config.facilities()
         check_gateways(config.gateways, config.order_feeds, config.routings())
     except SettingError as error:

@@ -1,0 +1,138 @@
+"""What `nextop check` finds out about a configuration that has loaded."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from nextop.config.schema import Config
+from nextop.daemon.broker_probe import BrokerError, time_echoes, visit
+from nextop.daemon.credentials import check_secrets
+from nextop.daemon.write_probe import denied_topics
+from nextop.errors import SettingError
+from nextop.wire.topics import Topics
+
+Role = Literal["agent", "trainer"]
+
+
+class Finding(Struct, frozen=True):
+    check: str
+    status: Literal["ok", "warning", "failed", "skipped"]
+    detail: str
+
+
+def examine(config: Config, role: Role | None) -> Iterator[Finding]:
+    sites = list(config.per_site().values())
+    yield Finding("config", "ok", f"valid, for {', '.join(each.site for each in sites)}")
+    yield _data_dir(Path(config.data_dir))
+    try:
+        check_secrets(config)
+    except SettingError as error:
+        yield Finding("secrets", "failed", str(error))
+        return
+    yield _secrets(config)
+    for each in sites:
+        try:
+            yield from _broker(each, [role] if role else _possible_roles(config))
+        except BrokerError as error:
+            yield Finding("broker", "failed", f"{config.mqtt.host}:{config.mqtt.port}: {error}")
+            return
+
+
+def _data_dir(folder: Path) -> Finding:
+    """Nothing is made: a check run as root must not leave a folder that the daemon cannot use."""
+    nearest = next(each for each in (folder, *folder.parents) if os.access(each, os.F_OK))
+    if not nearest.is_dir():
+        return Finding("data_dir", "failed", f"{nearest} is not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        return Finding("data_dir", "failed", f"this user cannot write to {nearest}")
+    disk = os.statvfs(nearest)
+    megabytes = disk.f_bavail * disk.f_frsize // 10**6
+    state = "is writable" if nearest == folder else "can be made"
+    detail = f"{folder} {state}, with {megabytes:,} MB free"
+    return Finding("data_dir", "ok" if megabytes >= 100 else "warning", detail)
+
+
+def _secrets(config: Config) -> Finding:
+    mqtt, signing = config.mqtt, config.signing
+    files = filter(None, (mqtt.password_file, mqtt.key_file, signing.key_file if signing else None))
+    if public := [file for file in files if Path(file).stat().st_mode & 0o004]:
+        return Finding("secrets", "warning", f"every user may read {', '.join(public)}")
+    used = {
+        "TLS": mqtt.uses_tls,
+        "client certificate": mqtt.cert_file,
+        "password": mqtt.password_file or mqtt.password_env,
+        "signing key": signing,
+    }
+    return Finding("secrets", "ok", ", ".join(filter(used.get, used)) or "none configured")
+
+
+def _possible_roles(config: Config) -> list[Role]:
+    """The two daemons share one schema, and a short file suits either."""
+    if config.sites:
+        return ["trainer"]
+    if config.machines or config.gateways or config.order_feeds or config.web or config.rule:
+        return ["agent"]
+    return ["agent", "trainer"]
+
+
+def _broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
+    topic, mqtt = Topics(config.site).check, config.mqtt
+    with visit(mqtt, [topic]) as (connection, version):
+        yield Finding("broker", "ok", f"{mqtt.host}:{mqtt.port} accepts us, in MQTT {version}")
+        echo = time_echoes(connection, topic)
+        yield Finding("round_trip", "ok", f"{1000 * echo.seconds:.1f} ms on {topic}")
+        if echo.is_held_back:
+            detail = (
+                f"the broker holds packets back for {1000 * echo.gap:.0f} ms, as it lacks"
+                " TCP_NODELAY; give Mosquitto `set_tcp_nodelay true`"
+            )
+            yield Finding("tcp_nodelay", "warning", detail)
+        else:
+            yield Finding("tcp_nodelay", "ok", "the broker sends without delay")
+        needed = [each for role in roles for each in _published(config, role)]
+        denied = denied_topics(connection, topic, needed) if version == "5" else None
+    if denied is None:
+        detail = "only an MQTT 5 broker that holds back QoS 2 messages can be asked harmlessly"
+        yield Finding("publish", "skipped", detail)
+    else:
+        role = min(roles, key=lambda role: _share_denied(_published(config, role), denied))
+        roles = [role]
+        if missing := [each for each in _published(config, role) if each in denied]:
+            detail = f"the broker's ACL keeps the {role} from publishing on {', '.join(missing)}"
+            yield Finding("publish", "failed", detail)
+        else:
+            yield Finding("publish", "ok", f"this login may publish on the {role}'s topics")
+    yield _subscriptions(config, roles)
+
+
+def _share_denied(topics: list[str], denied: list[str]) -> float:
+    return sum(topic in denied for topic in topics) / len(topics)
+
+
+def _published(config: Config, role: Role) -> list[str]:
+    topics = Topics(config.site)
+    if role == "trainer":
+        return [topics.rule, topics.snapshot_acks, topics.trainer_status]
+    machine = next(iter(config.machines or ()), "any")
+    own = [topics.results, topics.offer(machine), topics.queue(machine), topics.plan]
+    return [*own, topics.agent_status, topics.roll_call, *[topics.snapshots] * config.snapshots]
+
+
+def _subscriptions(config: Config, roles: list[Role]) -> Finding:
+    topics = Topics(config.site)
+    heard = {
+        "agent": [topics.orders, topics.events("+"), topics.rule, topics.snapshot_acks],
+        "trainer": [topics.agent_status, topics.rule, topics.snapshots],
+    }
+    failures = []
+    for role in roles:
+        try:
+            with visit(config.mqtt, heard[role]):
+                detail = "granted; Mosquitto grants even those it denies, so try --listen too"
+                return Finding("subscribe", "ok", detail)
+        except BrokerError as error:
+            failures.append(str(error))
+    return Finding("subscribe", "failed", failures[0])
