@@ -3,16 +3,23 @@ from pathlib import Path
 import click
 
 from nextop.cli.options import config_option
+from nextop.errors import SecondAgentError
+
+
+class _DoNotRestart(click.ClickException):
+    exit_code = 3  # RestartPreventExitStatus in systemd/nextop-agent.service
 
 
 @click.command()
 @config_option
 def agent(config_path: Path) -> None:
     """Run the agent: hear orders and machine events, and publish offers."""
-    from nextop.config.loading import load_config
-    from nextop.daemon.agent import run_agent
-    from nextop.daemon.process import configure_logging, stop_on_signals
+    from nextop.daemon.process import Daemon
 
-    config = load_config(config_path)
-    configure_logging(config.log_level)
-    run_agent(config, stop_on_signals())
+    daemon = Daemon(config_path)  # before the slow imports, so that an early signal is heard too
+    from nextop.daemon.agent import run_agent
+
+    try:
+        daemon.run(run_agent)
+    except SecondAgentError as error:
+        raise _DoNotRestart(f"{str(error).rstrip('.')}.") from None

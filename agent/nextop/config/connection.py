@@ -14,6 +14,7 @@ from nextop.errors import SettingError
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1)]
+FileName = Annotated[str, Meta(pattern="^[^\\x00]+$")]
 
 SHORTEST_KEY = 16
 LONGEST_SECRET = 65535  # MQTT's limit for a password
@@ -25,12 +26,12 @@ class Mqtt(Struct, frozen=True):
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
     keepalive: Annotated[int, Meta(ge=5, le=65535)] = 60
     username: Text | None = None
-    password_file: Text | None = None
+    password_file: FileName | None = None
     password_env: Text | None = None
     tls: bool = False
-    ca_file: Text | None = None
-    cert_file: Text | None = None
-    key_file: Text | None = None
+    ca_file: FileName | None = None
+    cert_file: FileName | None = None
+    key_file: FileName | None = None
 
     @property
     def uses_tls(self) -> bool:
@@ -51,7 +52,7 @@ class Mqtt(Struct, frozen=True):
 
 
 class Signing(Struct, frozen=True):
-    key_file: Text | None = None
+    key_file: FileName | None = None
     key_env: Text | None = None
 
     def check(self) -> None:

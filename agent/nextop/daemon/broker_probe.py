@@ -15,6 +15,7 @@ from nextop.daemon.connection import Connection, Identity, Message
 from nextop.errors import NextopError
 
 PATIENCE_SECONDS = 3.0
+ECHO_SECONDS = 3.0
 ROUNDS = 9
 ENOUGH_SECONDS = 2.0  # of rounds, on a slow link
 NAGLE_SECONDS = 0.025  # a delayed TCP acknowledgement takes 40 ms or more
@@ -79,7 +80,7 @@ def _time_echo(connection: Connection, topic: str) -> Echo:
     echoed = confirmed = None
     connection.send(Message(topic, payload, qos=1))
     while echoed is None or confirmed is None:
-        if connection.failure or time.monotonic() > start + PATIENCE_SECONDS:
+        if connection.failure or time.monotonic() > start + ECHO_SECONDS:
             why = connection.failure or "the broker drops it silently"
             raise BrokerError(
                 f"a message on {topic} did not come back ({why});"

@@ -82,7 +82,11 @@ def _broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
     topic, mqtt = Topics(config.site).check, config.mqtt
     with visit(mqtt, [topic]) as (connection, version):
         yield Finding("broker", "ok", f"{mqtt.host}:{mqtt.port} accepts us, in MQTT {version}")
-        echo = time_echoes(connection, topic)
+        try:
+            echo = time_echoes(connection, topic)
+        except BrokerError as error:
+            yield Finding("round_trip", "failed", str(error))
+            return
         yield Finding("round_trip", "ok", f"{1000 * echo.seconds:.1f} ms on {topic}")
         if echo.is_held_back:
             detail = (

@@ -1,19 +1,29 @@
 """Takes up published rules."""
 
+import os
+from contextlib import suppress
+from pathlib import Path
+
 import structlog
 
+from nextop.config.connection import Signing
 from nextop.config.schema import Config
 from nextop.daemon.connection import Message
-from nextop.errors import MessageError
+from nextop.errors import MessageError, SettingError
 from nextop.historian.store import Historian
-from nextop.planning.scheduler import Scheduler
+from nextop.planning.scheduler import Scheduler, VersionedRule
 from nextop.wire.messages import read_rule_message
+from nextop.wire.signing import verified
+from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
 
 
 class RuleIntake:
     def __init__(self, config: Config, scheduler: Scheduler, historian: Historian) -> None:
+        self._signing = config.signing
+        self._topic = Topics(config.site).rule
+        self._highest = HighestVersion(Path(config.data_dir, f"{config.site}.rule-version"))
         self._scheduler = scheduler
         self._historian = historian
 
@@ -23,8 +33,14 @@ class RuleIntake:
             return
         scheduler, current = self._scheduler, self._scheduler.rule
         offered = read_rule_message(message.payload)
+        same = (offered.version, offered.rule.text) == (current.version, current.rule.text)
+        if self._signing is not None:
+            try:
+                self._authenticate(message.payload, offered, self._signing)
+            except MessageError:
+                if not (same and message.retained):  # else it is from before there was a key
+                    raise
         if offered.version <= current.version:
-            same = (offered.version, offered.rule.text) == (current.version, current.rule.text)
             if same or message.retained:
                 return
             raise MessageError(
@@ -35,3 +51,42 @@ class RuleIntake:
             offered, scheduler.shop.now, self._historian.events.last_seq, message.payload.decode()
         )
         log.info("rule adopted", version=offered.version, expression=offered.rule.text)
+
+    def _authenticate(self, payload: bytes, offered: VersionedRule, signing: Signing) -> None:
+        try:
+            verified(payload, self._topic, signing.read_key())
+        except SettingError as error:
+            raise MessageError(f"signature: cannot be checked ({error})") from None
+        highest = self._highest.read()
+        if offered.version < highest:
+            raise MessageError(
+                f"version: {offered.version} is a replay, as signed version {highest} came before"
+            )
+        if offered.version > highest:
+            self._highest.write(offered.version)
+
+
+class HighestVersion:
+    """Of any signed rule so far.
+
+    It has a file of its own, so that a historian that is lost, damaged or restored from an old
+    backup does not let old rules in again. Trouble with the file never keeps a new rule out.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def read(self) -> int:
+        with suppress(OSError, ValueError):
+            return int(self._path.read_text())
+        return 0
+
+    def write(self, version: int) -> None:
+        draft = self._path.with_name(f"{self._path.name}.new")
+        try:
+            with draft.open("w") as file:
+                print(version, file=file, flush=True)
+                os.fsync(file.fileno())
+            draft.replace(self._path)
+        except OSError as error:
+            log.warning("cannot note the rule's version", file=str(self._path), reason=str(error))

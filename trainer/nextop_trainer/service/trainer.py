@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 
@@ -15,7 +16,8 @@ from nextop.daemon.link import Link
 from nextop.errors import MessageError
 from nextop.historian.database import open_database, sole_owner
 from nextop.wire.fields import convert, parse_json
-from nextop.wire.messages import Status, encode, parse_rule, read_rule_message
+from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_rule_message
+from nextop.wire.signing import sign, verified
 from nextop.wire.snapshots import Ack, read_chunk
 from nextop.wire.topics import Topics
 from nextop_trainer.service.coach import Coach
@@ -29,6 +31,7 @@ log = structlog.get_logger()
 TICK_SECONDS = 0.25
 RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
+REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it takes our rules
 
 
 class SiteTrainer:
@@ -40,6 +43,7 @@ class SiteTrainer:
             will=(topics.trainer_status, encode(Status("down"))),
         )
         self._link = Link(config.mqtt, identity)
+        self._key = None if config.signing is None else config.signing.read_key()
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
@@ -49,10 +53,11 @@ class SiteTrainer:
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
         self._subscribed_at = 0.0
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, turned: threading.Event) -> None:
         try:
             while not stop.is_set():
                 self._turn()
+                turned.set()
         finally:
             self._link.close()
 
@@ -79,19 +84,43 @@ class SiteTrainer:
             if message.topic == self._topics.snapshots:
                 return self._take_chunk(message.payload)
             if message.topic == self._topics.rule:
-                rule = read_rule_message(message.payload)
-                self._version_on_broker = max(self._version_on_broker, rule.version)
-                self._rules.learn(rule, overrule=False)
+                self._take_rule(message.payload)
             elif running := convert(parse_json(message.payload), Status).rule:
-                self._rules.learn(parse_rule(running), overrule=True)
+                self._take_agents_word(running)
         except MessageError as error:
             log.warning("rejected", topic=self._topics.local(message.topic), reason=str(error))
             self._snapshots.refuse(message.payload, str(error), time.time())
         return None
 
+    def _take_rule(self, payload: bytes) -> None:
+        if self._key is not None:
+            self._version_on_broker = 0  # a forged or replayed rule displaces the retained one
+            payload = verified(payload, self._topics.rule, self._key)
+        rule = read_rule_message(payload)
+        self._version_on_broker = max(self._version_on_broker, rule.version)
+        self._rules.learn(rule, overrule=False)
+        if self._key is not None and rule.version == self._last_sent[0]:
+            self._last_sent = (rule.version, time.monotonic() + REPAIR_SECONDS)
+
+    def _take_agents_word(self, running: RuleMessage) -> None:
+        self._learn_unsigned(running, overrule=True)
+        current = self._rules.current()
+        if self._key is None or current is None:
+            return
+        if running.version < current.version:  # it has lost its rule, or lacked the key till now
+            self._version_on_broker = 0
+        elif running.version > current.version:
+            log.warning("the agent names a rule that was not seen signed", version=running.version)
+
+    def _learn_unsigned(self, message: RuleMessage, *, overrule: bool) -> None:
+        """With a key, a status or snapshot tells only the configured rule, or where to start."""
+        rule = parse_rule(message)
+        if self._key is None or rule.version == 0 or self._rules.current() is None:
+            self._rules.learn(rule, overrule=overrule)
+
     def _take_chunk(self, payload: bytes) -> Ack:
         chunk = read_chunk(payload)
-        self._rules.learn(parse_rule(chunk.snapshot.site.rule), overrule=False)
+        self._learn_unsigned(chunk.snapshot.site.rule, overrule=False)
         self._snapshots.add(chunk, payload, time.time())
         self._coach.notice_snapshot()
         return Ack(chunk.snapshot.source, chunk.snapshot.number, chunk.part)
@@ -108,7 +137,10 @@ class SiteTrainer:
         )
         if is_missing and is_due:
             self._last_sent = (version, now + REPUBLISH_SECONDS)
-            self._link.publish(self._topics.rule, encode(current.message), retain=True)
+            topic, payload = self._topics.rule, encode(current.message)
+            if self._key is not None:
+                payload = sign(payload, topic, self._key)
+            self._link.publish(topic, payload, retain=True)
             log.info("rule published", version=version, expression=current.expression)
 
     def _announce(self) -> None:
@@ -119,23 +151,34 @@ class SiteTrainer:
             self._link.publish(self._topics.trainer_status, encode(status), retain=True)
 
 
-def run_trainer(config: Config, stop: threading.Event) -> None:
-    """Each site has its own thread, connection, last will and file. If one fails, all stop."""
+def run_trainer(
+    config: Config, stop: threading.Event, pulse: Callable[[], None] = lambda: None
+) -> None:
+    """Each site has its own thread, connection, last will and file. If one fails, all stop.
+
+    `pulse` is called whenever every site's loop has turned since the last call.
+    """
     sites = config.per_site()
+    turned = {name: threading.Event() for name in sites}
     with closing(Gym(config.training.cluster, stop)) as gym, ThreadPoolExecutor(len(sites)) as pool:
-        runs = [pool.submit(_serve, each, gym, stop) for each in sites.values()]
+        runs = [pool.submit(_serve, each, gym, stop, turned[name]) for name, each in sites.items()]
         # Waiting in short turns lets this thread hear a signal that the system gave to another.
         while not wait(runs, TICK_SECONDS, FIRST_COMPLETED).done:
-            pass
+            if all(event.is_set() for event in turned.values()):
+                for event in turned.values():
+                    event.clear()
+                pulse()
         stop.set()
         for run in runs:
             run.result()
     log.info("stopped")
 
 
-def _serve(config: Config, gym: Gym, stop: threading.Event) -> None:
+def _serve(config: Config, gym: Gym, stop: threading.Event, turned: threading.Event) -> None:
     structlog.contextvars.bind_contextvars(site=config.site)
     path = config.trainer_path
     with sole_owner(path), open_database(path, migrations) as db:
         log.info("trainer started", rules_base=str(path))
-        SiteTrainer(config, db.conn, gym).run(stop)
+        trainer = SiteTrainer(config, db.conn, gym)
+        turned.set()  # ready, without waiting for the broker
+        trainer.run(stop, turned)

@@ -1,0 +1,51 @@
+import re
+
+from tests.support.secure_plant import SITE, USERS
+
+WRITERS = {
+    "orders": {"erp"},
+    "clock": set(),
+    "machines/saw/events": {"saw"},
+    "machines/mill/events": {"mill"},
+    "machines/saw/next": {"agent"},
+    "machines/saw/queue": {"agent"},
+    "plan": {"agent"},
+    "results": {"agent"},
+    "rule": {"trainer"},
+    "snapshots": {"agent"},
+    "snapshots/ack": {"trainer"},
+    "status/agent": {"agent"},
+    "status/trainer": {"trainer"},
+    "roll-call": {"agent"},
+    "check": {"agent", "trainer"},
+}
+
+
+def test_a_machine_speaks_only_for_itself_and_only_the_trainer_publishes_rules(open_plant):
+    plant = open_plant()
+    clients = {user: plant.client(user) for user in USERS}
+    for user, client in clients.items():
+        for topic in WRITERS:
+            client.send(SITE + topic, user.encode())
+    clients["agent"].send(f"{SITE}results", b"the end")
+    heard = {}
+    for user in ("viewer", "saw"):
+        clients[user].wait_for(f"{SITE}results", "the end")
+        messages = clients[user].heard()[:-1]
+        heard[user] = {(each.topic.removeprefix(SITE), each.payload.decode()) for each in messages}
+    assert heard["viewer"] == {(topic, user) for topic, users in WRITERS.items() for user in users}
+    own = {"machines/saw/next", "machines/saw/queue", "results", "status/agent"}
+    assert {topic for topic, _ in heard["saw"]} == own
+
+
+def test_the_lines_for_gateways_work_once_uncommented(open_plant):
+    plant = open_plant(edit_acl=lambda text: re.sub(r"^#(?=\w)", "", text, flags=re.MULTILINE))
+    agent, gateway = plant.client("agent"), plant.client("gateway")
+    for topic in ("iotgateway", "spBv1.0/plant/NBIRTH/gw1", "spBv1.0/plant/DDATA/gw1/lathe"):
+        plant.client("saw").send(topic, b"from a machine")
+        gateway.send(topic, b"from the gateway")
+        agent.wait_for(topic, "from the gateway")
+    assert {message.payload for message in agent.heard()} == {b"from the gateway"}
+    for topic in ("iotgateway/write", "spBv1.0/plant/NCMD/gw1", "spBv1.0/plant/DCMD/gw1/lathe"):
+        agent.send(topic, b"an offer")
+        gateway.wait_for(topic, "an offer")
