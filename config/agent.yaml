@@ -8,6 +8,12 @@ site: plant-a                 # topics sit under nextop/plant-a/
 mqtt:
   host: 127.0.0.1
   port: 1883
+  # In a plant, with port 8883 (docs/security.md). Paths start at this file's folder.
+  # ca_file: ca.crt
+  # username: agent
+  # password_file: agent.password
+
+# signing: {key_file: rule.key}   # run only rules signed with this key
 
 objective: flow_time          # or tardiness, makespan, weighted_flow_time, weighted_tardiness
 

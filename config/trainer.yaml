@@ -3,11 +3,17 @@
 
 site: plant-a                 # the same as the agent's
 
-# data_dir: /var/lib/nextop   # where the rules base lives; by default ~/.local/state/nextop
+# data_dir: /var/lib/nextop-trainer   # for the rules base; by default ~/.local/state/nextop
 
 mqtt:
   host: 127.0.0.1
   port: 1883
+  # In a plant, with port 8883 (docs/security.md). Paths start at this file's folder.
+  # ca_file: ca.crt
+  # username: trainer
+  # password_file: trainer.password
+
+# signing: {key_file: rule.key}   # sign rules with the agent's key
 
 # objective: flow_time        # by default, the agent's
 

@@ -137,7 +137,7 @@ def test_signing_is_turned_on_at_a_running_site_and_the_trainer_undoes_forgeries
     forged = {"version": 2**53, "expression": "-PT"}
     watcher.send("status/agent", {"status": "up", "rule": forged})
     watcher.send("rule", forged, retain=True)
-    watcher.until("results", status="rejected", topic="rule")
+    assert watcher.until("results", status="rejected")["reason"].startswith("signature: missing")
     eventually(lambda: signed_rules() == [2, 2])
     assert run_nextop("rules", "pin", "1", "--config", config).returncode == 0
     runs(3, "PT")

@@ -140,7 +140,7 @@ def test_sighup_takes_up_a_good_config_and_survives_bad_ones(plant, listen):
         manager.wait_for("READY=1", count + 1)
         return [line for line in manager.lines() if line.startswith("STATUS=")][-1]
 
-    assert "line 6: rule" in reload(rule="PT +")
+    assert ": rule: expected" in reload(rule="PT +")
     assert "signing.key_file" in reload(signing={"key_file": "absent"})
     assert {status["status"] for status in watcher.all("status/agent")} == {"up"}
     assert "cannot write to data_dir" in reload(data_dir="config.yaml/data")
