@@ -1,3 +1,6 @@
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
 import click
 from msgspec.structs import replace
 
@@ -5,8 +8,9 @@ from nextop.cli import options
 from nextop.cli.file_options import order_file
 from nextop.cli.tables import format_table
 from nextop.config.schema import Config
+from nextop.errors import FileError
 from nextop.files.order_files import OrderFile
-from nextop.planning.objectives import Objective, default_rule, measure
+from nextop.planning.objectives import Measures, Objective, default_rule, measure
 from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
@@ -14,8 +18,15 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
+from nextop.wording import count_text
 
 SHOWN_OPERATIONS = 40
+
+
+def _chart_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".svg", ".html", ".htm"):
+        raise click.BadParameter("its name must end in .svg or .html.")
+    return path
 
 
 @click.command()
@@ -29,6 +40,12 @@ SHOWN_OPERATIONS = 40
 @options.builder_option
 @options.period_option
 @click.option("--all", "show_all", is_flag=True, help="List every operation, not only the first.")
+@click.option(
+    "--gantt",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_chart_path,
+    help="Draw the schedule into this .svg or .html file.",
+)
 @options.json_option
 def plan(
     source: OrderFile,
@@ -38,6 +55,7 @@ def plan(
     builder: Builder | None,
     period: float | None,
     show_all: bool,
+    gantt: Path | None,
     as_json: bool,
 ) -> None:
     """Schedule a file of orders by a rule.
@@ -52,6 +70,8 @@ def plan(
     origin = orders[0].arrival
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     measures = measure(orders, completions_of(slots, orders), origin)
+    if gantt is not None:
+        _draw(gantt, slots, source, config, rule, measures)
     slots = [
         replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
     ]
@@ -70,6 +90,34 @@ def plan(
     mean = measures.flow_time / len(orders)
     for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
         click.echo(line)
+
+
+def _draw(
+    path: Path,
+    slots: list[Slot],
+    source: OrderFile,
+    config: Config | None,
+    rule: Rule,
+    measures: Measures,
+) -> None:
+    from nextop.web.schedule_chart import draw_schedule
+    from nextop.web.words import duration, shortened
+
+    flagged = click.get_current_context().params["timezone"]
+    zone, count = ZoneInfo(flagged or (config or Config()).timezone), len(source.orders)
+    heading = [
+        f"{count_text(count, 'order')} by the rule {shortened(rule.label, 90)}",
+        f"Makespan {duration(measures.makespan)}. An order's mean flow time is"
+        f" {duration(measures.flow_time / count)}, and its mean tardiness"
+        f" {duration(measures.tardiness / count)}.",
+    ]
+    as_html = path.suffix.lower() != ".svg"
+    text = draw_schedule(slots, source.orders, source.facilities, zone, heading, as_html)
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None
+    click.echo(f"Drew the schedule in {path}.", err=True)
 
 
 def _seconds(value: float) -> str:

@@ -1,1 +1,1 @@
-"""The read-only page, `/healthz` and `/metrics`."""
+"""The live page, `/healthz`, `/metrics`, and the Gantt chart that `nextop plan` shares."""

@@ -37,14 +37,14 @@ def start_broker(mosquitto: str | None, port: int, folder: Path) -> Child:
     return broker
 
 
-def wait_until_listening(broker: Child, port: int) -> None:
+def wait_until_listening(child: Child, port: int) -> None:
     deadline = time.monotonic() + START_SECONDS
     while time.monotonic() < deadline:
-        broker.check_alive()
+        child.check_alive()
         try:
             socket.create_connection((HOST, port), timeout=1).close()
         except OSError:
             time.sleep(0.02)
         else:
             return
-    raise NextopError(f"the broker did not listen on port {port} within {START_SECONDS} s")
+    raise NextopError(f"the {child.name} did not listen on port {port} within {START_SECONDS} s")

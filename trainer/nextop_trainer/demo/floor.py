@@ -7,6 +7,7 @@ import json
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from heapq import heappop, heappush
 from math import inf
 from typing import Any
@@ -22,6 +23,7 @@ from nextop.wire.messages import encode
 from nextop.wire.topics import Topics
 
 PATIENCE_SECONDS = 60.0
+LOOK_SECONDS = 0.1
 
 
 def created_event(order: Order) -> dict[str, Any]:
@@ -46,12 +48,13 @@ class SimulatedFloor:
         heard += [topics.agent_status, topics.trainer_status]
         self._link = Link(mqtt, Identity(f"nextop-floor-{site}", heard))
         self._on_quiet = on_quiet
-        self._offers: dict[str, dict[str, Any]] = {}
+        self.offers: dict[str, dict[str, Any]] = {}
         self._unanswered: set[int] = set()
         self._sent = 0
         self.latest: dict[str, dict[str, Any]] = {}  # the rule and the two statuses, by topic
         self.slots: list[Slot] = []
         self.now = 0.0
+        self.minds_refusals = True
 
     def close(self) -> None:
         self._link.close()
@@ -71,13 +74,22 @@ class SimulatedFloor:
         while not is_met():
             if time.monotonic() > deadline:
                 raise NextopError(f"waited {seconds:.0f} s in vain for {what}")
-            messages = self._link.poll(0.1).messages
-            for message in messages:
-                self._link.acknowledge(message)
-                if message.payload:  # an empty one only clears a retained topic
-                    self._hear(message.topic, json.loads(message.payload))
-            if not messages:
-                self._on_quiet()
+            self._listen(LOOK_SECONDS)
+
+    def listen_until(self, deadline: float) -> None:
+        while (left := deadline - time.monotonic()) > 0:
+            self._listen(min(left, LOOK_SECONDS))
+
+    def _listen(self, seconds: float) -> None:
+        messages = self._link.poll(seconds).messages
+        for message in messages:
+            self._link.acknowledge(message)
+            # An empty one only clears a retained topic, and a user may publish anything as a rule.
+            with suppress(ValueError):
+                if isinstance(payload := json.loads(message.payload), dict):
+                    self._hear(message.topic, payload)
+        if not messages:
+            self._on_quiet()
 
     def work(self, orders: Iterable[Order], ticks: Iterable[float] = ()) -> Iterator[int]:
         """Run orders, given by arrival, to their end. Yields how many are done, at each instant.
@@ -104,17 +116,17 @@ class SimulatedFloor:
                 routes[upcoming.name] = upcoming
                 arrivals.append(created_event(upcoming))
                 upcoming = next(coming, None)
-            self._send(self.topics.orders, arrivals)
+            self.send(self.topics.orders, arrivals)
             while extra and extra[0] == self.now:
-                self._send(self.topics.clock, [{"ts": extra.popleft()}])
-            self._await_results()  # they follow the offers, so those are now up to date
+                self.send(self.topics.clock, [{"ts": extra.popleft()}])
+            self.await_results()  # they follow the offers, so those are now up to date
             for slot in self._take_offers(routes):
                 heappush(running, (slot.end, slot.machine, slot))
             yield done
-        self._await_results()
+        self.await_results()
 
     def _take_offers(self, routes: dict[str, Order]) -> Iterator[Slot]:
-        for machine, offer in list(self._offers.items()):
+        for machine, offer in list(self.offers.items()):
             if offer["order"] is not None:
                 operation = routes[offer["order"]].operations[offer["step"] - 1]
                 end = on_grid(self.now + operation.machines[machine])
@@ -124,24 +136,24 @@ class SimulatedFloor:
 
     def _report(self, kind: str, slot: Slot) -> None:
         event = {"event": kind, "ts": self.now, "order": slot.order, "step": slot.step}
-        self._send(self.topics.events(slot.machine), [event])
+        self.send(self.topics.events(slot.machine), [event])
 
-    def _send(self, topic: str, events: list[dict[str, Any]]) -> None:
+    def send(self, topic: str, events: list[dict[str, Any]]) -> None:
         for event in events:
             event["id"] = self._sent = self._sent + 1
             self._unanswered.add(self._sent)
         if events:
             self._link.publish(topic, encode(events))
 
-    def _await_results(self) -> None:
+    def await_results(self) -> None:
         self.wait(lambda: not self._unanswered, "the agent's results")
 
     def _hear(self, topic: str, payload: dict[str, Any]) -> None:
         if topic == self.topics.results:
-            if payload["status"] == "rejected":
+            if payload["status"] == "rejected" and self.minds_refusals:
                 raise NextopError(f"the agent rejected an event: {payload['reason']}")
             self._unanswered.discard(payload["id"])
         elif "machine" in payload:
-            self._offers[payload["machine"]] = payload
+            self.offers[payload["machine"]] = payload
         else:
             self.latest[topic] = payload

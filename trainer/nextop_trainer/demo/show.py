@@ -1,48 +1,41 @@
 """The demo's three acts: make history, learn from it, and run new orders by the learned rule."""
 
-import shutil
-import signal
-import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable
 from itertools import takewhile
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import msgspec
-import yaml
 
 from nextop import NextopError
-from nextop.config.connection import Mqtt
-from nextop.daemon.process import configure_logging
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
-from nextop_trainer.demo.brokers import HOST, free_port, start_broker
 from nextop_trainer.demo.findings import Findings, assess
 from nextop_trainer.demo.floor import SimulatedFloor
-from nextop_trainer.demo.processes import start_daemon
+from nextop_trainer.demo.stage import STARTING_RULE, Say, open_stage
 from nextop_trainer.experiments.shops import standard_shop
 from nextop_trainer.progress import progress_bar
 
-SITE = "demo"
-STARTING_RULE = "FIFO"
 NEW_ORDERS_SHARE = 0.6
 LONGEST_LAST_ACT_SECONDS = 35.0  # a slow machine runs fewer new orders, and still ends on time
 FURTHER_STREAMS = 20
 COMPILE_SECONDS = 180.0
 
-Say = Callable[[str], None]
-
 
 def run_demo(history_orders: int, seconds: float, seed: int, say: Say) -> Findings:
-    configure_logging("error")
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    settings = {
+        "dispatch": {"offer_hold": 0},
+        "reschedule": {"period": 300},
+        "training": {
+            "min_orders": history_orders,
+            "window": history_orders,
+            "new_orders": history_orders,
+            "seconds": seconds,
+            "seed": seed,
+        },
+    }
     seeds = iter(range(seed * 1000, (seed + 1) * 1000))
     count = round(NEW_ORDERS_SHARE * history_orders)
-    with _plant(history_orders, seconds, seed, say) as floor:
+    with open_stage(settings, say) as stage:
+        floor = stage.floor
         say(f"\n1. A busy shop of 10 machines runs {history_orders} orders by {STARTING_RULE}.")
         _work(floor, standard_shop(history_orders, next(seeds)), history_orders)
 
@@ -57,44 +50,6 @@ def run_demo(history_orders: int, seconds: float, seed: int, say: Say) -> Findin
         done = _work(floor, takewhile(lambda _: time.monotonic() < deadline, orders), count)
     further = [standard_shop(count, next(seeds)) for _ in range(FURTHER_STREAMS)]
     return assess(rule, STARTING_RULE, orders[:done], floor.slots, further)
-
-
-@contextmanager
-def _plant(history_orders: int, seconds: float, seed: int, say: Say) -> Iterator[SimulatedFloor]:
-    mosquitto, port = shutil.which("mosquitto"), free_port()
-    mqtt = Mqtt(HOST, port, "5" if mosquitto else "3.1.1")
-    settings = {
-        "site": SITE,
-        "data_dir": ".",
-        "mqtt": mqtt,
-        "rule": STARTING_RULE,
-        "clock": "events",
-        "dispatch": {"offer_hold": 0},
-        "reschedule": {"period": 300},
-        "training": {
-            "min_orders": history_orders,
-            "window": history_orders,
-            "new_orders": history_orders,
-            "seconds": seconds,
-            "seed": seed,
-        },
-    }
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory(prefix="nextop-demo-")))
-        config = folder / "demo.yaml"
-        config.write_text(yaml.safe_dump(msgspec.to_builtins(settings)))
-        children = [stack.enter_context(start_broker(mosquitto, port, folder))]
-        children += [stack.enter_context(start_daemon(n, config)) for n in ("agent", "trainer")]
-
-        def check_children() -> None:
-            for child in children:
-                child.check_alive()
-
-        floor = stack.enter_context(closing(SimulatedFloor(SITE, mqtt, check_children)))
-        floor.wait(lambda: floor.rule_version is not None, "the agent to start")
-        broker = "Mosquitto" if mosquitto else "amqtt"
-        say(f"Started {broker} on {HOST}:{port}, the agent and the trainer.")
-        yield floor
 
 
 def _work(floor: SimulatedFloor, orders: Iterable[Order], count: int) -> int:

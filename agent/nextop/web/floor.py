@@ -1,0 +1,144 @@
+"""What a picture says of each machine, and of the orders that will be late."""
+
+from collections import Counter
+from heapq import nlargest
+from math import inf
+from typing import NamedTuple
+
+from msgspec import Struct, field
+
+from nextop.planning.machine_states import MachineState
+from nextop.planning.plan import is_running, is_to_come
+from nextop.planning.scheduler import VersionedRule
+from nextop.planning.slots import Slot
+from nextop.shop.facilities import Facilities
+from nextop.shop.jobs import Job, Machine
+from nextop.web.pacing import Pace
+from nextop.web.picture import Picture
+from nextop.web.words import natural_order
+
+QUEUE_ROWS = 30
+LATE_ROWS = 100
+SLOTS_A_MACHINE = 300
+
+
+class Waiting(Struct, gc=False):
+    job: Job
+    slot: Slot | None  # it may be planned on an alternative machine
+
+
+class MachineView(Struct):
+    machine: Machine
+    state: MachineState
+    offer: Job | None
+    opens: float
+    percent_done: int  # of the running operation, by its planned time
+    queue: list[Waiting] = field(default_factory=list)  # its head, in the plan's sequence
+    waiting: int = 0
+    backlog: float = 0.0  # unstarted work, shared evenly where there are alternatives
+    slots: list[Slot] = field(default_factory=list)  # the first that are still to come
+
+
+class LateOrder(Struct, gc=False):
+    job: Job
+    completion: float | None  # None for one that is overdue and has no plan
+    tardiness: float
+
+
+class Floor(NamedTuple):
+    now: float
+    rule: VersionedRule
+    machines: dict[str, MachineView]
+    open_orders: int
+    unplanned: int
+    late: list[LateOrder]  # the worst
+    late_names: frozenset[str]
+    tardiness: float
+    bottleneck: MachineView | None
+    mean_operation: float | None
+
+    @property
+    def states(self) -> Counter[str]:
+        return Counter(view.state for view in self.machines.values())
+
+
+def survey(picture: Picture, facilities: Facilities, pace: Pace) -> Floor:
+    shop = picture.shop
+    names = sorted(shop.machines, key=natural_order)
+    views = {name: _view(picture, name, facilities) for name in pace(names)}
+    next_slots, completions = _read_plan(picture, views, pace)
+    jobs = [job for job in shop.jobs.values() if not job.cancelled]
+    late, steps = [], 0
+    for job in pace(jobs):
+        name, due = job.order.name, job.order.due
+        if due is not None and (end := max(completions.get(name, 0.0), shop.now)) > due:
+            late.append(LateOrder(job, end if name in completions else None, end - due))
+        if not job.held:
+            steps += _add_work(job, next_slots.get(name), views)
+    for view in pace(views.values()):
+        view.waiting = len(view.queue)
+        view.queue = sorted(view.queue, key=_turn)[:QUEUE_ROWS]
+
+    def weeks_of_work(view: MachineView) -> float:
+        calendar = view.machine.calendar
+        return view.backlog / (calendar.open_share if calendar and calendar.open_share else 1.0)
+
+    busiest = max(views.values(), key=weeks_of_work, default=None)
+    return Floor(
+        shop.now,
+        picture.rule,
+        views,
+        len(jobs),
+        sum(job.order.name not in completions for job in jobs),
+        nlargest(LATE_ROWS, pace(late), key=lambda order: order.tardiness),
+        frozenset(order.job.order.name for order in late),
+        sum(order.tardiness for order in late),
+        busiest if busiest and busiest.backlog else None,
+        sum(view.backlog for view in views.values()) / steps if steps else None,
+    )
+
+
+def _view(picture: Picture, name: str, facilities: Facilities) -> MachineView:
+    machine, offer = picture.shop.machines[name], picture.offers.get(name)
+    machine.calendar = facilities.station(name).calendar  # the loop's has a cache of its own
+    job = picture.shop.jobs.get(offer.order or "") if offer else None
+    if not (job and offer and job.queued and job.done + 1 == offer.step):
+        job = None  # it was started between two slices of the picture
+    now, done = picture.shop.now, 0.0
+    if (running := machine.running) is not None:
+        whole = running.setup + running.step.duration_on(name)
+        done = max(1 - machine.work_in_hand(now) / whole, 0.0) if whole else 1.0
+    return MachineView(machine, picture.states[name], job, machine.next_open(now), int(100 * done))
+
+
+def _read_plan(
+    picture: Picture, views: dict[str, MachineView], pace: Pace
+) -> tuple[dict[str, Slot], dict[str, float]]:
+    """Each order's next slot, and its completion. The machines get their slots."""
+    shop = picture.shop
+    next_slots, completions = {}, {}
+    for slot in pace(picture.slots):
+        if slot.machine in views and (is_to_come(shop, slot) or is_running(shop, slot)):
+            job, slots = shop.jobs[slot.order], views[slot.machine].slots
+            if slot.step == job.done + 1:
+                next_slots[slot.order] = slot
+            if slot.step == len(job.route):
+                completions[slot.order] = slot.end
+            if slot.step > job.begun and len(slots) < SLOTS_A_MACHINE:
+                slots.append(slot)
+    return next_slots, completions
+
+
+def _add_work(job: Job, slot: Slot | None, views: dict[str, MachineView]) -> int:
+    """Add a job to its queues and to the backlogs, and return how many steps it has to start."""
+    for name in job.step.durations.keys() & views.keys() if job.queued else ():
+        views[name].queue.append(Waiting(job, slot))
+    for step in job.route[job.begun :]:
+        for name, seconds in step.durations.items():
+            if name in views:
+                views[name].backlog += seconds / len(step.durations)
+    return len(job.route) - job.begun
+
+
+def _turn(waiting: Waiting) -> float:
+    return inf if waiting.slot is None else waiting.slot.start

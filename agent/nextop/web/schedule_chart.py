@@ -1,0 +1,75 @@
+"""A whole schedule as one file, for `nextop plan --gantt`."""
+
+import re
+from datetime import tzinfo
+from math import ceil
+
+from nextop.planning.replay import completions_of
+from nextop.planning.slots import Slot
+from nextop.shop.calendars import DAY
+from nextop.shop.facilities import Facilities
+from nextop.shop.jobs import Machine
+from nextop.shop.orders import Order
+from nextop.web.gantt import Bar, Gantt, Lane
+from nextop.web.line_charts import round_number
+from nextop.web.templating import make_templates, static_text
+from nextop.web.words import LAST_TIME, Clock, natural_order
+
+COLOURS = 10
+NARROWEST, WIDEST = 1200, 16_000
+PIXELS_AN_OPERATION = 45
+PIXELS_A_TICK = 100
+FIRST_DATE = 365 * DAY  # earlier times are not dates, as in a job-shop instance
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def draw_schedule(
+    slots: list[Slot],
+    orders: list[Order],
+    facilities: Facilities,
+    zone: tzinfo,
+    heading: list[str],
+    as_html: bool,
+) -> str:
+    """An SVG image, or an HTML page around it. `heading` is a title and a line below it."""
+    start = orders[0].arrival
+    end = max(max((slot.end for slot in slots), default=start), start + 1)
+    lanes = _lanes(slots, orders, facilities, start, end)
+    busiest = max((len(lane.bars) for lane in lanes), default=0)
+    width = min(max(PIXELS_AN_OPERATION * busiest, NARROWEST), WIDEST)
+    if start > FIRST_DATE and end < LAST_TIME:
+        clock = Clock(zone, start)
+        ticks, write = clock.ticks(start, end, width // PIXELS_A_TICK), clock.in_full
+        axis = f"From {clock.in_full(start)} to {clock.in_full(end)}, {zone}"
+    else:
+
+        def write(time: float) -> str:
+            return f"{round(time - start, 3):,.12g}"
+
+        step = round_number((end - start) * PIXELS_A_TICK / width)
+        times = [start + count * step for count in range(ceil((end - start) / step))]
+        ticks, axis = [(time, write(time)) for time in times], "Seconds from the first arrival"
+    chart = Gantt(lanes, start, end, ticks, write, width, 34)
+    template = make_templates().get_template("schedule.html" if as_html else "schedule.svg")
+    text = template.render(chart=chart, heading=[*heading, axis], style=static_text("gantt.css"))
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def _lanes(
+    slots: list[Slot], orders: list[Order], facilities: Facilities, start: float, end: float
+) -> list[Lane]:
+    completions = completions_of(slots, orders)
+    kinds = {}
+    for index, order in enumerate(orders):
+        is_late = order.due is not None and completions.get(order.name, order.due) > order.due
+        kinds[order.name] = f"hue{index % COLOURS}{' tardy' * is_late}"
+    lanes: dict[str, Lane] = {}
+    for slot in slots:
+        calendar = facilities.station(slot.machine).calendar
+        if slot.machine not in lanes:
+            closed = calendar.closed_between(start, end) if calendar else []
+            lanes[slot.machine] = Lane(slot.machine, [], closed, [])
+        setup_ends = Machine(slot.machine, calendar).add_work(slot.start, slot.setup)
+        bar = Bar(slot.start, slot.end, kinds[slot.order], slot.order, slot.step, setup_ends)
+        lanes[slot.machine].bars.append(bar)
+    return [lanes[name] for name in sorted(lanes, key=natural_order)]

@@ -1,0 +1,119 @@
+"""A desk with the real page on it. A thread stands in for the part of the loop that feeds it."""
+
+import html
+import http.client
+import re
+import sys
+import threading
+from random import Random
+from typing import NamedTuple
+from urllib.parse import urlsplit
+
+from nextop.daemon.web_feed import WebFeed
+from nextop.health import Health
+from nextop.planning.plan import Plan
+from tests.support.desk import Desk, created
+from tests.support.plant import eventually
+
+MONDAY = 1772409600  # 2026-03-02 00:00 UTC
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: dict
+    body: bytes
+
+    def text(self, element_id="live"):
+        """The words of the page from that element to the end of its section."""
+        page = self.body.decode()
+        part = page[page.index(">", page.index(f'id="{element_id}"')) + 1 :]
+        if element_id != "live":
+            part = re.split("</section>|</figure>", part)[0]
+        return " ".join(html.unescape(re.sub("<[^>]*>", " ", part)).split())
+
+
+def fetch(address, path="/", method="GET", **headers):
+    connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
+    try:
+        connection.request(method, path, None, {k.replace("_", "-"): v for k, v in headers.items()})
+        response = connection.getresponse()
+        return Reply(response.status, dict(response.headers), response.read())
+    finally:
+        connection.close()
+
+
+class Site(Desk):
+    def __init__(self, folder, **settings):
+        super().__init__(folder, **{"web": {"port": 0}} | settings)
+        self.historian.sql.execute("PRAGMA synchronous = OFF")
+        self.health = Health()
+        self.health.is_connected = True
+        self.health.quiet.set()
+        self.turning = threading.RLock()  # whoever holds it has stopped the loop
+        self._plan = None
+        self._switch_interval = sys.getswitchinterval()
+        self._stop = threading.Event()
+        self.feed = WebFeed(self.config, self.health)
+        self._loop = threading.Thread(target=self._turn)
+        self._loop.start()
+
+    def shut(self):
+        if not self._stop.is_set():
+            self._stop.set()
+            self._loop.join()
+            self.feed.close()
+            self.close()
+            sys.setswitchinterval(self._switch_interval)
+
+    def _turn(self):
+        while not self._stop.wait(min(self.feed.seconds_until_work(), 0.005)):
+            with self.turning:
+                self.health.note_turn()
+                self.feed.work(self.scheduler, self._plan)
+
+    def send(self, topic, payload, retained=False):
+        with self.turning:
+            results = super().send(topic, payload, retained)
+            self.health.counts.update(result.status for result in results)
+            return results
+
+    def replan(self):
+        with self.turning:
+            scheduler = self.scheduler
+            slots = scheduler.start_plan(scheduler.offers)
+            self._plan = Plan(scheduler.shop.now, scheduler.rule.version, slots)
+
+    @property
+    def address(self):
+        return eventually(lambda: self.feed.server.address)
+
+    def get(self, path="/", method="GET", **headers):
+        self.replan()
+        return fetch(self.address, path, method, **headers)
+
+    def bustle(self, machines, orders, hours, gap=0.0, steps=5, seed=0, name="WO-{}".format):
+        """Random orders, one each `gap` seconds, and a floor that obeys for so many hours."""
+        random, shop = Random(seed), self.scheduler.shop
+        start, first = shop.now or MONDAY + 6 * 3600, 1001 + shop.orders_received
+
+        def order(index):
+            visits = random.sample(machines, min(steps, len(machines)))
+            route = [(machine, 60 * random.randint(5, 60)) for machine in visits]
+            due = start + index * gap + random.uniform(2, 9) * sum(time for _, time in route)
+            event = created(name(first + index), *route, ts=start + index * gap, due=due)
+            for operation in event["operations"]:
+                operation["family"] = "steel" if index % 3 else "alu"
+            return event
+
+        coming = [order(index) for index in range(orders)]
+        for now in range(int(start), int(start + hours * 3600) + 1, 300):
+            if arrived := [event for event in coming if event["ts"] <= now]:
+                self.send("orders", arrived)
+                del coming[: len(arrived)]
+            self.tick(now)
+            for each, machine in shop.machines.items():
+                if machine.running and machine.down_since is None and machine.busy_until <= now:
+                    self.report(each, "finished", machine.running.order.name, ts=now)
+            while now < start + hours * 3600 and self.offers:
+                each, offered = self.offers.popitem()
+                self.report(each, "started", offered, ts=now)

@@ -1,0 +1,62 @@
+"""A broker, the two daemons and a floor, in a folder that goes when they do."""
+
+import shutil
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import yaml
+
+from nextop.config.connection import Mqtt
+from nextop.daemon.process import configure_logging
+from nextop_trainer.demo.brokers import HOST, free_port, start_broker
+from nextop_trainer.demo.floor import SimulatedFloor
+from nextop_trainer.demo.processes import Child, start_daemon
+
+SITE = "demo"
+STARTING_RULE = "FIFO"
+
+Say = Callable[[str], None]
+
+
+class Stage(NamedTuple):
+    floor: SimulatedFloor
+    config: Path
+    port: int  # the broker's
+    agent: Child
+
+
+@contextmanager
+def open_stage(settings: dict[str, Any], say: Say) -> Iterator[Stage]:
+    configure_logging("error")
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _: sys.exit(128 + number))
+    mosquitto, port = shutil.which("mosquitto"), free_port()
+    mqtt = Mqtt(HOST, port, "5" if mosquitto else "3.1.1")
+    basics = {
+        "site": SITE,
+        "data_dir": ".",
+        "mqtt": {"host": HOST, "port": port, "protocol": mqtt.protocol},
+        "rule": STARTING_RULE,
+        "clock": "events",
+    }
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="nextop-demo-")))
+        config = folder / "demo.yaml"
+        config.write_text(yaml.safe_dump(basics | settings))
+        children = [stack.enter_context(start_broker(mosquitto, port, folder))]
+        children += [stack.enter_context(start_daemon(n, config)) for n in ("agent", "trainer")]
+
+        def check_children() -> None:
+            for child in children:
+                child.check_alive()
+
+        floor = stack.enter_context(closing(SimulatedFloor(SITE, mqtt, check_children)))
+        floor.wait(lambda: floor.rule_version is not None, "the agent to start")
+        broker = "Mosquitto" if mosquitto else "amqtt"
+        say(f"Started {broker} on {HOST}:{port}, the agent and the trainer.")
+        yield Stage(floor, config, port, children[1])
