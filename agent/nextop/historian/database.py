@@ -9,18 +9,27 @@ from pathlib import Path
 from sqlite_utils import Database, Migrations
 
 from nextop.errors import StorageError
+from nextop.historian.swap import finish_swap
 
 BUSY_SECONDS = 20
+WAL_BYTES = 8_000_000  # what the log shrinks to after a long reader has made it grow
 
 
 @contextmanager
-def open_database(path: Path, migrations: Migrations) -> Iterator[Database]:
-    """The file, made or brought up to date."""
-    with _connect(path, migrations, "rwc") as db:
+def open_database(
+    path: Path, migrations: Migrations, busy_seconds: float = BUSY_SECONDS
+) -> Iterator[Database]:
+    """The file, made or brought up to date. If it is up to date, opening it writes nothing.
+
+    A write waits `busy_seconds` for another process's lock.
+    """
+    with _connect(path, migrations, "rwc", busy_seconds) as db:
         if not db.table_names():
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")  # in WAL mode, less loses commits in a power cut
+        db.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
+        db.execute("PRAGMA secure_delete = FAST")  # some builds write zeros over all freed pages
         if migrations.pending(db):
             migrations.apply(db)
         yield db
@@ -35,11 +44,13 @@ def read_database(path: Path, migrations: Migrations) -> Iterator[Database]:
 
 
 @contextmanager
-def _connect(path: Path, migrations: Migrations, mode: str) -> Iterator[Database]:
+def _connect(
+    path: Path, migrations: Migrations, mode: str, busy_seconds: float = BUSY_SECONDS
+) -> Iterator[Database]:
     """SQLite's errors while the file is open become `StorageError`."""
     address = f"{path.absolute().as_uri()}?mode={mode}"
     try:
-        with closing(sqlite3.connect(address, timeout=BUSY_SECONDS, uri=True)) as connection:
+        with closing(sqlite3.connect(address, timeout=busy_seconds, uri=True)) as connection:
             db = Database(connection, execute_plugins=False)
             _refuse_if_newer(db, migrations, path)
             yield db
@@ -60,6 +71,7 @@ def sole_owner(path: Path) -> Iterator[None]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise StorageError(f"{path} is in use by another nextop process") from None
+        finish_swap(path)
         yield
 
 

@@ -1,10 +1,14 @@
 """Snapshots, and their chunks until the trainer has acknowledged them."""
 
 import sqlite3
+import uuid
 import zlib
 
+from msgspec.structs import replace
+
+from nextop.historian.damage import unpack
 from nextop.wire.messages import encode
-from nextop.wire.snapshots import Chunk
+from nextop.wire.snapshots import Chunk, read_chunk
 
 ChunkKey = tuple[int, int]  # snapshot number and part
 
@@ -39,7 +43,7 @@ class Outbox:
 
     def payload(self, key: ChunkKey) -> bytes:
         query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
-        return zlib.decompress(self._sql.execute(query, key).fetchone()[0])
+        return unpack(self._sql.execute(query, key).fetchone()[0])
 
     def acknowledge(self, key: ChunkKey, at: float) -> None:
         self._sql.execute("DELETE FROM outbox WHERE snapshot = ? AND part = ?", key)
@@ -48,3 +52,15 @@ class Outbox:
             " AND NOT EXISTS (SELECT 1 FROM outbox WHERE snapshot = number)",
             (at, key[0]),
         )
+
+    def rename_source(self) -> None:
+        """Go on, with the chunks that wait, as a historian that the trainer has not heard of."""
+        self.source = uuid.uuid4().hex
+        self._sql.execute("UPDATE state SET value = ? WHERE key = 'source'", (self.source,))
+        for key in self.oldest(-1):
+            chunk = read_chunk(self.payload(key))
+            chunk = replace(chunk, snapshot=replace(chunk.snapshot, source=self.source))
+            self._sql.execute(
+                "UPDATE outbox SET chunk = ? WHERE snapshot = ? AND part = ?",
+                (zlib.compress(encode(chunk), 1), *key),
+            )

@@ -23,6 +23,8 @@ _UNUSABLE = re.compile(
     + "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
     + "]"
 )
+_CONTAINERS = (dict, list)
+_decode_quickly = msgspec.json.Decoder().decode
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -34,14 +36,22 @@ _TYPE_WORDS = {
 }
 
 
-def parse_json(payload: bytes) -> Any:
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        raise MessageError(
-            f"payload: {len(payload)} bytes is over the limit of {MAX_PAYLOAD_BYTES}"
-        )
+def parse_json(payload: bytes, limit: int = MAX_PAYLOAD_BYTES) -> Any:
+    if len(payload) > limit:
+        raise MessageError(f"payload: {len(payload)} bytes is over the limit of {limit}")
     try:
-        # The standard parser lets NaN through, so that it can be refused by field and id.
-        value = json.loads(payload.decode("utf-8-sig"))
+        value = _decode_quickly(payload)
+    except (ValueError, RecursionError):
+        value = _decode_leniently(payload)
+    if payload.count(b"{") + payload.count(b"[") > MAX_NESTING:
+        check_nesting(value)
+    return value
+
+
+def _decode_leniently(payload: bytes) -> Any:
+    """The standard parser lets NaN through, so that it can be refused by field and id."""
+    try:
+        return json.loads(payload.decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise MessageError(f"payload: not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -49,19 +59,17 @@ def parse_json(payload: bytes) -> Any:
         raise MessageError(f"payload: not JSON at {place} ({error.msg})") from None
     except (RecursionError, ValueError):
         raise MessageError("payload: nested too deeply, or has a number too long to read") from None
-    check_nesting(value)
-    return value
 
 
 def check_nesting(value: object) -> None:
-    level = [value]
+    level: list[Any] = [value] if type(value) in _CONTAINERS else []
     for _ in range(MAX_NESTING):
-        children = (
-            each.values() if isinstance(each, dict) else each
+        level = [
+            child
             for each in level
-            if isinstance(each, dict | list)
-        )
-        level = [child for group in children for child in group if isinstance(child, dict | list)]
+            for child in (each.values() if type(each) is dict else each)
+            if type(child) in _CONTAINERS
+        ]
         if not level:
             return
     raise MessageError(f"payload: nested too deeply; the limit is {MAX_NESTING} levels")

@@ -3,6 +3,7 @@
 from nextop.shop import orders
 
 MAX_PAYLOAD_BYTES = 1_000_000
+MAX_UNPACKED_BYTES = 256_000_000  # of a stored checkpoint or chunk, or a workbook
 MAX_NESTING = 32
 MAX_NAME_LENGTH = 200
 MAX_ROUTE_LENGTH = 1000

@@ -1,0 +1,152 @@
+"""Copies what can be read of one database into another, going round damaged pages."""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from nextop.errors import NextopError
+from nextop.historian.damage import is_corruption
+from nextop.wire.limits import MAX_INTEGER
+
+Row = tuple[Any, ...]
+Check = Callable[[dict[str, Any]], object]  # raises if a row's content is damaged
+
+_TYPES = {"INTEGER": int, "REAL": float, "TEXT": str, "BLOB": bytes}
+_PULSE_EVERY = 1000  # rows
+
+
+class Copier:
+    """The target has the current schema. The source may have an older one, or none at all."""
+
+    def __init__(
+        self,
+        source: sqlite3.Connection,
+        target: sqlite3.Connection,
+        checks: Mapping[str, Check],
+        pulse: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.target = target
+        self.damaged: set[str] = set()  # the tables that lost something
+        self.pulse = pulse
+        self._source = source
+        self._checks = checks
+        query = (
+            "SELECT name, sql LIKE '%WITHOUT ROWID' FROM sqlite_master"
+            " WHERE type = 'table' AND name NOT LIKE '%sqlite%'"
+        )
+        self.tables: dict[str, bool] = dict(target.execute(query))  # whether each is keyed by text
+
+    def copy(self, table: str, after: int = -1) -> None:
+        """The whole table, or the rows numbered above `after`."""
+        if not (columns := self._columns(table)):
+            return
+        if self.tables[table]:
+            self.copy_keys(table, self._keys(table, next(iter(columns))))
+        else:
+            self._insert(table, columns, self._numbered_rows(table, ", ".join(columns), after))
+
+    def copy_latest(self, table: str, count: int) -> None:
+        self.copy(table, self.last_number(table) - count)
+
+    def copy_keys(self, table: str, keys: Iterable[object], column: str | None = None) -> None:
+        """The rows of each key, all or none: half of a route is worse than no route."""
+        if not (columns := self._columns(table)):
+            return
+        column = column or next(iter(columns))
+        query = f"SELECT {', '.join(columns)} FROM {table} WHERE {column} = ?"
+        groups = (self.read(table, query, key) or [] for key in keys)
+        sound = (rows for rows in groups if all(self._is_sound(table, columns, r) for r in rows))
+        self._write(table, columns, (row for rows in sound for row in rows))
+
+    def last_number(self, table: str) -> int:
+        rows = self.read(table, f"SELECT max(rowid) FROM {table}")
+        if rows is None:
+            return max((row[0] for row in self._numbered_rows(table, "rowid", -1)), default=0)
+        return int(rows[0][0] or 0)
+
+    def read(self, table: str, query: str, *parameters: object) -> list[Row] | None:
+        """None if the query ran into damage."""
+        try:
+            return self._source.execute(query, parameters).fetchall()
+        except (sqlite3.Error, UnicodeError, MemoryError) as error:
+            self._note(table, error)
+            return None
+
+    def scan(self, table: str, query: str, *parameters: object) -> Iterator[Row]:
+        """Rows up to the first damage."""
+        try:
+            yield from iter(self._source.execute(query, parameters).fetchone, None)
+        except (sqlite3.Error, UnicodeError, MemoryError) as error:
+            self._note(table, error)
+
+    def _note(self, table: str, error: Exception) -> None:
+        is_absurd_length = isinstance(error, MemoryError | sqlite3.DataError)
+        if not (is_absurd_length or is_corruption(error)):
+            raise error
+        self.damaged.add(table)
+
+    def _columns(self, table: str) -> dict[str, type]:
+        query = "SELECT name, type FROM pragma_table_info(?)"
+        there = {name for name, _ in self.read(table, query, table) or []}
+        here = self.target.execute(query, (table,))
+        columns = {name: _TYPES.get(kind, object) for name, kind in here if name in there}
+        if not columns:
+            self.damaged.add(table)
+        return columns
+
+    def _keys(self, table: str, column: str) -> Iterator[object]:
+        query = f"SELECT DISTINCT {column} FROM {table} ORDER BY {column}"
+        yield from (key for (key,) in self.scan(table, query))
+        if table in self.damaged:
+            yield from (key for (key,) in self.scan(table, f"{query} DESC"))
+
+    def _numbered_rows(self, table: str, columns: str, position: int) -> Iterator[Row]:
+        select = f"SELECT rowid, {columns} FROM {table} WHERE rowid"
+        while position < MAX_INTEGER:
+            for row in self.scan(table, f"{select} > ? ORDER BY rowid", position):
+                if 0 <= row[0] < MAX_INTEGER:
+                    position = max(position, row[0])
+                    yield row[1:]
+            if table not in self.damaged:
+                return
+            beyond = edge = self._next_readable(table, select, position)
+            # The search strides, so go back from where it landed to the edge of the damage.
+            back = f"{select} <= ? ORDER BY rowid DESC LIMIT 1"
+            while (rows := self.read(table, back, edge)) and position < rows[0][0] <= edge:
+                yield rows[0][1:]
+                edge = rows[0][0] - 1
+            position = beyond
+
+    def _next_readable(self, table: str, select: str, position: int) -> int:
+        distance = 1
+        while position + distance < MAX_INTEGER:
+            rows = self.read(table, f"{select} >= ? ORDER BY rowid LIMIT 1", position + distance)
+            if rows == []:
+                break
+            if rows and position < rows[0][0] < MAX_INTEGER:
+                return int(rows[0][0])
+            distance += 1 + distance // 16
+        return MAX_INTEGER
+
+    def _insert(self, table: str, columns: dict[str, type], rows: Iterable[Row]) -> None:
+        self._write(table, columns, (row for row in rows if self._is_sound(table, columns, row)))
+
+    def _write(self, table: str, columns: dict[str, type], rows: Iterable[Row]) -> None:
+        marks = ", ".join("?" * len(columns))
+        insert = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({marks})"
+        for count, row in enumerate(rows):
+            self.target.execute(insert, row)
+            if count % _PULSE_EVERY == 0:
+                self.pulse()
+
+    def _is_sound(self, table: str, columns: dict[str, type], row: Row) -> bool:
+        pairs = zip(row, columns.values(), strict=True)
+        if all(value is None or isinstance(value, kind) for value, kind in pairs):
+            try:
+                if check := self._checks.get(table):
+                    check(dict(zip(columns, row, strict=True)))
+                return True
+            except (ValueError, TypeError, KeyError, NextopError):
+                pass
+        self.damaged.add(table)
+        return False

@@ -1,0 +1,244 @@
+import os
+import shutil
+import sqlite3
+import zlib
+from contextlib import closing
+from pathlib import Path
+from random import Random
+from types import SimpleNamespace
+
+import pytest
+
+from nextop.daemon.intake import Intake
+from nextop.daemon.resume import resume_scheduler
+from nextop.errors import StorageError
+from nextop.historian import salvage
+from nextop.historian.damage import unpack
+from nextop.historian.database import open_database
+from nextop.historian.rescue import is_corruption, rescue
+from nextop.historian.schema import migrations
+from nextop.historian.stand_in import stand_in
+from nextop.historian.store import Historian
+from nextop.wire.snapshots import read_chunk
+from tests.support.desk import Desk
+from tests.support.history import Floor, progress, query
+
+PAGE = 4096
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    with closing(Desk(tmp_path_factory.mktemp("original"))) as desk:
+        floor = Floor(desk, Random(1))
+        desk.send("rule", {"version": 4, "expression": "PT + WINQ"})
+        floor.order("parked")
+        floor.send("orders", event="held", order="parked")
+        floor.run(310)
+        for _ in range(5):
+            floor.order()
+        floor.run(2)
+        return SimpleNamespace(
+            path=desk.config.historian_path,
+            progress=progress(desk.scheduler.shop),
+            offers=desk.offers,
+            last_seq=desk.historian.events.last_seq,
+            source=desk.historian.outbox.source,
+            now=floor.now,
+        )
+
+
+@pytest.fixture
+def path(original, tmp_path):
+    return Path(shutil.copy(original.path, tmp_path))
+
+
+def overwrite(path, offset, content):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(content)
+
+
+def wipe_table(path, table):
+    ((root,),) = query(path, f"SELECT rootpage FROM sqlite_master WHERE name = '{table}'")
+    overwrite(path, (root - 1) * PAGE, bytes(PAGE))
+
+
+def carry_on(desk, original):
+    """The file is sound, and the agent works on from it, also after another restart."""
+    assert desk.rows("PRAGMA integrity_check") == [("ok",)]
+    floor = Floor(desk, Random(2), original.now)
+    floor.count += 1000
+    floor.run(8, seconds=600)
+    for (chunk,) in desk.rows("SELECT chunk FROM outbox"):
+        assert read_chunk(unpack(chunk)).snapshot.source == desk.historian.outbox.source
+    before = progress(desk.scheduler.shop)
+    desk.restart()
+    assert progress(desk.scheduler.shop) == before
+
+
+def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(original, path, desk):
+    with closing(sqlite3.connect(path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with open_database(path, migrations, busy_seconds=0.05) as db:
+            with pytest.raises(sqlite3.OperationalError, match="locked") as locked:
+                db.conn.execute("DELETE FROM offers")
+            memory = Historian(stand_in(db.conn))
+    assert not is_corruption(locked.value)
+    scheduler = resume_scheduler(desk.config, memory)
+    assert (progress(scheduler.shop), scheduler.rule.version) == (original.progress, 4)
+    intake = Intake(desk.config, scheduler, memory)
+    twin = SimpleNamespace(config=desk.config, historian=memory, scheduler=scheduler, intake=intake)
+    for each in (desk, twin):
+        Floor(each, Random(3), original.now).run(20)
+    assert progress(scheduler.shop) == progress(desk.scheduler.shop)
+    assert scheduler.offers == desk.scheduler.offers
+
+
+def test_a_stand_in_leaves_old_history_behind(original, path, monkeypatch):
+    monkeypatch.setattr("nextop.historian.essentials.RECENT_EVENTS", 10)
+    with open_database(path, migrations) as db:
+        memory = stand_in(db.conn)
+    assert memory.execute("SELECT count(*) FROM events").fetchone()[0] < 1000 < original.last_seq
+    names = {name for (name,) in memory.execute("SELECT name FROM orders")}
+    assert "parked" in names
+    assert "WO-5" not in names
+
+
+def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, open_desk):
+    path.write_bytes(garbage := Random(0).randbytes(50_000))
+    with pytest.raises(StorageError) as refusal:
+        open_desk()
+    assert is_corruption(refusal.value)
+    with closing(sqlite3.connect(path)) as sql:
+        assert Historian(stand_in(sql)).orders.edited_after(0) == []
+    sentence = rescue(path)
+    (aside,) = path.parent.glob("*.corrupt-*Z")
+    assert (aside.read_bytes(), str(aside) in sentence) == (garbage, True)
+    assert "have the ERP send the open orders again" in sentence
+    desk = open_desk()
+    assert desk.historian.outbox.source != original.source
+    carry_on(desk, original)
+
+
+@pytest.mark.parametrize(
+    "table", ["events", "orders", "operations", "checkpoints", "state", "snapshots", "outbox"]
+)
+def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_desk, table):
+    wipe_table(path, table)
+    assert f"missing from {table}" in rescue(path)
+    desk = open_desk()
+    assert (progress(desk.scheduler.shop), desk.scheduler.rule.version) == (original.progress, 4)
+    assert desk.historian.events.last_seq >= original.last_seq - 1
+    assert (desk.historian.outbox.source != original.source) == (table in ("state", "snapshots"))
+    assert desk.edit("resumed", "parked").status == "accepted"
+    carry_on(desk, original)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "UPDATE checkpoints SET shop = x'789c00'",
+        "UPDATE events SET body = '{\"event\":' WHERE seq % 50 = 0",
+        "UPDATE events SET body = CAST(x'ff' AS TEXT) WHERE seq % 7 = 0",
+        "DELETE FROM events WHERE seq > (SELECT max(seq) - 40 FROM events)",
+        "UPDATE operations SET machines = '{}' WHERE step = 2",
+        "UPDATE outbox SET chunk = 'text' WHERE snapshot = 2",
+    ],
+)
+def test_bad_values_in_a_sound_file_lose_no_open_order(original, path, open_desk, damage):
+    query(path, damage)
+    rescue(path)
+    desk = open_desk()
+    assert progress(desk.scheduler.shop) == original.progress
+    carry_on(desk, original)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NEXTOP_DAMAGE_SEEDS", "12"))))
+def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open_desk, seed):
+    random, pages = Random(seed), path.stat().st_size // PAGE
+    if seed % 4 == 0:
+        os.truncate(path, random.randrange(PAGE, pages * PAGE))
+    for page in random.sample(range(1, pages), random.choice([1, 5, 30])) if seed % 4 else ():
+        length = random.randint(1, 300) if seed % 4 == 3 else PAGE
+        content = bytes(length) if seed % 4 == 1 else random.randbytes(length)
+        overwrite(path, page * PAGE + random.randint(0, PAGE - length), content)
+    sentence = rescue(path)
+    desk = open_desk()
+    assert progress(desk.scheduler.shop) == original.progress or "ERP" in sentence
+    carry_on(desk, original)
+
+
+def test_only_the_rows_of_a_damaged_page_are_lost(original, path):
+    mark = path.read_bytes().index(b'"event":"created","at":1772437200')
+    overwrite(path, mark // PAGE * PAGE, bytes(PAGE))
+    assert f"all {len(original.progress)} open orders were recovered" in rescue(path)
+    assert 0 < original.last_seq - query(path, "SELECT count(*) FROM events")[0][0] < 40
+
+
+def test_commits_that_are_only_in_the_log_are_rescued(original, path, desk, tmp_path):
+    desk.order("fresh", ("saw", 1))
+    (crashed := tmp_path / "crashed").mkdir()
+    for suffix in ("", "-wal"):
+        shutil.copy(f"{path}{suffix}", crashed)
+    rescue(crashed / path.name)
+    with closing(Desk(crashed)) as after:
+        assert set(after.scheduler.shop.jobs) == {*original.progress, "fresh"}
+    assert list(crashed.glob("*.corrupt-*-wal"))
+
+
+@pytest.mark.parametrize("renames", range(5))
+def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_desk, renames):
+    wipe_table(path, "decisions")
+    damaged, rename, allowed = path.read_bytes(), Path.rename, iter(range(renames))
+
+    def rename_or_die(old, new):
+        if next(allowed, None) is None:
+            raise KeyboardInterrupt
+        return rename(old, new)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Path, "rename", rename_or_die)
+        with pytest.raises(KeyboardInterrupt):
+            rescue(path)
+    if renames == 0:
+        rescue(path)
+    desk = open_desk()
+    assert progress(desk.scheduler.shop) == original.progress
+    assert [each.read_bytes() for each in path.parent.glob("*.corrupt-*Z")] == [damaged]
+    carry_on(desk, original)
+
+
+def test_with_little_room_only_the_open_shop_is_copied(original, path, open_desk, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000_000))
+    assert "for lack of disk space" in rescue(path)
+    desk = open_desk()
+    assert (progress(desk.scheduler.shop), desk.offers) == (original.progress, original.offers)
+    carry_on(desk, original)
+
+
+def test_with_no_room_the_damaged_file_stays_as_it_is(path, monkeypatch):
+    before, connect = path.read_bytes(), sqlite3.connect
+
+    def cramped(*arguments, **options):
+        sql = connect(*arguments, **options)
+        sql.execute("PRAGMA max_page_count = 40")
+        return sql
+
+    monkeypatch.setattr(salvage.sqlite3, "connect", cramped)
+    with pytest.raises(StorageError, match="disk is full") as refusal:
+        rescue(path)
+    assert (path.read_bytes(), is_corruption(refusal.value)) == (before, False)
+    assert not list(path.parent.glob("*draft*"))
+
+
+def test_a_newer_format_is_not_taken_for_damage(path, open_desk):
+    query(path, "INSERT INTO _sqlite_migrations VALUES (99, 'historian', '999_next', '')")
+    with pytest.raises(StorageError, match="newer") as refusal:
+        open_desk()
+    assert not is_corruption(refusal.value)
+
+
+def test_a_stored_value_may_not_unpack_past_the_limit():
+    assert unpack(zlib.compress(bytes(1000)), 1000) == bytes(1000)
+    with pytest.raises(StorageError, match="more than the limit of 1000"):
+        unpack(zlib.compress(bytes(1001)), 1000)

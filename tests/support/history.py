@@ -1,0 +1,61 @@
+"""A historian filled by a floor that obeys, written as the agent's loop would write it."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+from nextop.daemon.connection import Message
+from nextop.daemon.snapshot_sync import SnapshotSync
+from tests.support.desk import created
+from tests.support.generators import EPOCH, MACHINES
+
+
+class Floor:
+    """Each round brings an order, and every machine finishes its step and takes its offer."""
+
+    def __init__(self, desk, random, now=EPOCH):
+        self.desk, self.random, self.now = desk, random, now
+        self.count = desk.scheduler.shop.orders_received
+
+    def send(self, topic, **fields):
+        desk = self.desk
+        fields |= {"ts": self.now, "id": f"e{desk.historian.events.last_seq}"}
+        message = Message(f"nextop/s/{topic}", json.dumps(fields).encode(), False)
+        (result,) = desk.intake.take_events(message)
+        assert result.status == "accepted", result
+        decision = desk.scheduler.decide()
+        desk.historian.decisions.add_decision(decision, desk.historian.events.last_seq)
+
+    def order(self, name=None):
+        self.count += 1
+        machines = self.random.sample(MACHINES, 3)
+        route = [(machine, self.random.randint(1, 9)) for machine in machines]
+        self.send("orders", **created(name or f"WO-{self.count}", *route))
+
+    def run(self, rounds, seconds=60, after_round=lambda: None):
+        desk, shop = self.desk, self.desk.scheduler.shop
+        snapshots = SnapshotSync(desk.config, None, desk.scheduler, desk.historian)
+        for _ in range(rounds):
+            self.now += seconds
+            self.order()
+            for name, machine in list(shop.machines.items()):
+                topic = f"machines/{name}/events"
+                if job := machine.running:
+                    self.send(topic, event="finished", order=job.order.name, step=job.done + 1)
+                if offer := desk.scheduler.offers.get(name):
+                    self.send(topic, event="started", order=offer.order, step=offer.step)
+            snapshots.take_if_due()
+            desk.historian.events.checkpoint_if_due(shop)
+            after_round()
+        desk.historian.commit()
+
+
+def progress(shop):
+    return {
+        name: (job.order, job.done, job.running_on, job.held) for name, job in shop.jobs.items()
+    }
+
+
+def query(path, statement):
+    with closing(sqlite3.connect(path)) as sql, sql:
+        return sql.execute(statement).fetchall()
