@@ -62,9 +62,11 @@ class Floor(NamedTuple):
         return Counter(view.state for view in self.machines.values())
 
 
-def survey(picture: Picture, facilities: Facilities, pace: Pace) -> Floor:
+def survey(picture: Picture, listed: list[str], facilities: Facilities, pace: Pace) -> Floor:
+    """The `listed` machines come first, in that order."""
     shop = picture.shop
-    names = sorted(shop.machines, key=natural_order)
+    names = [name for name in listed if name in shop.machines]
+    names += sorted(shop.machines.keys() - names, key=natural_order)
     views = {name: _view(picture, name, facilities) for name in pace(names)}
     next_slots, completions = _read_plan(picture, views, pace)
     jobs = [job for job in shop.jobs.values() if not job.cancelled]

@@ -11,7 +11,7 @@ from nextop.web.words import shortened
 
 AXIS_HEIGHT = 26
 LETTER_WIDTH = 7.6  # pixels, in the bars' fixed-width type
-NAME_LETTERS = 18
+NAME_LETTERS = 14
 NARROW_WIDTH = 700  # pixels; the least that the page gives a chart
 
 

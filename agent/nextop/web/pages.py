@@ -99,7 +99,8 @@ class Pages:
         picture = self._camera.ask(self._stamp if is_known else None, LOOP_SECONDS)
         if picture is not None:
             self._drawn, self._stamp = {}, None  # so that a fault below is not taken for no news
-            self._floor = floor = survey(picture, self._facilities, self._pace)
+            listed = self._config.machine_names()
+            self._floor = floor = survey(picture, listed, self._facilities, self._pace)
             self._past.update(floor, Clock(self._zone, floor.now))
             self._stamp, self._news = picture.stamp, news
 

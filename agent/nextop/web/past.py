@@ -14,7 +14,7 @@ from nextop.web.trends import Trends, read_trends
 from nextop.web.words import Clock
 
 RULES = 30
-REFUSALS = 8
+REFUSALS = 10
 REST_PER_WORK = 300  # the trends take at most so small a part of one core
 
 

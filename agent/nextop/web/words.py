@@ -27,7 +27,7 @@ def shortened(name: str, length: int) -> str:
     if len(name) <= length:
         return name
     head = (length - 1) // 2 if length > 9 else 0
-    return f"{name[:head]}…{name[head + 1 - length :]}"
+    return f"{name[:head]}…{name[head + 1 - length :].lstrip('-_ ')}"
 
 
 def natural_order(name: str) -> list[str | int]:

@@ -81,5 +81,9 @@ async function refresh() {
   showContact();
 }
 
+// Where the Gantt chart is wider than the screen, start at "now", which is a third of the way in.
+const scroller = document.querySelector(".scroller");
+if (scroller) scroller.scrollLeft = (scroller.scrollWidth - scroller.clientWidth) / 3;
+
 setInterval(refresh, REFRESH_MS);
 document.addEventListener("visibilitychange", refresh);
