@@ -1,6 +1,9 @@
+import json
 import re
 
-from tests.support.secure_plant import SITE, USERS
+from nextop_trainer.demo.processes import start_daemon
+from tests.support.desk import created
+from tests.support.secure_plant import SITE, USERS, write_config
 
 WRITERS = {
     "orders": {"erp"},
@@ -49,3 +52,20 @@ def test_the_lines_for_gateways_work_once_uncommented(open_plant):
     for topic in ("iotgateway/write", "spBv1.0/plant/NCMD/gw1", "spBv1.0/plant/DCMD/gw1/lathe"):
         agent.send(topic, b"an offer")
         gateway.wait_for(topic, "an offer")
+
+
+def test_both_daemons_do_their_work_under_it(open_plant, tmp_path):
+    plant = open_plant()
+    viewer, saw, erp = map(plant.client, ("viewer", "saw", "erp"))
+    for name in ("trainer", "agent"):
+        config = write_config(tmp_path, name, mqtt=plant.login(name), reschedule={"period": 1})
+        plant.enter_context(start_daemon(name, config))
+    viewer.wait_for(f"{SITE}status/agent", '"up"')
+    erp.send(f"{SITE}orders", json.dumps(created("A", ("saw", 60))).encode())
+    saw.wait_for(f"{SITE}machines/saw/next", '"A"')
+    saw.send(f"{SITE}machines/saw/events", b'{"id": "e1", "event": "started", "order": "A"}')
+    saw.wait_for(f"{SITE}results", '"e1","status":"accepted"')
+    erp.wait_for(f"{SITE}plan", '"A"')
+    viewer.wait_for(f"{SITE}snapshots/ack", '"number"')
+    plant.client("trainer").send(f"{SITE}rule", b'{"version": 1, "expression": "PT"}')
+    viewer.wait_for(f"{SITE}status/agent", '"version":1')

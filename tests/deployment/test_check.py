@@ -75,10 +75,8 @@ def test_a_denial_of_a_topic_that_matters_is_named(open_plant, check):
 
 def test_a_broker_that_would_deliver_the_questions_is_not_asked(plant, check):
     def release_at_once(data):
-        if data[0] != 0x34:  # a PUBLISH at QoS 2
-            return data
-        packet_id = data[4 + data[3] :][:2]
-        return data + b"\x62\x02" + packet_id
+        held = re.search(rb"(?s)\x34.\0.nextop/s/[a-z/-]+(..)", data)  # a PUBLISH at QoS 2
+        return data + b"\x62\x02" + held[1] if held else data
 
     with relay(plant.port, release_at_once) as port:
         assert check(site="s", mqtt={"port": port})["publish"].startswith("skipped")

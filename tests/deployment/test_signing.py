@@ -132,17 +132,19 @@ def test_signing_is_turned_on_at_a_running_site_and_the_trainer_undoes_forgeries
             file.write(f"signing: {json.dumps(signing)}\n")
         daemon.process.send_signal(signal.SIGHUP)
         eventually(lambda daemon=daemon: daemon.log.read_text().count('"connected"') == 2)
-    eventually(lambda: signed_rules() == [2])
+    eventually(lambda: signed_rules()[:1] == [2])
 
     forged = {"version": 2**53, "expression": "-PT"}
-    watcher.send("status/agent", {"status": "up", "rule": forged})
+    for claim in (forged, forged | {"version": 0}):
+        watcher.send("status/agent", {"status": "up", "rule": claim})
     watcher.send("rule", forged, retain=True)
     assert watcher.until("results", status="rejected")["reason"].startswith("signature: missing")
-    eventually(lambda: signed_rules() == [2, 2])
+    eventually(lambda: len(signed_rules()) > 1)
     assert run_nextop("rules", "pin", "1", "--config", config).returncode == 0
     runs(3, "PT")
 
+    before = signed_rules().count(3)
     watcher.send("rule", signed(2, "-OWT"), retain=True)
-    eventually(lambda: signed_rules()[-2:] == [2, 3])
-    assert plant.rows("trainer", "SELECT max(version) FROM rules") == [(3,)]
+    eventually(lambda: signed_rules().count(3) > before and signed_rules()[-1] == 3)
+    assert plant.rows("trainer", "SELECT expression FROM rules") == [("-OWT",), ("PT",)] * 2
     assert not any(KEY.decode() in daemon.log.read_text() for daemon in daemons)

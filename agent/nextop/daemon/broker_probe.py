@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import median
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from paho.mqtt import client as paho
 from paho.mqtt.enums import MQTTProtocolVersion
@@ -13,6 +13,8 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from nextop.config.connection import Mqtt
 from nextop.daemon.connection import Connection, Identity, Message
 from nextop.errors import NextopError
+
+Version = Literal["5", "3.1.1"]
 
 PATIENCE_SECONDS = 3.0
 ECHO_SECONDS = 3.0
@@ -36,9 +38,9 @@ class Echo(NamedTuple):
 
 
 @contextmanager
-def visit(settings: Mqtt, subscriptions: list[str]) -> Iterator[tuple[Connection, str]]:
+def visit(settings: Mqtt, subscriptions: list[str]) -> Iterator[tuple[Connection, Version]]:
     """A subscribed connection, and the MQTT version that it speaks."""
-    versions = {"5": paho.MQTTv5, "3.1.1": paho.MQTTv311}
+    versions: dict[Version, MQTTProtocolVersion] = {"5": paho.MQTTv5, "3.1.1": paho.MQTTv311}
     failure = None
     for name in versions if settings.protocol == "auto" else [settings.protocol]:
         connection = _connect(settings, subscriptions, versions[name])

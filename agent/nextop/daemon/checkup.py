@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
 from nextop.daemon.broker_probe import BrokerError, time_echoes, visit
 from nextop.daemon.credentials import check_secrets
@@ -109,7 +111,7 @@ def _broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
             yield Finding("publish", "failed", detail)
         else:
             yield Finding("publish", "ok", f"this login may publish on the {role}'s topics")
-    yield _subscriptions(config, roles)
+    yield _subscriptions(replace(mqtt, protocol=version), Topics(config.site), roles)
 
 
 def _share_denied(topics: list[str], denied: list[str]) -> float:
@@ -125,8 +127,7 @@ def _published(config: Config, role: Role) -> list[str]:
     return [*own, topics.agent_status, topics.roll_call, *[topics.snapshots] * config.snapshots]
 
 
-def _subscriptions(config: Config, roles: list[Role]) -> Finding:
-    topics = Topics(config.site)
+def _subscriptions(mqtt: Mqtt, topics: Topics, roles: list[Role]) -> Finding:
     heard = {
         "agent": [topics.orders, topics.events("+"), topics.rule, topics.snapshot_acks],
         "trainer": [topics.agent_status, topics.rule, topics.snapshots],
@@ -134,7 +135,7 @@ def _subscriptions(config: Config, roles: list[Role]) -> Finding:
     failures = []
     for role in roles:
         try:
-            with visit(config.mqtt, heard[role]):
+            with visit(mqtt, heard[role]):
                 detail = "granted; Mosquitto grants even those it denies, so try --listen too"
                 return Finding("subscribe", "ok", detail)
         except BrokerError as error:

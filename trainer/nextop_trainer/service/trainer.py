@@ -113,9 +113,9 @@ class SiteTrainer:
             log.warning("the agent names a rule that was not seen signed", version=running.version)
 
     def _learn_unsigned(self, message: RuleMessage, *, overrule: bool) -> None:
-        """With a key, a status or snapshot tells only the configured rule, or where to start."""
-        rule = parse_rule(message)
-        if self._key is None or rule.version == 0 or self._rules.current() is None:
+        """With a key, a status or snapshot says only where to start: it could be forged."""
+        rule, current = parse_rule(message), self._rules.current()
+        if self._key is None or current is None or rule.version == current.version == 0:
             self._rules.learn(rule, overrule=overrule)
 
     def _take_chunk(self, payload: bytes) -> Ack:
