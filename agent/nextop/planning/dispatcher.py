@@ -16,8 +16,15 @@ def dispatch(
     All choose on the same view of the shop, so their order does not matter. Where several want
     one operation, the fastest, changeover included, gets it and the others choose again.
     """
-    choosing = [m for m in machines if m.queue and m.running is None and m.down_since is None]
-    choosing = [m for m in choosing if m.calendar is None or m.next_open(shop.now) <= shop.now]
+    now = shop.now
+    choosing = []
+    for machine in machines:
+        is_ready = machine.queue and machine.running is None and machine.down_since is None
+        if is_ready and (machine.calendar is None or machine.next_open(now) <= now):
+            choosing.append(machine)
+    if len(choosing) == 1 and not reserved:  # the usual case, which needs no bidding
+        (machine,) = choosing
+        return {rule.choose(Choice(shop, machine, machine.queue, now)): machine}
     pairs: dict[Job, Machine] = {}
     while choosing:
         bids: dict[Job, list[Machine]] = {}
@@ -26,7 +33,7 @@ def dispatch(
             if pairs or reserved:
                 jobs = [job for job in jobs if job not in pairs and job not in reserved]
             if jobs:
-                job = rule.choose(Choice(shop, machine, jobs, shop.now))
+                job = rule.choose(Choice(shop, machine, jobs, now))
                 bids.setdefault(job, []).append(machine)
         choosing = []
         for job, bidders in bids.items():

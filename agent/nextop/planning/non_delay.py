@@ -27,27 +27,27 @@ def run_non_delay(
     coming = deque(arrivals)
     wakes = [(next_change(m, shop.now), m.name) for m in machines.values() if not m.is_free]
     heapify(wakes)
-    now = shop.now
+    now, next_release = shop.now, -inf
+    has_calendars = shop.facilities.has_calendars
     stirred = dict(machines)  # those whose state or queue has changed at this instant
     while now < inf:
-        moved = shop.advance(now)
+        shop.now = now
+        moved = shop.advance(now) if next_release <= now else []
         while coming and coming[0][0] <= now:
             moved.append(shop.admit(coming.popleft()[1]))
-        while wakes and wakes[0][0] <= now:
-            machine = machines[heappop(wakes)[1]]
-            stirred[machine.name] = machine
-            moved += _wake(shop, machine, wakes)
-        for job in moved:
-            if job.queued:
-                for name in job.route[job.done].durations:
-                    stirred[name] = machines[name]
+        _stir(shop, wakes, moved, stirred)
         for job, machine in dispatch(shop, rule, stirred.values()).items():
             slot = start_slot(shop, job, machine, now, scatter)
             heappush(wakes, (slot.end, machine.name))
             yield slot
-        _wake_when_open(stirred.values(), now, wakes)
+        if has_calendars:
+            _wake_when_open(stirred.values(), now, wakes)
         stirred.clear()
-        now = min(wakes[0][0] if wakes else inf, coming[0][0] if coming else inf, shop.next_release)
+        now = next_release = shop.next_release
+        if wakes and wakes[0][0] < now:
+            now = wakes[0][0]
+        if coming and coming[0][0] < now:
+            now = coming[0][0]
 
 
 def next_change(machine: Machine, now: float) -> float:
@@ -67,12 +67,21 @@ def _wake_when_open(
                 heappush(wakes, wake)
 
 
-def _wake(shop: Shop, machine: Machine, wakes: list[tuple[float, str]]) -> list[Job]:
-    if machine.is_free:  # it has opened
-        return []
-    if machine.down_since is None:
-        return [shop.finish(machine, shop.now)]
-    shop.bring_up(machine, shop.now)
-    if machine.running is not None:
-        heappush(wakes, (machine.busy_until, machine.name))
-    return []
+def _stir(
+    shop: Shop, wakes: list[tuple[float, str]], moved: list[Job], stirred: dict[str, Machine]
+) -> None:
+    """Wake the machines whose time has come. Note them, and those that jobs have moved to."""
+    now, machines = shop.now, shop.machines
+    while wakes and wakes[0][0] <= now:
+        name = heappop(wakes)[1]
+        machine = stirred[name] = machines[name]
+        if machine.down_since is not None:
+            shop.bring_up(machine, now)
+            if machine.running is not None:
+                heappush(wakes, (machine.busy_until, name))
+        elif machine.running is not None:  # otherwise it has just opened
+            moved.append(shop.finish(machine, now))
+    for job in moved:
+        if job.queued:
+            for name in job.route[job.done].durations:
+                stirred[name] = machines[name]

@@ -129,15 +129,18 @@ class Scheduler:
         return inf if self.plan is None else self.plan.next_report_due(self.shop)
 
     def _is_possible(self, offer: Offer) -> bool:
-        job = self.shop.jobs.get(offer.order or "")
+        shop = self.shop
+        job, machine = shop.jobs.get(offer.order or ""), shop.machines.get(offer.machine)
         return (
             job is not None
+            and machine is not None
             and job.queued
-            and offer.machine not in self.silent
             and job.done + 1 == offer.step
-            and offer.machine in job.step.durations
-            and self.shop.machines[offer.machine].is_free
-            and self.shop.machines[offer.machine].next_open(self.shop.now) <= self.shop.now
+            and machine.running is None
+            and machine.down_since is None
+            and offer.machine in job.route[job.done].durations
+            and offer.machine not in self.silent
+            and (machine.calendar is None or machine.next_open(shop.now) <= shop.now)
         )
 
     def _stands(self, offer: Offer, trigger: Trigger | None) -> bool:
@@ -157,8 +160,10 @@ class Scheduler:
 
     def _choose(self, standing: dict[str, Offer]) -> list[Offer]:
         shop = self.shop
-        passed_over = self.silent | standing.keys()
-        machines = [m for m in shop.machines.values() if m.is_free and m.name not in passed_over]
+        idle = [m for m in shop.machines.values() if m.running is None and m.queue]
+        machines = [m for m in idle if m.name not in standing and m.name not in self.silent]
+        if not machines:
+            return []
         reserved = {shop.jobs[offer.order] for offer in standing.values() if offer.order}
         return [
             Offer(machine.name, job.order.name, job.done + 1, self.rule.version, shop.now)

@@ -42,6 +42,10 @@ class Facilities(Struct, frozen=True, omit_defaults=True):
     def has_changeovers(self) -> bool:
         return any(each.changeovers for each in (self.default_station, *self.stations.values()))
 
+    @property
+    def has_calendars(self) -> bool:
+        return any(each.calendar for each in (self.default_station, *self.stations.values()))
+
     def ignored_changeovers(self, orders: Iterable[Order]) -> str | None:
         """Why no changeover will be counted for these orders, if someone seems to expect one."""
         has_families = any(step.family for order in orders for step in order.operations)

@@ -106,10 +106,11 @@ class Shop:
                 self.machines[name].unstarted_micros -= micros
         job.running_on, job.started = machine.name, at
         machine.running = job
-        job.setup = machine.setup_for(step)
+        setup = job.setup = 0.0 if machine.changeovers is None else machine.setup_for(step)
         machine.family = step.family or machine.family
-        machine.busy_until = machine.add_work(at, job.setup + step.duration_on(machine.name))
-        return machine.busy_until
+        work = setup + step.durations.get(machine.name, step.duration)
+        end = machine.busy_until = machine.add_work(at, work)
+        return end
 
     def finish(self, machine: Machine, at: float) -> Job:
         """Finish what a machine is running. The job joins its next queue or leaves the shop."""
@@ -138,7 +139,7 @@ class Shop:
             del self.jobs[job.order.name]
         elif job.held:
             return
-        elif job.not_before > self.now:
+        elif (job.ready > self.now or job.order.release) and job.not_before > self.now:
             insort(self._unreleased, job, key=_not_before)
         else:
             self._enqueue(job)
