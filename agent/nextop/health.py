@@ -41,7 +41,12 @@ class Health:
             self.problems = {name: each for name, each in self.problems.items() if name != kind}
             log.info("problem over", kind=kind)
 
-    def note_turn(self) -> None:
+    def note_answer(self, seconds: float) -> None:
+        self.counts["answered"] += 1
+        self.offer_seconds += seconds
+
+    def note_turn(self, is_connected: bool) -> None:
+        self.is_connected = is_connected
         now = self.last_turn = time.monotonic()
         for kind in [kind for kind, end in self._ends.items() if end < now]:
             self.clear(kind)

@@ -9,6 +9,7 @@ from nextop.config.schema import Config
 from nextop.daemon.connection import Message
 from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
+from nextop.health import Health
 from nextop.historian.store import open_historian
 
 
@@ -29,8 +30,9 @@ class Desk:
     def restart(self):
         self.close()
         self.historian = self._stack.enter_context(open_historian(self.config.historian_path))
-        self.scheduler = resume_scheduler(self.config, self.historian)
-        self.intake = Intake(self.config, self.scheduler, self.historian)
+        self.health = Health()
+        self.scheduler = resume_scheduler(self.config, self.historian, self.health)
+        self.intake = Intake(self.config, self.scheduler, self.historian, self.health)
 
     def close(self):
         self._stack.close()

@@ -22,6 +22,11 @@ def eventually(probe, seconds=90):
     return found
 
 
+def logged(child, event):
+    lines = [json.loads(line) for line in child.log.read_text().splitlines() if line[:1] == "{"]
+    return [line for line in lines if line["event"] == event]
+
+
 class Watcher:
     def __init__(self, port, site):
         self.heard = []
@@ -58,6 +63,12 @@ class Watcher:
     def last(self, topic):
         return (self.all(topic) or [{}])[-1]
 
+    def problems(self):
+        """Of the agent, by kind."""
+        return {
+            each["kind"]: each["detail"] for each in self.last("status/agent").get("problems", [])
+        }
+
     def until(self, topic, **fields):
         eventually(lambda: self.last(topic) and fields.items() <= self.last(topic).items())
         return self.last(topic)
@@ -92,8 +103,13 @@ class Plant(ExitStack):
         floor.wait(lambda: floor.rule_version is not None, "the agent")
         return floor
 
-    def restart_broker(self):
+    def restart_broker(self, *more_settings):
         self.broker.kill()
+        with (self.folder / "mosquitto.conf").open("a") as settings:
+            settings.writelines(f"{line}\n" for line in more_settings)
+        self.start_broker()
+
+    def start_broker(self):
         self.broker.start()
         wait_until_listening(self.broker, self.port)
 

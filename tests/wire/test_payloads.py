@@ -13,6 +13,14 @@ from nextop_trainer.experiments.shops import standard_shop
 from tests.support.snapshots import chunks_of
 
 
+def made(work):
+    try:
+        while True:
+            next(work)
+    except StopIteration as end:
+        return end.value
+
+
 @pytest.fixture(scope="module")
 def large_shop():
     shop = Shop()
@@ -23,12 +31,12 @@ def large_shop():
 
 def test_a_large_plan_is_cut_but_its_objectives_are_whole(large_shop):
     plan = Plan(0, 0, build_plan(large_shop.copy(), read_rule("SPT"), "non_delay", {}))
-    payload = plans.plan_payload(plan, large_shop)
+    payload = made(plans.plan_payload(plan, large_shop))
     assert len(payload) <= plans.MAX_PLAN_BYTES
     summary = json.loads(payload)
     assert summary["truncated"]
     assert summary["makespan"] == pytest.approx(max(slot.end for slot in plan.slots))
-    queue = json.loads(plans.queue_payloads(plan, large_shop)["M1"])
+    queue = json.loads(made(plans.queue_payloads(plan, large_shop))["M1"])
     assert (queue["total"], len(queue["operations"])) == (600, plans.MAX_QUEUE_ROWS)
 
 
@@ -62,5 +70,5 @@ def test_a_followed_plan_shows_a_held_order_as_unplanned(open_desk):
     desk = open_desk(reschedule={"on_event": False, "period": 100})
     desk.order("A", ("saw", 5), ts=100)
     desk.edit("held", "A", ts=101)
-    payload = json.loads(plans.plan_payload(desk.scheduler.plan, desk.scheduler.shop))
+    payload = json.loads(made(plans.plan_payload(desk.scheduler.plan, desk.scheduler.shop)))
     assert (payload["operations"], payload["unplanned"]) == ([], ["A"])

@@ -6,7 +6,9 @@ reconnect, and could acknowledge a message by an id from the connection before.
 
 import select
 import socket
+import time
 from collections import deque
+from itertools import count
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
@@ -16,11 +18,13 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.credentials import secure
+from nextop.daemon.credentials import secure, why_closed, why_refused
 
 MAX_BATCH = 200
+MAX_BATCH_BYTES = 1_000_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _MOST_IN_FLIGHT = 65535
+_numbers = count(1)
 
 
 class Identity(NamedTuple):
@@ -28,6 +32,7 @@ class Identity(NamedTuple):
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
     persistent: bool = True  # whether the broker keeps the session, and its messages, meanwhile
+    largest_packet: int | None = None  # under MQTT 5, the broker drops larger ones unsent
 
 
 class Message(NamedTuple):
@@ -37,6 +42,8 @@ class Message(NamedTuple):
     mid: int = 0
     qos: int = 0
     redelivered: bool = False
+    received: float = 0.0  # Unix time
+    connection: int = 0  # its `mid` means nothing on any other
 
 
 class Connection:
@@ -44,7 +51,11 @@ class Connection:
         self.accepted = False
         self.subscribed = False
         self.failure: str | None = None
+        self.number = next(_numbers)
+        self.version = version
+        self._settings = settings
         self._identity = identity
+        self._inbox_bytes = 0
         self._inbox: list[Message] = []
         self._outbox: deque[Message] = deque()  # with a mid: to acknowledge; without: to publish
         self._in_flight = 0
@@ -57,6 +68,8 @@ class Connection:
             properties.SessionExpiryInterval = _NEVER_EXPIRES if identity.persistent else 0
             # Otherwise a burst waits in the broker's queue, which silently drops its overflow.
             properties.ReceiveMaximum = _MOST_IN_FLIGHT
+            if identity.largest_packet is not None:
+                properties.MaximumPacketSize = identity.largest_packet
             clean = not identity.persistent
             self._client.connect(host, port, keepalive, clean_start=clean, properties=properties)
         else:
@@ -112,11 +125,14 @@ class Connection:
                 break
             self._read()
             self._flush()
+            if self._inbox_bytes > MAX_BATCH_BYTES:
+                break
             timeout = 0
         client.loop_misc()
         if client.socket() is None:
-            self.failure = self.failure or "the connection was closed"
-        messages, self._inbox = self._inbox, []
+            cause = "the connection was closed" if self.accepted else why_closed(self._settings)
+            self.failure = self.failure or cause
+        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
         return messages
 
     def send(self, message: Message) -> None:
@@ -152,7 +168,7 @@ class Connection:
         self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
     ) -> None:
         if reason.is_failure:
-            self.failure = f"the broker refused the connection: {reason}"
+            self.failure = why_refused(self._settings, str(reason))
             return
         self.accepted = True
         self._window = getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT)
@@ -171,10 +187,10 @@ class Connection:
             self.subscribed = True
 
     def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
-        payload, retained = bytes(message.payload), bool(message.retain)
-        self._inbox.append(
-            Message(message.topic, payload, retained, message.mid, message.qos, bool(message.dup))
-        )
+        payload, flags = bytes(message.payload), (message.qos, bool(message.dup))
+        self._inbox_bytes += len(payload)
+        delivery = (message.mid, *flags, time.time(), self.number)
+        self._inbox.append(Message(message.topic, payload, bool(message.retain), *delivery))
 
     def _on_publish(self, *_: Any) -> None:
         self._in_flight -= 1

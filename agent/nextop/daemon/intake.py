@@ -9,8 +9,10 @@ import structlog
 from nextop.config.schema import Config
 from nextop.daemon.connection import Message
 from nextop.daemon.ledger import Ledger
+from nextop.daemon.room import check_room
 from nextop.daemon.rule_intake import RuleIntake
 from nextop.errors import MessageError, RepeatError, quoted
+from nextop.health import Health
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
@@ -19,12 +21,18 @@ from nextop.shop.timegrid import on_grid
 from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
 from nextop.wire.messages import Result, Verdict
 from nextop.wire.topics import Topics
+from nextop.wording import DAY, duration_text
 
 log = structlog.get_logger()
 
+YEAR = 365 * DAY
+WILD_CLOCK_SHOWN_SECONDS = 3600.0
+
 
 class Intake:
-    def __init__(self, config: Config, scheduler: Scheduler, historian: Historian) -> None:
+    def __init__(
+        self, config: Config, scheduler: Scheduler, historian: Historian, health: Health
+    ) -> None:
         self._topics = Topics(config.site)
         self._wall_clock = config.clock == "wall"
         correction = historian.actuals.correction if config.correct_durations else None
@@ -32,31 +40,42 @@ class Intake:
         self._ledger = Ledger(scheduler, historian)
         self._rules = RuleIntake(config, scheduler, historian)
         self._give_up_after = config.dispatch.give_up_after
+        self._limits = config.limits
+        self._health = health
         self._scheduler = scheduler
         self._shop = scheduler.shop
         self._historian = historian
 
-    def keep_time(self) -> None:
+    def keep_time(self, received: float = 0.0) -> None:
+        """A message counts from when it was received, however much later it is taken."""
         if self._wall_clock:
-            self._scheduler.advance(on_grid(time.time()))
+            self._ledger.keep_time(on_grid(received or time.time()))
 
     def give_up_on_overdue(self) -> None:
         self._ledger.give_up_on_overdue(self._give_up_after)
 
-    def take_events(self, message: Message) -> list[Result]:
+    def take_events(self, message: Message, was_taken: bool = False) -> list[Result]:
         if message.retained and not message.payload:
             return []
         try:
-            items = split_payload(message.payload)
+            items = split_payload(message.payload, self._limits.payload_bytes)
         except MessageError as error:
             return [self.refuse(message, None, error, message.payload)]
-        return [self._take_event(message, item, alone=len(items) == 1) for item in items]
+        topic, alone = self._topics.local(message.topic), len(items) == 1
+        return [
+            Result(None, "duplicate", "payload: the broker delivered it again", topic)
+            if was_taken and isinstance(item, dict) and item.get("id") in (None, "")
+            else self._take_event(message, item, alone)
+            for item in items
+        ]
 
     def take_rule(self, message: Message) -> list[Result]:
         try:
             self._rules.take(message)
         except MessageError as error:
             return [self.refuse(message, None, error, message.payload)]
+        if self._scheduler.rule.version:
+            self._health.clear("rule_damaged")
         return []
 
     def take_translated(
@@ -83,7 +102,7 @@ class Intake:
                     raise MessageError("id: a retained event needs one")
                 if self._historian.has_refused(topic, str(event_id)):
                     return Result(event_id, "rejected", "id: retained, and refused before", topic)
-            anomaly = self._apply(message.topic, read_envelope(item, self._reader.zone), assumed)
+            anomaly = self._apply(message, read_envelope(item, self._reader.zone), assumed)
         except MessageError as error:
             payload = message.payload if alone else json.dumps(item).encode()
             return self.refuse(message, event_id, error, payload)
@@ -97,17 +116,32 @@ class Intake:
             raise RepeatError(f"id: already used for an event of order {quoted(earlier[0])}")
         return earlier is not None
 
-    def _apply(self, topic: str, envelope: Envelope, assumed: bool) -> str | None:
-        now = self._shop.now
-        at = now if envelope.ts is None else envelope.ts
-        if self._wall_clock:
-            at = min(at, now)  # a device whose clock runs ahead cannot report the future
-        event_id = None if envelope.id is None else str(envelope.id)
-        event, offered = self._read(topic, envelope, at), None
+    def _apply(self, message: Message, envelope: Envelope, assumed: bool) -> str | None:
+        topic, offered = self._topics.local(message.topic), None
+        at, remarks = self._time_of(topic, envelope.ts)
+        event = self._read(message.topic, envelope, at)
+        check_room(self._shop, event, self._limits)
         if isinstance(event, Started) and not assumed:
             offered = self._scheduler.offer_for(event.machine).order
-        source = Provenance(self._topics.local(topic), event_id, envelope.ts, time.time(), offered)
-        return self._ledger.enter(event, source)
+        event_id = None if envelope.id is None else str(envelope.id)
+        source = Provenance(topic, event_id, envelope.ts, message.received or time.time(), offered)
+        return self._ledger.enter(event, source, *remarks)
+
+    def _time_of(self, topic: str, ts: float | None) -> tuple[float, list[str]]:
+        """When an event counts as having happened, and any remark on its sender's clock."""
+        now = self._shop.now
+        if ts is None:
+            return now, []
+        if self._wall_clock:  # a device whose clock runs ahead cannot report the future
+            at, is_wild = min(ts, now), not now - YEAR < ts < now + DAY
+        else:  # time never goes back, so one wild stamp would move it for good
+            at, is_wild = ts, ts > now + YEAR and bool(self._shop.jobs) and topic != "clock"
+        if not is_wild:
+            return at, []
+        error = f"{duration_text(abs(ts - now))} {'ahead' if ts > now else 'behind'}"
+        detail = f"times on {quoted(topic)} are {error}; the time of receipt is used"
+        self._health.report("device_clock", detail, WILD_CLOCK_SHOWN_SECONDS)
+        return now, [f"its time is {error}, so it counts as now"]
 
     def _read(self, topic: str, envelope: Envelope, at: float) -> Event | Rework:
         if topic == self._topics.orders:

@@ -9,13 +9,16 @@ from nextop.errors import MessageError
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Created, Event, Finished, Presumed, Rework, Started
+from nextop.shop.events import Created, Event, Finished, Presumed, Rework, SetBack, Started
+from nextop.shop.floor_reports import CLOCK_SLACK
+from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import UnknownOrderError
-from nextop.shop.transitions import apply_event, order_from
+from nextop.shop.transitions import apply_event
 
 log = structlog.get_logger()
 
 LOOK_FOR_OVERDUE_SECONDS = 60
+LONGEST_PAUSE_SECONDS = 3600
 
 
 class Ledger:
@@ -24,12 +27,14 @@ class Ledger:
         self._shop = scheduler.shop
         self._historian = historian
         self._last_look = 0.0
+        self._has_kept_time = False
+        self._jumped_to = 0.0  # time that the clock skipped makes no step overdue
         self._warnings: set[str | None] = {None}
 
-    def enter(self, event: Event | Rework, source: Provenance) -> str | None:
+    def enter(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
         """Returns the anomalies, if any. If it raises, the shop is as it was."""
         try:
-            anomaly = self._apply(event, source)
+            anomaly = self._apply(event, source, *remarks)
         except UnknownOrderError as error:
             if not isinstance(event, Started | Finished):
                 raise
@@ -45,6 +50,17 @@ class Ledger:
                 self._enter_early(report, its_source)
         return anomaly
 
+    def keep_time(self, now: float) -> None:
+        """Follow the host's clock, whichever way it goes."""
+        shop = self._shop
+        if now < shop.now - CLOCK_SLACK:
+            shop.now = now
+            self._apply(SetBack(now), _own_source())
+        elif self._has_kept_time and now > shop.now + LONGEST_PAUSE_SECONDS:
+            self._jumped_to = now
+        self._has_kept_time, self._jumped_to = True, min(self._jumped_to, now)
+        self._scheduler.advance(now)
+
     def give_up_on_overdue(self, after: float | None) -> None:
         """A lost `finished` must not block a machine and an order for ever."""
         shop = self._shop
@@ -57,8 +73,9 @@ class Ledger:
                 if machine.add_work(machine.busy_until, patience) >= shop.now:
                     continue
                 # A machine whose clock is far behind is overdue from the moment that it starts.
-                if machine.add_work(self._historian.events.last_heard(name), patience) < shop.now:
-                    self._apply(Presumed(shop.now, name), Provenance("", None, None, time.time()))
+                heard = max(self._historian.events.last_heard(name), self._jumped_to)
+                if machine.add_work(heard, patience) < shop.now:
+                    self._apply(Presumed(shop.now, name), _own_source())
 
     def _warn_once(self, warning: str | None, order: str) -> None:
         if warning not in self._warnings:
@@ -91,3 +108,7 @@ class Ledger:
         if anomaly is not None:
             log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
         return anomaly
+
+
+def _own_source() -> Provenance:
+    return Provenance("", None, None, time.time())

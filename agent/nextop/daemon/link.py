@@ -2,6 +2,7 @@
 
 import select
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import structlog
@@ -41,36 +42,47 @@ class Link:
         self._broker = f"{settings.host}:{settings.port}"
 
     @property
+    def is_connected(self) -> bool:
+        return self._connection is not None
+
+    @property
     def is_up(self) -> bool:
         return self._connection is not None and self._connection.subscribed
 
+    @property
+    def most_unacknowledged(self) -> int:
+        """How many messages the broker can be counted on to deliver without an acknowledgement."""
+        is_old = self._connection is not None and self._connection.version != paho.MQTTv5
+        return 20 if is_old else 10_000
+
     @staticmethod
-    def wait(links: list["Link"], timeout: float) -> None:
-        """Until one of them has something to do. Then poll each, without waiting."""
-        connections = [link._connection for link in links if link._connection is not None]
-        if any(each.socket is None or each.has_unread for each in connections):
-            return
-        retries = [link._deadline - time.monotonic() for link in links if link._connection is None]
-        writers = [each.socket for each in connections if each.wants_to_write]
-        timeout = max(min([timeout, *retries]), 0)
-        select.select([each.socket for each in connections], writers, [], timeout)
+    def wait(links: Sequence["Link"], timeout: float) -> bool:
+        """Until one of them has traffic, which it then says. Poll each, without waiting."""
+        readers, writers = [], []
+        for link in links:
+            if (connection := link._connection) is None:
+                timeout = min(timeout, link._deadline - time.monotonic())
+            elif (sock := connection.socket) is None or connection.has_unread:
+                return True
+            else:
+                readers.append(sock)
+                if connection.wants_to_write:
+                    writers.append(sock)
+        return any(select.select(readers, writers, [], max(timeout, 0)))
 
     def poll(self, timeout: float) -> Traffic:
-        """Messages must be acknowledged before the next call, or they may come again."""
+        """A message that is not acknowledged comes again after a reconnect."""
         connection = self._connection or self._connect(timeout)
         if connection is None:
             return Traffic([])
         was_up = connection.subscribed
         messages = connection.poll(timeout)
-        if not connection.accepted and time.monotonic() > self._deadline:
+        if not connection.subscribed and time.monotonic() > self._deadline:
             connection.failure = connection.failure or "the broker does not answer"
         if connection.failure is not None:
             self._drop(connection, connection.failure)
         elif connection.subscribed and not was_up:
-            log.info("connected", broker=self._broker)
-            self._retry_after = FIRST_RETRY_SECONDS
-            self._complaints.clear()
-            self.failure = None
+            self._note_up()
             return Traffic(messages, just_subscribed=True)
         return Traffic(messages)
 
@@ -79,8 +91,13 @@ class Link:
             self._connection.send(Message(topic, payload, retain, qos=qos))
 
     def acknowledge(self, message: Message) -> None:
-        if self._connection is not None and message.qos:
-            self._connection.send(message)
+        connection = self._connection
+        if connection is not None and message.qos and message.connection == connection.number:
+            connection.send(message)
+
+    def switch_to(self, identity: Identity) -> None:
+        self.close()
+        self.identity, self._deadline = identity, 0.0
 
     def close(self) -> None:
         """Leave cleanly. The broker then sends no will, so it is published here."""
@@ -97,6 +114,12 @@ class Link:
         else:
             connection.abandon()
         self._connection = None
+
+    def _note_up(self) -> None:
+        log.info("connected", broker=self._broker)
+        self._retry_after = FIRST_RETRY_SECONDS
+        self._complaints.clear()
+        self.failure = None
 
     def _connect(self, timeout: float) -> Connection | None:
         if (wait := self._deadline - time.monotonic()) > 0:

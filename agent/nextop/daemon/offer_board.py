@@ -1,32 +1,27 @@
 """Keeps the machines' retained `next` topics equal to the scheduler's offers."""
 
 from nextop.daemon.link import Link
+from nextop.health import Health
 from nextop.planning.scheduler import Offer, Scheduler
 from nextop.wire.messages import encode
 from nextop.wire.topics import Topics
 
 
 class OfferBoard:
-    def __init__(self, link: Link, topics: Topics, scheduler: Scheduler) -> None:
+    def __init__(self, link: Link, topics: Topics, health: Health) -> None:
         self._link = link
         self._topics = topics
-        self._scheduler = scheduler
+        self._health = health
         self._shown: dict[str, Offer] = {}
-        self._stale: set[str] = set()
-
-    def note(self, changed: list[Offer]) -> None:
-        self._stale.update(offer.machine for offer in changed)
 
     def forget(self) -> None:
         self._shown.clear()
 
-    def publish(self) -> None:
+    def publish(self, scheduler: Scheduler, changed: set[str]) -> None:
         """Publish each changed machine's latest offer; those overtaken meanwhile never go out."""
-        scheduler = self._scheduler
         if len(self._shown) < len(scheduler.shop.machines):
-            self._stale.update(scheduler.shop.machines.keys() - self._shown.keys())
-        offers = [scheduler.offer_for(machine) for machine in sorted(self._stale)]
-        self._stale.clear()
+            changed = changed | (scheduler.shop.machines.keys() - self._shown.keys())
+        offers = [scheduler.offer_for(machine) for machine in sorted(changed)]
         # Withdraw before offering, so that no operation is ever shown to two machines.
         wanted_by = {offer.order: offer.machine for offer in offers if offer.order}
         for offer in offers:
@@ -37,6 +32,7 @@ class OfferBoard:
         for offer in offers:
             if offer.order is not None and offer != self._shown.get(offer.machine):
                 self._show(offer)
+                self._health.counts["offers"] += 1
 
     def _show(self, offer: Offer) -> None:
         self._shown[offer.machine] = offer

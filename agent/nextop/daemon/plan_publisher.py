@@ -5,17 +5,17 @@ hold up an offer.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import inf
 
 from nextop.daemon.link import Link
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Scheduler
-from nextop.planning.slots import Slot
 from nextop.wire.plans import plan_payload, queue_payloads
 from nextop.wire.topics import Topics
 
-SLICE_SECONDS = 0.0005
+SLICE_SECONDS = 0.00005
+LONGEST_STINT_SECONDS = 0.02
 SHORTEST_REST_SECONDS = 0.25
 REST_PER_WORK = 4  # planning takes at most a fifth of the time
 
@@ -44,38 +44,40 @@ class PlanPublisher:
             return 0.0
         return max(self._rest_until - time.monotonic(), 0.0) if self._is_stale else inf
 
-    def work(self) -> None:
+    def work(self, is_needed_elsewhere: Callable[[], bool]) -> None:
         if self.seconds_until_work() > 0:
             return
         if self._work is None:
             self._is_stale, self._worked = False, 0.0
             self._work = self._plan_and_publish()
-        began = time.monotonic()
+        began = looked = time.monotonic()
         for _ in self._work:
-            if (elapsed := time.monotonic() - began) > SLICE_SECONDS:
-                self._worked += elapsed
-                return
+            if (now := time.monotonic()) > looked + SLICE_SECONDS:
+                if now > began + LONGEST_STINT_SECONDS or is_needed_elsewhere():
+                    self._worked += now - began
+                    return
+                looked = now
         self._work = None
-        rest = max(SHORTEST_REST_SECONDS, REST_PER_WORK * self._worked)
-        self._rest_until = time.monotonic() + rest
+        now = time.monotonic()
+        rest = REST_PER_WORK * (self._worked + now - began)
+        self._rest_until = now + max(SHORTEST_REST_SECONDS, rest)
 
     def _plan_and_publish(self) -> Iterator[None]:
         scheduler, shop = self._scheduler, self._scheduler.shop
-        made_at, version = shop.now, scheduler.rule.version
         if scheduler.follows_plan:
-            plan = scheduler.plan or Plan(made_at, version, [])
+            plan = scheduler.plan or Plan(shop.now, scheduler.rule.version, [])
         else:
-            slots: list[Slot] = []
+            plan = Plan(shop.now, scheduler.rule.version, [])
             for slot in scheduler.start_plan(scheduler.offers):
-                slots.append(slot)
+                plan.add(slot)
                 yield
-            plan = Plan(made_at, version, slots)
             if not self._is_stale:
                 scheduler.plan = plan  # what drift is measured from
         self.latest = plan
-        self._link.publish(self._topics.plan, plan_payload(plan, shop), retain=True)
+        payload = yield from plan_payload(plan, shop)
         yield
-        for machine, payload in queue_payloads(plan, shop).items():
+        self._link.publish(self._topics.plan, payload, retain=True)
+        for machine, payload in (yield from queue_payloads(plan, shop)).items():
             if self._queues.get(machine) != payload:
                 self._queues[machine] = payload
                 self._link.publish(self._topics.queue(machine), payload, retain=True)

@@ -2,10 +2,13 @@
 
 import time
 
+import msgspec
 import structlog
 
 from nextop.config.schema import Config
 from nextop.errors import MessageError
+from nextop.health import Health
+from nextop.historian.damage import DamageError
 from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler, VersionedRule
 from nextop.wire.messages import RuleMessage, parse_rule, rule_message
@@ -13,7 +16,14 @@ from nextop.wire.messages import RuleMessage, parse_rule, rule_message
 log = structlog.get_logger()
 
 
-def resume_scheduler(config: Config, historian: Historian) -> Scheduler:
+def resume_scheduler(config: Config, historian: Historian, health: Health) -> Scheduler:
+    try:
+        return _resume(config, historian, health)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise DamageError(f"a stored value cannot be read ({error})") from error
+
+
+def _resume(config: Config, historian: Historian, health: Health) -> Scheduler:
     facilities = config.facilities()
     is_changed = facilities != historian.facilities()
     shop = historian.events.shop_after(historian.events.last_seq, facilities)
@@ -24,7 +34,7 @@ def resume_scheduler(config: Config, historian: Historian) -> Scheduler:
             if shop.machines[name].unstarted_micros:
                 log.warning("open orders still name a machine that is not configured", machine=name)
     cached = historian.decisions.last_rule()
-    rule = _rule_to_run(cached, config)
+    rule = _rule_to_run(cached, config, health)
     scheduler = Scheduler(shop, rule, config.dispatch, config.reschedule)
     historian.decisions.resume(scheduler)
     if is_changed:
@@ -36,22 +46,15 @@ def resume_scheduler(config: Config, historian: Historian) -> Scheduler:
         if cached is not None:
             scheduler.adopt(rule)
     historian.commit()
-    log.info(
-        "agent started",
-        site=config.site,
-        historian=str(config.historian_path),
-        open_orders=len(shop.jobs),
-        rule_version=rule.version,
-        rule=rule.rule.text,
-    )
     return scheduler
 
 
-def _rule_to_run(cached: RuleMessage | None, config: Config) -> VersionedRule:
+def _rule_to_run(cached: RuleMessage | None, config: Config, health: Health) -> VersionedRule:
     """The configured rule is version 0, and runs until a published one has been taken up."""
-    if cached is not None and cached.version > 0:
+    if cached is not None and cached.version != 0:
         try:
             return parse_rule(cached)
         except MessageError as error:
-            log.error("the cached rule is damaged; using the configured one", reason=str(error))
+            remedy = "the configured one runs until a rule is published"
+            health.report("rule_damaged", f"the cached rule is damaged ({error}); {remedy}")
     return VersionedRule(0, config.starting_rule)

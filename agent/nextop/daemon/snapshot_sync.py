@@ -14,7 +14,7 @@ from nextop.planning.scheduler import Scheduler
 from nextop.planning.settings import DEFAULT_PERIOD, policy_of
 from nextop.shop.timegrid import period_start
 from nextop.wire.fields import convert, parse_json
-from nextop.wire.messages import Status, rule_message
+from nextop.wire.messages import rule_message
 from nextop.wire.snapshots import Ack, SiteFacts, SnapshotHeader, make_chunks
 from nextop.wire.topics import Topics
 
@@ -60,11 +60,7 @@ class SnapshotSync:
         self._may_send = True
         self._resend_after = FIRST_RESEND_SECONDS
 
-    def notice_trainer(self, payload: bytes) -> None:
-        try:
-            is_up = convert(parse_json(payload), Status).status == "up"
-        except MessageError:
-            is_up = False
+    def notice_trainer(self, is_up: bool) -> None:
         if is_up and not self._trainer_is_up:
             self.start_over()
         self._trainer_is_up = is_up

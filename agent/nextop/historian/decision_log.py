@@ -9,6 +9,7 @@ from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Decision, Offer, Scheduler, VersionedRule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import Unsettled
+from nextop.wire.limits import MAX_INTEGER
 from nextop.wire.messages import RuleMessage
 
 
@@ -25,9 +26,13 @@ class DecisionLog:
         self._saved_unsettled = self._load("unsettled")
 
     def last_rule(self) -> RuleMessage | None:
-        query = "SELECT version, expression FROM rules ORDER BY seq DESC LIMIT 1"
-        row = self._sql.execute(query).fetchone()
-        return None if row is None else RuleMessage(*row)
+        """However damaged, it is read, so that the parser can refuse it."""
+        query = "SELECT version, CAST(expression AS BLOB) FROM rules ORDER BY seq DESC LIMIT 1"
+        if (row := self._sql.execute(query).fetchone()) is None:
+            return None
+        if not isinstance(row[0], int) or not 0 <= row[0] <= MAX_INTEGER:
+            return RuleMessage(1, "")
+        return RuleMessage(row[0], (row[1] or b"").decode(errors="replace"))
 
     def add_rule(
         self, rule: VersionedRule, adopted: float, after_event: int, message: str | None = None

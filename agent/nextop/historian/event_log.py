@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from nextop.errors import StorageError
+from nextop.errors import MessageError, StorageError
+from nextop.historian.damage import DamageError, unpack
 from nextop.shop.events import Event, kind_of
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.records import ShopRecord, record_shop, restore_shop
@@ -62,6 +63,10 @@ class EventLog:
         query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
         return float((self._sql.execute(query, (machine,)).fetchone() or (0.0,))[0])
 
+    def last_received(self) -> float | None:
+        row = self._sql.execute("SELECT received FROM events ORDER BY seq DESC LIMIT 1").fetchone()
+        return None if row is None else float(row[0])
+
     def offers_followed(self) -> dict[str, tuple[int, int]]:
         """By machine, of its recent starts while it had an offer: how many took it, of how many."""
         query = (
@@ -84,6 +89,12 @@ class EventLog:
 
     def shop_after(self, seq: int, facilities: Facilities = PLAIN) -> Shop:
         """The shop as it was after an event: the checkpoint before it, and the events since."""
+        try:
+            return self._replay(seq, facilities)
+        except (msgspec.DecodeError, MessageError, LookupError, TypeError, ValueError) as error:
+            raise DamageError(f"the event log cannot be replayed ({error})") from error
+
+    def _replay(self, seq: int, facilities: Facilities) -> Shop:
         row = self._sql.execute(
             "SELECT after_event, shop FROM checkpoints WHERE after_event <= ?"
             " ORDER BY after_event DESC LIMIT 1",
@@ -92,7 +103,7 @@ class EventLog:
         start, shop = 0, Shop(0.0, facilities)
         if row is not None:
             start = row[0]
-            record = msgspec.json.decode(zlib.decompress(row[1]), type=ShopRecord)
+            record = msgspec.json.decode(unpack(row[1]), type=ShopRecord)
             shop = restore_shop(record, facilities)
         if seq > start and self.clock_of(start + 1) is None:
             raise StorageError(f"the history up to event {seq} is no longer kept")

@@ -10,6 +10,7 @@ import msgspec
 from nextop.historian.actuals import Actuals
 from nextop.historian.database import open_database, sole_owner
 from nextop.historian.decision_log import DecisionLog
+from nextop.historian.deliveries import Deliveries
 from nextop.historian.early_reports import EarlyReports
 from nextop.historian.event_log import EventLog
 from nextop.historian.order_tables import OrderTables
@@ -21,24 +22,23 @@ from nextop.wire.messages import Result
 
 
 class Historian:
-    """Writes gather in one transaction until `commit`, so that a batch costs one sync to disk."""
+    """Writes gather in one transaction until `commit`, so that a batch costs one sync to disk.
+
+    The parts cache a little, so a rollback needs a new historian.
+    """
 
     def __init__(self, sql: sqlite3.Connection) -> None:
         self.sql = sql
-        self.roll_back()
-
-    def roll_back(self) -> None:
-        """Forget all since the last commit. The parts are made anew, as they cache a little."""
-        sql = self.sql
-        sql.rollback()
         self.events = EventLog(sql)
         self.orders = OrderTables(sql)
         self.decisions = DecisionLog(sql)
         self.outbox = Outbox(sql)
         self.actuals = Actuals(sql)
         self.early_reports = EarlyReports(sql)
+        self.deliveries = Deliveries(sql)
 
     def commit(self) -> None:
+        self.deliveries.save()
         self.sql.commit()
 
     def facilities(self) -> Facilities:

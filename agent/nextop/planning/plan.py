@@ -1,6 +1,6 @@
 """The plan for a live shop: started work stays put, and all the rest is planned again."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 
@@ -42,15 +42,19 @@ def _expected_end(machine: Machine, now: float) -> float:
 
 
 class Plan:
-    """A finished plan, and how far the floor has got with it."""
+    """A plan, and how far the floor has got with it."""
 
     def __init__(self, made_at: float, rule_version: int, slots: Iterable[Slot]) -> None:
         self.made_at = made_at
         self.rule_version = rule_version
-        self.slots = list(slots)
-        self._ahead: dict[str, deque[Slot]] = {}
-        for slot in self.slots:
-            self._ahead.setdefault(slot.machine, deque()).append(slot)
+        self.slots: list[Slot] = []
+        self._ahead: defaultdict[str, deque[Slot]] = defaultdict(deque)
+        for slot in slots:
+            self.add(slot)
+
+    def add(self, slot: Slot) -> None:
+        self.slots.append(slot)
+        self._ahead[slot.machine].append(slot)
 
     def slot_for(self, machine: str, order: str, step: int) -> Slot | None:
         ahead = self._ahead.get(machine, ())

@@ -113,6 +113,10 @@ class Presumed(_Event, frozen=True):
     machine: str
 
 
+class SetBack(_Event, frozen=True):
+    """The host's clock has jumped back to this time."""
+
+
 class Tick(_Event, frozen=True):
     """Time has passed and nothing else has happened."""
 
@@ -120,7 +124,7 @@ class Tick(_Event, frozen=True):
 OrderEvent = Created | Updated | Held | Resumed | Cancelled
 ORDER_DETAILS = tuple(name for name in Created.__struct_fields__ if name not in ("at", "order"))
 MachineEvent = Started | Finished | Down | Up
-Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | Tick
+Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | SetBack | Tick
 
 
 def kind_of(event: Event | Rework) -> str:

@@ -6,7 +6,7 @@ Every transition raises before its first change, so a refused event changes noth
 from collections.abc import Callable
 from typing import Any
 
-from nextop.shop import events, floor_reports, order_changes
+from nextop.shop import clock_changes, events, floor_reports, order_changes
 from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
@@ -27,6 +27,7 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_finished,
     events.Late: lambda shop, event, outcome: outcome.anomalies.append("the report came late"),
+    events.SetBack: clock_changes.set_back,
     events.Tick: lambda shop, event, outcome: None,
 }
 

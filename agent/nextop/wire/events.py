@@ -15,6 +15,8 @@ from nextop.shop.timegrid import on_grid
 from nextop.wire import limits
 from nextop.wire.fields import Time, convert, parse_json, read_name, read_time, read_topic_level
 
+MAX_EVENTS = 20_000  # in one payload
+
 EventId = str | int
 Name = str | int
 Duration = Annotated[float, Meta(ge=0, le=limits.MAX_DURATION)]
@@ -79,8 +81,10 @@ ORDER_EVENTS = ("created", "updated", "expedited", "rework", *_PLAIN_ORDER_EVENT
 MACHINE_EVENTS = ("started", "finished", "down", "up")
 
 
-def split_payload(payload: bytes) -> list[object]:
-    value = parse_json(payload)
+def split_payload(payload: bytes, limit: int = limits.MAX_PAYLOAD_BYTES) -> list[object]:
+    value = parse_json(payload, limit)
+    if isinstance(value, list) and len(value) > MAX_EVENTS:
+        raise MessageError(f"payload: {len(value)} events are over the limit of {MAX_EVENTS}")
     if value == []:
         raise MessageError("payload: the array holds no events")
     return value if isinstance(value, list) else [value]

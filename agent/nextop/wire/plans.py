@@ -1,58 +1,122 @@
-"""The `plan` and `queue` payloads. Both are cut to a bounded size."""
+"""The `plan` and `queue` payloads. Both are cut to a bounded size.
 
-from typing import Any
+They are made by generators that pause often, so that the agent can answer a machine in between.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
+from math import fsum
+from operator import attrgetter
+from typing import TypeVar
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from nextop.planning.objectives import measure, tardiness_of
 from nextop.planning.plan import Plan, is_running, is_to_come
-from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
 from nextop.shop.state import Shop
+from nextop.shop.timegrid import on_grid
 from nextop.wire.messages import encode
+
+T = TypeVar("T")
 
 MAX_PLAN_BYTES = 250_000
 MAX_PLAN_ROWS = 2000
 MAX_QUEUE_ROWS = 50
+_ROWS_BETWEEN_PAUSES = 50
 
 
-def plan_payload(plan: Plan, shop: Shop) -> bytes:
+class Completion(Struct, frozen=True, gc=False):
+    order: str
+    completion: float
+    due: float | None
+    tardiness: float
+
+
+class PlanMessage(Struct, frozen=True):
     """The objectives cover every planned order, even where the lists are cut to the earliest."""
-    slots = [slot for slot in plan.slots if is_to_come(shop, slot) or is_running(shop, slot)]
-    slots.sort(key=lambda slot: slot.start)
-    orders = {name: job.order for name, job in shop.jobs.items() if not job.cancelled}
-    completions = completions_of(slots, orders.values())
-    rows = [
-        {
-            "order": name,
-            "completion": end,
-            "due": orders[name].due,
-            "tardiness": tardiness_of(orders[name], end),
-        }
-        for name, end in sorted(completions.items(), key=lambda item: item[1])
-    ]
-    unplanned = [name for name in orders if name not in completions]
-    summary = {
-        "ts": plan.made_at,
-        "rule": plan.rule_version,
-        **measure(orders.values(), completions, plan.made_at)._asdict(),
-        "open_orders": len(orders),
-    }
-    lists: dict[str, list[Any]] = {"operations": slots, "orders": rows, "unplanned": unplanned}
+
+    ts: float
+    rule: int
+    makespan: float
+    flow_time: float
+    tardiness: float
+    weighted_flow_time: float
+    weighted_tardiness: float
+    open_orders: int
+    operations: list[Slot]
+    orders: list[Completion]
+    unplanned: list[str]
+    truncated: bool = False
+
+
+class QueueMessage(Struct, frozen=True):
+    machine: str
+    total: int
+    operations: list[Slot]
+
+
+def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
+    slots: list[Slot] = []
+    ends: dict[str, float] = {}
+    for piece in _pieces(plan.slots):
+        for slot in piece:
+            if is_to_come(shop, slot) or is_running(shop, slot):
+                slots.append(slot)
+                if slot.step == len(shop.jobs[slot.order].route):
+                    ends[slot.order] = slot.end
+        yield
+    orders = [job.order for job in shop.jobs.values() if not job.cancelled]
+    rows: list[Completion] = []
+    unplanned: list[str] = []
+    parts = [measure((), ends, plan.made_at)]
+    for some in _pieces(orders):
+        parts.append(measure(some, ends, plan.made_at))
+        for order in some:
+            if (end := ends.get(order.name)) is None:
+                unplanned.append(order.name)
+            else:
+                rows.append(Completion(order.name, end, order.due, tardiness_of(order, end)))
+        yield
+    slots.sort(key=attrgetter("start"))
+    yield
+    rows.sort(key=attrgetter("completion"))
+    makespans, *totals = zip(*parts, strict=True)
+    flow, late, weighted_flow, weighted_late = (on_grid(fsum(each)) for each in totals)
+    objectives = max(makespans), flow, late, weighted_flow, weighted_late
+    whole = PlanMessage(
+        plan.made_at, plan.rule_version, *objectives, len(orders), slots, rows, unplanned
+    )
+    return (yield from _cut_to_size(whole))
+
+
+def _cut_to_size(whole: PlanMessage) -> Generator[None, None, bytes]:
+    lists = {key: getattr(whole, key) for key in ("operations", "orders", "unplanned")}
     limit = MAX_PLAN_ROWS
     while True:
+        yield
         truncated = any(len(items) > limit for items in lists.values())
         cut = {key: items[:limit] for key, items in lists.items()}
-        payload = encode(summary | cut | {"truncated": truncated})
+        payload = encode(replace(whole, **cut, truncated=truncated))
         if len(payload) <= MAX_PLAN_BYTES:
             return payload
         limit = limit * 2 // 3
 
 
-def queue_payloads(plan: Plan, shop: Shop) -> dict[str, bytes]:
+def queue_payloads(plan: Plan, shop: Shop) -> Generator[None, None, dict[str, bytes]]:
     coming: dict[str, list[Slot]] = {name: [] for name in shop.machines}
-    for slot in plan.slots:
-        if is_to_come(shop, slot):
-            coming[slot.machine].append(slot)
-    return {
-        name: encode({"machine": name, "total": len(slots), "operations": slots[:MAX_QUEUE_ROWS]})
-        for name, slots in coming.items()
-    }
+    for piece in _pieces(plan.slots):
+        for slot in piece:
+            if is_to_come(shop, slot):
+                coming[slot.machine].append(slot)
+        yield
+    payloads = {}
+    for name, slots in coming.items():
+        payloads[name] = encode(QueueMessage(name, len(slots), slots[:MAX_QUEUE_ROWS]))
+        yield
+    return payloads
+
+
+def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    starts = range(0, len(items), _ROWS_BETWEEN_PAUSES)
+    return (items[start : start + _ROWS_BETWEEN_PAUSES] for start in starts)

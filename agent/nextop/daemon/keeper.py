@@ -1,0 +1,158 @@
+"""Gets every message onto the disk, whatever goes wrong, and keeps a shift running meanwhile.
+
+A message is held until its commit. After any failure the shift starts again from the last commit,
+and takes the held messages again. While the file cannot be written, it does so on a stand-in in
+memory: offers go on, but nothing is answered or acknowledged.
+"""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import structlog
+
+from nextop.daemon.connection import Message
+from nextop.daemon.shift import Shift
+from nextop.daemon.storage import STORAGE_ERRORS, Storage
+from nextop.errors import MessageError
+from nextop.health import Health
+from nextop.historian.store import Historian
+from nextop.wire.messages import Result
+
+T = TypeVar("T")
+
+log = structlog.get_logger()
+
+MOST_HELD_BYTES = 5_000_000
+
+
+class Answer(NamedTuple):
+    message: Message | None  # none for events that a timer caused
+    results: list[Result]
+
+
+class Keeper:
+    def __init__(
+        self, storage: Storage, begin: Callable[[Historian], Shift], health: Health
+    ) -> None:
+        self._is_full = False  # so that further messages are left with the broker
+        self._storage = storage
+        self._begin = begin
+        self._health = health
+        self._held: list[Message] = []
+        self._held_bytes = 0
+        self._taken = 0
+        self._answers: list[Answer] = []
+        self._faults: dict[int, MessageError] = {}
+        self._start_over()
+
+    def take(self, messages: list[Message], most_held: int) -> None:
+        """`most_held` is how many the broker will surely deliver before it wants an answer."""
+        if self._is_full:
+            return
+        self._held += messages
+        self._held_bytes += sum([len(message.payload) for message in messages])
+        self._guard(self._take_held)
+        is_full = len(self._held) >= most_held or self._held_bytes > MOST_HELD_BYTES
+        if is_full and not self._storage.is_writable:
+            self._suspend()
+
+    def look(self) -> None:
+        if self._storage.has_come_back():
+            self._start_over()
+        if results := self._guard(lambda: self.shift.look()):
+            self._answers.append(Answer(None, results))
+
+    def commit(self) -> list[Answer]:
+        """What is now on disk, and so may be answered."""
+        if not (self._storage.is_writable and self._guard(self._commit)):
+            return []
+        answers = self._answers
+        self._held, self._held_bytes, self._taken, self._answers = [], 0, 0, []
+        self._faults.clear()
+        return answers
+
+    @property
+    def has_room_again(self) -> bool:
+        return self._is_full and not self._held
+
+    def carry_on(self) -> None:
+        """Call once the broker has been made to deliver again what was left with it."""
+        self._is_full = False
+        self._health.clear("not_dispatching")
+        self._start_over()
+
+    def tidy(self) -> bool:
+        """Returns whether there is more to do."""
+        return self._storage.is_writable and not self._held and bool(self._guard(self._tidy))
+
+    def _commit(self) -> bool:
+        historian = self.shift.historian
+        historian.decisions.save_followed_plan(self.shift.scheduler)
+        historian.commit()
+        self._storage.note_success()
+        return True
+
+    def _tidy(self) -> bool:
+        has_more = self.shift.tidy()
+        self.shift.historian.commit()
+        self.shift.snapshots.send()
+        return has_more
+
+    def _guard(self, step: Callable[[], T]) -> T | None:
+        try:
+            return step()
+        except STORAGE_ERRORS as error:
+            self._storage.note_failure(error)
+            self._start_over()
+            return None
+
+    def _start_over(self) -> None:
+        began = time.monotonic()
+        while True:
+            try:
+                self._rewind()
+                self._take_held()
+            except STORAGE_ERRORS as error:
+                self._storage.note_failure(error)  # it raises when there is nothing left to try
+            else:
+                break
+        self._storage.allow_for(time.monotonic() - began)
+        if self._is_full:
+            self.shift.suspend()
+
+    def _rewind(self) -> None:
+        self._taken, self._answers = 0, []
+        self.shift = self._begin(self._storage.as_last_committed())
+
+    def _take_held(self) -> None:
+        """A message that trips a fault in the agent is set aside.
+
+        Unacknowledged, it would come back and end every restart the same way.
+        """
+        while self._taken < len(self._held):
+            message = self._held[self._taken]
+            if (fault := self._faults.get(self._taken)) is not None:
+                results = [self.shift.intake.refuse(message, None, fault, message.payload)]
+            else:
+                try:
+                    results = self.shift.take(message)
+                except STORAGE_ERRORS:
+                    raise
+                except Exception as error:
+                    log.exception("fault in the agent; going back to the last commit")
+                    cause = f"payload: the agent failed on it ({error!r:.200})"
+                    self._faults[self._taken] = MessageError(cause)
+                    self._rewind()
+                    continue
+            self._answers.append(Answer(message, results))
+            self._taken += 1
+
+    def _suspend(self) -> None:
+        self._is_full = True
+        self.shift.suspend()
+        self._health.report(
+            "not_dispatching",
+            f"{len(self._held)} messages wait for the historian, and no more can be held."
+            " Offers are withdrawn until it can be written",
+        )

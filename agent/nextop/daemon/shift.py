@@ -1,0 +1,123 @@
+"""The agent's state on one historian, and what messages and the passing of time do to it.
+
+Nothing here publishes or commits, so a shift can be thrown away and done again.
+"""
+
+from contextlib import suppress
+
+import structlog
+
+from nextop.config.schema import Config
+from nextop.daemon.connection import Message
+from nextop.daemon.gateway_desk import GatewayDesk
+from nextop.daemon.intake import Intake
+from nextop.daemon.link import Link
+from nextop.daemon.resume import resume_scheduler
+from nextop.daemon.snapshot_sync import SnapshotSync
+from nextop.errors import MessageError
+from nextop.health import Health
+from nextop.historian.retention import Retention
+from nextop.historian.store import Historian
+from nextop.wire.fields import convert, parse_json
+from nextop.wire.messages import Result, Status
+from nextop.wire.topics import Topics
+
+log = structlog.get_logger()
+
+
+class Shift:
+    def __init__(
+        self,
+        config: Config,
+        historian: Historian,
+        link: Link,
+        gateways: GatewayDesk,
+        health: Health,
+    ) -> None:
+        self.historian = historian
+        self.scheduler = scheduler = resume_scheduler(config, historian, health)
+        self.intake = Intake(config, scheduler, historian, health)
+        self.snapshots = SnapshotSync(config, link, scheduler, historian)
+        self.changed_offers: set[str] = set()  # machines; whoever publishes them empties it
+        self.is_plan_stale = False
+        self.is_suspended = False
+        self._retention = Retention(historian.sql, config.retention, health)
+        self._topics = Topics(config.site)
+        self._hears_clock = config.clock == "events"
+        self._link = link
+        self._gateways = gateways
+        self._health = health
+        self._decided_after = historian.events.last_seq
+        gateways.resume(self.intake, scheduler, historian)
+
+    def take(self, message: Message) -> list[Result]:
+        self.intake.keep_time(message.received)
+        topics, topic, results = self._topics, message.topic, []
+        if (
+            topic == topics.orders
+            or topics.reporting_machine(topic) is not None
+            or (topic == topics.clock and self._hears_clock)
+        ):
+            results = self.intake.take_events(message, self._was_taken(message))
+            if any(result.id is None for result in results):
+                self._remember(message)
+        elif topic == topics.rule:
+            results = self.intake.take_rule(message)
+        elif topic == topics.snapshot_acks:
+            self.snapshots.take_ack(message.payload)
+        elif topic == topics.trainer_status:
+            self._hear_trainer(message.payload)
+        elif not topic.startswith(topics.root) and not self._was_taken(message):
+            results = self._gateways.take(message)
+            self._remember(message)
+        self._decide()
+        return results
+
+    def look(self) -> list[Result]:
+        if self.is_suspended:
+            return []
+        self.intake.keep_time()
+        results = self._gateways.look()
+        if self._link.is_up:  # until then, the missing report may be in the broker's backlog
+            self.intake.give_up_on_overdue()
+        self._decide()
+        return results
+
+    def suspend(self) -> None:
+        """Withdraw every offer, because the floor can no longer be followed."""
+        self.is_suspended = True
+        self.changed_offers.update(self.scheduler.offers)
+        self.scheduler.offers = {}
+
+    def tidy(self) -> bool:
+        """Snapshots, checkpoints and retention. Returns whether there is more to do."""
+        self.snapshots.take_if_due()
+        self.historian.events.checkpoint_if_due(self.scheduler.shop)
+        return self._retention.work(self.scheduler.shop.now)
+
+    def _was_taken(self, message: Message) -> bool:
+        deliveries = self.historian.deliveries
+        return message.redelivered and deliveries.has(message.mid, message.topic, message.payload)
+
+    def _remember(self, message: Message) -> None:
+        if message.qos:
+            self.historian.deliveries.add(message.mid, message.topic, message.payload)
+
+    def _hear_trainer(self, payload: bytes) -> None:
+        status = None
+        with suppress(MessageError):
+            status = convert(parse_json(payload), Status)
+        self._health.trainer = status
+        self.snapshots.notice_trainer(status is not None and status.status == "up")
+
+    def _decide(self) -> None:
+        decision = self.scheduler.decide()
+        last_event = self.historian.events.last_seq
+        if decision.changed:
+            self.historian.decisions.add_decision(decision, last_event)
+            self.changed_offers.update([offer.machine for offer in decision.changed])
+        if decision.trigger or decision.changed or last_event != self._decided_after:
+            self.is_plan_stale = True
+        self._decided_after = last_event
+        if decision.trigger is not None:
+            log.debug("rescheduled", trigger=decision.trigger, offers=len(decision.changed))
