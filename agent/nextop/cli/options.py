@@ -1,5 +1,7 @@
 """Options and output that several commands share."""
 
+import re
+from datetime import datetime, tzinfo
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from nextop.planning.settings import policy_of
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY
+from nextop.wire.fields import read_time
 
 
 class RuleType(click.ParamType[Rule]):
@@ -70,6 +73,23 @@ def choose_policy(config: Config | None, builder: Builder | None, period: float 
 
 def choose_objective(config: Config | None, objective: Objective | None) -> Objective:
     return objective or (config or Config()).agent_objective
+
+
+def read_moment(text: str, flag: str, zone: tzinfo) -> float:
+    """A time as messages give it, as these commands print it, or as a time of day today."""
+    text = text.strip()
+    if re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text):
+        hour, _, rest = text.partition(":")
+        text = f"{datetime.now(zone):%Y-%m-%d} {hour:0>2}:{rest}"
+    if printed := re.fullmatch(r"(.+:\d\d) ([A-Z]{3,5})", text):
+        as_utc = read_time(printed[1], flag)
+        if printed[2] == "UTC":
+            return as_utc
+        for fold in (0, 1):  # the name tells which, in the hour that autumn repeats
+            local = datetime.fromisoformat(printed[1]).replace(tzinfo=zone, fold=fold)
+            if local.tzname() == printed[2]:
+                return local.timestamp()
+    return read_time(text, flag, zone)
 
 
 def actual_flow_time_note(actual: float | None, replayed: float, rule: str) -> list[str]:

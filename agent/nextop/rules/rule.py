@@ -41,6 +41,12 @@ class Rule:
             scores = [score if isfinite(score) else inf for score in scores]
         return _with_priorities(choice, scores) if choice.shop.has_priorities else scores
 
+    def working(self, choice: Choice) -> tuple[dict[str, list[float]], list[float]]:
+        """For explanations: each terminal's values, and the scores before any priority."""
+        values = {name: terminal(choice) for name, terminal in self._terminals.items()}
+        scores = self._evaluate(values, len(choice.jobs))
+        return values, [score if isfinite(score) else inf for score in scores]
+
     def choose(self, choice: Choice) -> Job:
         """The best of the jobs. They are listed by rank, so the first of a tie wins."""
         if len(choice.jobs) == 1:

@@ -1,0 +1,60 @@
+"""Files that a command writes: claimed before the work starts, and replaced only by a whole one."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from nextop.errors import FileError
+from nextop.files.historians import is_database
+
+
+class OutputFile:
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self._path = path
+        self._stream = stream
+
+    def write(self, data: bytes) -> None:
+        with _as_file_error(self._path):
+            self._stream.write(data)
+            self._stream.flush()
+
+
+@contextmanager
+def output_file(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[OutputFile]:
+    """If the work fails or is interrupted, what was at `path` stays."""
+    with _as_file_error(path):
+        _refuse_if_precious(path, inputs)
+        is_device = path.exists() and not path.is_file()
+        target = path if is_device else path.resolve()
+        draft = target if is_device else target.with_name(f".nextop-{os.urandom(6).hex()}.part")
+        stream = draft.open("wb" if is_device else "xb")
+    try:
+        yield OutputFile(path, stream)
+        with _as_file_error(path):
+            stream.close()
+            if not is_device:
+                draft.replace(target)
+    finally:
+        if not is_device:
+            draft.unlink(missing_ok=True)
+        with _as_file_error(path):
+            stream.close()
+
+
+def _refuse_if_precious(path: Path, inputs: Iterable[Path | None]) -> None:
+    if not path.is_file():
+        return
+    if any(each is not None and each.exists() and path.samefile(each) for each in inputs):
+        raise FileError(f"{path} is read by this command; name another file to write")
+    if is_database(path) or path.name.endswith((".db-wal", ".db-shm")):
+        raise FileError(f"{path} holds a database; name another file to write")
+
+
+@contextmanager
+def _as_file_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None

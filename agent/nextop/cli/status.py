@@ -1,0 +1,160 @@
+import time
+from datetime import tzinfo
+from pathlib import Path
+
+import click
+from msgspec import Struct
+
+from nextop.cli import options
+from nextop.cli.listening import hear_status
+from nextop.cli.tables import format_table, paragraph
+from nextop.config.loading import load_config
+from nextop.config.schema import Config
+from nextop.errors import NextopError
+from nextop.historian.overview import MachineOverview, Operation, Overview, read_overview
+from nextop.historian.reading import is_in_use, look_into
+from nextop.wire.messages import RuleMessage, Status
+from nextop.wording import count_text, duration_text, time_text
+
+
+class _Source(Struct):
+    address: str
+    failure: str | None
+
+
+class _Report(Struct):
+    site: str
+    live: bool  # whether the agent is up, and so whether there are offers
+    broker: _Source
+    historian: _Source
+    agent: Status | None
+    agent_runs_here: bool | None
+    trainer: Status | None
+    rule: RuleMessage | None
+    shop: Overview | None
+
+
+@click.command()
+@options.config_option
+@options.json_option
+def status(config_path: Path, as_json: bool) -> None:
+    """Show the machines, the rule and the health of the links."""
+    config = load_config(config_path)
+    report = _gather(config)
+    if as_json:
+        options.print_json(report)
+    else:
+        click.echo(_text(report, config))
+    if report.broker.failure and report.historian.failure:
+        raise NextopError("neither the broker nor the historian could be read")
+
+
+def _gather(config: Config) -> _Report:
+    heard, path = hear_status(config), config.historian_path
+    agent = heard.agent if heard.agent and heard.agent.status == "up" else None
+    shop, failure = None, None
+    try:
+        with look_into(path) as historian:
+            wall_time = time.time() if config.clock == "wall" else None
+            silent = agent.silent if agent else []
+            shop = read_overview(historian, wall_time, config.machine_names(), silent, bool(agent))
+    except NextopError as error:
+        failure = str(error)
+    return _Report(
+        config.site,
+        agent is not None,
+        _Source(f"{config.mqtt.host}:{config.mqtt.port}", heard.failure),
+        _Source(str(path), failure),
+        heard.agent,
+        is_in_use(path),
+        heard.trainer,
+        agent.rule if agent and agent.rule else shop.rule if shop else None,
+        shop,
+    )
+
+
+def _text(report: _Report, config: Config) -> str:
+    shop, rule, zone = report.shop, report.rule, config.zone()
+    facts = [("Site", report.site), *_links(report, zone)]
+    if rule is not None:
+        facts.append(("Rule", f"version {rule.version}: {rule.expression}"))
+    if shop is None:
+        facts.append(("Historian", str(report.historian.failure)))
+    else:
+        facts += _shop_facts(shop, config)
+    lines = [paragraph(f"{name:<11}{text}", " " * 11) for name, text in facts]
+    if shop is not None and shop.machines:
+        rows = [("machine", "state", "running", "offer", "queue", "work", "offers taken")]
+        rows += [_machine_row(machine, shop.now, report.live) for machine in shop.machines]
+        lines += ["", format_table(rows, "<<<<>>>")]
+        if not report.live:
+            lines.append("\nThese are the last known states. No offer is known to be live.")
+    return "\n".join(lines)
+
+
+def _links(report: _Report, zone: tzinfo) -> list[tuple[str, str]]:
+    broker, agent = report.broker, report.agent
+    here = ""
+    if report.agent_runs_here and not report.live:
+        here = "; one runs on this host, but may be cut off from the broker"
+    elif report.agent_runs_here is False and report.live:
+        here = "; but none runs on this historian, so the machines below may be out of date"
+    elif report.agent_runs_here is False and broker.failure:
+        here = "; none runs on this host"
+    reach = f"not reached: {broker.failure}" if broker.failure else "connected"
+    facts = [
+        ("Broker", f"{broker.address}, {reach}"),
+        ("Agent", _daemon_text(agent, broker) + here),
+        ("Trainer", _daemon_text(report.trainer, broker)),
+    ]
+    for daemon in filter(None, (agent, report.trainer)):
+        for problem in daemon.problems:
+            since = time_text(problem.since, zone)
+            facts.append(("Problem", f"{problem.kind}, since {since}: {problem.detail}"))
+    if agent is not None and agent.silent:
+        facts.append(("Silent", ", ".join(agent.silent)))
+    return facts
+
+
+def _daemon_text(daemon: Status | None, broker: _Source) -> str:
+    if daemon is None:
+        return "unknown" if broker.failure else "no status on this broker"
+    software = daemon.software and f"nextop {daemon.software}"
+    doing = ": ".join(filter(None, [daemon.state, daemon.detail]))
+    return ", ".join(filter(None, [daemon.status, software, doing]))
+
+
+def _shop_facts(shop: Overview, config: Config) -> list[tuple[str, str]]:
+    zone = config.zone()
+    snapshots = "none waits for the trainer" if config.snapshots else "off"
+    if shop.oldest_unsynced is not None:
+        oldest = time_text(shop.oldest_unsynced, zone)
+        snapshots = f"{count_text(shop.unsynced_snapshots, 'snapshot')} unsynced, since {oldest}"
+    last = "none yet"
+    if shop.last_event is not None:
+        age = f", {duration_text(round(shop.now - shop.last_event))} ago"
+        last = time_text(shop.last_event, zone) + age * (config.clock == "wall")
+    orders = f"{shop.open_orders} open, {shop.held_orders} on hold, {shop.overdue_orders} past due"
+    return [("Snapshots", snapshots), ("Last event", last), ("Orders", orders)]
+
+
+def _machine_row(
+    machine: MachineOverview, now: float, is_live: bool
+) -> tuple[str, str, str, str, str, str, str]:
+    state: str = machine.state
+    if machine.until is not None:
+        left = round(machine.until - now)
+        state += f", {duration_text(abs(left))} {'left' if left >= 0 else 'over'}"
+    return (
+        machine.machine,
+        state,
+        _operation_text(machine.running),
+        _operation_text(machine.offer) if is_live else "?",
+        str(machine.queue),
+        duration_text(machine.queued_seconds) if machine.queue else "-",
+        f"{machine.offers_taken} of {machine.starts}" if machine.starts else "-",
+    )
+
+
+def _operation_text(operation: Operation | None) -> str:
+    return "-" if operation is None else f"{operation.order} step {operation.step}"

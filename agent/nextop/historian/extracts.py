@@ -1,0 +1,142 @@
+"""History as flat tables, read a page at a time so that no read holds up the agent's WAL."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from nextop.historian.reading import has_column
+from nextop.historian.store import Historian
+
+TIME_COLUMNS = {
+    "time",
+    "start",
+    "end",
+    "arrival",
+    "due",
+    "release",
+    "completed",
+    "sent",
+    "received",
+}
+
+
+class Extract(NamedTuple):
+    table: str
+    key: str  # a whole number that rises with time
+    time: str  # what `since` and `until` apply to
+    columns: dict[str, str]  # the SQL, by heading
+    join: str = ""
+    sorted_within: str = ""
+    page: int = 500
+
+
+def _same(names: str) -> dict[str, str]:
+    return {name: name for name in names.split()}
+
+
+_OF_AN_ORDER = {
+    **_same("arrival due"),
+    "release": "release_time",
+    **_same("weight expedite product quantity"),
+}
+# The headings of `operations` are those of a production log, so that `compare` reads it back.
+EXTRACTS = {
+    "operations": Extract(
+        "orders",
+        "number",
+        "coalesce(started, finished, arrival)",
+        {
+            "order": "name",
+            **_same("step machine"),
+            "status": "operations.status",
+            "start": "started",
+            "end": "finished",
+            "planned_seconds": "coalesce((SELECT value FROM json_each(machines)"
+            " WHERE key = machine), (SELECT min(value) FROM json_each(machines)))",
+            "planned_on": "(SELECT group_concat(key, ' / ') FROM json_each(machines))",
+            **_same("family rework"),
+            "order_status": "orders.status",
+            **_OF_AN_ORDER,
+        },
+        "CROSS JOIN operations ON order_name = name",
+        ", step",
+        page=200,
+    ),
+    "orders": Extract(
+        "orders",
+        "number",
+        "arrival",
+        {
+            "order": "name",
+            "status": "status",
+            **_OF_AN_ORDER,
+            "completed": "completed",
+            "flow_time_seconds": "round(completed - arrival, 6)",
+            "tardiness_seconds": "round(max(completed - due, 0), 6)",
+        },
+    ),
+    "events": Extract(
+        "events",
+        "seq",
+        "clock",
+        {
+            "number": "seq",
+            "time": "clock",
+            "event": "kind",
+            "order": "order_name",
+            **_same("machine offered anomaly topic"),
+            "event_id": "event_id",
+            "sent": "ts",
+            **_same("received body"),
+        },
+    ),
+    "decisions": Extract(
+        "decisions",
+        "seq",
+        "clock",
+        {
+            "decision": "seq",
+            "time": "clock",
+            "machine": "machine",
+            "order": "order_name",
+            **_same("step rule_version cause after_event"),
+        },
+    ),
+    "breakdowns": Extract(
+        "breakdowns",
+        "event",
+        "started",
+        {
+            "machine": "machine",
+            "start": "started",
+            "end": "ended",
+            "seconds": "round(ended - started, 6)",
+        },
+        page=20_000,
+    ),
+    "refused": Extract(
+        "refused",
+        "seq",
+        "received",
+        _same("received topic event_id status reason payload"),
+        page=20,  # a payload may be a megabyte
+    ),
+}
+
+
+def read_pages(
+    historian: Historian, extract: Extract, since: float, until: float
+) -> Iterator[list[tuple[Any, ...]]]:
+    """The rows from `since` to just before `until`. Those added meanwhile are left out."""
+    table, key, columns = extract.table, extract.key, dict(extract.columns)
+    if "offered" in columns and not has_column(historian, table, "offered"):
+        columns["offered"] = "NULL"
+    query = (
+        f"SELECT {', '.join(columns.values())} FROM {table} {extract.join}"
+        f" WHERE {key} BETWEEN ? AND ? AND {extract.time} >= ? AND {extract.time} < ?"
+        f" ORDER BY {key}{extract.sorted_within}"
+    )
+    span = f"SELECT (SELECT min({key}) FROM {table}), (SELECT max({key}) FROM {table})"
+    ((first, last),) = historian.sql.execute(span).fetchall()
+    for start in () if first is None else range(first, last + 1, extract.page):
+        end = min(start + extract.page - 1, last)
+        yield historian.sql.execute(query, (start, end, since, until)).fetchall()

@@ -1,0 +1,98 @@
+"""The site at a glance, as its historian has it."""
+
+from collections.abc import Collection, Iterable
+from math import isfinite
+
+from msgspec import Struct
+
+from nextop.historian.past import Past
+from nextop.historian.reading import has_column
+from nextop.historian.store import Historian
+from nextop.planning.machine_states import MachineState, machine_state
+from nextop.shop.jobs import Machine
+from nextop.shop.timegrid import MICROS
+from nextop.wire.messages import RuleMessage
+
+
+class Operation(Struct):
+    order: str
+    step: int
+
+
+class MachineOverview(Struct):
+    machine: str
+    state: MachineState
+    until: float | None  # when that state is expected to end
+    running: Operation | None
+    offer: Operation | None
+    queue: int
+    queued_seconds: float
+    offers_taken: int | None  # of `starts`, its recent ones while it had an offer
+    starts: int | None
+
+
+class Overview(Struct):
+    now: float
+    last_event: float | None
+    open_orders: int
+    held_orders: int
+    overdue_orders: int
+    unsynced_snapshots: int
+    oldest_unsynced: float | None
+    rule: RuleMessage | None
+    machines: list[MachineOverview]
+
+
+def read_overview(
+    historian: Historian,
+    wall_time: float | None,
+    configured: Iterable[str],
+    silent: Collection[str],
+    with_offers: bool,
+) -> Overview:
+    moment = Past(historian).present(wall_time)
+    shop, events = moment.shop, historian.events
+    followed = events.offers_followed() if has_column(historian, "events", "offered") else {}
+
+    def operation(order: str | None) -> Operation | None:
+        job = shop.jobs.get(order or "")
+        return None if job is None else Operation(job.order.name, job.done + 1)
+
+    def overview_of(machine: Machine) -> MachineOverview:
+        name, running = machine.name, machine.running
+        state = machine_state(machine, shop.now, name in silent)
+        return MachineOverview(
+            name,
+            state,
+            _expected_end(machine, state, shop.now),
+            operation(None if running is None else running.order.name),
+            operation(moment.offers.get(name)) if with_offers else None,
+            len(machine.queue),
+            machine.waiting_micros / MICROS,
+            *followed.get(name, (None, None)),
+        )
+
+    unsynced, oldest = historian.sql.execute(
+        "SELECT count(*), min(clock) FROM snapshots WHERE number IN (SELECT snapshot FROM outbox)"
+    ).fetchone()
+    jobs = [job for job in shop.jobs.values() if not job.cancelled]
+    return Overview(
+        shop.now,
+        events.clock_of(events.last_seq),
+        len(jobs),
+        sum(job.held for job in jobs),
+        sum(job.order.due is not None and job.order.due < shop.now for job in jobs),
+        unsynced,
+        oldest,
+        historian.decisions.last_rule(),
+        [overview_of(shop.machine(name)) for name in sorted({*shop.machines, *configured})],
+    )
+
+
+def _expected_end(machine: Machine, state: MachineState, now: float) -> float | None:
+    end = {
+        "running": machine.busy_until,
+        "down": machine.expected_up(now),
+        "closed": machine.next_open(now),
+    }.get(state)
+    return end if end is not None and isfinite(end) else None

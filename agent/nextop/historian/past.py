@@ -1,0 +1,175 @@
+"""The shop, its offers and its rule at a past moment, from the event log and the decisions."""
+
+from bisect import bisect_right
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from nextop.errors import StorageError
+from nextop.historian.store import Historian
+from nextop.planning.plan import Plan
+from nextop.planning.scheduler import VersionedRule
+from nextop.planning.slots import Slot
+from nextop.shop.state import Shop
+from nextop.wire.messages import RuleMessage, parse_rule
+
+_DECISIONS = (
+    "SELECT seq, clock, machine, order_name, step, rule_version, cause, after_event FROM decisions"
+)
+
+
+class Recorded(Struct):
+    """An offer that was made."""
+
+    number: int
+    at: float
+    machine: str
+    order: str
+    step: int
+    rule_version: int
+    cause: str | None
+    after_event: int
+
+
+class Moment(NamedTuple):
+    shop: Shop
+    after_event: int
+    after_decision: int
+    offers: dict[str, str]  # the order, by machine
+
+
+class _StoredPlan(Struct):
+    made_at: float
+    rule_version: int
+    slots: list[Slot]
+
+
+class Past:
+    def __init__(self, historian: Historian) -> None:
+        self._historian = historian
+        self._sql = historian.sql
+        self.first_decision, self.last_decision = self._span("decisions")
+
+    def decision(self, number: int) -> Recorded | None:
+        is_kept = self.first_decision <= number <= self.last_decision
+        return next(iter(self._decisions("seq = ?", number)), None) if is_kept else None
+
+    def latest(
+        self, up_to: int, count: int, machine: str | None = None, order: str | None = None
+    ) -> list[Recorded]:
+        """The newest first."""
+        return self._decisions(
+            "seq <= ?1 AND (?2 IS NULL OR machine = ?2) AND (?3 IS NULL OR order_name = ?3)"
+            " ORDER BY seq DESC LIMIT ?4",
+            *(up_to, machine, order, count),
+        )
+
+    def present(self, wall_time: float | None) -> Moment:
+        last = self._historian.events.last_seq
+        shop = self._shop(last, None)
+        shop.advance(max(shop.now, wall_time or 0.0))
+        offers = dict(self._sql.execute("SELECT machine, order_name FROM offers"))
+        return Moment(shop, last, self.last_decision, offers)
+
+    def at_time(self, time: float) -> Moment:
+        """A whole second includes its fractions, which printed times leave out."""
+        end = time + 0.999999 if time == int(time) else time
+        event, decision = self._last_by("events", end), self._last_by("decisions", end)
+        if self._historian.events.clock_of(event) is None:
+            raise StorageError("the historian has no event that early")
+        shop = self._shop(event, None)
+        shop.advance(max(time, shop.now, *(each.at for each in self.latest(decision, 1))))
+        return Moment(shop, event, decision, self._offers(shop, decision))
+
+    def at_decision(self, decision: Recorded) -> Moment:
+        """Machines that are free together choose together, so the offers are those of its round."""
+        shop = self._shop(decision.after_event, decision.at)
+        last, machines = decision.number, {decision.machine}
+        later = self._decisions("seq > ? ORDER BY seq LIMIT ?", last, len(shop.machines))
+        for each in later:
+            if _round(each) != _round(decision) or each.machine in machines:
+                break
+            last = each.number
+            machines.add(each.machine)
+        return Moment(shop, decision.after_event, last, self._offers(shop, last))
+
+    def rules(self, moment: Moment, version: int | None = None) -> list[VersionedRule]:
+        """Those that may have been running, the likeliest first.
+
+        Version 0 is whatever was configured, and rules may change between two events.
+        """
+        rows = self._sql.execute(
+            "SELECT version, expression, adopted, after_event FROM rules"
+            " WHERE after_event <= ?1 AND (?2 IS NULL OR version = ?2) ORDER BY seq DESC",
+            (moment.after_event, version),
+        )
+        found = []
+        for number, expression, adopted, after_event in rows:
+            is_older = after_event < moment.after_event
+            is_too_new = adopted > moment.shop.now and not is_older
+            found.append((is_too_new, parse_rule(RuleMessage(number, expression))))
+            if is_older:
+                break
+        return [rule for _, rule in sorted(found, key=lambda each: each[0])]
+
+    @property
+    def follows_plan(self) -> bool:
+        """As the agent last ran, whatever its configuration file says by now."""
+        query = "SELECT 1 FROM state WHERE key IN ('plan', 'unsettled')"
+        return self._sql.execute(query).fetchone() is not None
+
+    def plan_at(self, moment: Moment) -> Plan | None:
+        """The plan that was being followed, unless a later one has replaced it."""
+        row = self._sql.execute("SELECT value FROM state WHERE key = 'plan'").fetchone()
+        if row is None:
+            return None
+        stored = msgspec.json.decode(row[0], type=_StoredPlan)
+        latest = (self._historian.events.last_seq, self.last_decision)
+        is_latest = (moment.after_event, moment.after_decision) == latest
+        if stored.made_at < moment.shop.now or (is_latest and stored.made_at == moment.shop.now):
+            return Plan(stored.made_at, stored.rule_version, stored.slots)
+        return None
+
+    def _shop(self, after_event: int, now: float | None) -> Shop:
+        shop = self._historian.events.shop_after(after_event, self._historian.facilities())
+        shop.advance(shop.now if now is None else now)
+        return shop
+
+    def _offers(self, shop: Shop, up_to: int) -> dict[str, str]:
+        """Withdrawals are not recorded.
+
+        A machine's last offer stands if it is still possible and has not gone to another since.
+        """
+        offers = {}
+        for name, machine in shop.machines.items():
+            if machine.queue and machine.is_free and machine.next_open(shop.now) <= shop.now:
+                for last in self.latest(up_to, 1, machine=name):
+                    job = shop.jobs.get(last.order)
+                    is_possible = job and job in machine.queue and job.done + 1 == last.step
+                    if is_possible and self.latest(up_to, 1, order=last.order) == [last]:
+                        offers[name] = last.order
+        return offers
+
+    def _decisions(self, condition: str, *values: object) -> list[Recorded]:
+        rows = self._sql.execute(f"{_DECISIONS} WHERE {condition}", values)
+        return [Recorded(*row) for row in rows]
+
+    def _span(self, table: str) -> tuple[int, int]:
+        query = f"SELECT (SELECT min(seq) FROM {table}), (SELECT max(seq) FROM {table})"
+        first, last = self._sql.execute(query).fetchone()
+        return first or 1, last or 0
+
+    def _last_by(self, table: str, time: float) -> int:
+        """By bisection, since years of rows have no index on their time."""
+        first, last = self._span(table)
+        query = f"SELECT clock FROM {table} WHERE seq >= ? ORDER BY seq LIMIT 1"
+
+        def clock(seq: int) -> float:
+            return float(self._sql.execute(query, (seq,)).fetchone()[0])
+
+        return first + bisect_right(range(first, last + 1), time, key=clock) - 1
+
+
+def _round(decision: Recorded) -> tuple[object, ...]:
+    return decision.at, decision.after_event, decision.rule_version, decision.cause
