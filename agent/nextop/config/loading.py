@@ -9,7 +9,7 @@ from nextop.config.connection import with_full_paths
 from nextop.config.schema import Config
 from nextop.config.typed_yaml import TypedYaml
 from nextop.errors import FileError, MessageError, RuleError, SettingError
-from nextop.gateways.settings import check_gateways
+from nextop.gateways.checks import check_gateways
 from nextop.rules.catalogue import read_rule
 from nextop.textfile import read_text
 from nextop.wire.fields import read_topic_level
@@ -48,7 +48,7 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
         if config.signing is not None:
             config.signing.check()
         config.facilities()
-        check_gateways(config.gateways, config.order_feeds, config.routings())
+        check_gateways(config.gateways, config.order_feeds, config.routings(), config.site)
     except SettingError as error:
         raise document.error(error.key, error.cause) from None
     if config.rule is not None:

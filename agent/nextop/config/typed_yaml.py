@@ -43,9 +43,10 @@ class TypedYaml:
         return FileError(f"line {line}: {key or 'the file'}: {cause}")
 
     def _value(self, node: yaml.Node, kind: inspect.Type, key: str) -> Any:
-        if isinstance(kind, inspect.UnionType):  # the schema's only unions are "this or nothing"
-            kind = next(k for k in kind.types if not isinstance(k, inspect.NoneType))
-            if _is_null(node) or (_word(node) in ("off", "false") and _is_optional_part(kind)):
+        if isinstance(kind, inspect.UnionType):
+            may_be_none, kind = kind.includes_none, _member_for(node, kind)
+            is_off = _word(node) in ("off", "false") and _is_optional_part(kind)
+            if may_be_none and (_is_null(node) or is_off):
                 return None
         if isinstance(kind, inspect.StructType):
             return self._section(node, kind, key)
@@ -127,6 +128,14 @@ class TypedYaml:
                 raise self.error(path, f"already given on line {earlier}")
             entries[name.value] = path, child
         return entries
+
+
+def _member_for(node: yaml.Node, union: inspect.UnionType) -> inspect.Type:
+    """Of "a name or a section", the one that is written; otherwise the first."""
+    members = [each for each in union.types if not isinstance(each, inspect.NoneType)]
+    is_section = isinstance(node, yaml.MappingNode)
+    fitting = (each for each in members if isinstance(each, inspect.StructType) == is_section)
+    return next(fitting, members[0])
 
 
 def _is_null(node: yaml.Node) -> bool:

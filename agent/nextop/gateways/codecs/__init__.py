@@ -1,0 +1,1 @@
+"""One codec for each JSON format: payloads to readings, and offers to writes."""

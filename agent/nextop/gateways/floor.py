@@ -1,0 +1,66 @@
+"""What a machine's tracker asks of the shop, and tells it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from nextop.gateways.moments import Stamp
+from nextop.planning.scheduler import Scheduler
+
+
+class Work(NamedTuple):
+    order: str
+    step: int | None  # None: the shop does not expect this order here
+
+
+Tell = Callable[[str, dict[str, Any], Stamp, bool], None]  # machine, event, when, is assumed
+
+
+class Floor:
+    def __init__(self, machine: str, scheduler: Scheduler, tell: Tell) -> None:
+        self._machine = machine
+        self._scheduler = scheduler
+        self._tell = tell
+        self._withdrawn: Work | None = None
+
+    def set_silent(self, is_silent: bool) -> None:
+        """A machine that cannot be heard may still start what it was last offered."""
+        if is_silent and self._machine not in self._scheduler.silent:
+            self._withdrawn = self.offer()
+        elif not is_silent:
+            self._withdrawn = None
+        self._scheduler.set_silent(self._machine, is_silent)
+
+    def offer(self) -> Work | None:
+        offer = self._scheduler.offers.get(self._machine)
+        work = Work(offer.order, offer.step) if offer and offer.order else self._withdrawn
+        # Within one message, the offers are still those from before it.
+        return work if work and work == self.waiting(work.order) else None
+
+    def waiting(self, order: str) -> Work | None:
+        """The order's present step, if it waits for this machine."""
+        job = self._scheduler.shop.jobs.get(order := self._known_as(order))
+        if job is None or job.running_on is not None or self._machine not in job.step.durations:
+            return None
+        return Work(order, job.done + 1)
+
+    def next_visit(self, order: str) -> Work:
+        """It may lie ahead, as the machines before this one need not be connected."""
+        job = self._scheduler.shop.jobs.get(order := self._known_as(order))
+        if job is None:
+            return Work(order, None)
+        if job.running_on == self._machine:
+            return Work(order, job.done + 1)
+        ahead = (*range(job.begun, len(job.route)), job.done)
+        steps = (index + 1 for index in ahead if self._machine in job.route[index].durations)
+        return Work(order, next(steps, None))
+
+    def is_running(self, order: str) -> bool:
+        job = self._scheduler.shop.jobs.get(self._known_as(order))
+        return job is not None and job.running_on == self._machine
+
+    def report(self, event: str, when: Stamp, is_assumed: bool = False, **fields: Any) -> None:
+        self._tell(self._machine, {"event": event, **fields}, when, is_assumed)
+
+    def _known_as(self, order: str) -> str:
+        jobs, bare = self._scheduler.shop.jobs, order.lstrip("0")
+        return bare if order not in jobs and bare.isdigit() and bare in jobs else order

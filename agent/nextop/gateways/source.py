@@ -1,0 +1,72 @@
+"""One gateway's messages as reports, and its readings sorted by machine."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import tzinfo
+
+from nextop.gateways.codecs.base import Codec
+from nextop.gateways.codecs.field_paths import ByFieldPaths
+from nextop.gateways.codecs.kepware import Kepware
+from nextop.gateways.codecs.neuron import Neuron
+from nextop.gateways.codecs.one_tag import OneTag
+from nextop.gateways.codecs.opcua import OpcUa
+from nextop.gateways.codecs.siemens import Siemens
+from nextop.gateways.codecs.telegraf import Telegraf
+from nextop.gateways.filters import covers, has_wildcard
+from nextop.gateways.readings import Reading, Report
+from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway
+
+CODECS: dict[str, type[Codec]] = {
+    "kepware": Kepware,
+    "neuron": Neuron,
+    "siemens": Siemens,
+    "opcua": OpcUa,
+    "telegraf": Telegraf,
+    "json": ByFieldPaths,
+    **dict.fromkeys(ONE_TAG_A_TOPIC, OneTag),
+}
+
+
+class Source:
+    def __init__(self, gateway: Gateway, zone: tzinfo) -> None:
+        self.gateway = gateway
+        # Sparkplug has a connection of its own, and none of its topics is heard here.
+        self.codec = CODECS.get(gateway.format, Codec)(gateway, zone)
+        self.topics = list(gateway.read_topics().values())
+        self._exact = set(self.topics)
+        self._wild = list(filter(has_wildcard, self.topics))
+        self._written = set(gateway.write_topics().values())
+        self._uses: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+        for name, machine in gateway.machines.items():
+            source = machine.source
+            if gateway.format == "sparkplug":
+                source = f"{machine.group or gateway.group}/{source}"
+            for role, tag in machine.tags().items():
+                self._uses[tag].append((source, name, role))
+
+    def hears(self, topic: str) -> bool:
+        if topic in self._written:  # the echo of a write, under a wildcard
+            return False
+        return topic in self._exact or any(covers(wild, topic) for wild in self._wild)
+
+    def read(self, topic: str, payload: bytes, is_retained: bool) -> Report:
+        """Raises `MessageError`."""
+        gateway = self.gateway
+        if gateway.will is not None and covers(gateway.will.topic, topic):
+            if gateway.will.payload.encode() in payload:
+                return Report(lost=list(gateway.machines))
+            return Report(found=list(gateway.machines))
+        if not payload and gateway.format != "node-red":  # someone cleared a retained message
+            return Report()
+        place = (topic, *topic.split("/"))
+        readings = [
+            Reading(tag, value, at, good, (*sources, topic) if sources else place)
+            for tag, value, at, good, sources in self.codec.read(topic, payload)
+        ]
+        return Report(readings, is_retained)
+
+    def uses_of(self, reading: Reading) -> Iterator[tuple[str, str]]:
+        """The machines that it is about, each with the role that it has there."""
+        for source, machine, role in self._uses.get(reading.tag, ()):
+            if not source or source in reading.sources:
+                yield machine, role

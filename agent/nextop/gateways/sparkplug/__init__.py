@@ -1,0 +1,1 @@
+"""A Sparkplug B host application. Importing its modules needs the `sparkplug` extra."""

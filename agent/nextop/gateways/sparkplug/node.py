@@ -1,0 +1,150 @@
+"""One edge node's session: its births, aliases, sequence and death."""
+
+from math import inf
+from typing import Any
+
+from nextop.gateways.readings import Reading, Report
+from nextop.gateways.sparkplug import payloads
+from nextop.gateways.sparkplug.payloads import Declared
+
+REORDER_SECONDS = 1.0  # how long a gap in the sequence may take to fill
+REBIRTH_SECONDS = 5.0  # between requests
+BIRTH_SECONDS = 30.0  # how long a birth may take before its machines count as silent
+
+
+class Node:
+    """A device is named by its topic level; the node's own metrics are the device ""."""
+
+    def __init__(self, name: str, machines: dict[str, list[str]], now: float) -> None:
+        self.declared: dict[str, dict[str, Declared]] = {}  # by device, while it lives; by tag
+        self._name = name
+        self._machines = machines  # by device
+        self._aliases: dict[tuple[str, int], str] = {}
+        self._bd_seq: int | None = None
+        self._next_seq: int | None = None
+        self._early: dict[int, tuple[str, str, Any]] = {}  # by seq
+        self._gap_since = 0.0
+        self._dead: set[str] = set()
+        self._awaited = dict.fromkeys(machines, now)  # devices, and since when
+        self._wants_rebirth = True
+        self._asked_at = -inf
+
+    def take(self, kind: str, device: str, payload: Any, now: float) -> list[Report]:
+        if kind == "NDEATH":
+            bd_seq = _bd_seq(payload)
+            if None not in (bd_seq, self._bd_seq) and bd_seq != self._bd_seq:
+                return []  # the will of an earlier session
+            reports = self._skip_gap()
+            self._bd_seq = self._next_seq = None
+            return [*reports, self._bury([*self._machines, *self.declared])]
+        seq = payload.seq % 256 if payload.HasField("seq") else None
+        if kind == "NBIRTH":
+            reports = self._skip_gap()
+            self._begin_session(payload, seq, now)
+            return [*reports, self._birth("", payload)]
+        if seq is None or self._next_seq is None:
+            self._wants_rebirth |= "" not in self.declared
+            return [self._apply(kind, device, payload)]
+        return self._in_sequence(seq, (kind, device, payload), now)
+
+    def look(self, now: float) -> list[Report]:
+        reports = []
+        if self._early and now - self._gap_since >= REORDER_SECONDS:
+            reports = self._skip_gap()
+        for device, since in list(self._awaited.items()):
+            if now - since >= BIRTH_SECONDS:
+                del self._awaited[device]
+                reports.append(Report(lost=self._machines[device]))
+        return reports
+
+    def should_ask_for_rebirth(self, now: float) -> bool:
+        if not self._wants_rebirth or now - self._asked_at < REBIRTH_SECONDS:
+            return False
+        self._wants_rebirth = False
+        # The request made on connecting must not delay one that has a cause.
+        self._asked_at = now - REBIRTH_SECONDS if self._asked_at == -inf else now
+        return True
+
+    def _begin_session(self, birth: Any, seq: int | None, now: float) -> None:
+        self.declared, self._aliases, self._wants_rebirth = {}, {}, False
+        self._bd_seq = _bd_seq(birth)
+        self._next_seq = None if seq is None else (seq + 1) % 256
+        self._awaited = dict.fromkeys(self._machines, now) | self._awaited
+
+    def _in_sequence(self, seq: int, message: tuple[str, str, Any], now: float) -> list[Report]:
+        assert self._next_seq is not None
+        reports = []
+        if seq in self._early or (seq - self._next_seq) % 256 >= 128:  # the count has gone back
+            reports = self._skip_gap()
+            self._next_seq, self._wants_rebirth = seq, True
+        if not self._early:
+            self._gap_since = now
+        self._early[seq] = message
+        while self._next_seq in self._early:
+            reports.append(self._apply(*self._early.pop(self._next_seq)))
+            self._next_seq = (self._next_seq + 1) % 256
+        return reports
+
+    def _skip_gap(self) -> list[Report]:
+        """Go on with what did come, and ask for a birth to tell what did not."""
+        start, reports = self._next_seq or 0, []
+        for seq in sorted(self._early, key=lambda seq: (seq - start) % 256):
+            reports.append(self._apply(*self._early.pop(seq)))
+            self._next_seq, self._wants_rebirth = (seq + 1) % 256, True
+        return reports
+
+    def _apply(self, kind: str, device: str, payload: Any) -> Report:
+        if kind == "DBIRTH":
+            return self._birth(device, payload)
+        if kind == "DDEATH":
+            return self._bury([device])
+        if device not in self.declared:
+            self._wants_rebirth |= device in self._machines
+            if device in self._dead:
+                return Report()
+        return Report(self._readings(device, payload, is_birth=False))
+
+    def _birth(self, device: str, payload: Any) -> Report:
+        declared = self.declared[device] = {}
+        for metric in payload.metrics:
+            name, alias = payloads.name_of(metric), None
+            if metric.HasField("alias"):
+                alias = metric.alias
+                self._aliases[device, alias] = name
+            for path, member in payloads.members(metric, (name,)):
+                declared["/".join(path)] = Declared(path, alias, member.datatype)
+        self._dead.discard(device)
+        self._awaited.pop(device, None)
+        readings = self._readings(device, payload, is_birth=True)
+        return Report(readings, is_snapshot=True, found=self._machines.get(device, []))
+
+    def _bury(self, devices: list[str]) -> Report:
+        for device in devices:
+            self.declared.pop(device, None)
+            self._awaited.pop(device, None)
+        self._dead.update(devices)
+        return Report(lost=[name for each in set(devices) for name in self._machines.get(each, ())])
+
+    def _readings(self, device: str, payload: Any, is_birth: bool) -> list[Reading]:
+        sources = (f"{self._name}/{device}".rstrip("/"),)
+        declared, readings = self.declared.get(device, {}), []
+        for metric in payload.metrics:
+            name = payloads.name_of(metric)
+            if not name and metric.HasField("alias"):
+                name = self._aliases.get((device, metric.alias), "")
+            self._wants_rebirth |= not name and device in self._machines
+            if not name or metric.is_historical:
+                continue
+            for path, member in payloads.members(metric, (name,)):
+                tag = "/".join(path)
+                datatype = declared[tag].datatype if tag in declared else member.datatype
+                # A birth is the truth as of now, however long ago its values last changed.
+                at = payloads.time_of(*(() if is_birth else (member, metric)), payload)
+                value, good = payloads.value_of(member, datatype), payloads.is_good(member)
+                readings.append(Reading(tag, value, at, good, sources))
+        return readings
+
+
+def _bd_seq(payload: Any) -> int | None:
+    found = (m.long_value or m.int_value for m in payload.metrics if m.name == b"bdSeq")
+    return next(found, None)

@@ -1,0 +1,202 @@
+"""The state machine: one machine's changes become `started`, `finished`, `down` and `up`.
+
+Tags that change together may be heard apart, in either order. So what is clear is reported at
+once, and what another tag could still change waits for `settle`, keeping its time.
+"""
+
+from nextop.gateways.floor import Floor, Work
+from nextop.gateways.moments import Moment, Stamp
+from nextop.gateways.run import Pending, Run
+from nextop.gateways.settings import MachineTags
+
+
+class Tracker:
+    def __init__(self, tags: MachineTags, settle: float, run: Run, floor: Floor) -> None:
+        self._tags = tags
+        self._settle = settle
+        self._run = run
+        self._floor = floor
+
+    def take(self, moment: Moment) -> None:
+        run, when, changes = self._run, moment.when, dict(moment.changes)
+        self.wait_until(when)
+        order = self._new_order(changes)
+        before = run.phase
+        signals = self._unspent(run.take_levels(changes), when)
+        phase = run.phase
+        if before == "down" and phase != "down":
+            self._floor.report("up", when)
+        if run.pending is not None:
+            self._hurry(run.pending, order, signals, when)
+        if order is not None:
+            self._load(order, when)
+        if signals:
+            self._take_signals(signals, before, when)
+        if phase == "running":
+            self._take_running(moment, before, order, bool(signals))
+        elif run.work is not None:
+            self._take_standstill(before, when)
+        if phase == "down" and before != "down":
+            self._floor.report("down", when)
+
+    def wait_until(self, when: Stamp) -> None:
+        run = self._run
+        if run.stopped is not None and not self._is_recent(run.stopped, when):
+            self._finish(run.stopped)
+        if (pending := run.pending) is None:
+            return
+        is_settled = not self._is_recent(pending.since, when)
+        if is_settled or (pending.is_sure and self._tags.order is None):
+            self._start(pending.since)
+        if is_settled and self._tags.order is None:
+            run.pending = None  # it is not running what it may be offered later
+
+    def _is_recent(self, earlier: Stamp | None, when: Stamp) -> bool:
+        return earlier is not None and when.since(earlier) < self._settle
+
+    def _new_order(self, changes: dict[str, str | None]) -> str | None:
+        """Takes the order tag out of the changes. None if it has not changed."""
+        if "order" not in changes:
+            return None
+        order = changes.pop("order")
+        self._run.is_order_unreadable = order is None
+        return None if order == self._run.order else order
+
+    def _load(self, order: str, when: Stamp) -> None:
+        run = self._run
+        run.order_since = None if run.order is None else when
+        run.order = order
+        run.is_order_spent = run.work is not None and run.work.order == order
+
+    def _unspent(self, signals: list[str], when: Stamp) -> list[str]:
+        """Without a bit or count that only repeats a finish which other tags have just told."""
+        run = self._run
+        if not self._is_recent(run.closed, when):
+            return signals
+        late = [role for role in signals if role != "state" and role not in run.closed_by]
+        run.closed_by = run.closed_by + late
+        return [role for role in signals if role not in late]
+
+    def _hurry(self, pending: Pending, order: str | None, signals: list[str], when: Stamp) -> None:
+        """Settle a start now, if the next change would otherwise overtake it."""
+        run = self._run
+        if not signals and run.phase == "running":
+            if order and run.work is not None and order != run.work.order:
+                self._start(pending.since)
+            return
+        is_cut_short = not signals and run.phase in ("paused", "down")
+        if pending.is_sure or is_cut_short or ("counter" in signals and run.work is None):
+            self._start(pending.since)
+            if run.work is None and order and self._is_recent(pending.since, when):
+                self._load(order, when)
+                self._start(pending.since)
+                run.order_since = pending.since
+        run.pending = None
+
+    def _take_signals(self, signals: list[str], before: str | None, when: Stamp) -> None:
+        run = self._run
+        is_echo = self._is_recent(run.closed, when) and (
+            signals == ["done"] or not set(signals) & set(run.closed_by)
+        )
+        if run.work is None and before == "idle" and not run.has_run and not is_echo:
+            run.work = self._choose()  # the whole run fell between two polls
+        self._finish(when, signals)
+
+    def _take_running(
+        self, moment: Moment, before: str | None, order: str | None, has_finished: bool
+    ) -> None:
+        run, when, has_tag = self._run, moment.when, self._tags.order is not None
+        begins = before != "running"
+        if begins:
+            self._resume(before, when)
+        if run.work is not None and (run.is_order_spent or not run.order):
+            run.pending = None
+            return
+        if not has_tag and before is None:  # it may have been at work since before any offer
+            if not moment.is_snapshot:
+                self._start(when)
+            return
+        is_waiting = run.pending is not None and self._is_recent(run.pending.since, when)
+        if begins or has_finished or (order and not is_waiting):
+            run.pending = Pending(when, begins and not has_finished)
+        if run.pending is not None and self._is_clear(run.pending, moment, order):
+            self._start(run.pending.since)
+
+    def _resume(self, before: str | None, when: Stamp) -> None:
+        run = self._run
+        if run.work and self._tags.order is None and not self._floor.is_running(run.work.order):
+            run.work = None  # someone has closed it meanwhile
+        is_other = bool(run.order) and not run.is_order_spent
+        run.restarted = when if run.is_interrupted and (before == "idle" or is_other) else None
+        if run.stopped is not None and is_other:
+            self._finish(run.stopped)
+        run.has_run, run.is_interrupted, run.stopped = True, False, None
+
+    def _is_clear(self, pending: Pending, moment: Moment, order: str | None) -> bool:
+        """Whether no tag that is still on its way could change what has started."""
+        run = self._run
+        if not pending.is_sure:
+            return bool(order) and bool({"state", "running"} & set(moment.seen))
+        if self._tags.order is None or "order" in moment.seen:
+            return True
+        offer = self._floor.offer()
+        is_offered = offer is not None and offer.order == run.order
+        return not run.is_order_spent and (
+            is_offered or self._is_recent(run.order_since, moment.when)
+        )
+
+    def _take_standstill(self, before: str | None, when: Stamp) -> None:
+        run, tags = self._run, self._tags
+        if run.phase != "idle":
+            run.is_interrupted, run.stopped = True, None
+        elif tags.order is not None and not run.is_order_spent:
+            self._leave(run.stopped or when, run.is_interrupted)
+        elif before == "running" and tags.done is None and tags.counter is None:
+            if tags.state is None:
+                run.stopped = when  # the bit may chatter, or a fault may be on its way
+            else:
+                self._finish(when)
+
+    def _choose(self) -> Work | None:
+        run = self._run
+        if self._tags.order is None:
+            return self._floor.offer()
+        if not run.order or run.is_order_unreadable:
+            return None
+        if run.is_order_spent:  # left standing, unless the order is back for another step
+            return self._floor.waiting(run.order)
+        run.is_order_spent = True
+        return self._floor.next_visit(run.order)
+
+    def _start(self, when: Stamp) -> None:
+        run = self._run
+        if run.is_order_unreadable:
+            return
+        if run.work is not None:
+            self._leave(when, self._is_recent(run.restarted, when))
+        if (work := self._choose()) is not None:
+            # As the tag spells it, so that it can be told when the tag moves on.
+            run.work, run.pending = Work(run.order or work.order, work.step), None
+            run.has_run, run.restarted = True, None
+            self._floor.report("started", when, self._tags.order is None, **work._asdict())
+
+    def _leave(self, when: Stamp, is_unfinished: bool) -> None:
+        """The machine has moved on, and gave no signal. Interrupted work goes back to its queue."""
+        run = self._run
+        if is_unfinished and run.work is not None:
+            if self._floor.is_running(run.work.order):
+                self._floor.report("down", when, restart=True)
+                self._floor.report("up", when)
+            run.work = None
+        self._finish(when)
+
+    def _finish(self, when: Stamp, signals: list[str] | None = None) -> None:
+        run = self._run
+        if run.work is not None:
+            visit = self._floor.next_visit(run.work.order)  # the order may have come meanwhile
+            self._floor.report(
+                "finished", when, order=visit.order, step=run.work.step or visit.step
+            )
+        run.work = run.stopped = None
+        run.has_run = run.is_interrupted = False
+        run.closed, run.closed_by = when, signals or []

@@ -1,0 +1,69 @@
+"""What a tag's value says, however the PLC and its gateway have dressed it."""
+
+import math
+import re
+
+from nextop.errors import MessageError, quoted
+from nextop.gateways.settings import MachineTags
+from nextop.wire.fields import read_name
+
+_WHOLE = re.compile(r"(-?\d{1,30})(\.0*)?", re.ASCII)
+_BITS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+_COUNTER_TOPS = {2**bits - 1 for bits in (8, 15, 16, 31, 32)} | {10**n - 1 for n in range(3, 10)}
+
+
+def as_text(value: object) -> str:
+    """A PLC string ends at its first NUL; what follows is left over from a longer one."""
+    if isinstance(value, dict | list):
+        raise MessageError("expected a single value, not a list or an object")
+    if isinstance(value, float) and math.isfinite(value) and value.is_integer():
+        value = int(value)
+    return "" if value is None else str(value).partition("\0")[0].strip()
+
+
+def as_word(value: object) -> str:
+    """The same for 6, 6.0 and "06", and for "Feed hold" and "FEED_HOLD"."""
+    text = as_text(int(value) if isinstance(value, bool) else value).lower()
+    if whole := _WHOLE.fullmatch(text):
+        return str(int(whole[1]))
+    return {"true": "1", "false": "0"}.get(text) or text.replace(" ", "_")
+
+
+def as_whole(value: object) -> int:
+    if (whole := _WHOLE.fullmatch(as_word(value))) is None:
+        raise MessageError(f"{quoted(value)} is not a whole number")
+    return int(whole[1])
+
+
+def as_bit(value: object) -> bool:
+    """Any number but 0 is set, so that a fault code can serve as a fault bit."""
+    word = as_word(value)
+    if word not in _BITS and not _WHOLE.fullmatch(word):
+        raise MessageError(f"{quoted(value)} is not true, false or a whole number")
+    return _BITS.get(word, word != "0")
+
+
+def as_order(value: object, machine: MachineTags) -> str:
+    """Empty if the tag names no order."""
+    if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+        raise MessageError(f"{quoted(value)} is not an order")
+    text = as_text(value)
+    if whole := _WHOLE.fullmatch(text):
+        number = int(whole[1])
+        padded = str(number).zfill(machine.order_digits) if machine.order_digits else whole[1]
+        text = padded if number else ""
+    prefix = machine.order_prefix
+    return read_name(prefix + text.removeprefix(prefix), "order") if text else ""
+
+
+def order_as_number(text: str) -> int:
+    if text and not (text.isascii() and text.isdigit()):
+        raise MessageError(f"the tag holds numbers, and {quoted(text)} is not one")
+    return int(text or 0)
+
+
+def has_counted(old: int, new: int, before_reset: int | None) -> bool:
+    """Whether a counter went up, also by wrapping. A reset, or its undoing, is no count."""
+    if new > old:
+        return not (old == 0 and new == before_reset and new > 1)
+    return new < old and (new == 1 or (old in _COUNTER_TOPS and new <= 0) or new < 0 < old)

@@ -1,0 +1,155 @@
+"""What each gateway sends and is sent, and the agent's gateway desk without a broker."""
+
+import json
+import time
+from unittest import mock
+
+import pysparkplug as peer
+
+from nextop.daemon.connection import Message
+from nextop.daemon.gateway_desk import GatewayDesk
+from nextop.health import Health
+from tests.support.desk import Desk
+
+T0 = 1_772_431_200.0
+PACKML = {"state": "state", "order": "job", "states": "packml"}
+BITS = {"running": "run", "fault": "fault", "order": "job"}
+TAGS = {
+    "packml": PACKML,
+    "mtconnect": PACKML | {"states": "mtconnect"},
+    "no job": {"state": "state", "states": "packml"},
+    "bits": BITS,
+    "done": BITS | {"done": "done"},
+    "counter": BITS | {"counter": "n"},
+    "counter, no job": {"running": "run", "counter": "n"},
+    "debounced": {"running": "run", "fault": "fault", "debounce": 2},
+    "debounced job": BITS | {"debounce": 2},
+    "state and counter": PACKML | {"counter": "n"},
+}
+
+
+def kepware(*readings):
+    """Each is a tag, a value and optionally a time. The value `...` is of bad quality."""
+    values = [
+        {"id": tag, "v": 0 if value is ... else value, "q": value is not ...}
+        | ({"t": at[0] * 1000} if at else {})
+        for tag, value, *at in readings
+    ]
+    return json.dumps({"values": values}).encode()
+
+
+def metric(name, value, alias=None, datatype=None, **more):
+    usual = {str: "STRING", bool: "BOOLEAN", int: "INT32"}
+    kind = peer.DataType[datatype or usual[type(value)]]
+    return peer.Metric(None, name, kind, value=value, alias=alias, **more)
+
+
+class EdgeNode:
+    """Makes topics and payloads with pysparkplug, which shares no code with nextop."""
+
+    def __init__(self, group="plant", node="gw1", device="lathe"):
+        self._place, self._device, self.seq = f"spBv1.0/{group}/{{}}/{node}", device, 0
+
+    def nbirth(self, *metrics, bd_seq=0):
+        self.seq = 0
+        return self._make("NBIRTH", peer.NBirth, (metric("bdSeq", bd_seq, None, "INT64"), *metrics))
+
+    def ndeath(self, bd_seq=0):
+        death = peer.NDeath(None, metric("bdSeq", bd_seq, None, "INT64"))
+        return self._place.format("NDEATH"), death.encode()
+
+    def ndata(self, *metrics):
+        return self._make("NDATA", peer.NData, metrics)
+
+    def dbirth(self, state=4, job="", next_job=None):
+        offer = next_job or metric("NextJob", "", 3)
+        metrics = (metric("State", state, 1), metric("Job", job, 2), offer)
+        return self._make("DBIRTH", peer.DBirth, metrics)
+
+    def ddata(self, *metrics, state=None, job=None):
+        """By alias alone."""
+        changes = [metric(None, v, alias) for alias, v in ((1, state), (2, job)) if v is not None]
+        return self._make("DDATA", peer.DData, (*changes, *metrics))
+
+    def ddeath(self):
+        return self._make("DDEATH", peer.DDeath)
+
+    def _make(self, kind, shape, *metrics):
+        payload = shape(int(time.time() * 1000), self.seq, *metrics)
+        self.seq = (self.seq + 1) % 256
+        device = f"/{self._device}" if kind[0] == "D" else ""
+        return self._place.format(kind) + device, payload.encode()
+
+
+class GatewayBench(Desk):
+    """The machine `mill` behind a Kepware gateway, on a clock that only `wait` moves."""
+
+    def __init__(self, folder, tags=PACKML, gateway=(), **settings):
+        self.now, self.writes = T0, []
+        self._clocks = [
+            mock.patch.object(time, name, lambda: self.now) for name in ("time", "monotonic")
+        ]
+        for clock in self._clocks:
+            clock.start()
+        usual = {"format": "kepware", "topic": "gw", "write_topic": "gw/write"}
+        gateways = [usual | {"machines": {"mill": tags}} | dict(gateway)]
+        super().__init__(folder, **{"gateways": gateways, "clock": "wall"} | settings)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.close()
+        for clock in self._clocks:
+            clock.stop()
+
+    def restart(self):
+        super().restart()
+        self.historian.sql.execute("PRAGMA synchronous = OFF")
+        self.health = Health()
+        self.gateways = GatewayDesk(self.config, self.health)
+        self.gateways.resume(self.intake, self.scheduler, self.historian)
+
+    def publish(self, topic, payload, qos):
+        self.writes.append((topic, json.loads(payload)))
+
+    def hear(self, topic, payload, retained=False):
+        body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        self.intake.keep_time()
+        return self._conclude(self.gateways.take(Message(topic, body, retained)))
+
+    def batch(self, *readings, retained=False):
+        return self.hear("gw", kepware(*readings), retained)
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.intake.keep_time()
+        return self._conclude(self.gateways.look())
+
+    def play(self, script):
+        """Messages apart by spaces, their tags by commas. A number waits; `!` marks retained."""
+        for word in script.split():
+            if word == "restart":
+                self.restart()
+            elif "=" not in word:
+                self.wait(float(word))
+            else:
+                pairs = (pair.split("=") for pair in word.lstrip("!").split(","))
+                readings = [(tag, ... if value == "?" else value) for tag, value in pairs]
+                self.batch(*readings, retained=word[0] == "!")
+
+    @property
+    def story(self):
+        """`+A1` is a start of A's step 1, and `-A1` its finish."""
+        words = []
+        for kind, body in self.rows("SELECT kind, body FROM events WHERE machine = 'mill'"):
+            event, sign = json.loads(body), {"started": "+", "finished": "-"}.get(kind)
+            plain = "requeue" if event.get("restart") else kind
+            words.append(f"{sign}{event['order']}{event.get('step') or ''}" if sign else plain)
+        return " ".join(words)
+
+    def _conclude(self, results):
+        self.scheduler.decide()
+        self.historian.commit()
+        self.gateways.write(self)
+        return results
