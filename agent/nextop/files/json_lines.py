@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from nextop.errors import FileError, MessageError, quoted
 from nextop.files.read_options import ReadOptions
 from nextop.shop.events import Created, kind_of
+from nextop.shop.order_changes import order_from
 from nextop.shop.orders import Order
-from nextop.shop.transitions import order_from
 from nextop.wire.events import Envelope, EventReader, read_envelope
 from nextop.wire.fields import check_nesting
 

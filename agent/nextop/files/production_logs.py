@@ -86,7 +86,12 @@ def _usable_rows(table: Table) -> tuple[list[Row], list[str]]:
         notes.append(
             f"Set aside {len(unended)} report(s) without an end, first on line {unended[0].line}."
         )
-    return ended, notes
+    if unstarted := [row for row in ended if table.cell(row, "start") == ""]:
+        notes.append(
+            f"Set aside {len(unstarted)} report(s) without a start,"
+            f" first on line {unstarted[0].line}."
+        )
+    return [row for row in ended if table.cell(row, "start") != ""], notes
 
 
 def _report(table: Table, details: OrderDetails, row: Row) -> _Report:

@@ -5,11 +5,13 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import datetime, time, timedelta
 from typing import NamedTuple
 
 from nextop.errors import FileError, quoted
+from nextop.wire.limits import MAX_UNPACKED_BYTES
 
 Cell = str | float  # a workbook's numbers have no decimal sign to mistake
 
@@ -78,6 +80,7 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
         from openpyxl import load_workbook
     except ImportError:
         raise FileError("workbook: reading xlsx needs pip install '.[excel]'") from None
+    _check_unpacked_size(data)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are of no use here
             pages = load_workbook(io.BytesIO(data), data_only=True).worksheets
@@ -89,6 +92,20 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
         titles = ", ".join(quoted(page.title) for page in pages)
         raise FileError(f"--sheet: there is no sheet {quoted(wanted)}, only {titles}")
     return [Sheet(page.title, _workbook_rows(page.values)) for page in chosen]
+
+
+def _check_unpacked_size(data: bytes) -> None:
+    """`zipfile` gives no more of a member than its stated size, so that can be trusted."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+        raise FileError(f"workbook: not readable as xlsx ({quoted(str(error))})") from None
+    if size > MAX_UNPACKED_BYTES:
+        raise FileError(
+            f"workbook: it unpacks to {size} bytes, over the limit of {MAX_UNPACKED_BYTES};"
+            " save the sheet as CSV"
+        )
 
 
 def _workbook_rows(rows: Iterable[Iterable[object]]) -> Iterator[Row]:

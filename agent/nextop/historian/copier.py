@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 from nextop.errors import NextopError
@@ -9,6 +10,7 @@ from nextop.historian.damage import is_corruption
 from nextop.wire.limits import MAX_INTEGER
 
 Row = tuple[Any, ...]
+Columns = dict[str, tuple[type, ...]]  # with what each may hold
 Check = Callable[[dict[str, Any]], object]  # raises if a row's content is damaged
 
 _TYPES = {"INTEGER": int, "REAL": float, "TEXT": str, "BLOB": bytes}
@@ -85,20 +87,25 @@ class Copier:
             raise error
         self.damaged.add(table)
 
-    def _columns(self, table: str) -> dict[str, type]:
-        query = "SELECT name, type FROM pragma_table_info(?)"
-        there = {name for name, _ in self.read(table, query, table) or []}
+    def _columns(self, table: str) -> Columns:
+        query = 'SELECT name, type, "notnull" FROM pragma_table_info(?)'
+        there = {name for name, *_ in self.read(table, query, table) or []}
         here = self.target.execute(query, (table,))
-        columns = {name: _TYPES.get(kind, object) for name, kind in here if name in there}
+        columns = {
+            name: (_TYPES[kind],) if is_required else (_TYPES[kind], type(None))
+            for name, kind, is_required in here
+            if name in there
+        }
         if not columns:
             self.damaged.add(table)
         return columns
 
     def _keys(self, table: str, column: str) -> Iterator[object]:
-        query = f"SELECT DISTINCT {column} FROM {table} ORDER BY {column}"
-        yield from (key for (key,) in self.scan(table, query))
+        # Not DISTINCT, which seeks from key to key, and in a damaged tree may do so for ever.
+        query = f"SELECT {column} FROM {table} ORDER BY {column}"
+        yield from (key for (key,), _ in groupby(self.scan(table, query)))
         if table in self.damaged:
-            yield from (key for (key,) in self.scan(table, f"{query} DESC"))
+            yield from (key for (key,), _ in groupby(self.scan(table, f"{query} DESC")))
 
     def _numbered_rows(self, table: str, columns: str, position: int) -> Iterator[Row]:
         select = f"SELECT rowid, {columns} FROM {table} WHERE rowid"
@@ -128,10 +135,10 @@ class Copier:
             distance += 1 + distance // 16
         return MAX_INTEGER
 
-    def _insert(self, table: str, columns: dict[str, type], rows: Iterable[Row]) -> None:
+    def _insert(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         self._write(table, columns, (row for row in rows if self._is_sound(table, columns, row)))
 
-    def _write(self, table: str, columns: dict[str, type], rows: Iterable[Row]) -> None:
+    def _write(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         marks = ", ".join("?" * len(columns))
         insert = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({marks})"
         for count, row in enumerate(rows):
@@ -139,9 +146,9 @@ class Copier:
             if count % _PULSE_EVERY == 0:
                 self.pulse()
 
-    def _is_sound(self, table: str, columns: dict[str, type], row: Row) -> bool:
+    def _is_sound(self, table: str, columns: Columns, row: Row) -> bool:
         pairs = zip(row, columns.values(), strict=True)
-        if all(value is None or isinstance(value, kind) for value, kind in pairs):
+        if all(isinstance(value, kind) for value, kind in pairs):
             try:
                 if check := self._checks.get(table):
                     check(dict(zip(columns, row, strict=True)))

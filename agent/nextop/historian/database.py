@@ -13,6 +13,7 @@ from nextop.historian.swap import finish_swap
 
 BUSY_SECONDS = 20
 WAL_BYTES = 8_000_000  # what the log shrinks to after a long reader has made it grow
+_INCREMENTAL = 2
 
 
 @contextmanager
@@ -79,6 +80,29 @@ def run_script(db: Database, script: str) -> None:
     """Run statements inside the open transaction, which `executescript` would commit."""
     for statement in script.split(";\n"):
         db.execute(statement)
+
+
+def used_bytes(sql: sqlite3.Connection) -> int:
+    return _pragma(sql, "page_count") * _pragma(sql, "page_size") - free_bytes(sql)
+
+
+def free_bytes(sql: sqlite3.Connection) -> int:
+    return _pragma(sql, "freelist_count") * _pragma(sql, "page_size")
+
+
+def give_back_pages(sql: sqlite3.Connection, pages: int = 32) -> bool:
+    """Shrink the file by a few empty pages, in the open transaction. Returns whether it did."""
+    if _pragma(sql, "auto_vacuum") != _INCREMENTAL or not free_bytes(sql):
+        return False
+    if not sql.in_transaction:
+        sql.execute("BEGIN")
+    for _ in range(pages):  # Python steps this pragma only once, and each step frees one page
+        sql.execute("PRAGMA incremental_vacuum(1)").fetchall()
+    return True
+
+
+def _pragma(sql: sqlite3.Connection, name: str) -> int:
+    return int(sql.execute(f"PRAGMA {name}").fetchone()[0])
 
 
 def _refuse_if_newer(db: Database, migrations: Migrations, path: Path) -> None:

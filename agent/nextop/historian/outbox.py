@@ -45,7 +45,12 @@ class Outbox:
         query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
         return unpack(self._sql.execute(query, key).fetchone()[0])
 
-    def acknowledge(self, key: ChunkKey, at: float) -> None:
+    def acknowledge(self, key: ChunkKey, at: float, crc: int | None = None) -> None:
+        """After a restore, a late acknowledgement may be of another chunk with the same key."""
+        query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
+        row = self._sql.execute(query, key).fetchone()
+        if row is None or (crc is not None and crc != zlib.crc32(unpack(row[0]))):
+            return
         self._sql.execute("DELETE FROM outbox WHERE snapshot = ? AND part = ?", key)
         self._sql.execute(
             "UPDATE snapshots SET acknowledged = ? WHERE number = ? AND acknowledged IS NULL"

@@ -143,5 +143,27 @@ def _gateways_and_deliveries(db: Database) -> None:
         """
         ALTER TABLE events ADD COLUMN offered TEXT;
         CREATE TABLE gateway_state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-        CREATE TABLE deliveries (id INTEGER PRIMARY KEY, latest BLOB NOT NULL)""",
+        CREATE TABLE deliveries (id INTEGER PRIMARY KEY, latest BLOB NOT NULL);
+        CREATE TABLE ages (
+            running INTEGER PRIMARY KEY,
+            clock REAL NOT NULL,
+            last_event INTEGER NOT NULL,
+            last_refused INTEGER NOT NULL
+        );
+        CREATE INDEX refused_by_id ON refused (topic, event_id) WHERE event_id IS NOT NULL;
+        CREATE INDEX long_refusals ON refused (seq) WHERE length(payload) > 2000;
+        CREATE TABLE sizes (name TEXT PRIMARY KEY, bytes INTEGER NOT NULL) WITHOUT ROWID""",
     )
+    _keep_size(db, "outbox", "length({0}.chunk)")
+    _keep_size(db, "refused", "length(CAST({0}.topic || {0}.reason || {0}.payload AS BLOB)) + 100")
+
+
+def _keep_size(db: Database, table: str, size: str) -> None:
+    """A running total in `sizes`, since adding it up would read the whole table."""
+    db.execute(f"INSERT INTO sizes SELECT '{table}', total({size.format(table)}) FROM {table}")
+    more, less = f"+ ({size.format('new')})", f"- ({size.format('old')})"
+    for action, change in {"insert": more, "delete": less, "update": more + less}.items():
+        db.execute(
+            f"CREATE TRIGGER {table}_{action} AFTER {action} ON {table} BEGIN"
+            f" UPDATE sizes SET bytes = bytes {change} WHERE name = '{table}'; END"
+        )

@@ -71,6 +71,7 @@ class Ack(Struct, frozen=True):
     source: str
     number: Count
     part: Count
+    crc: Count | None = None  # CRC-32 of the chunk's payload
 
 
 def make_chunks(
