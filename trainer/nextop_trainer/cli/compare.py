@@ -1,3 +1,5 @@
+from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING
 
 import click
@@ -12,9 +14,12 @@ from nextop.planning.objectives import Objective, is_about_due_dates
 from nextop.planning.policy import Builder
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.rule import Rule
+from nextop.wording import count_text, duration_unit
 from nextop_trainer.cli import require_trainer_extra
+from nextop_trainer.cli.reports import report_file, report_option, setting_of
 
 if TYPE_CHECKING:
+    from nextop_trainer.evaluation.conditions import Conditions
     from nextop_trainer.evaluation.ranking import Ranking
 
 
@@ -31,6 +36,7 @@ if TYPE_CHECKING:
 @options.builder_option
 @options.period_option
 @options.seed_option
+@report_option
 @options.json_option
 def compare(
     source: OrderFile,
@@ -40,6 +46,7 @@ def compare(
     builder: Builder | None,
     period: float | None,
     seed: int,
+    report_path: Path | None,
     as_json: bool,
 ) -> None:
     """Rank rules on a shop's orders, with intervals.
@@ -52,14 +59,16 @@ def compare(
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
     from nextop_trainer.evaluation.conditions import Conditions
-    from nextop_trainer.evaluation.ranking import rank_rules
-    from nextop_trainer.evaluation.workers import local_workers
+    from nextop_trainer.experiments.compare_report import compare_report
 
     conditions = Conditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
     rules = list({rule.label: rule for rule in (*catalogue, *given)}.values())
-    with local_workers() as workers:
-        ranking = rank_rules(orders, rules, objective, conditions, seed, workers)
+    with report_file(report_path) as report:
+        ranking = _rank(source, rules, objective, conditions, seed)
+        if report is not None:
+            setting = setting_of(source, config, policy, objective, seed)
+            report.write(compare_report(ranking, [rule.label for rule in given], setting).encode())
     actual = source.actual_flow_time
     if as_json:
         options.print_json(asdict(ranking) | {"actual_mean_flow_time": actual})
@@ -69,24 +78,45 @@ def compare(
     click.echo("\n".join([_report(ranking), *beside]))
 
 
+def _rank(
+    source: OrderFile, rules: list[Rule], objective: Objective, conditions: "Conditions", seed: int
+) -> "Ranking":
+    from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES
+    from nextop_trainer.evaluation.ranking import rank_rules
+    from nextop_trainer.evaluation.workers import local_workers
+    from nextop_trainer.progress import ReportingExecutor, progress_bar
+
+    words = f"{len(rules)} rules on {count_text(len(source.orders), 'order')}"
+    with progress_bar("Comparing") as report, local_workers() as workers:
+        report(0.0, f"{words}; a first run compiles the simulator")
+        executor = ReportingExecutor(workers.executor, GROUPS * SHUFFLES + 1, report, words)
+        workers = workers._replace(executor=executor)
+        return rank_rules(source.orders, rules, objective, conditions, seed, workers)
+
+
 def _report(ranking: "Ranking") -> str:
     objective = ranking.objective
     is_total = objective != "makespan"
     name = f"{'mean ' if is_total else ''}{objective.replace('_', ' ')}"
-    rows = [("", name, "p95", "worst", "gain", "resampled gain", "95% interval", "rule")]
-    for place, each in enumerate(ranking.rules, 1):
-        value = getattr(each, objective) / (ranking.orders if is_total else 1)
-        tail = (f"{each.spread.p95:.0f}", f"{each.spread.worst:.0f}")
+    values = [getattr(r, objective) / (ranking.orders if is_total else 1) for r in ranking.rules]
+    unit, length = duration_unit(median(values))
+    rows: list[tuple[str, ...]] = [
+        ("", name, "p95", "worst", "gain", "resampled gain", "95% interval", "rule")
+    ]
+    for place, (each, value) in enumerate(zip(ranking.rules, values, strict=True), 1):
+        tail = (f"{time / length:.1f} {unit}" for time in (each.spread.p95, each.spread.worst))
         gains = (f"{each.replay_gain:+z.1%}", f"{each.gain.mean:+z.1%}")
         interval = f"{each.gain.low:+z.1%} to {each.gain.high:+z.1%}"
-        rows.append((str(place), f"{value:.1f}", *tail, *gains, interval, each.rule))
+        rows.append(
+            (str(place), f"{value / length:.2f} {unit}", *tail, *gains, interval, each.rule)
+        )
     tail_name = "tardiness" if is_about_due_dates(objective) else "flow time"
     ranked_by = "the resampled gain" if ranking.ranked_by == "streams" else f"the {name}"
     return (
         f"{format_table(rows, '>>>>>>><')}\n\n"
         f"Gains are over {ranking.baseline}, the best hand rule here. Ranked by {ranked_by}.\n"
-        f"The first four figures replay the {ranking.orders} orders as they came. Times are"
-        f" seconds; p95 and worst\nare one order's {tail_name}. The others are from"
+        f"The first four figures replay the {count_text(ranking.orders, 'order')} as they came;"
+        f" p95 and worst are one order's\n{tail_name}. The others are from"
         f" {ranking.streams} resampled streams.\n"
         "A rule mined from these same orders will look better than it is."
     )

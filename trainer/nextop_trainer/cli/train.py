@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 import click
@@ -10,9 +11,10 @@ from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
+from nextop_trainer.cli.reports import report_file, report_option, setting_of
 
 if TYPE_CHECKING:
-    from nextop_trainer.mining.assignment import Verdict
+    from nextop_trainer.mining.assignment import Assignment, Verdict
 
 
 @click.command()
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
 @click.option("--cluster", metavar="ADDRESS", help="Simulate on this Dask scheduler's workers.")
 @options.builder_option
 @options.period_option
+@report_option
 @options.json_option
 def train(
     source: OrderFile,
@@ -55,6 +58,7 @@ def train(
     cluster: str | None,
     builder: Builder | None,
     period: float | None,
+    report_path: Path | None,
     as_json: bool,
 ) -> None:
     """Mine a rule from a file of orders, and test it on the newest fifth of them.
@@ -65,11 +69,9 @@ def train(
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period)
     from nextop_trainer.evaluation.spread import spread_of
-    from nextop_trainer.evaluation.workers import open_workers
-    from nextop_trainer.mining import training
+    from nextop_trainer.experiments.train_report import train_report
     from nextop_trainer.mining.assignment import Assignment
     from nextop_trainer.mining.budget import Budget
-    from nextop_trainer.progress import progress_bar
 
     budget = Budget(seconds, generations)
     task = Assignment(
@@ -82,12 +84,13 @@ def train(
         preset=preset,
         facilities=source.facilities,
         disturbances=source.disturbances,
+        with_curve=report_path is not None,
     )
-    with open_workers(cluster) as workers, progress_bar("Mining") as report:
-        report(0.0, f"{len(orders)} orders")
-        verdict = training.train(
-            task, workers, lambda at: report(at.share, f"generation {at.generation}")
-        )
+    with report_file(report_path) as report:
+        verdict = _mine(task, cluster)
+        if report is not None:
+            setting = setting_of(source, config, policy, objective, seed)
+            report.write(train_report(task, verdict, setting).encode())
     actual = source.actual_flow_time
     if as_json:
         options.print_json(_summary(verdict) | {"actual_mean_flow_time": actual})
@@ -98,6 +101,22 @@ def train(
             "\n".join(options.actual_flow_time_note(actual, replayed, verdict.current.label))
         )
     click.echo("\n".join(_report(verdict)))
+
+
+def _mine(task: "Assignment", cluster: str | None) -> "Verdict":
+    from nextop_trainer.evaluation.workers import open_workers
+    from nextop_trainer.mining import training
+    from nextop_trainer.mining.budget import Progress
+    from nextop_trainer.progress import progress_bar
+
+    with open_workers(cluster) as workers, progress_bar("Mining") as report:
+
+        def on_progress(at: Progress) -> None:
+            rest = "; the last races and the test follow" if at.share >= 1 else ""
+            report(at.share, f"generation {at.generation}{rest}")
+
+        report(0.0, f"{len(task.orders)} orders; a first run compiles the simulator")
+        return training.train(task, workers, on_progress)
 
 
 def _summary(verdict: "Verdict") -> dict[str, object]:

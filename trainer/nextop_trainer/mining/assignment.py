@@ -15,6 +15,7 @@ from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.learning_curve import Point
 from nextop_trainer.mining.promotion import Evidence
 
 
@@ -32,6 +33,7 @@ class Assignment:
     paper: PaperSettings = field(default_factory=PaperSettings)
     facilities: Facilities = field(default_factory=Facilities)
     disturbances: Disturbances = field(default_factory=Disturbances)
+    with_curve: bool = False  # it takes some more simulation, and changes nothing else
 
     @property
     def conditions(self) -> Conditions:
@@ -57,6 +59,7 @@ class Verdict:
     challenger: Rule | None = None
     evidence: Evidence | PaperEvidence | None = None
     generations: int = 0
+    curve: Sequence[Point] = ()
 
     @property
     def rule_to_run(self) -> Rule:

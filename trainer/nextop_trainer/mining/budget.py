@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from nextop.errors import NextopError
+from nextop.rules.expression import Expression
 
 GENERATIONS_PER_TUNING = 8
 
@@ -35,7 +36,11 @@ class Meter:
         self._budget = budget
         self._on_progress = on_progress
         self._began = time.monotonic()
-        self.generation = 0
+        self.champions: list[Expression] = []  # each generation's best
+
+    @property
+    def generation(self) -> int:
+        return len(self.champions)
 
     def may_evolve(self, share_of_time: float) -> bool:
         generations = self._budget.generations
@@ -47,8 +52,8 @@ class Meter:
             return self._share < share_of_time
         return tuned < generations / GENERATIONS_PER_TUNING
 
-    def count_generation(self) -> None:
-        self.generation += 1
+    def count_generation(self, champion: Expression) -> None:
+        self.champions.append(champion)
         self.report()
 
     def report(self) -> None:

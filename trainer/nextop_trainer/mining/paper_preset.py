@@ -23,6 +23,7 @@ from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
 from nextop_trainer.mining.budget import Budget, Meter, OnProgress
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.history import HELD_OUT_SHARE, mean_duration
+from nextop_trainer.mining.learning_curve import trace_learning
 
 FUNCTIONS = ("+", "-", "*", "/", "sqrt")
 TERMINALS = ("PT", "NOR", "IT")  # the paper's pt, nr and it
@@ -52,7 +53,9 @@ def train_as_published(task: Assignment, judge: Judge, on_progress: OnProgress |
         task.objective, len(training), len(test), shops[0].now, shops[-1].now, gain
     )
     reason = f"it gains {gain:+z.1%} on {len(test)} test instance(s)"
-    return Verdict(current, reason, gain > 0, challenger, evidence, meter.generation)
+    rules = (meter.champions, challenger.tree, current.tree)
+    curve = trace_learning(*rules, training, test, judge) if task.with_curve else ()
+    return Verdict(current, reason, gain > 0, challenger, evidence, meter.generation, curve)
 
 
 def relative_fitness(costs: Costs) -> list[float]:
@@ -73,10 +76,11 @@ def _evolve(
         if new := [genes for genes in dict.fromkeys(members) if genes not in costs]:
             costs.update(zip(new, judge.costs([*map(genome.express, new)], instances), strict=True))
         fitness = relative_fitness(np.array([costs[genes] for genes in members]))
+        champion = genome.express(members[fitness.index(min(fitness))])
         if not meter.may_evolve(1.0):
-            return genome.express(members[fitness.index(min(fitness))])
+            return champion
         population.breed(fitness)
-        meter.count_generation()
+        meter.count_generation(champion)
 
 
 def _shops_at_latest_points(task: Assignment, rule: Rule) -> Sequence[Shop]:

@@ -7,9 +7,11 @@ from msgspec import Struct
 
 from nextop.planning.objectives import Objective
 from nextop.rules.rule import Rule
+from nextop.wording import duration_text
 from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
 from nextop_trainer.evaluation.judge import Costs, Judge
+from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.spread import Spread, spread_of
 
@@ -51,6 +53,11 @@ class Evidence(Struct, frozen=True):
     spread: Spread | None = None  # the challenger's, on the held-out orders as they came
 
 
+def trial_streams(workload: Workload, random: np.random.Generator) -> list[Scenario]:
+    length = min(len(workload.orders), LONGEST_TEST_STREAM)
+    return workload.resample_in_groups(random, length, GROUPS, SHUFFLES)
+
+
 def gather_evidence(
     challenger: Rule,
     current: Rule,
@@ -62,7 +69,7 @@ def gather_evidence(
 ) -> Evidence:
     """The hand rule to beat is the best on these very streams, which is the hardest choice."""
     length = min(len(held_out.orders), LONGEST_TEST_STREAM)
-    streams = held_out.resample_in_groups(random, length, GROUPS, SHUFFLES)
+    streams = trial_streams(held_out, random)
     hand_rules = conditions.hand_rules()
     screening = judge.costs([rule.tree for rule in hand_rules], streams[::SHUFFLES]).sum(axis=1)
     finalists = np.argsort(screening, kind="stable")[:HAND_RULE_FINALISTS].tolist()
@@ -116,14 +123,19 @@ def describe(evidence: Evidence) -> list[str]:
     roles = {"the rule to beat": current, "the best hand rule on those orders": hand}
     for role, comparison in ({" and ".join(roles): hand} if current == hand else roles).items():
         lines += [
-            f"  over {comparison.rule} ({comparison.cost:.1f} s), {role}",
+            f"  over {comparison.rule} ({duration_text(comparison.cost)}), {role}",
             f"    {comparison.gain} on {evidence.streams} resampled streams",
             f"    {comparison.replay_gain:+z.1%} on the orders as they came",
         ]
     if evidence.spread is not None:
         spreads = {"the challenger": evidence.spread} | {c.rule: c.spread for c in (current, hand)}
         lines.append("An order in that replay:")
-        lines += [f"  by {name}: {spread}" for name, spread in spreads.items()]
+        lines += [
+            f"  by {name}: mean {duration_text(spread.mean)}, 95th percentile"
+            f" {duration_text(spread.p95)}, worst {duration_text(spread.worst)}"
+            for name, spread in spreads.items()
+            if spread is not None
+        ]
     return lines
 
 

@@ -99,7 +99,7 @@ class Search:
             population.breed([places.pop(rule, len(ranking)) for rule in rules])
             pacemaker = ranking[0]
             leaders = list(dict.fromkeys(ranking[:4] + leaders))[:LEADERS_KEPT]
-            meter.count_generation()
+            meter.count_generation(pacemaker)
         return leaders
 
     def _rule_of(self, chromosome: Chromosome) -> Expression | None:

@@ -17,8 +17,9 @@ from nextop_trainer.evaluation.workers import Workers
 from nextop_trainer.mining.assignment import Assignment, Verdict
 from nextop_trainer.mining.budget import Meter, OnProgress
 from nextop_trainer.mining.history import mean_duration, split_history, training_workload
+from nextop_trainer.mining.learning_curve import Point, trace_learning
 from nextop_trainer.mining.paper_preset import train_as_published
-from nextop_trainer.mining.promotion import gather_evidence, objection_to
+from nextop_trainer.mining.promotion import gather_evidence, objection_to, trial_streams
 from nextop_trainer.mining.race import Race, Round
 from nextop_trainer.mining.search import Search
 from nextop_trainer.mining.shifts import since_last_shift
@@ -46,16 +47,38 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
     training, held_out = split_history(orders, task.conditions, replayed_by, present)
     meter = Meter(task.budget, on_progress)  # the split has compiled the simulator by now
     current, challenger = _mine(task, training, judge, meter)
-    random = np.random.default_rng([task.seed, 1])
     evidence = gather_evidence(
-        challenger, current, training, held_out, task.conditions, judge, random
+        challenger, current, training, held_out, task.conditions, judge, _test_random(task)
     )
     margin = task.margin if task.current else 0.0  # with no rule running, there is no churn
     objection = objection_to(evidence, margin, mean_duration(orders))
     if challenger.tree == current.tree:
         objection = "the search found nothing better"
     reason = objection or f"it gains {evidence.over_current.gain} on held-out orders"
-    return Verdict(current, reason, objection is None, challenger, evidence, meter.generation)
+    curve = _curve(task, meter, challenger, current, training, held_out, judge)
+    promoted = objection is None
+    return Verdict(current, reason, promoted, challenger, evidence, meter.generation, curve)
+
+
+def _test_random(task: Assignment) -> np.random.Generator:
+    return np.random.default_rng([task.seed, 1])
+
+
+def _curve(
+    task: Assignment,
+    meter: Meter,
+    challenger: Rule,
+    current: Rule,
+    training: Workload,
+    held_out: Workload | None,
+    judge: Judge,
+) -> list[Point]:
+    """The held-out streams are the test's own, so the curve ends on the gain that is reported."""
+    if not task.with_curve:
+        return []
+    seen = trial_streams(training, np.random.default_rng([task.seed, 2]))[::3]
+    unseen = [] if held_out is None else trial_streams(held_out, _test_random(task))
+    return trace_learning(meter.champions, challenger.tree, current.tree, seen, unseen, judge)
 
 
 def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> tuple[Rule, Rule]:
@@ -107,4 +130,5 @@ def _without_a_test(
     training = training_workload(orders, task.conditions, default)
     meter = Meter(task.budget, on_progress)
     challenger = _mine(task, training, judge, meter)[1]
-    return Verdict(current, reason, False, challenger, generations=meter.generation)
+    curve = _curve(task, meter, challenger, current, training, None, judge)
+    return Verdict(current, reason, False, challenger, None, meter.generation, curve)

@@ -1,0 +1,49 @@
+"""The `--report` option of `compare` and `train`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import click
+
+from nextop.cli.output_files import OutputFile, output_file
+from nextop.config.schema import Config
+from nextop.files.order_files import OrderFile
+from nextop.planning.objectives import Objective
+from nextop.planning.policy import Policy
+
+if TYPE_CHECKING:
+    from nextop_trainer.experiments.report_setting import Setting
+
+report_option = click.option(
+    "--report",
+    "report_path",
+    metavar="OUT.html",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Also write a report to hand on, as one self-contained HTML file.",
+)
+
+
+@contextmanager
+def report_file(path: Path | None) -> Iterator[OutputFile | None]:
+    """Entered before the long work, so that a wrong path costs no time."""
+    if path is None:
+        yield None
+        return
+    given = click.get_current_context().params
+    with output_file(path, [given["file"], given["config_path"]]) as file:
+        yield file
+    click.echo(f"The report is {path}", err=True)
+
+
+def setting_of(
+    source: OrderFile, config: Config | None, policy: Policy, objective: Objective, seed: int
+) -> "Setting":
+    from nextop_trainer.experiments.report_setting import Setting
+
+    given = click.get_current_context().params
+    name = click.format_filename(given["file"], shorten=True)
+    zone = ZoneInfo(given["timezone"] or (config or Config()).timezone)
+    return Setting(name, config.site if config else None, zone, source, policy, objective, seed)

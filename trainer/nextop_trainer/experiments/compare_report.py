@@ -1,0 +1,116 @@
+"""The HTML report of `nextop compare`."""
+
+from collections.abc import Sequence
+
+from nextop.rules.catalogue import EVOLVED_RULES
+from nextop.wording import count_text
+from nextop_trainer.evaluation.gains import Gain
+from nextop_trainer.evaluation.ranking import Ranking, Standing
+from nextop_trainer.experiments.report_page import (
+    IN_WORDS,
+    Conclusion,
+    Scale,
+    against,
+    finding_of,
+    price_paid,
+    render,
+    short_name,
+    terms_of,
+    with_words,
+)
+from nextop_trainer.experiments.report_setting import Setting
+
+LEADERS_TO_SCALE = 12
+
+
+def compare_report(ranking: Ranking, given: Sequence[str], setting: Setting) -> str:
+    """`given` names the rules that the user added."""
+    by_name = {each.rule: each for each in ranking.rules}
+    named = [by_name[name] for name in dict.fromkeys([ranking.rules[0].rule, ranking.baseline])]
+    gains = [each.gain for each in ranking.rules]
+    to_scale = [gain.mean for gain in gains] + [gain.high for gain in gains]
+    to_scale += [gain.low for gain in gains[:LEADERS_TO_SCALE]]
+    roles = (
+        dict.fromkeys(EVOLVED_RULES, "evolved elsewhere")
+        | IN_WORDS
+        | dict.fromkeys(given, "your rule")
+        | {ranking.baseline: "best standard rule"}
+    )
+    return render(
+        "compare.html",
+        setting,
+        conclude(ranking, given, setting),
+        ranking=ranking,
+        roles=roles,
+        named=named,
+        terms=terms_of(*(each.expression for each in named)),
+        scale=Scale(to_scale),
+        per=1 if ranking.objective == "makespan" else ranking.orders,
+    )
+
+
+def conclude(ranking: Ranking, given: Sequence[str], setting: Setting) -> Conclusion:
+    measure, baseline = setting.measure, ranking.baseline
+    by_name = {each.rule: each for each in ranking.rules}
+    if ranking.ranked_by == "replay":
+        return _on_these_orders_alone(ranking, by_name[baseline], measure)
+    others = [each for each in ranking.rules if each.rule != baseline]
+    winner = next((each for each in others if finding_of(each.gain) == "better"), None)
+    if winner is not None:
+        headline = f"{short_name(winner.rule, 'Your rule')} beats the best standard rule."
+        details = [f"{winner.rule} gives {against(winner.gain, measure, baseline)}."]
+        spreads = winner.spread, by_name[baseline].spread
+        details += price_paid(*spreads, setting.order_measure, baseline)
+        if winner.replay_gain < 0:
+            details.append(
+                f"On the orders as they came, though, it lost {-winner.replay_gain:.1%}."
+            )
+    else:
+        headline = f"No rule is proven better than {baseline}."
+        details = [f"{with_words(baseline)} is the standard rule with the least {measure} here."]
+    if close := sum(finding_of(each.gain) in ("unproven", "same") for each in others):
+        details.append(
+            f"For {count_text(close, 'other rule')}, these orders prove neither a gain nor a loss."
+        )
+    for each in (by_name[name] for name in dict.fromkeys(given)):
+        if each is not winner and each.rule != baseline:
+            details.append(f"Your rule {each.rule} gives {_judged(each.gain, measure, baseline)}.")
+    if set(given) - {baseline}:
+        details.append("A rule that was mined from these same orders looks better than it is.")
+    if baseline != "FIFO" and (gain := _turned_round(by_name["FIFO"].gain)) is not None:
+        rival = IN_WORDS["FIFO"]
+        details.append(f"{baseline} gives {_judged(gain, measure, rival)}.")
+    return Conclusion(winner is not None, headline, details)
+
+
+def _on_these_orders_alone(ranking: Ranking, baseline: Standing, measure: str) -> Conclusion:
+    best, orders = ranking.rules[0], count_text(ranking.orders, "order")
+    caution = (
+        "These orders are too few, or arrive all at once, so they say little about which rule"
+        " would be best from day to day."
+    )
+    cost = getattr(best, ranking.objective)
+    equals = sum(getattr(each, ranking.objective) == cost for each in ranking.rules) - 1
+    if equals == len(ranking.rules) - 1:
+        return Conclusion(False, f"On the {orders} given, the rule makes no difference.", [caution])
+    lead = f"No rule gives less {measure}."
+    if best.replay_gain > 0:
+        lead = (
+            f"{best.rule} gives {best.replay_gain:.1%} less {measure} than {baseline.rule}, the"
+            " best standard rule."
+        )
+    level = [f"{count_text(equals, 'other rule')} did just as well."] if equals else []
+    headline = f"{short_name(best.rule, 'Your rule')} does best on the {orders} given."
+    return Conclusion(False, headline, [lead, *level, caution])
+
+
+def _judged(gain: Gain, measure: str, rival: str) -> str:
+    doubt = ", but the interval is too wide to be sure" if finding_of(gain) == "unproven" else ""
+    return against(gain, measure, rival) + doubt
+
+
+def _turned_round(gain: Gain) -> Gain | None:
+    """The baseline's gain over a rule, from the rule's gain over the baseline."""
+    if gain.high >= 1 or gain.low == gain.high:  # one of the two costs next to nothing
+        return None
+    return Gain(*(1 - 1 / (1 - share) for share in (gain.mean, gain.high, gain.low)))

@@ -1,0 +1,133 @@
+"""What both HTML reports are made of: the template's filters, and the scales of their charts.
+
+Charts are placed in percentages, so they fit any width while their text keeps its size.
+"""
+
+import time
+from collections.abc import Iterable
+from math import ceil, floor, log10
+from typing import Literal, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from nextop import __version__
+from nextop.rules.expression import walk
+from nextop.rules.parser import parse_expression
+from nextop.rules.terminals import TERMINALS
+from nextop.wording import duration_text, time_text
+from nextop_trainer.evaluation.gains import Gain
+from nextop_trainer.evaluation.spread import Spread
+from nextop_trainer.experiments.report_setting import Setting
+
+Finding = Literal["better", "worse", "unproven", "same"]
+
+WORST_DRAWN_LOSS = -1.0  # one hopeless rule must not squeeze the others into a dot
+NOTABLY_WORSE = 1.25
+IN_WORDS = {
+    "SPT": "shortest operation first",
+    "LPT": "longest operation first",
+    "SWKR": "least work left first",
+    "MWKR": "most work left first",
+    "LOPR": "fewest steps left first",
+    "MOPR": "most steps left first",
+    "WINQ": "shortest next queue first",
+    "FIFO": "first come, first served",
+    "EDD": "earliest due date first",
+    "CR": "least time per work left first",
+    "WSPT": "shortest for its weight first",
+    "SSPT": "shortest with its changeover first",
+}
+
+
+class Conclusion(NamedTuple):
+    is_gain: bool
+    headline: str
+    details: list[str]
+
+
+class Scale:
+    """From shares to percentages of a chart. It has round ends, and includes zero."""
+
+    def __init__(self, shares: Iterable[float], intervals: int = 4) -> None:
+        drawn = [0.0, *(max(share, WORST_DRAWN_LOSS) for share in shares)]
+        low, high = min(drawn), max(drawn)
+        if high - low < 0.01:
+            low, high = low - 0.005, high + 0.005
+        rough = (high - low) / intervals
+        power = 10.0 ** floor(log10(rough))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
+        self.ticks = [n * step for n in range(floor(low / step), ceil(high / step) + 1)]
+        self.low, self.high = self.ticks[0], self.ticks[-1]
+
+    def at(self, share: float) -> float:
+        return round(100 * min(max((share - self.low) / (self.high - self.low), 0), 1), 2)
+
+
+def finding_of(gain: Gain) -> Finding:
+    if gain.low > 0:
+        return "better"
+    if gain.high < 0:
+        return "worse"
+    return "same" if gain.low == gain.high else "unproven"
+
+
+def percent(share: float) -> str:
+    text = f"{share:+z.1%}" if abs(share) < 1 else f"{share:+,.0%}"
+    return text.replace("+0.0%", "0.0%").replace("-", "\N{MINUS SIGN}")
+
+
+def against(gain: Gain, measure: str, rival: str) -> str:
+    """Such as "4.0% less flow time than SPT (95% interval of the gain: +1.0% to +7.0%)"."""
+    if finding_of(gain) == "same":
+        return f"the same {measure} as {rival}"
+    return (
+        f"{abs(gain.mean):,.1%} {'less' if gain.mean >= 0 else 'more'} {measure} than {rival}"
+        f" (95% interval of the gain: {percent(gain.low)} to {percent(gain.high)})"
+    )
+
+
+def short_name(label: str, stand_in: str) -> str:
+    """A long formula makes no headline."""
+    return label if len(label) <= 20 else stand_in
+
+
+def with_words(label: str) -> str:
+    return f"{label} ({IN_WORDS[label]})" if label in IN_WORDS else label
+
+
+def price_paid(mine: Spread | None, theirs: Spread | None, measure: str, rival: str) -> list[str]:
+    """A sentence, if a better mean leaves the worst-served order clearly worse off."""
+    if mine is None or theirs is None or mine.worst <= NOTABLY_WORSE * theirs.worst:
+        return []
+    return [
+        f"It has a price: the worst order's {measure} is {duration_text(mine.worst)}, against"
+        f" {duration_text(theirs.worst)} by {rival}."
+    ]
+
+
+def terms_of(*expressions: str) -> dict[str, str]:
+    used = {node for text in expressions for node in walk(parse_expression(text))}
+    return {name: terminal.meaning for name, terminal in TERMINALS.items() if name in used}
+
+
+def render(template: str, setting: Setting, conclusion: Conclusion, **values: object) -> str:
+    pages = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "percent": percent,
+        "tick": lambda share: f"{100 * share:+.4g}%".replace("-", "\N{MINUS SIGN}") if share else 0,
+        "duration": duration_text,
+        "finding": finding_of,
+    }
+    return pages.get_template(template).render(
+        setting=setting,
+        conclusion=conclusion,
+        version=__version__,
+        made=time_text(time.time(), setting.zone),
+        **values,
+    )

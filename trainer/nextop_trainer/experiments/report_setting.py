@@ -1,0 +1,118 @@
+"""What a report is about, and what its figures rest on."""
+
+from datetime import tzinfo
+from typing import NamedTuple
+
+from nextop.files.order_files import OrderFile
+from nextop.planning.objectives import Objective, is_about_due_dates
+from nextop.planning.policy import Policy
+from nextop.wording import count_text, duration_text, time_text
+
+_MEASURES: dict[Objective, tuple[str, str]] = {
+    "makespan": ("makespan", "the time until the last order is finished"),
+    "flow_time": ("flow time", "the time from an order's arrival to its completion"),
+    "tardiness": ("tardiness", "how long after its due date an order is finished"),
+    "weighted_flow_time": (
+        "weighted flow time",
+        "the time from an order's arrival to its completion, times the order's weight",
+    ),
+    "weighted_tardiness": (
+        "weighted tardiness",
+        "how long after its due date an order is finished, times the order's weight",
+    ),
+}
+_BUILDERS = {
+    "non_delay": "A free machine starts the best waiting operation at once.",
+    "active": "A machine may stand idle for a better operation (the active builder).",
+    "serial": "Operations are placed one by one, and gaps stay unfilled (the serial builder).",
+}
+_UNDATED = 1e8  # earlier times count from an arbitrary zero
+
+
+class Setting(NamedTuple):
+    file_name: str
+    site: str | None
+    zone: tzinfo
+    source: OrderFile
+    policy: Policy
+    objective: Objective
+    seed: int
+
+    @property
+    def measure(self) -> str:
+        return _MEASURES[self.objective][0]
+
+    @property
+    def definition(self) -> str:
+        return f"{self.measure.capitalize()} is {_MEASURES[self.objective][1]}. Less is better."
+
+    @property
+    def order_measure(self) -> str:
+        """What the figures for single orders are of."""
+        return "tardiness" if is_about_due_dates(self.objective) else "flow time"
+
+    def arrivals(self, count: int, first: float, last: float) -> str:
+        orders = count_text(count, "order")
+        if first == last:
+            return f"{orders}{', all arriving at once' * (count > 1)}"
+        if last < _UNDATED:
+            return f"{orders} that arrived over {duration_text(last - first)}"
+        days = [time_text(time, self.zone)[:10] for time in (first, last)]
+        return f"{orders} of {' to '.join(dict.fromkeys(days))}"
+
+    @property
+    def orders_text(self) -> str:
+        orders = self.source.orders
+        return self.arrivals(len(orders), orders[0].arrival, orders[-1].arrival)
+
+    def assumptions(self) -> list[str]:
+        source, policy = self.source, self.policy
+        steps = [step for order in source.orders for step in order.operations]
+        machines = {name for step in steps for name in step.machines}
+        with_due = sum(order.due is not None for order in source.orders)
+        intake = "as they arrive"
+        if policy.period is not None:
+            intake = f"every {duration_text(policy.period)}"
+        lines = [
+            "Every figure is from a simulation in which the floor does as the rule says. People,"
+            " tools and material are always there. The future is taken to be like these orders.",
+            f"The file has {count_text(len(steps), 'operation')} on"
+            f" {count_text(len(machines), 'machine')}. Orders with a due date:"
+            f" {with_due:,} of {len(source.orders):,}.",
+            f"{_BUILDERS[policy.builder]} New orders are taken in {intake}.",
+            self._floor(machines),
+            self._disturbances(),
+        ]
+        if source.actual_flow_time is not None:
+            lines.append(
+                f"In the shop's own log an order took {duration_text(source.actual_flow_time)} on"
+                " average. The difference from the simulated figures is no gain: the simulation"
+                " knows nothing of waits for people, material or decisions."
+            )
+        return lines
+
+    def _floor(self, machines: set[str]) -> str:
+        facilities = self.source.facilities
+        with_hours = sum(facilities.station(name).calendar is not None for name in machines)
+        parts = [
+            f"{with_hours} of {len(machines)} machines keep working hours."
+            if with_hours
+            else "Machines work around the clock.",
+            facilities.ignored_changeovers(self.source.orders)
+            or f"Changeovers are {'' if facilities.has_changeovers else 'not '}counted.",
+        ]
+        if facilities.transfer:
+            parts.append(f"A move between machines takes {duration_text(facilities.transfer)}.")
+        if facilities.max_wait is not None:
+            parts.append(f"What has waited {duration_text(facilities.max_wait)} goes first.")
+        return " ".join(parts)
+
+    def _disturbances(self) -> str:
+        seen = self.source.disturbances
+        if not (seen.timings or seen.breakdowns):
+            return "Operations take exactly their time in the file, and no machine breaks down."
+        return (
+            f"Resampled runs draw on {count_text(len(seen.timings), 'actual duration')} and"
+            f" {count_text(len(seen.breakdowns), 'breakdown')} from the history. The orders as"
+            " they came are run with planned durations and no breakdowns."
+        )

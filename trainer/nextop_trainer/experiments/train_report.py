@@ -1,0 +1,101 @@
+"""The HTML report of `nextop train`."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from nextop.wording import count_text
+from nextop_trainer.experiments.report_page import Scale, render, terms_of
+from nextop_trainer.experiments.report_setting import Setting
+from nextop_trainer.experiments.train_conclusion import conclude
+from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
+from nextop_trainer.mining.learning_curve import Point
+from nextop_trainer.mining.promotion import Comparison, Evidence
+
+GENERATIONS_WIDTH = 80  # percent; the challenger stands apart, to the right
+CHALLENGER_AT = 94
+
+
+class _Series(NamedTuple):
+    name: str
+    label: str
+    marks: list[tuple[float, float, float]]  # across, down, and the gain; the challenger's last
+
+
+def train_report(task: Assignment, verdict: Verdict, setting: Setting) -> str:
+    evidence = verdict.evidence if isinstance(verdict.evidence, Evidence) else None
+    rivals = _rivals(task, evidence) if evidence else []
+    rules = {"Rule to run": verdict.rule_to_run}
+    if verdict.challenger and verdict.challenger.tree != verdict.rule_to_run.tree:
+        rules["Challenger, not to be run"] = verdict.challenger
+    curve = verdict.curve
+    gains = [gain for each in curve for gain in (each.training_gain, each.held_out_gain) if gain]
+    curve_scale, last = Scale(gains, 5), max(verdict.generations, 1)
+    marked = sorted({1, *(round(last * part / 3) or 1 for part in (1, 2, 3))})
+    return render(
+        "train.html",
+        setting,
+        conclude(task, verdict, setting),
+        verdict=verdict,
+        evidence=evidence,
+        rivals=rivals,
+        scale=Scale(end for _, each in rivals for end in (each.gain.low, each.gain.high)),
+        rules=rules,
+        terms=terms_of(*(rule.text for rule in rules.values())),
+        data=_data_used(task, verdict, setting),
+        curve_scale=curve_scale,
+        series=_series(curve, curve_scale, last) if curve else [],
+        generations=[(_across(each, last), each) for each in marked],
+        is_seeded=task.preset == "default",
+        challenger_at=CHALLENGER_AT,
+    )
+
+
+def _rivals(task: Assignment, evidence: Evidence) -> list[tuple[str, Comparison]]:
+    current, hand = evidence.over_current, evidence.over_best_hand_rule
+    role = "the rule to beat" if task.current else "best standard rule on the older orders"
+    if current.rule == hand.rule:
+        return [("the rule to beat, and the best standard rule", current)]
+    return [(role, current), ("best standard rule on the held-out orders", hand)]
+
+
+def _data_used(task: Assignment, verdict: Verdict, setting: Setting) -> dict[str, str]:
+    evidence = verdict.evidence
+    search = f"{count_text(verdict.generations, 'generation')}, seed {task.seed}"
+    if isinstance(evidence, PaperEvidence):
+        return {
+            "Trained on": f"{count_text(evidence.training_instances, 'state')} of the shop",
+            "Tested on": f"{count_text(evidence.test_instances, 'other state')}",
+            "Search": f"The published method: {search}",
+        }
+    if evidence is None:
+        trained = "The orders in the file" if verdict.challenger else "Nothing"
+        return {"Trained on": trained, "Held out": "Nothing", "Search": search}
+    trained, tested = (
+        setting.arrivals(each.orders, each.first_arrival, each.last_arrival)
+        for each in (evidence.trained_on, evidence.tested_on)
+    )
+    facts = {"Trained on": trained, "Held out": f"{tested}: the newest, kept for the test"}
+    if unused := len(task.orders) - evidence.trained_on.orders - evidence.tested_on.orders:
+        facts["Left out"] = f"The oldest {unused:,}, from before the workload clearly changed"
+    return facts | {"Search": search}
+
+
+def _across(generation: int | None, last: int) -> float:
+    if generation is None:
+        return CHALLENGER_AT
+    return round(2 + (GENERATIONS_WIDTH - 2) * (generation - 1) / max(last - 1, 1), 2)
+
+
+def _series(curve: Sequence[Point], scale: Scale, last: int) -> list[_Series]:
+    def marks(gains: list[float | None]) -> list[tuple[float, float, float]]:
+        return [
+            (_across(point.generation, last), round(100 - scale.at(gain), 2), gain)
+            for point, gain in zip(curve, gains, strict=True)
+            if gain is not None
+        ]
+
+    lines = [
+        _Series("seen", "On what it trained on", marks([each.training_gain for each in curve])),
+        _Series("unseen", "On what was held out", marks([each.held_out_gain for each in curve])),
+    ]
+    return [line for line in lines if line.marks]
