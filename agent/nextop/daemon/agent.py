@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 
 import structlog
 
@@ -53,8 +54,7 @@ class Agent:
         heard += [topics.clock] if config.clock == "events" else []
         heard += [topics.snapshot_acks, topics.trainer_status, *self._gateways.subscriptions]
         self._link = SiteLink(config, heard, health)
-        self._links = [self._link, *self._gateways.links]
-        for link in self._links:
+        for link in (self._link, *self._gateways.links):
             resources.callback(link.close)
         self._offers = OfferBoard(self._link, topics, health)
         self._keeper = Keeper(storage, self._begin_shift, health)
@@ -98,7 +98,7 @@ class Agent:
         self._announce()
         self._answer()
         if keeper.has_room_again:
-            link.rejoin()
+            link.close()
             keeper.carry_on()
         self._is_untidy = keeper.tidy()
         self._work_ahead()
@@ -109,6 +109,9 @@ class Agent:
         self._plans = PlanPublisher(self._link, self._topics, shift.scheduler)
         return shift
 
+    def _links(self) -> list[Link]:
+        return self._link.parts + self._gateways.links
+
     def _wait(self) -> None:
         rest = 0.0 if self._is_untidy else self._next_look - time.monotonic()
         if self._may_plan():
@@ -116,7 +119,7 @@ class Agent:
         if self._web is not None:
             rest = min(rest, self._web.seconds_until_work())
         self._health.quiet.set()
-        Link.wait(self._links, rest)
+        Link.wait(self._links(), rest)
         self._health.quiet.clear()
 
     def _start_publishing(self) -> None:
@@ -144,20 +147,22 @@ class Agent:
                 __version__,
                 problems=list(problems.values()),
                 silent=sorted(scheduler.silent),
-                instance=self._link.instance,
+                instance=self._link.roll_call.instance,
             )
             self._link.publish(self._topics.agent_status, encode(status), retain=True)
 
     def _answer(self) -> None:
-        link = self._link
+        link, answered = self._link, []
         while len(self._answers) > (0 if link.is_up else ANSWERS_KEPT_BACK):
             message, results = self._answers.popleft()
             for result in results:
                 self._health.counts[result.status] += 1
                 link.publish(self._topics.results, encode(result))
             if message is not None:
-                for each in self._links:
-                    each.acknowledge(message)
+                answered.append(message)
+        if answered:
+            for each in (link, *self._gateways.links):
+                each.acknowledge(*answered)
 
     def _may_plan(self) -> bool:
         return self._link.is_up and not self._keeper.shift.is_suspended
@@ -168,7 +173,7 @@ class Agent:
             shift.is_plan_stale = False
             self._plans.mark_stale()
         if self._may_plan():
-            self._plans.work(lambda: Link.wait(self._links, 0))
+            self._plans.work(partial(Link.wait, self._links(), 0))
         if self._web is not None:
             self._web.work(shift.scheduler, self._plans.latest)
 

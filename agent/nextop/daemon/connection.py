@@ -8,6 +8,8 @@ import select
 import socket
 import time
 from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -46,6 +48,15 @@ class Message(NamedTuple):
     connection: int = 0  # its `mid` means nothing on any other
 
 
+@dataclass(slots=True)
+class Progress:
+    """Counts of publishes."""
+
+    given: int = 0
+    sent: int = 0
+    confirmed: int = 0
+
+
 class Connection:
     def __init__(self, settings: Mqtt, identity: Identity, version: MQTTProtocolVersion) -> None:
         self.accepted = False
@@ -53,12 +64,12 @@ class Connection:
         self.failure: str | None = None
         self.number = next(_numbers)
         self.version = version
+        self.progress = Progress()
         self._settings = settings
         self._identity = identity
         self._inbox_bytes = 0
         self._inbox: list[Message] = []
         self._outbox: deque[Message] = deque()  # with a mid: to acknowledge; without: to publish
-        self._in_flight = 0
         self._window = _MOST_IN_FLIGHT
         self._client = self._make_client(version)
         secure(self._client, settings)
@@ -110,7 +121,7 @@ class Connection:
 
     @property
     def is_drained(self) -> bool:
-        return not self._outbox and not self._in_flight
+        return not self._outbox and self.progress.confirmed == self.progress.sent
 
     def poll(self, timeout: float) -> list[Message]:
         """Wait up to `timeout` for traffic, then take what has already come."""
@@ -124,7 +135,8 @@ class Connection:
             if not (readable or unread):
                 break
             self._read()
-            self._flush()
+            if self._outbox:
+                self._flush()
             if self._inbox_bytes > MAX_BATCH_BYTES:
                 break
             timeout = 0
@@ -135,9 +147,10 @@ class Connection:
         messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
         return messages
 
-    def send(self, message: Message) -> None:
-        """Publish a message, or acknowledge one that was received, strictly in turn."""
-        self._outbox.append(message)
+    def send(self, *messages: Message) -> None:
+        """Publish messages, or acknowledge those that were received, strictly in turn."""
+        self._outbox += messages
+        self.progress.given += sum([not message.mid for message in messages])
         self._flush()
 
     def close(self) -> None:
@@ -156,13 +169,25 @@ class Connection:
             self._client.disconnect()
 
     def _flush(self) -> None:
-        while self._outbox and (self._outbox[0].mid or self._in_flight < self._window):
-            message = self._outbox.popleft()
+        outbox, progress = self._outbox, self.progress
+        is_run = len(outbox) > 1
+        if is_run:
+            self._cork(True)
+        while outbox and (outbox[0].mid or progress.sent - progress.confirmed < self._window):
+            message = outbox.popleft()
             if message.mid:
                 self._client.ack(message.mid, message.qos)
             else:
-                self._in_flight += 1
+                progress.sent += 1
                 self._client.publish(message.topic, message.payload, message.qos, message.retained)
+        if is_run:
+            self._cork(False)
+
+    def _cork(self, is_on: bool) -> None:
+        """On Linux, a run of small packets goes as one, and so wakes the broker once."""
+        if (sock := self.socket) is not None and hasattr(socket, "TCP_CORK"):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
 
     def _on_connect(
         self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
@@ -193,7 +218,7 @@ class Connection:
         self._inbox.append(Message(message.topic, payload, bool(message.retain), *delivery))
 
     def _on_publish(self, *_: Any) -> None:
-        self._in_flight -= 1
+        self.progress.confirmed += 1
 
 
 def _send_without_delay(client: paho.Client, _: Any, sock: Any) -> None:

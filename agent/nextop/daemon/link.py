@@ -9,7 +9,7 @@ import structlog
 from paho.mqtt import client as paho
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.connection import Connection, Identity, Message
+from nextop.daemon.connection import Connection, Identity, Message, Progress
 
 log = structlog.get_logger()
 
@@ -42,8 +42,8 @@ class Link:
         self._broker = f"{settings.host}:{settings.port}"
 
     @property
-    def is_connected(self) -> bool:
-        return self._connection is not None
+    def progress(self) -> Progress:
+        return Progress() if self._connection is None else self._connection.progress
 
     @property
     def is_up(self) -> bool:
@@ -90,33 +90,36 @@ class Link:
         if self._connection is not None and self._connection.accepted:
             self._connection.send(Message(topic, payload, retain, qos=qos))
 
-    def acknowledge(self, message: Message) -> None:
-        connection = self._connection
-        if connection is not None and message.qos and message.connection == connection.number:
-            connection.send(message)
-
-    def switch_to(self, identity: Identity) -> None:
-        self.close()
-        self.identity, self._deadline = identity, 0.0
+    def acknowledge(self, *messages: Message) -> None:
+        if (connection := self._connection) is not None:
+            connection.send(*[m for m in messages if m.qos and m.connection == connection.number])
 
     def close(self) -> None:
         """Leave cleanly. The broker then sends no will, so it is published here."""
-        connection = self._connection
-        if connection is None:
-            return
         if self.identity.will is not None:
             self.publish(*self.identity.will, retain=True)
+        self._drain()
+        if self._connection is not None and self._connection.is_drained:
+            self._connection.close()
+        self._abandon()
+
+    def _drain(self) -> None:
         deadline = time.monotonic() + FAREWELL_SECONDS
-        while not (connection.is_drained or connection.failure) and time.monotonic() < deadline:
+        while (connection := self._connection) and time.monotonic() < deadline:
+            if connection.is_drained or connection.failure:
+                return
             connection.poll(0.05)  # what arrives now stays unacknowledged, and comes again
-        if connection.is_drained:
-            connection.close()
-        else:
-            connection.abandon()
-        self._connection = None
+
+    def _abandon(self) -> None:
+        if self._connection is not None:
+            self._connection.abandon()
+        self._connection, self._deadline = None, 0.0
 
     def _note_up(self) -> None:
         log.info("connected", broker=self._broker)
+        self._forgive()
+
+    def _forgive(self) -> None:
         self._retry_after = FIRST_RETRY_SECONDS
         self._complaints.clear()
         self.failure = None
@@ -135,13 +138,10 @@ class Link:
         return self._connection
 
     def _drop(self, connection: Connection, failure: str) -> None:
-        connection.abandon()
-        self._connection = None
+        self._abandon()
         self._refusals = 0 if connection.accepted else self._refusals + 1
-        if self._refusals % len(self._versions) == 0:
+        if self._refusals % len(self._versions) == 0:  # or else try the older protocol at once
             self._retry_later(failure)
-        else:
-            self._deadline = 0.0  # try the older protocol at once
 
     def _retry_later(self, failure: str) -> None:
         self.failure = failure
