@@ -12,6 +12,7 @@ import pytest
 from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.errors import StorageError
+from nextop.health import Health
 from nextop.historian import salvage
 from nextop.historian.damage import unpack
 from nextop.historian.database import open_database
@@ -84,9 +85,9 @@ def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(origi
                 db.conn.execute("DELETE FROM offers")
             memory = Historian(stand_in(db.conn))
     assert not is_corruption(locked.value)
-    scheduler = resume_scheduler(desk.config, memory)
+    scheduler = resume_scheduler(desk.config, memory, Health())
     assert (progress(scheduler.shop), scheduler.rule.version) == (original.progress, 4)
-    intake = Intake(desk.config, scheduler, memory)
+    intake = Intake(desk.config, scheduler, memory, Health())
     twin = SimpleNamespace(config=desk.config, historian=memory, scheduler=scheduler, intake=intake)
     for each in (desk, twin):
         Floor(each, Random(3), original.now).run(20)

@@ -132,12 +132,12 @@ def test_size_bounds_the_file_and_a_lower_limit_shrinks_it(desk):
 
 def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(desk):
     site = Site(desk, has_trainer=False, megabytes=1)
-    for _ in range(60):
+    for _ in range(150):
         site.floor.order()
     site.run(5)
     assert site.health.problems == {}
     site.run(200)
-    assert list(site.health.problems) == ["unsynced history dropped"]
+    assert list(site.health.problems) == ["history_dropped"]
     assert site.number("SELECT sum(length(chunk)) FROM outbox") <= 250_000
     outbox = desk.historian.outbox
     numbers = [read_chunk(outbox.payload(key)).snapshot.number for key in outbox.oldest(-1)]
@@ -150,7 +150,7 @@ def test_open_orders_stay_even_when_they_alone_are_over_the_size(desk):
     for number in range(30):
         desk.order(f"long-{number}", *[("saw", 1)] * 900)
     site.wait(60)
-    assert list(site.health.problems) == ["historian too large"]
+    assert list(site.health.problems) == ["historian_too_large"]
     desk.restart()
     assert len(desk.scheduler.shop.jobs) == site.number("SELECT count(*) FROM orders") == 30
 

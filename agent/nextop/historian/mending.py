@@ -70,7 +70,7 @@ def _replay(sql: sqlite3.Connection, facilities: Facilities, last: int) -> tuple
         start, shop = row[0], restore_shop(decode_checkpoint(row[1]), facilities)
     query = "SELECT body, clock FROM events WHERE seq > ? ORDER BY seq"
     for body, clock in sql.execute(query, (start,)):
-        with suppress(MessageError):
+        with suppress(MessageError, LookupError, TypeError, ValueError):
             apply_event(shop, decode_event(body), clock)
             applied += 1
     return shop, start + applied == last

@@ -98,12 +98,12 @@ class Retention:
         ).fetchone()
         if is_too_large and horizon is None:
             self._health.report(
-                "historian too large",
+                "historian_too_large",
                 f"the open orders and their latest events alone take more than"
                 f" {self._settings.megabytes:g} MB; raise retention.megabytes",
             )
         elif not is_too_large:
-            self._health.clear("historian too large")
+            self._health.clear("historian_too_large")
         if horizon is None or not (is_too_large or horizon <= old_event):
             return False
         log.info("dropping history", before_event=horizon, cause="size" if is_too_large else "age")
@@ -112,7 +112,7 @@ class Retention:
 
     def _report_unsynced(self) -> None:
         self._health.report(
-            "unsynced history dropped",
+            "history_dropped",
             "history that no trainer has received was dropped to keep within the retention limits;"
             " start the trainer, raise the limits, or set snapshots: off",
             REPORT_SECONDS,

@@ -3,6 +3,7 @@
 from nextop.shop import orders
 
 MAX_PAYLOAD_BYTES = 1_000_000
+MAX_CHUNK_BYTES = 64_000_000  # an order with the longest route and the most machines fits
 MAX_UNPACKED_BYTES = 256_000_000  # of a stored checkpoint or chunk, or a workbook
 MAX_NESTING = 32
 MAX_NAME_LENGTH = 200

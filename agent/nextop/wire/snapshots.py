@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
-from nextop.errors import MessageError
+from nextop.errors import MessageError, quoted
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.planning.settings import Interval
@@ -20,6 +20,7 @@ from nextop.shop.orders import Order
 from nextop.shop.records import JobRecord, MachineRecord, ShopRecord, record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.wire import limits
+from nextop.wire import snapshot_checks as checks
 from nextop.wire.messages import RuleMessage, encode
 
 FORMAT = 1
@@ -94,41 +95,41 @@ def join_shop(chunks: list[Chunk]) -> Shop:
     machines = [machine for chunk in chunks for machine in chunk.machines]
     jobs = [job for chunk in chunks for job in chunk.jobs]
     facilities = next((each for chunk in chunks for each in chunk.facilities), PLAIN)
-    return restore_shop(ShopRecord(header.ts, header.orders_received, machines, jobs), facilities)
+    record = ShopRecord(header.ts, header.orders_received, machines, jobs)
+    checks.check_shop(record)
+    return restore_shop(record, facilities)
 
 
 def read_chunk(payload: bytes) -> Chunk:
+    if len(payload) > limits.MAX_CHUNK_BYTES:
+        raise MessageError(
+            f"payload: {len(payload)} bytes is over the limit of {limits.MAX_CHUNK_BYTES}"
+        )
     try:
         version = msgspec.json.decode(payload, type=_Versioned).format
         if version != FORMAT:
-            raise MessageError(f"format: {version} is not known; upgrade the trainer")
+            raise MessageError(f"format: {quoted(version)} is not known; upgrade the trainer")
         chunk = msgspec.json.decode(payload, type=Chunk)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise MessageError(f"payload: not a snapshot ({error})") from None
+        raise MessageError(f"payload: not a snapshot ({error!s:.200})") from None
     if not 1 <= chunk.part <= chunk.parts:
         raise MessageError(f"part: {chunk.part} is not one of 1 to {chunk.parts}")
-    for record in chunk.orders:
-        _check_order(record.order)
-    for job in chunk.jobs:
-        _check_order(job.order)
-        if not 0 <= job.done < len(job.order.operations):
-            raise MessageError(f"jobs: order {job.order.name!r} has no step {job.done + 1}")
+    _check_values(chunk)
     return chunk
 
 
-def _check_order(order: Order) -> None:
-    """The compiled simulator trusts its input, so nothing malformed may reach it."""
-    durations = [d for operation in order.operations for d in operation.machines.values()]
-    durations += [operation.transfer or 0.0 for operation in order.operations]
-    times = [order.arrival, order.due or 0.0, order.release or 0.0]
-    if not (
-        order.operations
-        and all(operation.machines for operation in order.operations)
-        and all(0 <= duration <= limits.MAX_DURATION for duration in durations)
-        and all(0 <= time <= limits.LATEST_TIME for time in times)
-        and 0 < order.weight <= limits.MAX_WEIGHT
-    ):
-        raise MessageError(f"orders: {order.name!r} has an empty route or a value out of range")
+def _check_values(chunk: Chunk) -> None:
+    checks.check_lengths("snapshot.ts", [chunk.snapshot.ts])
+    for record in chunk.orders:
+        checks.check_order(record.order)
+    for job in chunk.jobs:
+        checks.check_job(job)
+    for machine in chunk.machines:
+        checks.check_machine(machine)
+    for facilities in chunk.facilities:
+        checks.check_facilities(facilities)
+    checks.check_lengths("timings", (n for t in chunk.timings for n in (t.planned, t.actual)))
+    checks.check_times("breakdowns", (n for b in chunk.breakdowns for n in (b.start, b.end)))
 
 
 def _pack(sections: dict[str, list[Any]]) -> Iterator[dict[str, list[Any]]]:

@@ -21,6 +21,7 @@ log = structlog.get_logger()
 QUIET_SECONDS = 1.0
 LONGEST_DELAY_SECONDS = 30.0
 RETRY_SECONDS = 300.0
+TRIM_SECONDS = 5.0
 
 
 class Coach:
@@ -32,7 +33,7 @@ class Coach:
         self._rules = rules
         self._gym = gym
         self._running: tuple[Contest, Future[Verdict]] | None = None
-        self._last_news = 0.0
+        self._last_news = self._next_trim = 0.0
         self._due_since: float | None = None
         self._failure = (0.0, "")  # when to try again, and what went wrong
         self.state, self.detail = "waiting", ""
@@ -41,6 +42,8 @@ class Coach:
         self._last_news = time.monotonic()
 
     def step(self) -> None:
+        if time.monotonic() >= self._next_trim and not self._snapshots.trim(self._config):
+            self._next_trim = time.monotonic() + TRIM_SECONDS
         if self._running is not None:
             if not self._running[1].done():
                 return
@@ -91,6 +94,9 @@ class Coach:
         snapshots = store.latest_snapshots(
             settings.paper.window if settings.preset == "paper" else 1
         )
+        if not snapshots:
+            self._failure = time.monotonic() + RETRY_SECONDS, "no usable snapshot"
+            return
         site = snapshots[-1].site
         orders = store.latest_orders(settings.window)
         task = Assignment(

@@ -6,12 +6,22 @@ import zlib
 from typing import NamedTuple
 
 import msgspec
+import structlog
 from msgspec.structs import astuple
 
+from nextop.config.schema import Config
+from nextop.errors import MessageError
+from nextop.historian.damage import unpack
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
+from nextop_trainer.service.trimming import trim
+
+log = structlog.get_logger()
+
+KEPT_OF_REFUSED = 2000  # bytes
+MOST_SKIPPED = 20
 
 
 class Snapshot(NamedTuple):
@@ -49,13 +59,15 @@ class SnapshotStore:
         self._sql.executemany(
             "INSERT INTO breakdowns VALUES (?, ?, ?)", map(astuple, chunk.breakdowns)
         )
-        if len(self._parts_of(key)) == chunk.parts:
-            self._sql.execute("INSERT OR IGNORE INTO snapshots VALUES (NULL, ?, ?, ?)", key)
+        if len(self._parts_of(key)) == chunk.parts:  # one that takes another's key is the newer
+            self._sql.execute(
+                "REPLACE INTO snapshots VALUES (?, ?, ?, ?)", (self.whole_snapshots() + 1, *key)
+            )
 
     def refuse(self, payload: bytes, reason: str, received: float) -> None:
         self._sql.execute(
             "INSERT OR IGNORE INTO refused VALUES (NULL, ?, ?, ?, ?)",
-            (received, reason, hashlib.sha256(payload).digest(), payload),
+            (received, reason, hashlib.sha256(payload).digest(), payload[:KEPT_OF_REFUSED]),
         )
 
     def whole_snapshots(self) -> int:
@@ -83,13 +95,26 @@ class SnapshotStore:
 
     def latest_snapshots(self, count: int) -> list[Snapshot]:
         """Oldest first, with every machine up: a rule is not trained for a passing breakdown."""
+        found: list[Snapshot] = []
         query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?"
-        return [self._load(key) for key in reversed(self._sql.execute(query, (count,)).fetchall())]
+        for key in self._sql.execute(query, (count + MOST_SKIPPED,)).fetchall():
+            try:
+                found.insert(0, self._load(key))
+            except MessageError as error:
+                log.warning("a snapshot is passed over", number=key[1], reason=str(error))
+            if len(found) == count:
+                break
+        return found
+
+    def trim(self, config: Config) -> bool:
+        return trim(self._sql, config)
 
     def _load(self, key: tuple[str, int, float]) -> Snapshot:
         fetch = "SELECT chunk FROM chunks WHERE seq = ?"
         packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in self._parts_of(key)]
-        chunks = [read_chunk(zlib.decompress(each)) for each in packed]
+        chunks = [read_chunk(unpack(each)) for each in packed]
+        if not chunks or len(chunks) != chunks[0].parts:
+            raise MessageError("parts: some are missing")
         shop = join_shop(chunks)
         for machine in shop.machines.values():
             if machine.down_since is not None:
@@ -98,7 +123,9 @@ class SnapshotStore:
 
     def _parts_of(self, key: tuple[str, int, float]) -> list[int]:
         query = (
-            "SELECT max(seq) FROM chunks WHERE source = ? AND snapshot = ? AND clock = ?"
+            "WITH own AS (SELECT seq, part, parts FROM chunks"
+            " WHERE source = ? AND snapshot = ? AND clock = ?)"
+            " SELECT max(seq) FROM own WHERE parts = (SELECT parts FROM own ORDER BY seq DESC)"
             " GROUP BY part ORDER BY part"
         )
         return [seq for (seq,) in self._sql.execute(query, key)]

@@ -1,0 +1,109 @@
+import json
+import threading
+import zlib
+from contextlib import closing
+from random import Random
+
+import pytest
+from click.testing import CliRunner
+
+from nextop.cli.main import main
+from nextop.historian.database import open_database
+from nextop_trainer.service.schema import migrations
+from tests.support.desk import Desk
+from tests.support.history import Floor, query
+
+
+@pytest.fixture
+def backup(tmp_path):
+    (tmp_path / "c.yaml").write_text("site: s\ndata_dir: .\n")
+    command = ["backup", "--config", str(tmp_path / "c.yaml")]
+    return lambda *words: CliRunner().invoke(main, [*command, *map(str, words)])
+
+
+def test_a_backup_taken_under_constant_writes_starts_an_agent(backup, tmp_path):
+    stop, writing = threading.Event(), threading.Event()
+
+    def write():
+        with closing(Desk(tmp_path)) as desk:
+            floor = Floor(desk, Random(1))
+            floor.run(100)
+            while not stop.is_set():
+                floor.run(1)
+                writing.set()
+
+    writer = threading.Thread(target=write)
+    writer.start()
+    writing.wait(60)
+    done = backup(tmp_path / "copy" / "s.historian.db")
+    stop.set()
+    writer.join()
+    assert (done.exit_code, len(list((tmp_path / "copy").iterdir()))) == (0, 1)
+    with closing(Desk(tmp_path / "copy")) as desk:
+        stored = {name for (name,) in desk.rows("SELECT name FROM orders WHERE status = 'open'")}
+        assert set(desk.scheduler.shop.jobs) == stored
+        assert desk.scheduler.shop.orders_received > 100
+        assert desk.rows("PRAGMA auto_vacuum") == [(2,)]
+
+
+def test_a_folder_gets_a_dated_copy_of_each_database(backup, desk, tmp_path):
+    with open_database(desk.config.trainer_path, migrations):
+        assert "must be a folder" in backup(tmp_path / "one.db").stderr
+        assert backup(tmp_path / "new folder").exit_code == 0
+    names = sorted(path.name.rsplit(".", 2)[0] for path in (tmp_path / "new folder").iterdir())
+    assert names == ["s.historian", "s.trainer"]
+
+
+def test_nothing_is_overwritten_unasked_and_never_a_daemons_own_file(backup, desk, tmp_path):
+    (copy := tmp_path / "copy.db").write_text("precious")
+    assert "already exists" in backup(copy).stderr
+    assert copy.read_text() == "precious"
+    assert backup(copy, "--force").exit_code == 0
+    assert query(copy, "SELECT count(*) FROM rules") == [(1,)]
+    assert "own database" in backup(desk.config.historian_path, "--force").stderr
+
+
+def test_a_damaged_file_gives_no_backup_and_is_not_restored(backup, desk, tmp_path):
+    Floor(desk, Random(1)).run(20)
+    backup(copy := tmp_path / "copy.db")
+    desk.close()
+    for path in (desk.config.historian_path, copy):
+        path.write_bytes(path.read_bytes()[:-20_000] + bytes(20_000))
+    before = desk.config.historian_path.read_bytes()
+    for refusal in (backup(tmp_path / "out"), backup("--restore", copy)):
+        assert (refusal.exit_code, "malformed" in refusal.stderr) == (1, True)
+    assert (list((tmp_path / "out").iterdir()), desk.config.historian_path.read_bytes()) == (
+        [],
+        before,
+    )
+
+
+def test_a_restore_waits_for_the_agent_to_stop_and_keeps_what_it_replaces(backup, desk, tmp_path):
+    desk.order("A", ("saw", 1))
+    backup(copy := tmp_path / "copy.db")
+    desk.order("B", ("saw", 1))
+    assert "in use by another nextop process" in backup("--restore", copy).stderr
+    desk.close()
+    assert "named for the site 't'" in backup("--restore", _named(copy, "t.historian.db")).stderr
+    replaced = json.loads(backup("--restore", copy, "--json").stdout)["replaced"]
+    desk.restart()
+    assert list(desk.scheduler.shop.jobs) == ["A"]
+    assert query(replaced, "SELECT count(*) FROM orders") == [(2,)]
+
+
+def _named(path, name):
+    path.with_name(name).write_bytes(path.read_bytes())
+    return path.with_name(name)
+
+
+def test_with_no_database_there_is_a_clear_error(backup):
+    assert "no daemon has run here" in backup().stderr
+
+
+def test_a_late_acknowledgement_of_another_chunk_with_the_same_key_removes_nothing(desk):
+    Floor(desk, Random(1)).run(2, seconds=600)
+    outbox = desk.historian.outbox
+    outbox.acknowledge((1, 1), 0.0, zlib.crc32(b"from before the restore"))
+    assert outbox.oldest(1) == [(1, 1)]
+    outbox.acknowledge((1, 1), 0.0, zlib.crc32(outbox.payload((1, 1))))
+    assert outbox.oldest(1) == []
