@@ -51,13 +51,13 @@ def test_status_follows_a_real_agent_and_never_disturbs_it(plant, tmp_path):
 def test_status_shows_problems_and_silent_machines_as_text(plant, open_site):
     site = open_site(mqtt={"port": plant.port})
     site.order("A", ("saw", 60), ts=T)
-    problem = {"kind": "disk", "detail": "full\x1b]0;title\x07", "since": T}
+    problem = {"kind": "disk_full", "detail": "full\x1b]0;title\x07", "since": T}
     up = {"status": "up", "problems": [problem], "silent": ["saw"]}
     plant.watcher.send("status/agent", up, retain=True)
     plant.watcher.send("status/trainer", b"unreadable", retain=True)
     text = site.says("status")
-    assert r"disk, since 2026-03-02 06:00:00 UTC: full\x1b]0;title\x07" in text
-    assert "saw silent" in text
+    assert r"disk_full, since 2026-03-02 06:00:00 UTC: full\x1b]0;title\x07" in text
+    assert "saw silent - ? 1" in text
     assert "Trainer no status" in text
 
     site.edit_file(data_dir="elsewhere")

@@ -13,6 +13,7 @@ from nextop.config.schema import Config
 from nextop.errors import NextopError
 from nextop.historian.overview import MachineOverview, Operation, Overview, read_overview
 from nextop.historian.reading import is_in_use, look_into
+from nextop.web.vitals import GRAVE_PROBLEMS
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wording import count_text, duration_text, time_text
 
@@ -24,7 +25,7 @@ class _Source(Struct):
 
 class _Report(Struct):
     site: str
-    live: bool  # whether the agent is up, and so whether there are offers
+    live: bool  # whether the agent is up and writing, so that the stored offers are its real ones
     broker: _Source
     historian: _Source
     agent: Status | None
@@ -52,17 +53,19 @@ def status(config_path: Path, as_json: bool) -> None:
 def _gather(config: Config) -> _Report:
     heard, path = hear_status(config), config.historian_path
     agent = heard.agent if heard.agent and heard.agent.status == "up" else None
+    # An agent that cannot write goes on from memory, or stops offering.
+    is_live = agent is not None and not any(each.kind in GRAVE_PROBLEMS for each in agent.problems)
     shop, failure = None, None
     try:
         with look_into(path) as historian:
             wall_time = time.time() if config.clock == "wall" else None
             silent = agent.silent if agent else []
-            shop = read_overview(historian, wall_time, config.machine_names(), silent, bool(agent))
+            shop = read_overview(historian, wall_time, config.machine_names(), silent, is_live)
     except NextopError as error:
         failure = str(error)
     return _Report(
         config.site,
-        agent is not None,
+        is_live,
         _Source(f"{config.mqtt.host}:{config.mqtt.port}", heard.failure),
         _Source(str(path), failure),
         heard.agent,
@@ -94,10 +97,10 @@ def _text(report: _Report, config: Config) -> str:
 
 def _links(report: _Report, zone: tzinfo) -> list[tuple[str, str]]:
     broker, agent = report.broker, report.agent
-    here = ""
-    if report.agent_runs_here and not report.live:
+    here, is_up = "", agent is not None and agent.status == "up"
+    if report.agent_runs_here and not is_up:
         here = "; one runs on this host, but may be cut off from the broker"
-    elif report.agent_runs_here is False and report.live:
+    elif report.agent_runs_here is False and is_up:
         here = "; but none runs on this historian, so the machines below may be out of date"
     elif report.agent_runs_here is False and broker.failure:
         here = "; none runs on this host"

@@ -18,7 +18,7 @@ _BY_PLAN = (
 _DISAGREES = (
     "The replay disagrees with the record, so it does not show why this offer was made. The"
     " builder, calendars, changeovers, transfer time or max_wait may have been changed since, or"
-    " the clock set back."
+    " another machine's offer of that time is no longer on record."
 )
 
 
@@ -66,7 +66,9 @@ class Explainer:
         last = self.past.latest(moment.after_decision, 1, machine=name)
         standing = self._standing(moment, name, order)
         running = moment.shop.machine(name).running
-        if running and not (last and last[0].order == running.order.name):
+        was_offered = [(each.order, each.step) for each in last]
+        is_known = bool(last) or self.past.is_complete
+        if running and is_known and was_offered != [(running.order.name, running.done + 1)]:
             standing.reasons.insert(1, "The floor chose that order: it was not the last offer.")
         return [standing, *(self.decision(each, order) for each in last)]
 

@@ -75,11 +75,13 @@ class Past:
     def at_time(self, time: float) -> Moment:
         """A whole second includes its fractions, which printed times leave out."""
         end = time + 0.999999 if time == int(time) else time
-        event, decision = self._last_by("events", end), self._last_by("decisions", end)
+        event = self._last_up_to("events", "clock", end)
+        decision = self._last_up_to("decisions", "after_event, clock", event, end)
         if self._historian.events.clock_of(event) is None:
             raise StorageError("the historian has no event that early")
         shop = self._shop(event, None)
-        shop.advance(max(time, shop.now, *(each.at for each in self.latest(decision, 1))))
+        since = [each.at for each in self.latest(decision, 1) if each.after_event == event]
+        shop.advance(max(time, shop.now, *since))
         return Moment(shop, event, decision, self._offers(shop, decision))
 
     def at_decision(self, decision: Recorded) -> Moment:
@@ -112,6 +114,11 @@ class Past:
             if is_older:
                 break
         return [rule for _, rule in sorted(found, key=lambda each: each[0])]
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether nothing has been trimmed yet."""
+        return self._span("events")[0] == self.first_decision == 1
 
     @property
     def follows_plan(self) -> bool:
@@ -160,15 +167,15 @@ class Past:
         first, last = self._sql.execute(query).fetchone()
         return first or 1, last or 0
 
-    def _last_by(self, table: str, time: float) -> int:
+    def _last_up_to(self, table: str, columns: str, *limit: float) -> int:
         """By bisection, since years of rows have no index on their time."""
         first, last = self._span(table)
-        query = f"SELECT clock FROM {table} WHERE seq >= ? ORDER BY seq LIMIT 1"
+        query = f"SELECT {columns} FROM {table} WHERE seq >= ? ORDER BY seq LIMIT 1"
 
-        def clock(seq: int) -> float:
-            return float(self._sql.execute(query, (seq,)).fetchone()[0])
+        def values(seq: int) -> tuple[float, ...]:
+            return tuple(self._sql.execute(query, (seq,)).fetchone())
 
-        return first + bisect_right(range(first, last + 1), time, key=clock) - 1
+        return first + bisect_right(range(first, last + 1), limit, key=values) - 1
 
 
 def _round(decision: Recorded) -> tuple[object, ...]:

@@ -1,6 +1,7 @@
 """Looking into a historian from outside, without getting in its agent's way."""
 
 import os
+import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +11,21 @@ import msgspec
 
 from nextop.errors import StorageError
 from nextop.historian.database import read_database
+from nextop.historian.decision_log import DecisionLog
+from nextop.historian.event_log import EventLog
+from nextop.historian.order_tables import OrderTables
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
+
+
+class _Reader(Historian):
+    """Only the parts that every format has."""
+
+    def __init__(self, sql: sqlite3.Connection) -> None:
+        self.sql = sql
+        self.events = EventLog(sql)
+        self.orders = OrderTables(sql)
+        self.decisions = DecisionLog(sql)
 
 
 @contextmanager
@@ -29,7 +43,7 @@ def look_into(path: Path, one_view: bool = True) -> Iterator[Historian]:
         if one_view:
             db.begin()
         try:
-            yield Historian(db.conn)
+            yield _Reader(db.conn)
         except (msgspec.DecodeError, zlib.error) as error:
             raise StorageError(f"{path} holds a damaged record: {error}") from None
 
