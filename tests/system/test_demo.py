@@ -1,14 +1,18 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.support.plant import eventually
+from tests.support.desk import created
+from tests.support.plant import Watcher, eventually
+from tests.support.site import fetch
 
 
 def start_demo(path, *arguments):
@@ -48,3 +52,32 @@ def test_a_stopped_demo_leaves_no_process(mosquitto, stop):
     assert first_line.startswith("Started Mosquitto")
     assert len(children) == 3
     eventually(lambda: all(map(is_gone, children)), 10)
+
+
+def test_the_watched_demo_serves_its_page_learns_and_takes_a_users_events_until_ctrl_c(mosquitto):
+    command = [sys.executable, "-m", "nextop", "demo", "--watch"]
+    command += ["--orders", "150", "--seconds", "1", "--speed", "3000"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, **pipes) as demo:
+        try:
+            story = ""
+            while "The shop now runs" not in story:
+                story += (line := demo.stdout.readline())
+                assert line, story
+            children = psutil.Process(demo.pid).children(recursive=True)
+            address = re.search(r"http://127.0.0.1:\d+/", story)[0]
+            config = Path(re.search(r"--config (\S+)", story)[1])
+            assert config.exists()
+            with closing(Watcher(int(re.search(r"-p (\d+)", story)[1]), "demo")) as user:
+                user.send("orders", b"not an order")
+                user.send("orders", created("mine", ("saw", 60), ("my-own", 60), expedite=True))
+                user.until("machines/my-own/next", order="mine")
+            eventually(lambda: "Rule v1" in fetch(address).text("rule"), 300)
+            assert "in simulation" in fetch(address).text("rule")
+            assert "per order" in fetch(address).text("flow_time")
+        finally:
+            demo.send_signal(signal.SIGINT)
+            rest = demo.communicate(timeout=60)[0]
+    assert demo.returncode == 0, rest
+    assert all(map(is_gone, children))
+    assert not config.parent.exists()

@@ -106,7 +106,7 @@ def _draw(
     flagged = click.get_current_context().params["timezone"]
     zone, count = ZoneInfo(flagged or (config or Config()).timezone), len(source.orders)
     heading = [
-        f"{count_text(count, 'order')} by the rule {shortened(rule.label, 90)}",
+        f"{count_text(count, 'order')} by the rule {shortened(' '.join(rule.label.split()), 90)}",
         f"Makespan {duration(measures.makespan)}. An order's mean flow time is"
         f" {duration(measures.flow_time / count)}, and its mean tardiness"
         f" {duration(measures.tardiness / count)}.",

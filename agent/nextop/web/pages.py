@@ -3,7 +3,7 @@
 import threading
 import time
 import zlib
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from nextop import __version__
@@ -52,6 +52,7 @@ class Pages:
             self._templates.get_template(name)  # compiling cannot be paced, so it is done first
         self._painter = ThreadPoolExecutor(1, "page")
         self._lock = threading.Lock()
+        self._is_closed = False
         self._jobs: dict[Key, Future[Drawn | None]] = {}
         self._drawn: dict[Key, Drawn] = {}
         self._fresh_until = 0.0
@@ -60,13 +61,17 @@ class Pages:
         self._news: object = None
 
     def close(self) -> None:
-        self._painter.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._is_closed = True
+            self._painter.shutdown(wait=False, cancel_futures=True)
 
     def get(self, key: Key) -> Drawn | None:
         """None for an unknown machine. Raises `TimeoutError` if the loop does not answer."""
         if time.monotonic() < self._fresh_until and (drawn := self._drawn.get(key)):
             return drawn
         with self._lock:
+            if self._is_closed:
+                raise CancelledError
             self._jobs = {key: job for key, job in self._jobs.items() if not job.done()}
             if key not in self._jobs:
                 self._jobs[key] = self._painter.submit(self._bring_up_to_date, key)

@@ -1,6 +1,5 @@
 """A whole schedule as one file, for `nextop plan --gantt`."""
 
-import re
 from datetime import tzinfo
 from math import ceil
 
@@ -20,7 +19,6 @@ NARROWEST, WIDEST = 1200, 16_000
 PIXELS_AN_OPERATION = 45
 PIXELS_A_TICK = 100
 FIRST_DATE = 365 * DAY  # earlier times are not dates, as in a job-shop instance
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def draw_schedule(
@@ -51,8 +49,7 @@ def draw_schedule(
         ticks, axis = [(time, write(time)) for time in times], "Seconds from the first arrival"
     chart = Gantt(lanes, start, end, ticks, write, width, 34)
     template = make_templates().get_template("schedule.html" if as_html else "schedule.svg")
-    text = template.render(chart=chart, heading=[*heading, axis], style=static_text("gantt.css"))
-    return _NOT_XML.sub("\ufffd", text)
+    return template.render(chart=chart, heading=[*heading, axis], style=static_text("gantt.css"))
 
 
 def _lanes(

@@ -1,0 +1,99 @@
+"""The page in real Chromium. Its clock is Playwright's, so that no test waits for a refresh."""
+
+import pytest
+
+from tests.support.browser import PHONE, WALL, chromium_path, open_browser
+from tests.support.plant import eventually
+from tests.support.site import MONDAY
+
+ODD_NAMES = ["<img src=x onerror=alert(1)>", "\"'&amp;", "..", ".", "a?b=%2F %", "炉 ü", "W" * 200]
+SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
+    .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if chromium_path() is None:
+        pytest.skip("Chromium is not on PATH")
+    with open_browser() as running:
+        yield running
+
+
+@pytest.fixture
+def visit(browser):
+    page, complaints = browser.new_page(), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: complaints.append(error))
+    page.on("dialog", lambda dialog: complaints.append(dialog))
+    page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line))
+    page.clock.install()
+
+    def visited(site, size):
+        site.replan()
+        page.on("request", lambda r: r.url.startswith(site.address) or complaints.append(r))
+        page.set_viewport_size(size)
+        page.goto(site.address)
+        return page
+
+    yield visited
+    page.close()
+    assert complaints == []
+
+
+def refresh_until(page, is_met):
+    eventually(lambda: page.clock.run_for(2000) or is_met())
+
+
+def test_odd_names_stay_text_fit_a_phone_and_lead_to_their_machines(site, visit):
+    for name in ODD_NAMES:
+        assert site.order(name, (name, 600), ts=MONDAY, due=MONDAY).status == "accepted"
+    site.send("orders", ODD_NAMES[0].encode())
+    page = visit(site, PHONE)
+    assert page.locator("img").count() == 0
+    assert page.evaluate(SPILLS) == []
+    links = page.eval_on_selector_all("a.tile", "tiles => tiles.map(tile => tile.href)")
+    seen = []
+    for link in links:
+        page.goto(link)
+        seen.append(page.text_content("#task h2"))
+        assert page.text_content("#task .order") == seen[-1]
+        assert page.evaluate(SPILLS) == []
+    assert sorted(seen) == sorted(ODD_NAMES)
+
+
+def test_fifty_machines_fit_a_wall_and_a_refresh_keeps_the_readers_place(site, visit):
+    site.bustle([f"CNC-{number}" for number in range(50)], orders=1000, hours=0, steps=2)
+    site.send("orders", b"{")
+    page = visit(site, WALL)
+    last_tile = page.locator("a.tile").nth(49).bounding_box()
+    assert last_tile["y"] + last_tile["height"] < WALL["height"]
+    assert page.evaluate(SPILLS) == []
+    page.click("summary")
+    page.evaluate("document.querySelector('.rows > div').scrollTop = 300; scrollTo(0, 700)")
+    site.order("one more", ("CNC-1", 60))
+    site.send("orders", b"[")
+    site.replan()
+    refresh_until(page, lambda: page.locator("details").count() == 2)
+    assert page.text_content("#open-orders") == "1,001"
+    assert page.evaluate("[scrollY, document.querySelector('.rows > div').scrollTop]") == [700, 300]
+    assert page.text_content("details[open] > code") == "{"
+
+
+def test_a_page_that_has_lost_its_agent_says_so_hides_offers_and_recovers(open_site, visit):
+    site = open_site()
+    site.order("WO-1", ("saw", 600), ts=MONDAY)
+    page = visit(site, PHONE)
+    page.click("a.tile")
+    offer = page.locator("#task .order")
+    offer.wait_for()
+    with site.turning:
+        site.health.last_turn -= 60
+        refresh_until(page, lambda: "has not turned" in page.inner_text("#lost"))
+        assert not offer.is_visible()
+    refresh_until(page, offer.is_visible)
+    site.shut()
+    refresh_until(page, lambda: page.is_visible("#lost"))
+    assert "No contact with the agent" in page.inner_text("#lost")
+    assert not offer.is_visible()
+    open_site(web={"port": int(site.address.split(":")[2][:-1])})
+    refresh_until(page, lambda: offer.is_visible() and page.is_hidden("#lost"))

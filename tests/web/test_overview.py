@@ -1,0 +1,188 @@
+import re
+
+import pytest
+
+from nextop.wire.messages import Status
+from tests.support.site import MONDAY
+
+SIX = MONDAY + 6 * 3600
+SHIFTS = {
+    "timezone": "Europe/Berlin",
+    "calendars": {"day": {"shifts": ["Mon-Fri 06:00-08:00"]}},
+    "calendar": "day",
+}
+
+
+def titles(reply):
+    return re.findall(r'<rect class="([a-z ]+)"[^>]*><title>(.*?)</title>', reply.body.decode())
+
+
+def evidence(gain, hand_low):
+    def over(rule, mean, low):
+        return {"rule": rule, "gain": {"mean": mean, "low": low, "high": 0.5}, "replay_gain": -0.01}
+
+    return {
+        "objective": "flow_time",
+        "streams": 96,
+        "trained_on": {"orders": 800},
+        "tested_on": {"orders": 200},
+        "over_current": over("SPT", gain, 0.1),
+        "over_best_hand_rule": over("EDD", 0.02, hand_low),
+    }
+
+
+def test_an_empty_shop_says_how_to_send_an_order_and_that_order_is_accepted(site):
+    words = site.get().text()
+    assert "Waiting for the first order" in words
+    assert "nextop/s/orders" in words
+    assert site.send("orders", re.search(r"\{.*\}", words)[0].encode())[0].status == "accepted"
+    assert site.get().text("machines").startswith("saw Start next WO-1 step 1 10 min")
+
+
+def test_each_machine_shows_its_state_its_work_and_its_queue_in_the_sites_time(open_site):
+    site = open_site(**SHIFTS)
+    for name, machine, seconds in (("A", "m1", 600), ("B", "m1", 900), ("C", "m2", 300)):
+        site.order(name, (machine, seconds), ts=SIX)
+    site.report("m1", "started", "A", ts=SIX)
+    site.report("m3", "down", ts=SIX, until=SIX + 1800)
+    site.report("m10", "down", ts=SIX)
+    site.report("m10", "up", ts=SIX)
+    site.scheduler.set_silent("m10", True)
+    assert site.get().text("machines") == (
+        "m1 Running A step 1 until 07:10 1 waiting then B"
+        " m2 Start next C step 1 5 min 1 waiting"
+        " m3 Down \N{EN DASH} back 07:30 0 waiting"
+        " m10 No signal \N{EN DASH} no offers 0 waiting"
+    )
+    site.tick(SIX + 3600)
+    assert "m2 Closed \N{EN DASH} opens Tue 06:00" in site.get().text("machines")
+
+
+def test_the_gantt_chart_has_past_plan_closed_time_and_breakdowns(open_site):
+    site = open_site(**SHIFTS)
+    site.order("A", ("saw", 1200), ("mill", 1200), ("saw", 600), ts=SIX)
+    site.report("saw", "started", "A", ts=SIX)
+    site.report("mill", "down", ts=SIX + 300)
+    site.report("mill", "up", ts=SIX + 600)
+    site.report("saw", "finished", "A", ts=SIX + 1500)
+    site.report("mill", "started", "A", ts=SIX + 1500)
+    assert set(titles(site.get())) >= {
+        ("done", "A step 1, 07:00 to 07:25"),
+        ("running", "A step 2, 07:25 to 07:45"),
+        ("planned", "A step 3, 07:45 to 07:55"),
+        ("down", "Down, 07:05 to 07:10"),
+        ("closed", "Closed, 08:00 to Tue 06:00"),
+    }
+
+
+def test_late_orders_come_worst_first_with_those_that_are_overdue_and_have_no_plan(site):
+    site.order("fine", ("saw", 600), ts=SIX, due=SIX + 600)
+    site.order("late", ("saw", 1200), ts=SIX, due=SIX + 600)
+    site.order("stuck", ("mill", 60), ts=SIX, due=SIX - 7200)
+    site.edit("held", "stuck")
+    words = site.get().text("late")
+    assert "Late by stuck held 04:00 ≥ 2 h late 06:10 20 min Not forecast: 1 order" in words
+
+
+def test_the_bottleneck_has_the_most_work_to_start_with_alternatives_shared(site):
+    either = {"machines": {"m1": 3000, "m2": 3000}}
+    steps = [either, {"machine": "oven", "duration": 1800}]
+    site.send("orders", {"event": "created", "order": "A", "operations": steps, "ts": SIX})
+    assert site.get().text("bottleneck").startswith("Bottleneck oven 30 min of work to start")
+
+
+def test_the_share_of_offers_taken_is_shown_for_the_shop_and_each_machine(site):
+    for name, seconds in (("A", 60), ("B", 120), ("C", 180)):
+        site.order(name, ("saw", seconds), ts=SIX)
+    for name in "ACB":
+        site.report("saw", "started", name)
+        site.report("saw", "finished", name)
+    assert site.get().text("taken").startswith("Offers taken 66% of the last 3 starts")
+    assert site.get().text("followed").endswith("saw 66% of 3")
+
+
+def test_the_rule_is_explained_with_its_evidence_and_predecessors(site):
+    site.order("A", ("saw", 60), ts=SIX)
+    site.tick(SIX + 60)
+    site.send("rule", {"version": 1, "expression": "WKR", "evidence": evidence(0.25, 0.01)})
+    site.tick(SIX + 7200)
+    site.send("rule", {"version": 2, "expression": "PT + 3*SL", "evidence": evidence(0.15, -0.01)})
+    reply = site.get()
+    for part in (
+        "Rule v2 since Mon 2 Mar 2026 08:00 PT + 3*SL",
+        "SL slack",
+        "in simulation , not on the floor",
+        "SPT +15.0% +10.0% to +50.0% -1.0%",
+        "EDD +2.0% -1.0% to +50.0% no sure gain",
+        "v1 SWKR: WKR 06:01 +25.0% v0 SPT: PT the start",
+    ):
+        assert part in reply.text("rule")
+    assert "rule v1" in reply.text("work_in_progress")
+    assert "rule v2" in reply.text("work_in_progress")
+
+
+@pytest.mark.parametrize(
+    ("given", "shown"),
+    [
+        (None, "None came with it"),
+        ({"gain": 0.04, "test_instances": 1}, "+4.0% over the rule it challenged"),
+        ("<script>trust me</script>", "<script>trust me</script>"),
+        ({"over_current": [1]}, "a form that the trainer does not write"),
+        (evidence(1e300, 0), "a form that the trainer does not write"),
+        ({"notes": "x" * 50_000}, "a form that the trainer does not write"),
+    ],
+)
+def test_evidence_of_any_shape_is_shown_for_what_it_is(site, given, shown):
+    assert site.send("rule", {"version": 1, "expression": "PT", "evidence": given}) == []
+    reply = site.get()
+    assert shown in reply.text("rule")
+    assert len(reply.body) < 6000
+
+
+def test_refusals_and_the_links_health_are_shown(site):
+    site.send("orders", b"{<i>")
+    site.order("A", ("saw", -1))
+    site.health.trainer = Status("up", state="waiting", detail="too little data: 3 of 300 orders")
+    reply = site.get()
+    assert re.search(r"duration: expected.*not JSON.*\{<i>", reply.text("refused"))
+    assert "Trainer Up, waiting: too little data" in reply.text("links")
+    site.health.is_connected = False
+    assert "no offer goes out. Offers may be out of date." in site.get().text()
+
+
+def test_the_operator_sees_the_offer_and_the_queue_in_the_plans_sequence(open_site):
+    site = open_site(changeover={"default": 600})
+    for name, seconds, family in (("A", 60, "alu"), ("long", 900, "alu"), ("B", 300, "steel")):
+        steps = [{"machine": "saw", "duration": seconds, "family": family}]
+        steps.append({"machines": {"m1": 60, "m2": 90}})
+        site.send("orders", {"event": "created", "order": name, "operations": steps, "ts": SIX})
+    site.report("saw", "started", "A", ts=SIX)
+    site.report("saw", "finished", "A", ts=SIX + 60)
+    reply = site.get("/machine?name=saw")
+    assert reply.text("task") == (
+        "saw Start next takes 5 min B Step 1 of 2 Changeover 10 min, to steel Then to m1 or m2"
+    )
+    assert "B step 1 5 min now long step 1 15 min 06:16" in reply.text("queue")
+    assert site.get("/machine?name=nobody").status == site.get("/machine").status == 404
+
+
+@pytest.mark.parametrize("now", [1, SIX, 9e10])
+def test_odd_times_and_durations_still_make_a_page(open_site, now):
+    site = open_site(**SHIFTS)
+    site.order("instant", ("saw", 0), ts=now, due=0)
+    site.order("endless", ("mill", 1e6), ts=now, due="9999-01-01T00:00:00Z")
+    site.report("saw", "started", "instant")
+    for path in ("/", "/machine?name=saw", "/machine?name=mill", "/metrics"):
+        assert site.get(path).status == 200
+
+
+def test_the_page_stays_bounded_however_many_machines_and_short_operations(site):
+    steps = [{"machine": f"m{number % 250}", "duration": 1} for number in range(1000)]
+    orders = [{"event": "created", "order": f"o{n}", "operations": steps} for n in range(12)]
+    site.tick(SIX)
+    site.send("orders", orders)
+    site.order("long", ("m0", 1e7))
+    reply = site.get()
+    assert "the first 200 of 250 machines" in reply.text()
+    assert len(titles(reply)) < 1000
+    assert site.get("/machine?name=m249").status == 200

@@ -1,0 +1,179 @@
+import gzip
+import json
+import re
+import socket
+import sqlite3
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from urllib.parse import urlsplit
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from nextop.web import pages, picture, server, vitals
+from tests.support.desk import created
+from tests.support.files import ROOT
+from tests.support.plant import eventually
+from tests.support.site import MONDAY, fetch
+
+
+def samples(reply):
+    families = text_string_to_metric_families(reply.body.decode())
+    return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+def count_calls(monkeypatch, owner, name):
+    calls, real = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given: calls.append(1) or real(*given))
+    return calls
+
+
+def test_it_is_read_only_and_forbids_outside_assets(site):
+    assert [site.get("/", method).status for method in ("POST", "PUT", "DELETE")] == [405] * 3
+    assert site.get("/../pyproject.toml").status == 404
+    head, whole = site.get("/", "HEAD"), site.get()
+    assert (head.body, head.headers["Content-Length"]) == (b"", str(len(whole.body)))
+    assert whole.headers["Content-Security-Policy"].startswith("default-src 'none'")
+    assert gzip.decompress(site.get(Accept_Encoding="gzip").body) == whole.body
+
+
+@pytest.mark.parametrize(
+    ("host", "headers", "status"),
+    [
+        ("localhost:{}", {}, 200),
+        ("[::1]:{}", {}, 200),
+        ("shop.example", {}, 200),
+        ("shop.example:8443", {}, 200),
+        ("shop.example:{}", {"Via": "1.1 proxy"}, 200),
+        ("rebound.example:{}", {}, 403),
+        ("localhost.example:{}", {"X_Forwarded_For": "127.0.0.1"}, 403),
+        ("[", {}, 403),
+    ],
+)
+def test_on_loopback_a_rebound_name_is_refused_and_a_proxy_is_not(site, host, headers, status):
+    assert site.get(Host=host.format(urlsplit(site.address).port), **headers).status == status
+
+
+@pytest.mark.parametrize("kind", sorted(vitals.GRAVE_PROBLEMS))
+def test_healthz_fails_for_a_grave_problem_and_lists_a_lesser_one(site, kind):
+    with site.turning:
+        site.health.report("gateway", "it is silent")
+    reply = site.get("/healthz")
+    lesser = [{"kind": "gateway", "detail": "it is silent"}]
+    assert (reply.status, json.loads(reply.body)["problems"]) == (200, lesser)
+    with site.turning:
+        site.health.report(kind, "no room")
+    reply = site.get("/healthz")
+    assert (reply.status, json.loads(reply.body)["reason"]) == (503, "no room")
+
+
+def test_a_stuck_loop_is_reported_and_no_old_offer_or_figure_is_served(site):
+    site.order("WO-1", ("saw", 60), ts=MONDAY)
+    assert b"WO-1" in site.get().body
+    with site.turning:
+        site.health.last_turn -= 60
+        health, page, metrics = (site.get(path) for path in ("/healthz", "/", "/metrics"))
+    assert (health.status, page.status) == (503, 503)
+    assert "has not turned" in json.loads(health.body)["reason"]
+    assert b"WO-1" not in page.body
+    assert samples(metrics)[("nextop_healthy",)] == 0
+    assert ("nextop_open_orders",) not in samples(metrics)
+    eventually(lambda: site.get().status == 200)
+
+
+def test_metrics_parse_keep_names_as_text_and_are_all_in_the_manual(site):
+    odd = 'a"b\\n}'
+    site.order("A", (odd, 60), ts=MONDAY, due=MONDAY)
+    site.order("B", (odd, 120))
+    site.order("C", (odd, -1))
+    site.report(odd, "started", "A")
+    reply = site.get("/metrics")
+    found = samples(reply)
+    assert found["nextop_events_total", "accepted"] == 3
+    assert found["nextop_events_total", "rejected"] == 1
+    assert found["nextop_machine_queue_seconds", odd] == 120
+    assert found["nextop_machine_offers_taken_ratio", odd] == 1
+    assert (found[("nextop_late_orders",)], found["nextop_machines", "running"]) == (1, 1)
+    assert all(name.startswith("nextop_") for name, *_ in found)
+    manual = (ROOT / "docs" / "page.md").read_text()
+    names = re.findall(r"# TYPE nextop_(\w+)", reply.body.decode())
+    assert [name for name in names if f"`{name}" not in manual and "process_" not in name] == []
+
+
+def test_the_loop_copies_nothing_unless_someone_looks_and_the_shop_has_changed(site, monkeypatch):
+    copies = count_calls(monkeypatch, picture, "_copy")
+    site.order("A", ("saw", 60), ts=MONDAY)
+    site.replan()
+    fetch(site.address, "/healthz")
+    assert copies == []
+    etag = fetch(site.address).headers["Etag"]
+    assert fetch(site.address, If_None_Match=etag).status == 304
+    assert len(copies) == 1
+    site.report("saw", "started", "A")
+    assert fetch(site.address, If_None_Match=etag).status == 200
+
+
+def test_ten_viewers_cost_one_drawing(site, monkeypatch):
+    drawings = count_calls(monkeypatch, pages.Pages, "_draw")
+    with ThreadPoolExecutor(10) as viewers:
+        replies = list(viewers.map(fetch, [site.address] * 10))
+    assert ({reply.status for reply in replies}, len(drawings)) == ({200}, 1)
+
+
+def test_a_picture_comes_in_slices_and_survives_orders_that_leave_between_them(desk):
+    desk.send("orders", [created(f"o{n}", (f"m{n % 100}", 60), ts=MONDAY) for n in range(1000)])
+    camera = picture.Camera()
+    with ThreadPoolExecutor(1) as asker:
+        asked = asker.submit(camera.ask, None, 60)
+        eventually(lambda: camera.is_wanted)
+        slices = 0
+        for slices, _ in enumerate(camera.shoot(desk.scheduler, None), 1):
+            desk.report(f"m{100 - slices}", "finished", f"o{1000 - slices}")
+    jobs = asked.result().shop.jobs
+    assert slices == 4
+    assert 1000 - slices <= len(jobs) < 1000
+    assert all(job.done == 0 and job is not desk.scheduler.shop.jobs["o0"] for job in jobs.values())
+
+
+def test_a_loop_that_is_never_quiet_still_gets_its_page(site):
+    site.order("A", ("saw", 60), ts=MONDAY)
+    site.health.quiet.clear()
+    assert "saw Start next A" in site.get().text("machines")
+
+
+@pytest.mark.parametrize("fate", ["gone", "garbage", "locked", "another"])
+def test_live_state_is_shown_whatever_became_of_the_history_and_history_returns(site, fate):
+    site.send("orders", b"{")
+    site.order("A", ("saw", 60), ts=MONDAY)
+    site.close()
+    path = site.config.historian_path
+    kept = path.rename(path.with_name("kept"))
+    if fate == "garbage":
+        path.write_bytes(b"not a database" * 100)
+    with closing(sqlite3.connect(path if fate in ("locked", "another") else ":memory:")) as other:
+        other.execute("CREATE TABLE t (x)")
+        if fate == "locked":
+            other.execute("BEGIN EXCLUSIVE")
+        reply = site.get()
+    assert "History is not shown: cannot read s.historian.db" in reply.text()
+    assert "saw Start next A" in reply.text("machines")
+    kept.replace(path)
+    assert "not JSON" in site.get().text("refused")
+
+
+def test_a_port_in_use_is_a_lesser_problem_until_it_is_free(open_site, monkeypatch):
+    monkeypatch.setattr(server, "RETRY_SECONDS", 0.02)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        site = open_site(web={"port": taken.getsockname()[1]})
+        assert "in use" in eventually(lambda: site.health.problems.get("no_page")).detail
+        assert site.order("A", ("saw", 60), ts=time.time()).status == "accepted"
+    eventually(lambda: not site.health.problems)
+    assert site.get().status == 200
+
+
+def test_closing_frees_the_port_for_a_reload(open_site):
+    first = open_site()
+    address = first.address
+    first.shut()
+    assert open_site(web={"port": urlsplit(address).port}).address == address
