@@ -165,7 +165,7 @@ class Agent:
                 each.acknowledge(*answered)
 
     def _may_plan(self) -> bool:
-        return self._link.is_up and not self._keeper.shift.is_suspended
+        return self._link.is_keeping_up and not self._keeper.shift.is_suspended
 
     def _work_ahead(self) -> None:
         shift = self._keeper.shift

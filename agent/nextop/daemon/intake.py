@@ -18,7 +18,7 @@ from nextop.historian.store import Historian
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Event, Rework, Started, Tick
 from nextop.shop.timegrid import on_grid
-from nextop.wire.events import Envelope, EventId, EventReader, read_envelope, read_id, split_payload
+from nextop.wire.events import Envelope, EventId, EventReader, read_id, read_ts, split_payload
 from nextop.wire.messages import Result, Verdict
 from nextop.wire.topics import Topics
 from nextop.wording import DAY, duration_text
@@ -102,7 +102,9 @@ class Intake:
                     raise MessageError("id: a retained event needs one")
                 if self._historian.has_refused(topic, str(event_id)):
                     return Result(event_id, "rejected", "id: retained, and refused before", topic)
-            anomaly = self._apply(message, read_envelope(item, self._reader.zone), assumed)
+            assert isinstance(item, dict)
+            envelope = Envelope(item, event_id, read_ts(item, self._reader.zone))
+            anomaly = self._apply(message, envelope, assumed)
         except MessageError as error:
             payload = message.payload if alone else json.dumps(item).encode()
             return self.refuse(message, event_id, error, payload)

@@ -7,10 +7,13 @@ from nextop.shop.state import Shop
 
 
 def check_room(shop: Shop, event: Event | Rework, limits: Limits) -> None:
+    machine = getattr(event, "machine", None)
+    if machine in shop.machines:
+        return
     is_new_order = isinstance(event, Created) and event.order not in shop.jobs
     if is_new_order and len(shop.jobs) >= limits.open_orders:
         raise MessageError(f"order: {len(shop.jobs)} are open already (limits.open_orders)")
-    if (machine := getattr(event, "machine", None)) is not None:
+    if machine is not None:
         names = {machine}
     else:
         names = {name for step in getattr(event, "operations", ()) or () for name in step.machines}

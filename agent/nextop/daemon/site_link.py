@@ -49,6 +49,10 @@ class SiteLink(Link):
         return self._is_through
 
     @property
+    def is_keeping_up(self) -> bool:
+        return self._is_through and self._may_listen()
+
+    @property
     def parts(self) -> list[Link]:
         """What to wait on."""
         return [self, self._ear] if self._may_listen() else [self]

@@ -105,7 +105,10 @@ class EventLog:
             start = row[0]
             record = msgspec.json.decode(unpack(row[1]), type=ShopRecord)
             shop = restore_shop(record, facilities)
-        if seq > start and self.clock_of(start + 1) is None:
+        query = "SELECT count(*) FROM events WHERE seq > ? AND seq <= ?"
+        if self._sql.execute(query, (start, seq)).fetchone() != (seq - start,):
+            if seq == self.last_seq:
+                raise DamageError("events since the last checkpoint are missing")
             raise StorageError(f"the history up to event {seq} is no longer kept")
         decoder = msgspec.json.Decoder(Event)
         query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"

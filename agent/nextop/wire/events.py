@@ -2,6 +2,7 @@
 
 import sys
 from datetime import UTC, tzinfo
+from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -98,14 +99,19 @@ def read_id(item: object) -> EventId | None:
         return None
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise MessageError("id: expected text or a whole number")
-    read_name(value, "id")
+    if isinstance(value, str) or abs(value) > limits.MAX_INTEGER:
+        read_name(value, "id")
     return value
 
 
 def read_envelope(item: object, zone: tzinfo = UTC) -> Envelope:
     event_id = read_id(item)
     assert isinstance(item, dict)
-    return Envelope(item, event_id, _time_or_none(convert(item, _Stamped).ts, "ts", zone))
+    return Envelope(item, event_id, read_ts(item, zone))
+
+
+def read_ts(fields: dict[str, Any], zone: tzinfo) -> float | None:
+    return _time_or_none(convert(fields, _Stamped).ts, "ts", zone) if "ts" in fields else None
 
 
 class EventReader:
@@ -195,6 +201,7 @@ class EventReader:
         return Operation(self._routings.on_machines(named, field), family, transfer)
 
 
+@lru_cache(maxsize=1024)
 def _machine_name(name: str, field: str) -> str:
     return sys.intern(read_topic_level(name, field))  # thousands of operations share a few names
 
