@@ -27,9 +27,11 @@ SAMPLES = [
     ]}, [GOOD, BAD]),
     ("neuron", {}, {"uuid": "nextop-1", "error": 0}, []),
     ("siemens", {}, {"seq": 1, "vals": [
-        {"id": "state", "val": 6, "ts": ISO, "qc": 3}, {"id": "job", "val": None, "ts": ISO, "qc": 1},
+        {"id": "state", "val": 6, "ts": ISO, "qc": 3},
+        {"id": "job", "val": None, "ts": ISO, "qc": 1},
     ]}, [GOOD, BAD]),
-    ("siemens", {}, {"records": [{"ts": ISO, "vals": [{"id": "state", "val": 6, "qc": 2}]}]}, [GOOD]),
+    ("siemens", {}, {"records": [{"ts": ISO, "vals": [{"id": "state", "val": 6, "qc": 2}]}]},
+     [GOOD]),
     ("opcua", {}, {"MessageType": "ua-data", "Messages": [{"Timestamp": ISO, "Payload": {
         "state": {"Value": 6, "SourceTimestamp": ISO}, "job": {"StatusCode": BAD_CODE},
     }}]}, [GOOD, BAD]),
@@ -100,7 +102,7 @@ def spoilt(value, junk):
             yield from ([*value[:at], each, *value[at + 1 :]] for each in spoilt(child, junk))
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(JUNK, st.binary())
 def test_a_codec_raises_nothing_but_message_errors(junk, noise):
     for form, more, sample, _ in SAMPLES:

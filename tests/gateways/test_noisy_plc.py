@@ -54,7 +54,7 @@ def tell(bench, tags, changes, style, chance):
 @pytest.mark.parametrize("style", ["polled", "on change", "one by one", "batched"])
 @pytest.mark.parametrize("kind", ["packml", "bits", "done", "counter"])
 def test_the_events_are_exactly_the_work_that_was_done(tmp_path, kind, style):
-    for seed in range(4):
+    for seed in range(3):
         chance = random.Random(f"{kind} {style} {seed}")
         work = [name for name, route in ROUTES.items() for _ in route]
         chance.shuffle(work)

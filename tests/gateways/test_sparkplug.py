@@ -173,7 +173,9 @@ def test_no_bytes_upset_the_host_or_outlast_a_rebirth(damage):
     for kind, at, noise in damage:
         payload = session.edge.dbirth()[1]
         topic = f"spBv1.0/plant/{kind}/gw1" + "/lathe" * (kind[0] == "D")
-        for report in session.host.take(topic, payload[:at] + noise + payload[at + len(noise) :], 0):
+        for report in session.host.take(
+            topic, payload[:at] + noise + payload[at + len(noise) :], 0
+        ):
             msgspec.msgpack.decode(msgspec.msgpack.encode(report), type=Report)
     session.hear(session.edge.nbirth(), session.edge.dbirth())
     assert session.hear(session.edge.ddata(state=6)) == [6]
@@ -184,4 +186,4 @@ def test_without_protobuf_the_error_names_the_extra(monkeypatch):
     for name in [name for name in sys.modules if name.startswith("nextop.gateways.sparkplug")]:
         monkeypatch.delitem(sys.modules, name)
     with pytest.raises(NextopError, match="its sparkplug extra"):
-        SparkplugLink(Mqtt(), GATEWAY, "id", None)
+        SparkplugLink(Mqtt(), GATEWAY, None)

@@ -33,6 +33,8 @@ packml | back from an unconnected saw | state=6,job=V state=17 job= job=V state=
 packml | Complete as the first value | state=17,job=A 9 state=4 9 |
 packml | a restart in mid-run | state=6,job=A restart !state=6 !job=A 9 state=17 | +A1 -A1
 packml | a restart after the run | state=6,job=R state=17 restart !state=6,job=R,state=17 9 | +R1 -R1
+packml | a retained value long outdated | state=6,job=A state=17 state=6,job=B restart !state=6,job=A 9 | +A1 -A1 +B1
+packml | a retained Complete | state=17,job=A state=4,job=B 9 restart !state=17 9 |
 packml | finished while away | state=6,job=A restart !job=B !state=4 9 | +A1 -A1
 packml | a restart while settling | state=4,job=B 9 state=6 restart 2 | +B1
 packml | bad quality | state=6,job=A state=?,job=? 9 state=6,job=A state=? state=17 | +A1 -A1
@@ -114,6 +116,13 @@ def test_a_batch_that_comes_again_changes_nothing_but_a_clock_may_be_set_back(st
     assert bench.story == "+R1 -R1 +A1"
 
 
+def test_a_tag_that_recovers_with_an_old_stamp_is_heard_again(stocked):
+    bench = stocked()
+    for value, at in ((4, T0), (..., T0), (4, T0 - 60)):
+        bench.batch(("state", value, at))
+    assert bench.offers == {"mill": "A"}
+
+
 def test_a_gateways_clock_can_be_ignored(stocked):
     bench = stocked(gateway={"timestamps": False})
     bench.batch(("job", "A", T0 - 50), ("state", 6, T0 - 50))
@@ -150,6 +159,15 @@ def test_a_run_counts_though_its_order_comes_later(open_bench):
     assert (bench.story, bench.offers) == ("+A -A1", {"saw": "A"})
 
 
+@pytest.mark.parametrize(("seconds", "story"), [(10, "+V1 -V1 +V3"), (600, "+V1 -V1")])
+def test_a_standing_job_tag_starts_a_revisit_only_if_the_order_is_back(stocked, seconds, story):
+    bench = stocked()
+    bench.play(f"state=6,job=V state=17 state=6 {seconds}")
+    bench.report("saw", "finished", "V", 2)
+    bench.wait(1)
+    assert bench.story == story
+
+
 def test_values_repeated_on_every_poll_write_nothing_to_disk(stocked):
     bench = stocked()
     bench.batch(("state", 6, T0), ("job", "A", T0))
@@ -160,7 +178,7 @@ def test_values_repeated_on_every_poll_write_nothing_to_disk(stocked):
     assert bench.historian.sql.total_changes == before
 
 
-def test_renaming_a_tag_does_not_make_its_first_value_a_count(stocked, tmp_path):
+def test_renaming_a_tag_does_not_make_its_first_value_a_count(stocked):
     bench = stocked(TAGS["counter"])
     bench.play("run=1,job=A,n=7")
     machines = bench.config.gateways[0].machines

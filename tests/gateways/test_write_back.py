@@ -3,9 +3,7 @@ import json
 from structlog.testing import capture_logs
 
 from nextop.daemon.connection import Message
-from nextop.daemon.intake import Intake
 from nextop.daemon.link import Traffic
-from nextop.daemon.resume import resume_scheduler
 from tests.support.gateways import PACKML, kepware
 
 WRITING = PACKML | {"next_order": "next"}
@@ -114,11 +112,10 @@ def test_a_message_counts_once_when_it_is_taken_again_after_a_rollback(open_benc
     bench = offering(open_bench)
     message = Message("gw", kepware(("state", 6), ("job", "A")))
     assert len(bench.gateways.take(message)) == 1
-    bench.historian.roll_back()
-    scheduler = resume_scheduler(bench.config, bench.historian)
-    intake = Intake(bench.config, scheduler, bench.historian)
-    bench.gateways.resume(intake, scheduler, bench.historian)
-    assert [result.status for result in bench.gateways.take(message)] == ["accepted"]
+    gateways = bench.gateways
+    bench.restart()  # without a commit
+    gateways.resume(bench.intake, bench.scheduler, bench.historian)
+    assert [result.status for result in gateways.take(message)] == ["accepted"]
     assert bench.story == "+A1"
 
 

@@ -8,7 +8,6 @@ import pysparkplug as peer
 
 from nextop.daemon.connection import Message
 from nextop.daemon.gateway_desk import GatewayDesk
-from nextop.health import Health
 from tests.support.desk import Desk
 
 T0 = 1_772_431_200.0
@@ -86,11 +85,8 @@ class GatewayBench(Desk):
 
     def __init__(self, folder, tags=PACKML, gateway=(), **settings):
         self.now, self.writes = T0, []
-        self._clocks = [
-            mock.patch.object(time, name, lambda: self.now) for name in ("time", "monotonic")
-        ]
-        for clock in self._clocks:
-            clock.start()
+        self._clocks = mock.patch.multiple(time, time=self._read_clock, monotonic=self._read_clock)
+        self._clocks.start()
         usual = {"format": "kepware", "topic": "gw", "write_topic": "gw/write"}
         gateways = [usual | {"machines": {"mill": tags}} | dict(gateway)]
         super().__init__(folder, **{"gateways": gateways, "clock": "wall"} | settings)
@@ -100,13 +96,14 @@ class GatewayBench(Desk):
 
     def __exit__(self, *_):
         self.close()
-        for clock in self._clocks:
-            clock.stop()
+        self._clocks.stop()
+
+    def _read_clock(self):
+        return self.now
 
     def restart(self):
         super().restart()
         self.historian.sql.execute("PRAGMA synchronous = OFF")
-        self.health = Health()
         self.gateways = GatewayDesk(self.config, self.health)
         self.gateways.resume(self.intake, self.scheduler, self.historian)
 

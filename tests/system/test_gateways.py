@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from contextlib import closing
 
 import pysparkplug as peer
@@ -20,6 +21,7 @@ EXAMPLES = {
     for path in (ROOT / "config").glob("gateway-*.yaml")
 }
 FEEDS = yaml.safe_load((ROOT / "config" / "order-feed.yaml").read_text())["order_feeds"]
+INT32 = peer.DataType.INT32
 S7, UMH = "ie/d/j/simatic/v1/s7c1/dp", "umh/v1/acme/welder/_raw"
 DCMD, NCMD, STATE = "spBv1.0/plant/DCMD/gw1/lathe", "spBv1.0/plant/NCMD/gw1", "spBv1.0/STATE/nextop"
 
@@ -205,7 +207,8 @@ def test_a_sparkplug_host_follows_deaths_and_births_and_outlives_its_own(plant):
     watcher.until("machines/lathe/next", order=None)
     wire.send(edge.nbirth(bd_seq=1), edge.dbirth())
     eventually(lambda: wire.commands() == ["A", "A"])
-    wire.send(edge.ddata(state=6, job="A"))
+    a_minute_slow = peer.Metric(int(time.time() - 60) * 1000, None, INT32, value=6, alias=1)
+    wire.send(edge.ddata(a_minute_slow, job="A"))
     eventually(lambda: len(watcher.all("results")) == 3 and wire.commands()[-1] == "")
 
     agent.kill()
@@ -255,4 +258,6 @@ def test_listening_shows_what_came_and_what_did_not_and_writes_no_offer(plant, t
     else:
         assert "Ch1.Mill.State = 11  ->  mill state: paused" in shown
         assert "Rpm\\x1b[2J = 9  ->  not configured" in shown
-        assert [line.split()[2] for line in shown.splitlines() if "NEVER" in line] == ["Ch1.Mill.Job"]
+        assert [line.split()[2] for line in shown.splitlines() if "NEVER" in line] == [
+            "Ch1.Mill.Job"
+        ]

@@ -8,7 +8,7 @@ from math import inf
 import click
 
 from nextop.cli import options
-from nextop.cli.tables import format_table
+from nextop.cli.tables import format_table, printable
 from nextop.config.schema import Config
 from nextop.daemon.listener import Listener
 from nextop.daemon.process import configure_logging
@@ -31,7 +31,7 @@ def listen(config: Config, seconds: float | None, as_json: bool) -> None:
         with closing(Listener(config)) as listener, suppress(KeyboardInterrupt):
             for news in listener.listen(seconds):
                 if not as_json:
-                    click.echo(f"{time.strftime('%H:%M:%S')}  {_printable(_line(news))}")
+                    click.echo(f"{time.strftime('%H:%M:%S')}  {printable(_line(news))}")
     finally:
         signal.signal(signal.SIGTERM, before)
     (_print_json if as_json else _print_summary)(listener.survey)
@@ -56,7 +56,7 @@ def _print_summary(survey: Survey) -> None:
     )
     missing = survey.missing()
     rows += [[each.machine or "", each.role, each.tag, "0", "NEVER CAME"] for each in missing]
-    click.echo("\n" + format_table([list(map(_printable, row)) for row in rows], "<<<><"))
+    click.echo("\n" + format_table(rows, "<<<><"))
     click.echo(
         f"\nNever came: {len(missing)}."
         f" Not configured: {sum(each.role is None for each in sightings)}."
@@ -68,12 +68,8 @@ def _print_summary(survey: Survey) -> None:
 def _print_json(survey: Survey) -> None:
     tags = [
         {name: getattr(each, name) for name in each.__struct_fields__}
-        | {"source": _printable(each.source), "tag": _printable(each.tag)}
+        | {"source": printable(each.source), "tag": printable(each.tag)}
         for each in survey.sightings.values()
     ]
-    faults = [{"reason": _printable(text), "count": n} for text, n in survey.faults.items()]
+    faults = [{"reason": printable(text), "count": n} for text, n in survey.faults.items()]
     options.print_json({"tags": tags, "missing": survey.missing(), "unreadable": faults})
-
-
-def _printable(text: str) -> str:
-    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in text)

@@ -39,15 +39,14 @@ class GatewayDesk:
         self._health = health
         self._sources = [Source(gateway, ZoneInfo(config.timezone)) for gateway in config.gateways]
         self._sparkplugs = {
-            index: SparkplugLink(
-                config.mqtt, gateway, f"nextop-sparkplug-{config.site}-{index}", gateway.host_id
-            )
+            index: SparkplugLink(config.mqtt, gateway, gateway.host_id)
             for index, gateway in enumerate(config.gateways)
             if gateway.format == "sparkplug"
         }
         self._targets = self._write_targets()
         self._writer = OfferWriter(self._targets, health)
         self._complained_at: dict[str, float] = {}
+        self._has_been_up = False
         topics = [topic for source in self._sources for topic in source.topics]
         # On the agent's own, persistent session.
         self.subscriptions = widest(topics + [feed.topic for feed in config.order_feeds])
@@ -70,6 +69,10 @@ class GatewayDesk:
         """What has come on `links`, without waiting. `main` is this turn's on the agent's own."""
         if main.just_subscribed:
             self._tags.note_reconnect()
+            # The loop may have had no room for messages, and no broker keeps Sparkplug's.
+            for sparkplug in self._sparkplugs.values() if self._has_been_up else ():
+                sparkplug.host.ask_for_births()
+            self._has_been_up = True
             for machine in self._targets:
                 self._writer.forget(machine)
         # A Sparkplug session cannot be rolled back, so it is its outcome that is passed on.
@@ -79,7 +82,7 @@ class GatewayDesk:
                 used = [each for each in report.readings if any(self._sources[index].uses_of(each))]
                 if used or report.lost or report.found or report.faults:
                     payload = msgspec.msgpack.encode(replace(report, readings=used))
-                    messages.append(Message(f"{_DECODED}{index}", payload))
+                    messages.append(Message(f"{_DECODED}{index}", payload, received=time.time()))
         return messages
 
     def take(self, message: Message) -> list[Result]:
@@ -88,14 +91,15 @@ class GatewayDesk:
             report = msgspec.msgpack.decode(message.payload, type=Report)
             for fault in report.faults:
                 self._complain("sparkplug", fault)
-            return self._tags.take(report, self._sources[int(message.topic[len(_DECODED) :])])
+            source = self._sources[int(message.topic.removeprefix(_DECODED))]
+            return self._tags.take(report, source, message.received)
         results = []
         for feed in self._config.order_feeds:
             if covers(feed.topic, message.topic):
                 results += self._feeds.take(feed, message)
         for source in self._sources:
             if source.hears(message.topic):
-                results += self._tags.take(self._read(source, message), source)
+                results += self._tags.take(self._read(source, message), source, message.received)
         return results
 
     def look(self) -> list[Result]:

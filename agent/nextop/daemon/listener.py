@@ -27,8 +27,8 @@ class Listener:
         topics = widest(topics + [feed.topic for feed in config.order_feeds])
         self._link = Link(config.mqtt, Identity(name, topics, persistent=False))
         self._sparkplugs = {  # with no host id: STATE is the agent's to publish
-            source: SparkplugLink(config.mqtt, source.gateway, f"{name}-{index}", None)
-            for index, source in enumerate(self._sources)
+            source: SparkplugLink(config.mqtt, source.gateway, None)
+            for source in self._sources
             if source.gateway.format == "sparkplug"
         }
         self._links = [self._link, *(each.link for each in self._sparkplugs.values())]

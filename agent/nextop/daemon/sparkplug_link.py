@@ -2,6 +2,7 @@
 
 import time
 from contextlib import suppress
+from uuid import uuid4
 
 from nextop.config.connection import Mqtt
 from nextop.daemon.connection import Identity, Message
@@ -14,7 +15,7 @@ from nextop.wire.messages import encode
 
 
 class SparkplugLink:
-    def __init__(self, mqtt: Mqtt, gateway: Gateway, client_id: str, host_id: str | None) -> None:
+    def __init__(self, mqtt: Mqtt, gateway: Gateway, host_id: str | None) -> None:
         try:
             from nextop.gateways.sparkplug.host import NAMESPACE, Host
         except ImportError:
@@ -24,6 +25,7 @@ class SparkplugLink:
         self.host = Host(gateway, time.monotonic())
         self._state_topic = None if host_id is None else f"{NAMESPACE}/STATE/{host_id}"
         topics = self.host.topics + ([self._state_topic] if self._state_topic else [])
+        client_id = f"nextop-host-{uuid4().hex[:11]}"  # so that it never ousts another's session
         self.link = Link(mqtt, Identity(client_id, topics, persistent=False))
         self._session = 0  # the timestamp that STATE's birth and will share
         self._renew_will()

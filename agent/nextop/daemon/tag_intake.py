@@ -54,8 +54,8 @@ class TagIntake:
         """That nothing was heard meanwhile is not the machines' doing."""
         self._listening_since = time.monotonic()
 
-    def take(self, report: Report, source: Source) -> list[Result]:
-        now, scans = time.time(), scans_in(report, source)
+    def take(self, report: Report, source: Source, received: float) -> list[Result]:
+        now, scans = received or time.time(), scans_in(report, source)
         for name, scan in scans:
             machine = self._machines[name]
             was_away = machine.is_silent or name not in self._heard_at

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import msgspec
 from msgspec import Struct, field
 
+from nextop.errors import MessageError
 from nextop.gateways.floor import Floor
 from nextop.gateways.moments import Stamp
 from nextop.gateways.readings import Reading
@@ -33,7 +34,7 @@ class ConnectedMachine:
         tags = gateway.machines[name]
         self._memory = memory = _recall(stored, tags.tags(READ_ROLES))
         self._floor = floor
-        self.signals = Signals(tags, memory.heard, complain)
+        self.signals = Signals(tags, memory.heard, complain, gateway.format == "sparkplug")
         self._tracker = Tracker(tags, gateway.settle, memory.run, floor)
         self._stored = msgspec.json.encode(memory)
         floor.set_silent(self.is_silent)
@@ -49,6 +50,8 @@ class ConnectedMachine:
         return bool(memory.heard.held or memory.run.pending or memory.run.stopped)
 
     def take(self, scan: dict[str, Reading], is_snapshot: bool, now: float) -> None:
+        if is_snapshot and "order" in scan and self._is_left_over(scan["order"]):
+            return
         for moment in self.signals.take(scan, is_snapshot, now):
             self._tracker.take(moment)
         # A retained value says nothing of whether its sender is still there.
@@ -68,6 +71,16 @@ class ConnectedMachine:
         """None if nothing has changed since it was last asked."""
         before, self._stored = self._stored, msgspec.json.encode(self._memory)
         return None if before == self._stored else self._stored.decode()
+
+    def _is_left_over(self, reading: Reading) -> bool:
+        """Whether a retained job tag with no time names work that the machine has left behind."""
+        run = self._memory.run
+        try:
+            order = self.signals.meanings.of("order", reading)
+        except MessageError:
+            return False
+        is_past = reading.at is None and order != run.order and order in run.past_orders
+        return is_past and self._floor.waiting(order) is None
 
 
 def _recall(stored: str | None, tags: dict[str, str]) -> Memory:

@@ -33,6 +33,7 @@ class Run(Struct, omit_defaults=True):
     stopped: Stamp | None = None  # the running bit fell, which is a finish if it stays so
     closed: Stamp | None = None
     closed_by: list[str] = []  # the roles that have signalled that finish
+    past_orders: list[str] = []
 
     @property
     def phase(self) -> str | None:

@@ -46,7 +46,11 @@ class Heard(Struct, omit_defaults=True):
 
 
 class Signals:
-    def __init__(self, machine: MachineTags, heard: Heard, complain: Callable[[str], None]) -> None:
+    def __init__(
+        self, machine: MachineTags, heard: Heard, complain: Callable[[str], None], is_numbered: bool
+    ) -> None:
+        """`is_numbered`: the format keeps its messages in order, whatever their stamps say."""
+        self._is_numbered = is_numbered
         self.meanings = Meanings(machine)
         self._debounce = machine.debounce
         self._heard = heard
@@ -66,8 +70,8 @@ class Signals:
                 if role != "order":
                     continue
                 meaning = None
-            if self._is_outdated(role, reading, now):
-                if not is_snapshot and meaning != self._heard.values.get(role):
+            if meaning != self._heard.values.get(role) and self._is_outdated(role, reading, now):
+                if not is_snapshot:
                     self._complain(f"{reading.tag}: is stamped before the value that it follows")
                 continue
             seen.append(role)
@@ -91,7 +95,7 @@ class Signals:
         return due
 
     def _is_outdated(self, role: str, reading: Reading, now: float) -> bool:
-        last = self._heard.changed_at.get(role)
+        last = None if self._is_numbered else self._heard.changed_at.get(role)
         if last is None or reading.at is None or not reading.good or last > now + CLOCK_SLACK:
             return False
         return 0 < last - reading.at < CLOCK_RESET_SECONDS

@@ -9,6 +9,9 @@ from nextop.gateways.moments import Moment, Stamp
 from nextop.gateways.run import Pending, Run
 from nextop.gateways.settings import MachineTags
 
+LATE_REPORT_SECONDS = 60.0  # by which another gateway's news may trail this one's
+REMEMBERED_ORDERS = 20
+
 
 class Tracker:
     def __init__(self, tags: MachineTags, settle: float, run: Run, floor: Floor) -> None:
@@ -31,7 +34,7 @@ class Tracker:
         if order is not None:
             self._load(order, when)
         if signals:
-            self._take_signals(signals, before, when)
+            self._take_signals(signals, before, moment)
         if phase == "running":
             self._take_running(moment, before, order, bool(signals))
         elif run.work is not None:
@@ -48,8 +51,10 @@ class Tracker:
         is_settled = not self._is_recent(pending.since, when)
         if is_settled or (pending.is_sure and self._tags.order is None):
             self._start(pending.since)
-        if is_settled and self._tags.order is None:
-            run.pending = None  # it is not running what it may be offered later
+        # It is not running an order that comes to it only later.
+        has_gone_by = run.is_order_spent and when.since(pending.since) > LATE_REPORT_SECONDS
+        if is_settled and (self._tags.order is None or has_gone_by):
+            run.pending = None
 
     def _is_recent(self, earlier: Stamp | None, when: Stamp) -> bool:
         return earlier is not None and when.since(earlier) < self._settle
@@ -93,11 +98,12 @@ class Tracker:
                 run.order_since = pending.since
         run.pending = None
 
-    def _take_signals(self, signals: list[str], before: str | None, when: Stamp) -> None:
-        run = self._run
+    def _take_signals(self, signals: list[str], before: str | None, moment: Moment) -> None:
+        run, when = self._run, moment.when
         is_echo = self._is_recent(run.closed, when) and (
             signals == ["done"] or not set(signals) & set(run.closed_by)
         )
+        is_echo |= moment.is_snapshot and when.at is None
         if run.work is None and before == "idle" and not run.has_run and not is_echo:
             run.work = self._choose()  # the whole run fell between two polls
         self._finish(when, signals)
@@ -193,6 +199,7 @@ class Tracker:
     def _finish(self, when: Stamp, signals: list[str] | None = None) -> None:
         run = self._run
         if run.work is not None:
+            run.past_orders = [*run.past_orders, run.work.order][-REMEMBERED_ORDERS:]
             visit = self._floor.next_visit(run.work.order)  # the order may have come meanwhile
             self._floor.report(
                 "finished", when, order=visit.order, step=run.work.step or visit.step

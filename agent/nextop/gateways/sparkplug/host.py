@@ -33,6 +33,10 @@ class Host:
             key: Node("/".join(key), machines, now) for key, machines in self._machines.items()
         }
 
+    def ask_for_births(self) -> None:
+        for node in self._nodes.values():
+            node.wants_rebirth = True
+
     def take(self, topic: str, payload: bytes, now: float) -> list[Report]:
         match topic.split("/"):
             case [_, group, kind, name, *device] if kind in _KINDS and (group, name) in self._nodes:

@@ -26,7 +26,7 @@ class Node:
         self._gap_since = 0.0
         self._dead: set[str] = set()
         self._awaited = dict.fromkeys(machines, now)  # devices, and since when
-        self._wants_rebirth = True
+        self.wants_rebirth = True
         self._asked_at = -inf
 
     def take(self, kind: str, device: str, payload: Any, now: float) -> list[Report]:
@@ -43,7 +43,7 @@ class Node:
             self._begin_session(payload, seq, now)
             return [*reports, self._birth("", payload)]
         if seq is None or self._next_seq is None:
-            self._wants_rebirth |= "" not in self.declared
+            self.wants_rebirth |= "" not in self.declared
             return [self._apply(kind, device, payload)]
         return self._in_sequence(seq, (kind, device, payload), now)
 
@@ -58,15 +58,15 @@ class Node:
         return reports
 
     def should_ask_for_rebirth(self, now: float) -> bool:
-        if not self._wants_rebirth or now - self._asked_at < REBIRTH_SECONDS:
+        if not self.wants_rebirth or now - self._asked_at < REBIRTH_SECONDS:
             return False
-        self._wants_rebirth = False
+        self.wants_rebirth = False
         # The request made on connecting must not delay one that has a cause.
         self._asked_at = now - REBIRTH_SECONDS if self._asked_at == -inf else now
         return True
 
     def _begin_session(self, birth: Any, seq: int | None, now: float) -> None:
-        self.declared, self._aliases, self._wants_rebirth = {}, {}, False
+        self.declared, self._aliases, self.wants_rebirth = {}, {}, False
         self._bd_seq = _bd_seq(birth)
         self._next_seq = None if seq is None else (seq + 1) % 256
         self._awaited = dict.fromkeys(self._machines, now) | self._awaited
@@ -76,7 +76,7 @@ class Node:
         reports = []
         if seq in self._early or (seq - self._next_seq) % 256 >= 128:  # the count has gone back
             reports = self._skip_gap()
-            self._next_seq, self._wants_rebirth = seq, True
+            self._next_seq, self.wants_rebirth = seq, True
         if not self._early:
             self._gap_since = now
         self._early[seq] = message
@@ -90,7 +90,7 @@ class Node:
         start, reports = self._next_seq or 0, []
         for seq in sorted(self._early, key=lambda seq: (seq - start) % 256):
             reports.append(self._apply(*self._early.pop(seq)))
-            self._next_seq, self._wants_rebirth = (seq + 1) % 256, True
+            self._next_seq, self.wants_rebirth = (seq + 1) % 256, True
         return reports
 
     def _apply(self, kind: str, device: str, payload: Any) -> Report:
@@ -99,7 +99,7 @@ class Node:
         if kind == "DDEATH":
             return self._bury([device])
         if device not in self.declared:
-            self._wants_rebirth |= device in self._machines
+            self.wants_rebirth |= device in self._machines
             if device in self._dead:
                 return Report()
         return Report(self._readings(device, payload, is_birth=False))
@@ -132,7 +132,7 @@ class Node:
             name = payloads.name_of(metric)
             if not name and metric.HasField("alias"):
                 name = self._aliases.get((device, metric.alias), "")
-            self._wants_rebirth |= not name and device in self._machines
+            self.wants_rebirth |= not name and device in self._machines
             if not name or metric.is_historical:
                 continue
             for path, member in payloads.members(metric, (name,)):
