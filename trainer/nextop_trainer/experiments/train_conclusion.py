@@ -16,7 +16,8 @@ from nextop_trainer.mining.promotion import Evidence
 
 _OBJECTIONS = {
     "worse": "That is a loss: the challenger is the worse rule.",
-    "unproven": "The interval includes zero, so the difference could be chance.",
+    "unproven": "The interval includes zero, so the difference could be chance. More orders would"
+    " narrow it.",
     "same": "So there is nothing to gain.",
 }
 
