@@ -52,6 +52,8 @@ def test_the_lines_for_gateways_work_once_uncommented(open_plant):
     for topic in ("iotgateway/write", "spBv1.0/plant/NCMD/gw1", "spBv1.0/plant/DCMD/gw1/lathe"):
         agent.send(topic, b"an offer")
         gateway.wait_for(topic, "an offer")
+    agent.send("spBv1.0/STATE/nextop", b"online")
+    gateway.wait_for("spBv1.0/STATE/nextop", "online")
 
 
 def test_both_daemons_do_their_work_under_it(open_plant, tmp_path):

@@ -1,4 +1,3 @@
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     type=click.Choice(["agent", "trainer"]),
     help="Whose topics to try.  [default: told from the config and the login]",
 )
-@click.option("--listen", is_flag=True, help="Instead, show what arrives and how it is read.")
+@click.option("--listen", is_flag=True, help="Instead, show what the gateways send.")
 @click.option("--seconds", type=options.Seconds(), help="Stop listening after this long.")
 @options.json_option
 def check(
@@ -32,7 +31,9 @@ def check(
     from nextop.config.loading import load_config
 
     if listen:
-        import_module("nextop.cli.listen").listen(load_config(config_path), seconds, as_json)
+        from nextop.cli.listen import listen as listen_to_gateways
+
+        listen_to_gateways(load_config(config_path), seconds, as_json)
         return
     if seconds is not None:
         raise click.UsageError("--seconds goes with --listen.")

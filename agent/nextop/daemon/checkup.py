@@ -136,7 +136,7 @@ def _subscriptions(mqtt: Mqtt, topics: Topics, roles: list[Role]) -> Finding:
     for role in roles:
         try:
             with visit(mqtt, heard[role]):
-                detail = "granted; Mosquitto grants even those it denies, so try --listen too"
+                detail = "granted, though Mosquitto also grants what its ACL denies"
                 return Finding("subscribe", "ok", detail)
         except BrokerError as error:
             failures.append(str(error))
