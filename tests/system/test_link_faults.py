@@ -150,3 +150,13 @@ def test_of_two_agents_that_both_got_in_the_longer_serving_stays(plant):
     assert second.process.wait(60) != 0
     watcher.until("status/agent", status="up", instance=own)
     assert watcher.ask("orders", created("A", ("saw", 9)))["status"] == "accepted"
+
+
+def test_under_an_acl_without_the_roll_call_the_agent_works_and_says_what_is_refused(plant):
+    allowed = ["orders", "results", "status/#", "machines/#", "plan"]
+    (plant.folder / "acl").write_text("".join(f"topic nextop/s/{each}\n" for each in allowed))
+    plant.restart_broker(f"acl_file {plant.folder}/acl")
+    watcher = plant.watcher = plant.watch()
+    plant.start("agent")
+    assert watcher.ask("orders", created("A", ("saw", 9)))["status"] == "accepted"
+    assert "'nextop/s/roll-call': Not authorized" in watcher.problems()["publish_refused"]

@@ -76,6 +76,17 @@ def test_an_agent_killed_while_it_cannot_write_loses_nothing_and_starts_on_a_loc
     assert plant.rows("agent", "SELECT count(*) FROM events") == [(7,)]
 
 
+def test_an_agent_that_starts_with_no_room_at_all_dispatches(plant):
+    agent, watcher = open_three(plant)
+    agent.stop()
+    agent.start()
+    with out_of_room(plant, agent) as kind:
+        work_on(watcher, "A")
+        watcher.until(NEXT, order="B")
+        eventually(lambda: kind in watcher.problems())
+    watcher.until("results", id="A finished", status="accepted")
+
+
 def test_offers_are_withdrawn_when_no_more_events_can_be_held(plant):
     agent, watcher = open_three(plant, mqtt={"port": plant.port, "protocol": "3.1.1"})
     with locked(plant):

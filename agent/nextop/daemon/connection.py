@@ -21,6 +21,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from nextop.config.connection import Mqtt
 from nextop.daemon.credentials import secure, why_closed, why_refused
+from nextop.errors import quoted
 
 MAX_BATCH = 200
 MAX_BATCH_BYTES = 1_000_000
@@ -55,6 +56,7 @@ class Progress:
     given: int = 0
     sent: int = 0
     confirmed: int = 0
+    refusal: str | None = None  # the latest, until someone takes it
 
 
 class Connection:
@@ -70,6 +72,7 @@ class Connection:
         self._inbox_bytes = 0
         self._inbox: list[Message] = []
         self._outbox: deque[Message] = deque()  # with a mid: to acknowledge; without: to publish
+        self._unconfirmed: dict[int, str] = {}
         self._window = _MOST_IN_FLIGHT
         self._client = self._make_client(version)
         secure(self._client, settings)
@@ -179,7 +182,10 @@ class Connection:
                 self._client.ack(message.mid, message.qos)
             else:
                 progress.sent += 1
-                self._client.publish(message.topic, message.payload, message.qos, message.retained)
+                topic, payload, retain = message[:3]
+                sent = self._client.publish(topic, payload, message.qos, retain)
+                if message.qos:
+                    self._unconfirmed[sent.mid] = topic
         if is_run:
             self._cork(False)
 
@@ -217,8 +223,11 @@ class Connection:
         delivery = (message.mid, *flags, time.time(), self.number)
         self._inbox.append(Message(message.topic, payload, bool(message.retain), *delivery))
 
-    def _on_publish(self, *_: Any) -> None:
+    def _on_publish(self, _: Any, __: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
         self.progress.confirmed += 1
+        topic = self._unconfirmed.pop(mid, None)
+        if reason.is_failure:  # only MQTT 5 tells
+            self.progress.refusal = f"the broker refuses messages on {quoted(topic)}: {reason}"
 
 
 def _send_without_delay(client: paho.Client, _: Any, sock: Any) -> None:

@@ -13,7 +13,7 @@ import structlog
 
 from nextop.daemon.connection import Message
 from nextop.daemon.shift import Shift
-from nextop.daemon.storage import STORAGE_ERRORS, Storage
+from nextop.daemon.storage import STORAGE_ERRORS, Storage, is_about_the_file
 from nextop.errors import MessageError
 from nextop.health import Health
 from nextop.historian.store import Historian
@@ -137,9 +137,9 @@ class Keeper:
             else:
                 try:
                     results = self.shift.take(message)
-                except STORAGE_ERRORS:
-                    raise
                 except Exception as error:
+                    if is_about_the_file(error):
+                        raise
                     log.exception("fault in the agent; going back to the last commit")
                     cause = f"payload: the agent failed on it ({error!r:.200})"
                     self._faults[self._taken] = MessageError(cause)

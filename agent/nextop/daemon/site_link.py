@@ -19,6 +19,7 @@ from nextop.wire.topics import Topics
 
 REFUSABLE_BYTES = 20_000_000  # a message must be read to be refused, and must fit in memory
 MOST_UNSENT = 100  # beyond that, further events stay with the broker
+REFUSAL_SHOWN_SECONDS = 600.0
 # Both are only for a broker that does not pass the marker on, as under an ACL that forbids it.
 QUIET_SECONDS = 1.0
 LONGEST_BACKLOG_SECONDS = 60.0
@@ -40,6 +41,7 @@ class SiteLink(Link):
         )
         self._ear = Link(config.mqtt, session)
         self._unacknowledged: deque[tuple[int, tuple[Message, ...]]] = deque()
+        self._health = health
         self._marker = b""
         self._is_through = False
         self._subscribed_at = self._last_heard = 0.0
@@ -92,6 +94,9 @@ class SiteLink(Link):
         for message in traffic.messages:
             super().acknowledge(message)
             self.roll_call.hear(message)
+        if (progress := self.progress).refusal is not None:
+            self._health.report("publish_refused", progress.refusal, REFUSAL_SHOWN_SECONDS)
+            progress.refusal = None
         if super().is_up:
             self.roll_call.look()
         elif self.roll_call.is_passed:
