@@ -23,6 +23,7 @@ _UNUSABLE = re.compile(
     + "".join(chr(plane << 16 | low) for plane in range(17) for low in (0xFFFE, 0xFFFF))
     + "]"
 )
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _CONTAINERS = (dict, list)
 _decode_quickly = msgspec.json.Decoder().decode
 _TYPE_WORDS = {
@@ -51,7 +52,9 @@ def parse_json(payload: bytes, limit: int = MAX_PAYLOAD_BYTES) -> Any:
 def _decode_leniently(payload: bytes) -> Any:
     """The standard parser lets NaN through, so that it can be refused by field and id."""
     try:
-        return json.loads(payload.decode("utf-8-sig"))
+        text = json.dumps(json.loads(payload.decode("utf-8-sig")), ensure_ascii=False)
+        # Half a surrogate pair cannot be written anywhere. U+FFFF can, and is as unfit for a name.
+        return json.loads(_SURROGATE.sub("\uffff", text))
     except UnicodeDecodeError as error:
         raise MessageError(f"payload: not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
