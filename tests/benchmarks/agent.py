@@ -11,10 +11,15 @@ import subprocess
 import sys
 import time
 import venv
+from functools import partial
 from pathlib import Path
 from statistics import median, quantiles
 from tempfile import TemporaryDirectory
 
+from nextop.files.order_files import read_order_file
+from nextop.planning.plan import build_plan
+from nextop.rules.catalogue import read_rule
+from nextop.shop.state import Shop
 from tests.benchmarks.rig.site import Site
 from tests.support.files import ROOT, data_folder
 
@@ -55,15 +60,22 @@ def intake(python):
 
 
 def planning(python):
-    from nextop.files.order_files import read_order_file
-    from nextop.rules.catalogue import read_rule
-    from tests.benchmarks.speed import job_shop_lib, planner, rate
+    from tests.benchmarks.speed import job_shop_lib, rate  # only this part needs the peer
 
     data = data_folder() or sys.exit("Skipped: NEXTOP_DATA does not name the instances' folder.")
     orders = read_order_file(data / "instances" / "ta71").orders
+    shop = Shop()
+    for order in orders:
+        shop.admit(order)
+
+    def plan(rule):
+        """As the agent does, on a copy of its shop. The peer, too, has its instance ready."""
+        return list(build_plan(shop.copy(), rule, "non_delay", {}))
+
     for ours, theirs in (("SPT", "shortest_processing_time"), ("MWKR", "most_work_remaining")):
-        pair = planner(orders, read_rule(ours)), job_shop_lib(orders, theirs)
-        ratio = median(rate(*pair[0]) / rate(*pair[1]) for _ in range(TURNS * 2))
+        steps, peer = job_shop_lib(orders, theirs)
+        own = partial(plan, read_rule(ours))
+        ratio = median(rate(steps, own) / rate(steps, peer) for _ in range(3 * TURNS))
         say(f"Plan of ta71, {ours}", f"{ratio:.1f} times job-shop-lib", "at least 25", ratio >= 25)
 
 

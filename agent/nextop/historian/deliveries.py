@@ -7,6 +7,7 @@ show that themselves. For the others, and for gateways' tags, this does.
 import sqlite3
 import zlib
 from array import array
+from functools import cached_property
 
 REMEMBERED = 500  # beyond those of the transaction, and well beyond a batch
 
@@ -14,9 +15,13 @@ REMEMBERED = 500  # beyond those of the transaction, and well beyond a batch
 class Deliveries:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
-        (stored,) = sql.execute("SELECT latest FROM deliveries WHERE id = 1").fetchone() or (b"",)
-        self._latest = array("I", stored if len(stored) % 4 == 0 else b"")
         self._unsaved = 0
+
+    @cached_property
+    def _latest(self) -> "array[int]":
+        """Read when first needed: a file of format 1 has no such table until an agent opens it."""
+        row = self._sql.execute("SELECT latest FROM deliveries WHERE id = 1").fetchone()
+        return array("I", row[0] if row and len(row[0]) % 4 == 0 else b"")
 
     def has(self, mid: int, topic: str, payload: bytes) -> bool:
         return _fingerprint(mid, topic, payload) in self._latest

@@ -1,7 +1,6 @@
 """Looking into a historian from outside, without getting in its agent's way."""
 
 import os
-import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,21 +10,8 @@ import msgspec
 
 from nextop.errors import StorageError
 from nextop.historian.database import read_database
-from nextop.historian.decision_log import DecisionLog
-from nextop.historian.event_log import EventLog
-from nextop.historian.order_tables import OrderTables
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
-
-
-class _Reader(Historian):
-    """Only the parts that every format has."""
-
-    def __init__(self, sql: sqlite3.Connection) -> None:
-        self.sql = sql
-        self.events = EventLog(sql)
-        self.orders = OrderTables(sql)
-        self.decisions = DecisionLog(sql)
 
 
 @contextmanager
@@ -43,7 +29,7 @@ def look_into(path: Path, one_view: bool = True) -> Iterator[Historian]:
         if one_view:
             db.begin()
         try:
-            yield _Reader(db.conn)
+            yield Historian(db.conn)
         except (msgspec.DecodeError, zlib.error) as error:
             raise StorageError(f"{path} holds a damaged record: {error}") from None
 

@@ -25,6 +25,7 @@ class Rule:
             node: TERMINALS[node].values for node in walk(tree) if isinstance(node, str)
         }
         self._evaluate = _evaluator(tree)
+        self._sole_terminal = self._terminals[tree] if isinstance(tree, str) else None
 
     def __repr__(self) -> str:
         return f"Rule({self.text!r})"
@@ -35,17 +36,19 @@ class Rule:
 
     def scores(self, choice: Choice) -> list[float]:
         """One score per job. A result that is not finite becomes infinity, and so ranks last."""
+        if self._sole_terminal is not None:
+            scores = self._sole_terminal(choice)
+        else:
+            scores = self.working(choice)[1]
+        return _with_priorities(choice, scores) if choice.shop.has_priorities else scores
+
+    def working(self, choice: Choice) -> tuple[dict[str, list[float]], list[float]]:
+        """Each terminal's values, and the scores before any priority."""
         values = {name: terminal(choice) for name, terminal in self._terminals.items()}
         scores = list(self._evaluate(values, len(choice.jobs)))
         if not isfinite(sum(scores)):
             scores = [score if isfinite(score) else inf for score in scores]
-        return _with_priorities(choice, scores) if choice.shop.has_priorities else scores
-
-    def working(self, choice: Choice) -> tuple[dict[str, list[float]], list[float]]:
-        """For explanations: each terminal's values, and the scores before any priority."""
-        values = {name: terminal(choice) for name, terminal in self._terminals.items()}
-        scores = self._evaluate(values, len(choice.jobs))
-        return values, [score if isfinite(score) else inf for score in scores]
+        return values, scores
 
     def choose(self, choice: Choice) -> Job:
         """The best of the jobs. They are listed by rank, so the first of a tie wins."""

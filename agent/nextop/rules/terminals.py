@@ -8,6 +8,8 @@ order.
 from collections.abc import Callable
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from nextop.shop.jobs import Job, Machine
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS
@@ -18,7 +20,7 @@ NO_DUE_DATE = 1e9
 DISCOUNT_PER_STEP = 0.8
 
 
-class Choice(NamedTuple):
+class Choice(Struct, frozen=True, gc=False):
     """A machine choosing among jobs at a moment."""
 
     shop: Shop
