@@ -55,7 +55,9 @@ def rank_queue(
         job: _place(shop, job, score) for job, score in zip(machine.queue, scores, strict=True)
     }
     within_reach = [job for job in machine.queue if job.order.name not in taken]
-    winner = rule.rule.choose(Choice(shop, machine, within_reach, shop.now)) if within_reach else None
+    winner = (
+        rule.rule.choose(Choice(shop, machine, within_reach, shop.now)) if within_reach else None
+    )
     runner_up = min((places[job] for job in within_reach if job is not winner), default=None)
 
     def ground(job: Job) -> Ground:
