@@ -71,7 +71,8 @@ def test_a_damaged_file_gives_no_backup_and_is_not_restored(backup, desk, tmp_pa
         path.write_bytes(path.read_bytes()[:-20_000] + bytes(20_000))
     before = desk.config.historian_path.read_bytes()
     for refusal in (backup(tmp_path / "out"), backup("--restore", copy)):
-        assert (refusal.exit_code, "malformed" in refusal.stderr) == (1, True)
+        assert refusal.exit_code == 1
+        assert "malformed" in refusal.stderr or "is damaged" in refusal.stderr
     assert (list((tmp_path / "out").iterdir()), desk.config.historian_path.read_bytes()) == (
         [],
         before,

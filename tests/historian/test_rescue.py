@@ -159,7 +159,7 @@ def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open
     random, pages = Random(seed), path.stat().st_size // PAGE
     if seed % 4 == 0:
         os.truncate(path, random.randrange(PAGE, pages * PAGE))
-    for page in random.sample(range(1, pages), random.choice([1, 5, 30])) if seed % 4 else ():
+    for page in random.sample(range(pages), random.choice([1, 5, 30])) if seed % 4 else ():
         length = random.randint(1, 300) if seed % 4 == 3 else PAGE
         content = bytes(length) if seed % 4 == 1 else random.randbytes(length)
         overwrite(path, page * PAGE + random.randint(0, PAGE - length), content)
@@ -167,6 +167,17 @@ def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open
     desk = open_desk()
     assert progress(desk.scheduler.shop) == original.progress or "ERP" in sentence
     carry_on(desk, original)
+
+
+@pytest.mark.parametrize("length", [16, PAGE])
+def test_a_file_that_has_lost_its_first_page_is_recovered_whole(original, path, open_desk, length):
+    overwrite(path, 0, bytes(length))
+    assert rescue(path).endswith(f"all {len(original.progress)} open orders were recovered")
+    desk = open_desk()
+    assert (progress(desk.scheduler.shop), desk.offers) == (original.progress, original.offers)
+    for table in ("events", "operations", "decisions", "outbox", "rules", "sizes"):
+        statement = f"SELECT * FROM {table}"
+        assert desk.rows(statement) == query(original.path, statement)
 
 
 def test_only_the_rows_of_a_damaged_page_are_lost(original, path):

@@ -53,10 +53,10 @@ def _checked_draft(path: Path, draft: Path) -> Iterator[Path]:
         draft.parent.mkdir(parents=True, exist_ok=True)
         discard(draft)
         draft.touch(0o600)
-        # One read transaction. The backup API, taken in steps, starts again at every write.
-        with closing(_read_only(path)) as sql:
-            sql.execute("VACUUM INTO ?", (str(draft.absolute()),))
-        with closing(_read_only(draft)) as sql:
+        with closing(_read_only(path)) as source, closing(sqlite3.connect(draft)) as sql:
+            source.execute("BEGIN").execute("SELECT 1 FROM sqlite_master").fetchall()
+            source.backup(sql)  # within that one view of the file, whatever is written meanwhile
+            sql.execute("PRAGMA journal_mode = DELETE")  # so that the copy is a single file
             (verdict,) = sql.execute("PRAGMA integrity_check(1)").fetchone()
         if verdict != "ok":
             raise StorageError(f"{path} is damaged: {' '.join(verdict.split())}")
