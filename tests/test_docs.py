@@ -4,8 +4,10 @@ import shlex
 import subprocess
 
 import pytest
+from click.testing import CliRunner
 from msgspec import inspect
 
+from nextop.cli.main import main
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.rules.catalogue import CATALOGUE
@@ -20,8 +22,15 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
+def run(command):
+    result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
 def test_the_readme_exchange_runs_as_shown(tmp_path, mosquitto):
-    lines = blocks(ROOT / "README.md", "console")[0].replace("plant-a", "s").splitlines()
+    readme = ROOT / "README.md"
+    lines = blocks(readme, "console")[0].replace("plant-a", "s").splitlines()
     with Plant(tmp_path, mosquitto) as plant:
         plant.start("agent")
         sent = 0
@@ -33,7 +42,19 @@ def test_the_readme_exchange_runs_as_shown(tmp_path, mosquitto):
                 sent += "mosquitto_pub" in line
             else:
                 assert json.loads(output) | {"ts": 0} == json.loads(line) | {"ts": 0}
+        command = re.search(r"`.venv/bin/nextop (explain .*?)`", readme.read_text())[1]
+        command = command.replace("config/agent.yaml", str(tmp_path / "agent" / "config.yaml"))
+        assert "mill is offered WO-1 step 2" in run(command)
     assert sent == 3
+
+
+def test_the_readmes_commands_on_files_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    commands = re.findall(r"`nextop ((?:plan|compare) config/.*?)`", PAGES[0].read_text())
+    for command in commands:
+        run(command)
+    assert {path.name for path in tmp_path.iterdir()} == {"config", "plan.svg", "rules.html"}
 
 
 def test_the_manuals_events_are_accepted_and_its_queries_answer(desk):
