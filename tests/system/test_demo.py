@@ -54,7 +54,7 @@ def test_a_stopped_demo_leaves_no_process(mosquitto, stop):
     eventually(lambda: all(map(is_gone, children)), 10)
 
 
-def test_the_watched_demo_serves_its_page_learns_and_takes_a_users_events_until_ctrl_c(mosquitto):
+def test_the_watched_demo_serves_its_page_trains_and_takes_a_users_events_until_ctrl_c(mosquitto):
     command = [sys.executable, "-m", "nextop", "demo", "--watch"]
     command += ["--orders", "150", "--seconds", "1", "--speed", "3000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -72,8 +72,7 @@ def test_the_watched_demo_serves_its_page_learns_and_takes_a_users_events_until_
                 user.send("orders", b"not an order")
                 user.send("orders", created("mine", ("saw", 60), ("my-own", 60), expedite=True))
                 user.until("machines/my-own/next", order="mine")
-            eventually(lambda: "Rule v1" in fetch(address).text("rule"), 300)
-            assert "in simulation" in fetch(address).text("rule")
+            eventually(lambda: "training" in fetch(address).text("links"))
             assert "per order" in fetch(address).text("flow_time")
         finally:
             demo.send_signal(signal.SIGINT)

@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from nextop.cli import options
 from nextop.cli.file_options import order_file
+from nextop.cli.output_files import output_file
 from nextop.cli.tables import format_table
 from nextop.config.schema import Config
-from nextop.errors import FileError
 from nextop.files.order_files import OrderFile
-from nextop.planning.objectives import Measures, Objective, default_rule, measure
+from nextop.planning.objectives import Objective, default_rule, measure
 from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
@@ -18,7 +18,6 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
-from nextop.wording import count_text
 
 SHOWN_OPERATIONS = 40
 
@@ -71,7 +70,7 @@ def plan(
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     measures = measure(orders, completions_of(slots, orders), origin)
     if gantt is not None:
-        _draw(gantt, slots, source, config, rule, measures)
+        _draw(gantt, slots, source, config, rule)
     slots = [
         replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
     ]
@@ -93,30 +92,15 @@ def plan(
 
 
 def _draw(
-    path: Path,
-    slots: list[Slot],
-    source: OrderFile,
-    config: Config | None,
-    rule: Rule,
-    measures: Measures,
+    path: Path, slots: list[Slot], source: OrderFile, config: Config | None, rule: Rule
 ) -> None:
     from nextop.web.schedule_chart import draw_schedule
-    from nextop.web.words import duration, shortened
 
-    flagged = click.get_current_context().params["timezone"]
-    zone, count = ZoneInfo(flagged or (config or Config()).timezone), len(source.orders)
-    heading = [
-        f"{count_text(count, 'order')} by the rule {shortened(' '.join(rule.label.split()), 90)}",
-        f"Makespan {duration(measures.makespan)}. An order's mean flow time is"
-        f" {duration(measures.flow_time / count)}, and its mean tardiness"
-        f" {duration(measures.tardiness / count)}.",
-    ]
+    given = click.get_current_context().params
+    zone = ZoneInfo(given["timezone"] or (config or Config()).timezone)
     as_html = path.suffix.lower() != ".svg"
-    text = draw_schedule(slots, source.orders, source.facilities, zone, heading, as_html)
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from None
+    with output_file(path, [given["file"], given["config_path"]]) as file:
+        file.write(draw_schedule(slots, source, rule, zone, as_html).encode())
     click.echo(f"Drew the schedule in {path}.", err=True)
 
 

@@ -11,7 +11,7 @@ from nextop.web.words import shortened
 
 AXIS_HEIGHT = 26
 LETTER_WIDTH = 7.6  # pixels, in the bars' fixed-width type
-NAME_LETTERS = 14
+NAME_LETTERS = 32
 NARROW_WIDTH = 700  # pixels; the least that the page gives a chart
 
 
@@ -63,7 +63,7 @@ class Gantt(NamedTuple):
     @property
     def names_width(self) -> int:
         widest = max((_letters(self.name_of(lane)) for lane in self.lanes), default=0)
-        return round(16 + 8.6 * widest)
+        return round(10 + 8.5 * widest)
 
     def name_of(self, lane: Lane) -> str:
         return shortened(lane.machine, NAME_LETTERS)

@@ -72,16 +72,18 @@ class Clock:
         return sorted(time for time in times if start <= time <= end)
 
     def ticks(self, start: float, end: float, most: int) -> list[tuple[float, str]]:
-        step = round_step((end - start) / most)
-        return [(time, self._tick(time, step)) for time in self.round_times(start, end, step)]
+        step, is_long = round_step((end - start) / most), end - start > 14 * DAY
+        return [
+            (time, self._tick(time, step, is_long)) for time in self.round_times(start, end, step)
+        ]
 
-    def _tick(self, time: float, step: float) -> str:
+    def _tick(self, time: float, step: float, is_long: bool) -> str:
         local = self._local(time)
         if step < MINUTE:
             return f"{local:%H:%M:%S}"
         if local.hour or local.minute:
             return f"{local:%H:%M}"
-        return f"{local.day} {local:%b}" if step > DAY else f"{local:%a} {local.day}"
+        return f"{local.day} {local:%b}" if is_long else f"{local:%a} {local.day}"
 
     def _offset(self, time: float) -> float:
         offset = self._local(time).utcoffset()
