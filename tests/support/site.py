@@ -10,7 +10,6 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from nextop.daemon.web_feed import WebFeed
-from nextop.health import Health
 from nextop.planning.plan import Plan
 from tests.support.desk import Desk, created
 from tests.support.plant import eventually
@@ -46,7 +45,6 @@ class Site(Desk):
     def __init__(self, folder, **settings):
         super().__init__(folder, **{"web": {"port": 0}} | settings)
         self.historian.sql.execute("PRAGMA synchronous = OFF")
-        self.health = Health()
         self.health.is_connected = True
         self.health.quiet.set()
         self.turning = threading.RLock()  # whoever holds it has stopped the loop
@@ -68,7 +66,7 @@ class Site(Desk):
     def _turn(self):
         while not self._stop.wait(min(self.feed.seconds_until_work(), 0.005)):
             with self.turning:
-                self.health.note_turn()
+                self.health.note_turn(self.health.is_connected)
                 self.feed.work(self.scheduler, self._plan)
 
     def send(self, topic, payload, retained=False):

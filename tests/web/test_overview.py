@@ -146,7 +146,8 @@ def test_refusals_and_the_links_health_are_shown(site):
     reply = site.get()
     assert re.search(r"duration: expected.*not JSON.*\{<i>", reply.text("refused"))
     assert "Trainer Up, waiting: too little data" in reply.text("links")
-    site.health.is_connected = False
+    with site.turning:
+        site.health.is_connected = False
     assert "no offer goes out. Offers may be out of date." in site.get().text()
 
 

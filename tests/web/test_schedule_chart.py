@@ -32,7 +32,7 @@ def test_every_operation_is_drawn_where_the_json_has_it(tmp_path):
 
 
 def test_closed_time_and_late_orders_are_marked_in_the_sites_zone(tmp_path):
-    order = created("<a>&ü", ("saw", 7200), ts="2026-03-02T21:00", due="2026-03-02T23:00")
+    order = created("<a>&ü", ("saw", 7200), ts="2026-03-02T20:00Z", due="2026-03-02T22:00Z")
     (tmp_path / "o.jsonl").write_text(json.dumps(order))
     config = ROOT / "config" / "floor.yaml"
     plan(tmp_path / "o.jsonl", "--config", config, "--gantt", tmp_path / "g.svg")

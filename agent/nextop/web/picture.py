@@ -59,7 +59,8 @@ class Camera:
         self.is_wanted = False
         live, offers, rule = scheduler.shop, dict(scheduler.offers), scheduler.rule
         planned = plan and (id(plan), plan.made_at)
-        stamp = (live.now // STILL_SECONDS, planned, offers, rule, frozenset(scheduler.silent))
+        work = [machine.busy_until for machine in live.machines.values()]
+        stamp = (live.now // STILL_SECONDS, planned, work, offers, rule, set(scheduler.silent))
         picture = None
         if stamp != self._known:
             picture = Picture(stamp, Shop(live.now), {}, offers, plan.slots if plan else [], rule)
