@@ -69,6 +69,12 @@ def test_a_report_still_running_is_set_aside(read):
     assert "Set aside 1 report(s) without an end, first on line 3." in source.notes
 
 
+def test_a_report_without_a_start_is_set_aside(read):
+    source = read(log(("A", "saw", 8, 9)) + "B,saw,,2026-03-16 10:00:00\n")
+    assert [order.name for order in source.orders] == ["A"]
+    assert "Set aside 1 report(s) without a start, first on line 3." in source.notes
+
+
 def test_regular_overlap_makes_parallel_machines_and_rare_overlap_does_not(read):
     ovens = daily("oven", 8, 16) + daily("oven", 9, 15, "B")
     saws = [*daily("saw", 8, 16, "C"), ("D", "saw", 8, 12)]

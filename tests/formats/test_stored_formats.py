@@ -53,6 +53,24 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
     assert desk.offers == {"saw": "B2"}
 
 
+def test_a_historian_of_format_2_opens_whole(tmp_path, open_desk):
+    assert len(read_order_file(restore("historian-2.sql", tmp_path / "s.historian.db")).orders) == 6
+    desk = open_desk()
+    jobs = desk.scheduler.shop.jobs
+    assert {name: (job.done, job.running_on) for name, job in jobs.items()} == {
+        "WO-3": (1, "mill"),
+        "WO-4": (1, "lathe"),
+        "WO-5": (1, None),
+        "WO-6": (0, "saw"),
+    }
+    assert desk.scheduler.rule.version == 2
+    assert desk.historian.events.offers_followed()["saw"] == (4, 4)
+    assert desk.historian.deliveries.has(7, "t", b"p")
+    desk.historian.outbox.acknowledge((1, 1), 0.0)
+    waiting = desk.rows("SELECT total(length(chunk)) FROM outbox")
+    assert desk.rows("SELECT bytes FROM sizes WHERE name = 'outbox'") == waiting != [(1175,)]
+
+
 def test_a_rules_base_of_format_1_opens_whole(tmp_path):
     with open_database(restore("trainer-1.sql", tmp_path / "t.db"), migrations) as db:
         rules, store = RulesBase(db.conn), SnapshotStore(db.conn)

@@ -16,7 +16,6 @@ from hypothesis import strategies as st
 from nextop.config.loading import load_config
 from nextop.errors import FileError, MessageError, NextopError, RuleError
 from nextop.files import sheets
-from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.wire import limits
@@ -32,6 +31,8 @@ from nextop.wire.snapshots import (
     make_chunks,
     read_chunk,
 )
+from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.simulator import schedule_of
 from tests.support.desk import created
 from tests.support.files import ROOT
 from tests.support.generators import random_orders, random_rule, random_shop
@@ -114,13 +115,18 @@ def chunk_of(random):
     return json.loads(encode(make_chunks(header, shop, [*map(OrderRecord, orders)], seen)[0]))
 
 
-def test_a_snapshot_is_refused_or_gives_a_shop_that_can_be_planned():
+def test_a_snapshot_is_refused_or_gives_a_shop_that_the_simulator_runs():
     random, outcomes = Random(1), set()
 
     def plan(payload):
-        shop = join_shop([read_chunk(payload)])
-        if shop.facilities.default_station.calendar is None and not shop.facilities.stations:
-            replay([], read_rule("SPT"), start=shop)
+        chunk = read_chunk(payload)
+        shop, orders = join_shop([chunk]), [record.order for record in chunk.orders]
+        times = [shop.now, *(m.down_since or shop.now for m in shop.machines.values())]
+        times += [time for o in orders for time in (o.arrival, o.release or o.arrival)]
+        times += [max(job.not_before, shop.now) for job in shop.jobs.values()]
+        if max(times) - min(times) < 1e7:  # calendars take long to lay out over centuries
+            workload = Workload(orders, start=shop)
+            schedule_of(workload, workload.as_it_came(), "PT")
 
     for _ in range(TRIES // 10):
         chunk = chunk_of(random)

@@ -91,7 +91,7 @@ class Copier:
         query = 'SELECT name, type, "notnull" FROM pragma_table_info(?)'
         there = {name for name, *_ in self.read(table, query, table) or []}
         here = self.target.execute(query, (table,))
-        columns = {
+        columns: Columns = {
             name: (_TYPES[kind],) if is_required else (_TYPES[kind], type(None))
             for name, kind, is_required in here
             if name in there

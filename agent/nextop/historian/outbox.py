@@ -6,7 +6,7 @@ import zlib
 
 from msgspec.structs import replace
 
-from nextop.historian.damage import unpack
+from nextop.historian.damage import DamageError, unpack
 from nextop.wire.messages import encode
 from nextop.wire.snapshots import Chunk, read_chunk
 
@@ -16,7 +16,10 @@ ChunkKey = tuple[int, int]  # snapshot number and part
 class Outbox:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
-        self.source: str = sql.execute("SELECT value FROM state WHERE key = 'source'").fetchone()[0]
+        row = sql.execute("SELECT value FROM state WHERE key = 'source'").fetchone()
+        if row is None:
+            raise DamageError("the historian has lost its `source`")
+        self.source: str = row[0]
 
     def last_snapshot(self) -> tuple[int, int]:
         """Its number and the last event that it covers."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import msgspec
 from msgspec import Struct
 
-from nextop.historian.damage import unpack
+from nextop.historian.damage import DamageError, unpack
 
 ROWS_A_STEP = 50
 KEPT_RULES = 10  # before the one that ran at the horizon: a standing offer may be theirs
@@ -22,6 +22,14 @@ class _Job(Struct):
 
 class _OpenOrders(Struct):
     jobs: list[_Job]
+
+
+def _open_orders(checkpoint: bytes) -> set[str]:
+    try:
+        shop = msgspec.json.decode(unpack(checkpoint), type=_OpenOrders)
+    except msgspec.DecodeError as error:
+        raise DamageError(f"a checkpoint cannot be read ({error})") from None
+    return {job.order.name for job in shop.jobs}
 
 
 class Pruner:
@@ -42,7 +50,9 @@ class Pruner:
             self._on_unsynced()
         while self.drop_oldest_snapshot(horizon):
             yield
-        yield from self._drop("decisions", "after_event", horizon)
+        query = "SELECT after_event FROM decisions ORDER BY seq DESC LIMIT 1"
+        last_decided = (sql.execute(query).fetchone() or (0,))[0]  # it keeps the numbering going
+        yield from self._drop("decisions", "after_event", min(horizon, last_decided))
         yield from self._drop_closed_orders(horizon)
         yield from self._drop("timings", "event", horizon)
         yield from self._drop("breakdowns", "event", horizon)
@@ -104,9 +114,7 @@ class Pruner:
         """Those that were closed at the horizon, and still are."""
         sql = self._sql
         query = "SELECT shop FROM checkpoints WHERE after_event = ?"
-        shop = unpack(sql.execute(query, (horizon,)).fetchone()[0])
-        open_then = {job.order.name for job in msgspec.json.decode(shop, type=_OpenOrders).jobs}
-        del shop
+        open_then = _open_orders(sql.execute(query, (horizon,)).fetchone()[0])
         yield
         query = (
             "SELECT edited_by, number, name, status FROM orders"

@@ -80,8 +80,8 @@ class Retention:
         sizes = dict(self._sql.execute("SELECT name, bytes FROM sizes"))
         old_event, old_refusal = self._ages.older_than(days * DAY, uptime) if days else (0, 0)
         return (
-            (sizes["refused"] > REFUSED_SHARE * size and pruner.shrink_refusals())
-            or (sizes["outbox"] > OUTBOX_SHARE * size and pruner.drop_oldest_chunks())
+            (sizes.get("refused", 0) > REFUSED_SHARE * size and pruner.shrink_refusals())
+            or (sizes.get("outbox", 0) > OUTBOX_SHARE * size and pruner.drop_oldest_chunks())
             or pruner.drop_early_reports(MOST_EARLY_REPORTS)
             or next(self._pruning, False) is None
             or self._start_pruning(old_event)
