@@ -26,6 +26,7 @@ _UNUSABLE = re.compile(
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _CONTAINERS = (dict, list)
 _decode_quickly = msgspec.json.Decoder().decode
+_encode = msgspec.json.Encoder().encode
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -52,9 +53,7 @@ def parse_json(payload: bytes, limit: int = MAX_PAYLOAD_BYTES) -> Any:
 def _decode_leniently(payload: bytes) -> Any:
     """The standard parser lets NaN through, so that it can be refused by field and id."""
     try:
-        text = json.dumps(json.loads(payload.decode("utf-8-sig")), ensure_ascii=False)
-        # Half a surrogate pair cannot be written anywhere. U+FFFF can, and is as unfit for a name.
-        return json.loads(_SURROGATE.sub("\uffff", text))
+        return json.loads(payload.decode("utf-8-sig"))
     except UnicodeDecodeError as error:
         raise MessageError(f"payload: not UTF-8 at byte {error.start}") from None
     except json.JSONDecodeError as error:
@@ -80,11 +79,29 @@ def check_nesting(value: object) -> None:
 
 def convert(value: object, shape: type[T]) -> T:
     try:
-        return msgspec.convert(value, shape)
+        converted = msgspec.convert(value, shape)
     except msgspec.ValidationError as error:
         raise MessageError(": ".join(explain(error))) from None
     except UnicodeError:
         raise MessageError("payload: has text that is not valid Unicode") from None
+    try:
+        _encode(converted)  # half of a surrogate pair can be read, but not stored or published
+    except UnicodeError:
+        _refuse_surrogates(msgspec.to_builtins(converted), "")
+    return converted
+
+
+def _refuse_surrogates(value: object, field: str) -> None:
+    if isinstance(value, str) and _SURROGATE.search(value):
+        cause = "has a control character or invalid Unicode"
+        raise MessageError(f"{field.lstrip('.') or 'payload'}: {quoted(value)} {cause}")
+    if isinstance(value, dict):
+        for key, member in value.items():
+            _refuse_surrogates(key, field)
+            _refuse_surrogates(member, f"{field}.{key:.70}")
+    elif isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            _refuse_surrogates(item, f"{field}[{index}]")
 
 
 def explain(error: msgspec.ValidationError) -> tuple[str, str]:
