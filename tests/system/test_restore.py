@@ -52,3 +52,11 @@ def test_both_daemons_are_backed_up_while_running_and_carry_on_when_restored(pla
     nextop(plant, "trainer", "rules", "rollback")
     eventually(lambda: watcher.last("status/agent")["rule"]["version"] == 6)
     order_and_snapshot("C", 2)
+
+
+def test_a_trainer_starts_on_a_file_that_is_no_database(plant):
+    (plant.folder / "trainer").mkdir()
+    (plant.folder / "trainer" / "s.trainer.db").write_bytes(b"not a database" * 1000)
+    trainer = plant.start("trainer")
+    assert "storage_rescued" in trainer.log.read_text()
+    assert len(list((plant.folder / "trainer").glob("*corrupt*"))) == 1

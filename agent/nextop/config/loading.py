@@ -23,7 +23,8 @@ def load_config(path: Path, *, for_trainer: bool = False) -> Config:
         _check(config, document, for_trainer)
     except FileError as error:
         raise FileError(f"{path}, {error}") from None
-    folder = Path(config.data_dir).expanduser() if config.data_dir else _default_data_dir()
+    # Unlike Path's, this leaves an unknown user's name as it is.
+    folder = os.path.expanduser(config.data_dir) or _default_data_dir()  # noqa: PTH111
     home = path.absolute().parent
     return replace(
         config,
@@ -41,6 +42,8 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
             read_topic_level(name, key)
         except MessageError as error:
             raise document.error(key, str(error).removeprefix(f"{key}: ")) from None
+    if "\0" in config.data_dir:
+        raise document.error("data_dir", "has a NUL character")
     if config.machines == {}:
         raise document.error("machines", "names no machine; leave it out to learn them from orders")
     try:

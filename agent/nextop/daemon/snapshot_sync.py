@@ -72,7 +72,7 @@ class SnapshotSync:
             log.warning("unreadable snapshot acknowledgement", reason=str(error))
             return
         if ack.source == self._outbox.source:
-            self._outbox.acknowledge((ack.number, ack.part), time.time())
+            self._outbox.acknowledge((ack.number, ack.part), time.time(), ack.crc)
             self._sent.discard((ack.number, ack.part))
             self._may_send = True
             self._resend_after = FIRST_RESEND_SECONDS

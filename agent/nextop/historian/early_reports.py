@@ -15,7 +15,6 @@ class EarlyReports:
         self._sql = sql
 
     def keep(self, report: Started | Finished, source: Provenance, now: float) -> None:
-        self._sql.execute("DELETE FROM early_reports WHERE clock < ?", (now - KEPT_SECONDS,))
         texts = (msgspec.json.encode(each).decode() for each in (source, report))
         row = (report.order, now, *texts)
         self._sql.execute("INSERT INTO early_reports VALUES (NULL, ?, ?, ?, ?)", row)

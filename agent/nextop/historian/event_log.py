@@ -61,7 +61,9 @@ class EventLog:
     def last_heard(self, machine: str) -> float:
         """The shop's time at a machine's latest event, whatever the machine's own clock said."""
         query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
-        return float((self._sql.execute(query, (machine,)).fetchone() or (0.0,))[0])
+        row = self._sql.execute(query, (machine,)).fetchone()
+        oldest_kept = "SELECT clock FROM events ORDER BY seq LIMIT 1"
+        return float((row or self._sql.execute(oldest_kept).fetchone() or (0.0,))[0])
 
     def last_received(self) -> float | None:
         row = self._sql.execute("SELECT received FROM events ORDER BY seq DESC LIMIT 1").fetchone()

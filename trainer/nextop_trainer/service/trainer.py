@@ -3,6 +3,7 @@
 import sqlite3
 import threading
 import time
+import zlib
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
@@ -14,7 +15,6 @@ from nextop.config.schema import Config
 from nextop.daemon.connection import Identity, Message
 from nextop.daemon.link import Link
 from nextop.errors import MessageError
-from nextop.historian.database import open_database, sole_owner
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_rule_message
 from nextop.wire.signing import sign, verified
@@ -23,8 +23,8 @@ from nextop.wire.topics import Topics
 from nextop_trainer.service.coach import Coach
 from nextop_trainer.service.gym import Gym
 from nextop_trainer.service.rules_base import RulesBase
-from nextop_trainer.service.schema import migrations
 from nextop_trainer.service.snapshot_store import SnapshotStore
+from nextop_trainer.service.trainer_file import open_trainer_file
 
 log = structlog.get_logger()
 
@@ -70,8 +70,7 @@ class SiteTrainer:
         self._sql.commit()
         for ack in filter(None, acks):
             self._link.publish(self._topics.snapshot_acks, encode(ack))
-        for message in traffic.messages:
-            self._link.acknowledge(message)
+        self._link.acknowledge(*traffic.messages)
         self._coach.step()
         if self._link.is_up:
             self._publish_rule()
@@ -123,7 +122,7 @@ class SiteTrainer:
         self._learn_unsigned(chunk.snapshot.site.rule, overrule=False)
         self._snapshots.add(chunk, payload, time.time())
         self._coach.notice_snapshot()
-        return Ack(chunk.snapshot.source, chunk.snapshot.number, chunk.part)
+        return Ack(chunk.snapshot.source, chunk.snapshot.number, chunk.part, zlib.crc32(payload))
 
     def _publish_rule(self) -> None:
         """Until the broker echoes it, which covers a new rule and a broker that lost its state."""
@@ -177,7 +176,7 @@ def run_trainer(
 def _serve(config: Config, gym: Gym, stop: threading.Event, turned: threading.Event) -> None:
     structlog.contextvars.bind_contextvars(site=config.site)
     path = config.trainer_path
-    with sole_owner(path), open_database(path, migrations) as db:
+    with open_trainer_file(path) as db:
         log.info("trainer started", rules_base=str(path))
         trainer = SiteTrainer(config, db.conn, gym)
         turned.set()  # ready, without waiting for the broker
