@@ -47,6 +47,7 @@ no job | the offer is started | state=4 state=6 state=17 state=4 state=6 state=4
 no job | first value, live | state=6 | +A1
 no job | first value, retained | !state=6 9 state=17 9 |
 no job | the next in one batch | state=4 state=6 state=17,state=6 0.2 | +A1 -A1 +B1
+no job | whole runs in one batch | state=4,state=6,state=17,state=6,state=4,state=6 | +A1 -A1 +B1 -B1 +R1
 no job | started while unheard | state=4 state=? 9 state=6 | +A1
 no job | a hold | state=4 state=6 state=11 9 state=6 9 | +A1
 bits | a run | run=0 job=A run=1 run=0 2 | +A1 -A1
@@ -138,6 +139,7 @@ def test_a_gateways_clock_can_be_ignored(stocked):
         ({}, 1042.0, "1042"),
         ({}, "001042", "1042"),
         ({}, "007", "007"),
+        ({}, 1042, "000000001042"),
         ({"order_prefix": "WO-"}, 7, "WO-7"),
         ({"order_digits": 6}, 42, "000042"),
     ],

@@ -114,7 +114,7 @@ def test_a_message_counts_once_when_it_is_taken_again_after_a_rollback(open_benc
     assert len(bench.gateways.take(message)) == 1
     gateways = bench.gateways
     bench.restart()  # without a commit
-    gateways.resume(bench.intake, bench.scheduler, bench.historian)
+    gateways.resume(bench.intake, bench.scheduler, bench.historian, bench.scheduler.decide)
     assert [result.status for result in gateways.take(message)] == ["accepted"]
     assert bench.story == "+A1"
 

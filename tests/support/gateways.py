@@ -105,7 +105,7 @@ class GatewayBench(Desk):
         super().restart()
         self.historian.sql.execute("PRAGMA synchronous = OFF")
         self.gateways = GatewayDesk(self.config, self.health)
-        self.gateways.resume(self.intake, self.scheduler, self.historian)
+        self.gateways.resume(self.intake, self.scheduler, self.historian, self.scheduler.decide)
 
     def publish(self, topic, payload, qos):
         self.writes.append((topic, json.loads(payload)))

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -53,11 +54,22 @@ class GatewayDesk:
         # Further connections, which the loop waits on and closes.
         self.links = [sparkplug.link for sparkplug in self._sparkplugs.values()]
 
-    def resume(self, intake: Intake, scheduler: Scheduler, historian: Historian) -> None:
-        """At the start, and after every rollback: go back to what the historian holds."""
+    def resume(
+        self,
+        intake: Intake,
+        scheduler: Scheduler,
+        historian: Historian,
+        decide: Callable[[], object] = lambda: None,
+    ) -> None:
+        """At the start, and after every rollback: go back to what the historian holds.
+
+        `decide` brings the offers up to date in the middle of a message.
+        """
         self._scheduler = scheduler
         self._state = state = GatewayState(historian.sql)
-        self._tags = TagIntake(self._config, intake, scheduler, state, self._writer, self._complain)
+        self._tags = TagIntake(
+            self._config, intake, scheduler, state, self._writer, self._complain, decide
+        )
         self._feeds = FeedIntake(intake, scheduler.shop)
         stored = state.load()
         for source in self._sources:

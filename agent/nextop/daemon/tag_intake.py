@@ -30,6 +30,7 @@ class TagIntake:
         state: GatewayState,
         writer: OfferWriter,
         complain: Callable[[str, str], None],
+        decide: Callable[[], object],
     ) -> None:
         self._intake = intake
         self._state = state
@@ -43,9 +44,9 @@ class TagIntake:
         stored = state.load()
         for gateway in config.gateways:
             for name in gateway.machines:
-                floor, memory = Floor(name, scheduler, self._tell), stored.get(f"machine {name}")
+                floor = Floor(name, scheduler, self._tell, decide)
                 self._machines[name] = ConnectedMachine(
-                    name, gateway, memory, floor, partial(complain, name)
+                    name, gateway, stored.get(f"machine {name}"), floor, partial(complain, name)
                 )
                 if gateway.stale_after is not None:
                     self._patience[name] = gateway.stale_after

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from nextop.gateways.moments import Stamp
+from nextop.gateways.settings import MOST_DIGITS
 from nextop.planning.scheduler import Scheduler
 
 
@@ -16,10 +17,13 @@ Tell = Callable[[str, dict[str, Any], Stamp, bool], None]  # machine, event, whe
 
 
 class Floor:
-    def __init__(self, machine: str, scheduler: Scheduler, tell: Tell) -> None:
+    def __init__(
+        self, machine: str, scheduler: Scheduler, tell: Tell, decide: Callable[[], object]
+    ) -> None:
         self._machine = machine
         self._scheduler = scheduler
         self._tell = tell
+        self._decide = decide
         self._withdrawn: Work | None = None
 
     def set_silent(self, is_silent: bool) -> None:
@@ -35,6 +39,12 @@ class Floor:
         work = Work(offer.order, offer.step) if offer and offer.order else self._withdrawn
         # Within one message, the offers are still those from before it.
         return work if work and work == self.waiting(work.order) else None
+
+    def next_offer(self) -> Work | None:
+        """One message may hold several runs, each of which needs an offer of its own."""
+        if self.offer() is None:
+            self._decide()
+        return self.offer()
 
     def waiting(self, order: str) -> Work | None:
         """The order's present step, if it waits for this machine."""
@@ -62,5 +72,9 @@ class Floor:
         self._tell(self._machine, {"event": event, **fields}, when, is_assumed)
 
     def _known_as(self, order: str) -> str:
-        jobs, bare = self._scheduler.shop.jobs, order.lstrip("0")
-        return bare if order not in jobs and bare.isdigit() and bare in jobs else order
+        """An ERP and a PLC each pad a number to a width of their own."""
+        jobs = self._scheduler.shop.jobs
+        if order in jobs or not order.isdigit():
+            return order
+        padded = map(order.lstrip("0").zfill, range(MOST_DIGITS + 1))
+        return next((name for name in padded if name in jobs), order)

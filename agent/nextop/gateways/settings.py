@@ -17,6 +17,7 @@ Format = Literal[
 READ_ROLES = ("state", "running", "fault", "done", "counter", "order")
 WRITTEN_ROLES = ("next_step", "next_order")  # as written: a PLC acts on the order
 ONE_TAG_A_TOPIC = ("hivemq", "umh", "node-red")
+MOST_DIGITS = 30
 
 
 class States(Struct, frozen=True):
@@ -48,7 +49,7 @@ class MachineTags(Struct, frozen=True):
     write_topic: Text | None = None
     order_type: Literal["text", "number"] = "text"
     order_prefix: str = ""
-    order_digits: Annotated[int, Meta(ge=0, le=30)] = 0
+    order_digits: Annotated[int, Meta(ge=0, le=MOST_DIGITS)] = 0
     debounce: Seconds = 0.0
 
     def tags(self, roles: tuple[str, ...] = READ_ROLES + WRITTEN_ROLES) -> dict[str, str]:

@@ -166,7 +166,7 @@ class Tracker:
     def _choose(self) -> Work | None:
         run = self._run
         if self._tags.order is None:
-            return self._floor.offer()
+            return self._floor.next_offer()
         if not run.order or run.is_order_unreadable:
             return None
         if run.is_order_spent:  # left standing, unless the order is back for another step
