@@ -27,4 +27,4 @@ def test_a_real_agent_serves_its_page_and_healthz_follows_the_broker(tmp_path, m
 def test_an_agent_without_a_page_imports_none_of_its_libraries():
     code = "import sys, nextop.daemon.agent, nextop.cli.plan; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert {"waitress", "jinja2", "prometheus_client"} & set(modules) == set()
+    assert {"waitress", "jinja2"} & set(modules) == set()

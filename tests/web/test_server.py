@@ -98,7 +98,7 @@ def test_metrics_parse_keep_names_as_text_and_are_all_in_the_manual(site):
     assert all(name.startswith("nextop_") for name, *_ in found)
     manual = (ROOT / "docs" / "page.md").read_text()
     names = re.findall(r"# TYPE nextop_(\w+)", reply.body.decode())
-    assert [name for name in names if f"`{name}" not in manual and "process_" not in name] == []
+    assert [name for name in names if f"`{name}" not in manual] == []
 
 
 def test_the_loop_copies_nothing_unless_someone_looks_and_the_shop_has_changed(site, monkeypatch):

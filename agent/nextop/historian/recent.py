@@ -15,7 +15,7 @@ from nextop.historian.event_log import EventLog
 from nextop.shop.disturbances import Breakdown
 
 BUSY_SECONDS = 0.2
-CACHE_KB = 400
+CACHE_KB = 200
 LONGEST_RULE_MESSAGE = 20_000
 _TOUCHED = "(SELECT order_name FROM events WHERE seq >= ?1)"
 
@@ -75,14 +75,12 @@ class Recent:
         return Stretch(seqs.start + skipped, start if begins is None else begins)
 
     def work(self, stretch: Stretch) -> Iterator[Work]:
-        """Steps that have ended. One whose end was never reported ran until the next began."""
+        """Steps that have ended. One whose end was never reported took its planned time."""
         query = f"""
-            SELECT machine, order_name, step, started, ended FROM (
-                SELECT machine, order_name, step, started, status, coalesce(
-                    finished, lead(started) OVER (PARTITION BY machine ORDER BY started), started
-                ) AS ended
-                FROM operations WHERE order_name IN {_TOUCHED} AND started IS NOT NULL
-            ) WHERE status = 'finished' AND ended > ?2"""
+            SELECT machine, order_name, step, started,
+                coalesce(finished, started + (SELECT min(value) FROM json_each(machines))) AS ended
+            FROM operations WHERE order_name IN {_TOUCHED} AND status = 'finished'
+                AND started IS NOT NULL AND ended > ?2"""
         return map(Work._make, self._sql.execute(query, stretch))
 
     def stays(self, stretch: Stretch) -> Iterator[Stay]:

@@ -143,7 +143,8 @@ class App:
         with suppress(TimeoutError, CancelledError):
             if not self._is_stuck() and (drawn := self._pages.get(METRICS)):
                 of_shop = zlib.decompress(drawn.gzipped, GZIP)
-        return Response(200, metrics.CONTENT_TYPE, metrics.agent_metrics(self._health) + of_shop)
+        of_agent = "".join(metrics.agent_metrics(self._health)).encode(errors="replace")
+        return Response(200, metrics.CONTENT_TYPE, of_agent + of_shop)
 
 
 def _is_address(name: str) -> bool:

@@ -1,100 +1,74 @@
-"""The agent's figures in Prometheus's text format."""
+"""The agent's figures in Prometheus's text format.
 
+The format is a few lines to write, and the client library would take 1.5 MB of the agent's 60.
+"""
+
+import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import get_args
-
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.core import (
-    CounterMetricFamily,
-    GaugeMetricFamily,
-    Metric,
-    SummaryMetricFamily,
-)
-from prometheus_client.registry import Collector
 
 from nextop import __version__
 from nextop.health import Health
 from nextop.planning.machine_states import MachineState
 from nextop.shop.timegrid import MICROS
 from nextop.web.floor import Floor
-from nextop.web.pacing import Pace
 from nextop.web.vitals import examine
 from nextop.wire.messages import Verdict
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
-class _Families(Collector):
-    def __init__(self, families: Iterable[Metric]) -> None:
-        self._families = families
-
-    def collect(self) -> Iterable[Metric]:
-        return self._families
+def _heading(name: str, meaning: str, kind: str | None = None) -> str:
+    kind = kind or ("counter" if name.endswith("_total") else "gauge")
+    return f"# HELP nextop_{name} {meaning}\n# TYPE nextop_{name} {kind}\n"
 
 
-def _written(families: Iterable[Metric]) -> bytes:
-    registry = CollectorRegistry()
-    registry.register(_Families(families))
-    return generate_latest(registry)
+def _one(name: str, meaning: str, value: float) -> str:
+    return f"{_heading(name, meaning)}nextop_{name} {float(value)}\n"
 
 
-def _gauge(name: str, meaning: str, value: float) -> Metric:
-    return GaugeMetricFamily(f"nextop_{name}", meaning, value)
-
-
-def _gauges(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
-    family = GaugeMetricFamily(f"nextop_{name}", meaning, labels=[label])
+def _several(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Iterator[str]:
+    yield _heading(name, meaning)
     for key, value in values.items():
-        family.add_metric([key], value)
-    return family
+        yield f'nextop_{name}{{{label}="{key.translate(_ESCAPES)}"}} {float(value)}\n'
 
 
-def agent_metrics(health: Health) -> bytes:
+def agent_metrics(health: Health) -> Iterator[str]:
     """These are there even when the loop is stuck."""
-    return _written(_of_agent(health))
-
-
-def _of_agent(health: Health) -> Iterator[Metric]:
     findings, counts, trainer = examine(health), health.counts, health.trainer
     is_healthy = not any(finding.is_grave for finding in findings)
-    yield _gauges("build_info", "The agent's release.", "version", {__version__: 1})
-    yield _gauge("healthy", "1 while /healthz answers 200.", is_healthy)
-    yield _gauge("broker_connected", "1 while the broker is there.", health.is_connected)
+    yield from _several("build_info", "The agent's release.", "version", {__version__: 1})
+    yield _one("healthy", "1 while /healthz answers 200.", is_healthy)
+    yield _one("broker_connected", "1 while the broker is there.", health.is_connected)
     is_up = trainer is not None and trainer.status == "up"
-    yield _gauge("trainer_up", "1 if the trainer was last heard to be up.", is_up)
-    age = time.monotonic() - health.last_turn
-    yield _gauge("loop_age_seconds", "Since the loop last turned.", age)
-    yield _gauges("problem", "1 for each problem.", "kind", {each.kind: 1 for each in findings})
-    events = CounterMetricFamily("nextop_events", "Events, by their result.", labels=["status"])
-    for status in get_args(Verdict):
-        events.add_metric([status], counts[status])
-    yield events
-    yield CounterMetricFamily("nextop_offers", "Offers made.", counts["offers"])
-    yield CounterMetricFamily(
-        "nextop_unreadable_messages", "Gateway messages not understood.", counts["unreadable"]
-    )
-    yield SummaryMetricFamily(
-        "nextop_offer_seconds",
-        "From the receipt of messages to their offers.",
-        counts["answered"],
-        health.offer_seconds,
-    )
-    yield from ProcessCollector(namespace="nextop", registry=None).collect()
+    yield _one("trainer_up", "1 if the trainer was last heard to be up.", is_up)
+    yield _one("loop_age_seconds", "Since its last turn.", time.monotonic() - health.last_turn)
+    yield from _several("problem", "1 for each problem.", "kind", {f.kind: 1 for f in findings})
+    events = {status: counts[status] for status in get_args(Verdict)}
+    yield from _several("events_total", "Events, by their result.", "status", events)
+    yield _one("offers_total", "Offers published.", counts["offers"])
+    yield _one("unreadable_messages_total", "Of gateways.", counts["unreadable"])
+    yield _heading("offer_seconds", "From the receipt of messages to their offers.", "summary")
+    yield f"nextop_offer_seconds_count {counts['answered']}\n"
+    yield f"nextop_offer_seconds_sum {health.offer_seconds}\n"
+    yield _one("process_cpu_seconds_total", "User and system time.", time.process_time())
+    with suppress(OSError):  # only Linux has this file
+        resident = int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE")
+        yield _one("process_resident_memory_bytes", "Resident memory.", resident)
 
 
-def shop_metrics(floor: Floor, followed: Mapping[str, tuple[int, int]], pace: Pace) -> bytes:
-    return _written(pace(_of_shop(floor, followed)))
-
-
-def _of_shop(floor: Floor, followed: Mapping[str, tuple[int, int]]) -> Iterator[Metric]:
-    yield _gauge("rule_version", "The running rule.", floor.rule.version)
-    yield _gauge("open_orders", "Work in progress.", floor.open_orders)
-    yield _gauge("late_orders", "Open orders expected to be late.", len(floor.late_names))
-    yield _gauge("unplanned_orders", "Open orders with no planned completion.", floor.unplanned)
-    yield _gauge("expected_tardiness_seconds", "Total over the open orders.", floor.tardiness)
+def shop_metrics(floor: Floor, followed: Mapping[str, tuple[int, int]]) -> Iterator[str]:
+    yield _one("rule_version", "The running rule.", floor.rule.version)
+    yield _one("open_orders", "Work in progress.", floor.open_orders)
+    yield _one("late_orders", "Open orders expected to be late.", len(floor.late_names))
+    yield _one("unplanned_orders", "Open orders with no planned completion.", floor.unplanned)
+    yield _one("expected_tardiness_seconds", "Total over the open orders.", floor.tardiness)
     states = {state: floor.states[state] for state in get_args(MachineState)}
-    yield _gauges("machines", "Machines in each state.", "state", states)
+    yield from _several("machines", "Machines in each state.", "state", states)
     views = floor.machines.items()
     by_machine: dict[tuple[str, str], Mapping[str, float]] = {
         ("running", "1 while it runs an operation."): {n: v.state == "running" for n, v in views},
@@ -109,4 +83,4 @@ def _of_shop(floor: Floor, followed: Mapping[str, tuple[int, int]]) -> Iterator[
         },
     }
     for (name, meaning), values in by_machine.items():
-        yield _gauges(f"machine_{name}", meaning, "machine", values)
+        yield from _several(f"machine_{name}", meaning, "machine", values)

@@ -3,6 +3,7 @@
 import threading
 import time
 import zlib
+from collections.abc import Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -21,8 +22,8 @@ from nextop.web.vitals import examine
 from nextop.web.words import Clock
 
 FRESH_SECONDS = 1.0
-REST_PER_WORK = 20  # however many look, the pages take at most so small a part of one core
-LONGEST_REST_SECONDS = 8.0
+REST_PER_WORK = 10  # however many look, the pages take at most so small a part of one core
+LONGEST_REST_SECONDS = 4.0
 LOOP_SECONDS = 3.0  # to wait for a picture
 DRAW_SECONDS = 12.0
 MOST_MACHINES = 200  # on the overview
@@ -85,7 +86,7 @@ class Pages:
 
     def _bring_up_to_date(self, key: Key) -> Drawn | None:
         began, fresh_until = time.thread_time(), self._fresh_until
-        if time.monotonic() >= fresh_until:
+        if time.monotonic() >= fresh_until or self._floor is None:
             self._look()
             fresh_until = time.monotonic() + FRESH_SECONDS
         floor = self._floor
@@ -103,20 +104,20 @@ class Pages:
         is_known = news == self._news and self._past.failure is None
         picture = self._camera.ask(self._stamp if is_known else None, LOOP_SECONDS)
         if picture is not None:
-            self._drawn, self._stamp = {}, None  # so that a fault below is not taken for no news
+            # Without a stamp, a fault below is not taken for no news.
+            self._drawn, self._floor, self._stamp = {}, None, None
             listed = self._config.machine_names()
             self._floor = floor = survey(picture, listed, self._facilities, self._pace)
             self._past.update(floor, Clock(self._zone, floor.now))
             self._stamp, self._news = picture.stamp, news
 
     def _draw(self, floor: Floor, name: str, machine: str) -> Drawn:
-        packer, parts = zlib.compressobj(3, wbits=GZIP), []
-        if (name, machine) == METRICS:
-            parts.append(packer.compress(shop_metrics(floor, self._past.followed, self._pace)))
-        else:
-            stream = self._templates.get_template(name).stream(self._facts(floor, machine))
+        texts: Iterable[str] = shop_metrics(floor, self._past.followed)
+        if (name, machine) != METRICS:
+            texts = stream = self._templates.get_template(name).stream(self._facts(floor, machine))
             stream.enable_buffering(40)
-            parts += [packer.compress(text.encode(errors="replace")) for text in self._pace(stream)]
+        packer = zlib.compressobj(3, wbits=GZIP, memLevel=4)
+        parts = [packer.compress(text.encode(errors="replace")) for text in self._pace(texts)]
         gzipped = b"".join([*parts, packer.flush()])
         return Drawn(gzipped, f'W/"{zlib.crc32(gzipped):x}-{len(gzipped):x}"')
 

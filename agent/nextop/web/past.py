@@ -22,7 +22,7 @@ class Past:
     def __init__(self, path: Path, pace: Pace) -> None:
         self._path = path
         self._pace = pace
-        self._trends_due = 0.0
+        self._trends_seq = 0
         self.failure: str | None = None
         self.back: float | None = None
         self._forget()
@@ -59,11 +59,18 @@ class Past:
         if not self.rules or self.rules[0][:2] != running:
             self.rules.insert(0, untold(*running))
 
+    def _are_trends_due(self, recent: Recent, floor: Floor) -> bool:
+        if self.trends is None:
+            return True
+        has_aged = abs(floor.now - self.trends.edges[-1]) > self.trends.period / 2
+        has_news = recent.events.last_seq != self._trends_seq
+        return (has_aged or has_news) and time.monotonic() >= self._trends_due
+
     def _read_the_rest(self, recent: Recent, floor: Floor, clock: Clock) -> None:
         rules = recent.rules(RULES)
         self.rules = [story_of(rule) for rule in self._pace(rules)]
-        if time.monotonic() >= self._trends_due or self.trends is None:
-            began = time.thread_time()
+        if self._are_trends_due(recent, floor):
+            began, self._trends_seq = time.thread_time(), recent.events.last_seq
             self.followed = recent.events.offers_followed()
             self.trends = read_trends(recent, floor, clock, self._pace)
             self._trends_due = time.monotonic() + REST_PER_WORK * (time.thread_time() - began)

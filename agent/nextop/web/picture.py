@@ -18,7 +18,7 @@ from nextop.shop.state import Shop
 
 MACHINES_A_SLICE = 64
 JOBS_A_SLICE = 400
-STILL_SECONDS = 30  # of the shop's time, for which a picture in which nothing happens is kept
+STILL_SECONDS = 60  # while nothing happens, the page changes when its clock's minute does
 
 
 class Picture(NamedTuple):

@@ -1,5 +1,6 @@
 """Serves the application from threads of its own."""
 
+import ctypes
 import ipaddress
 import logging
 import socket
@@ -22,6 +23,14 @@ THREADS = 6  # they mostly wait for the one that draws
 CONNECTIONS = 300
 # The longest that the loop waits for the GIL when a thread does not give way. Python's is 5 ms.
 SWITCH_SECONDS = 0.0002
+_M_ARENA_MAX = -8
+
+
+def _prepare_for_threads() -> None:
+    sys.setswitchinterval(SWITCH_SECONDS)
+    # glibc gives each thread a heap of its own, which would cost 3 MB here.
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 class _ToOurLog(logging.Handler):
@@ -39,7 +48,7 @@ class Server:
         self._app = app
         self._server: BaseWSGIServer | None = None
         self._closing = threading.Event()
-        sys.setswitchinterval(SWITCH_SECONDS)
+        _prepare_for_threads()
         logger = logging.getLogger("waitress")
         logger.handlers, logger.propagate = [_ToOurLog(logging.WARNING)], False
         logging.getLogger("waitress.queue").disabled = True  # viewers are meant to queue
