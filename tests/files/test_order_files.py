@@ -102,3 +102,12 @@ def test_what_is_assumed_or_set_aside_is_said(read):
 def test_a_bad_file_is_refused_with_cause_and_place(read, content, reason):
     with pytest.raises(FileError, match=re.escape(reason)):
         read(content)
+
+
+def test_an_order_released_in_the_year_9999_is_set_aside_with_a_note(tmp_path):
+    step = '"event": "created", "ts": 1772431200, "operations": [{"machine": "saw", "duration": 1}]'
+    path = tmp_path / "orders.jsonl"
+    path.write_text(f'{{"order": "A", {step}}}\n{{"order": "B", "release": "9999-12-31", {step}}}')
+    source = read_order_file(path)
+    assert [order.name for order in source.orders] == ["A"]
+    assert "1 order(s) whose release is over ten years" in source.notes[-1]

@@ -32,6 +32,10 @@ def read_order_file(path: Path, options: ReadOptions = BY_CONTENT) -> OrderFile:
             source = _read_data(data, options)
         except FileError as error:
             raise FileError(f"{path}, {error}") from None
+    if parked := sum(order.is_parked for order in source.orders):
+        note = f"Set aside {parked} order(s) whose release is over ten years after their arrival."
+        orders = [order for order in source.orders if not order.is_parked]
+        source = source._replace(orders=orders, notes=[*source.notes, note])
     if not source.orders:
         raise FileError(f"{path} holds no orders")
     return source._replace(

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+PARKED_SECONDS = 10 * 365 * 86400
 MAX_DURATION = 100_000_000  # about three years
 
 
@@ -29,3 +30,8 @@ class Order(Struct, frozen=True, gc=False, omit_defaults=True):
     expedite: bool = False
     product: str | None = None  # these two where the route came from a routing
     quantity: float | None = None
+
+    @property
+    def is_parked(self) -> bool:
+        """Whether its release is so far off as to mean "not yet known", as the year 9999 does."""
+        return self.release is not None and self.release > self.arrival + PARKED_SECONDS

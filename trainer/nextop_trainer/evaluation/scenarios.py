@@ -39,7 +39,11 @@ class Workload:
         self.policy = policy
         self.facilities = shop.facilities
         self._now = float(shop.now)
-        in_hand = [job for job in shop.jobs.values() if job.running_on or not job.held]
+        in_hand = [
+            job
+            for job in shop.jobs.values()
+            if job.running_on or not (job.held or job.order.is_parked)
+        ]
         in_hand.sort(key=lambda job: job.rank)
         jobs = in_hand + [Job(o, shop.route_of(o), (o.arrival, 0), o.arrival) for o in self.orders]
         self.order_names = [job.order.name for job in jobs]

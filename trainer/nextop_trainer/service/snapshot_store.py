@@ -83,7 +83,8 @@ class SnapshotStore:
     def latest_orders(self, count: int) -> list[Order]:
         query = "SELECT body FROM orders WHERE NOT cancelled ORDER BY seq DESC LIMIT ?"
         rows = self._sql.execute(query, (count,)).fetchall()
-        return [msgspec.json.decode(body, type=Order) for (body,) in reversed(rows)]
+        orders = (msgspec.json.decode(body, type=Order) for (body,) in reversed(rows))
+        return [order for order in orders if not order.is_parked]
 
     def disturbances_since(self, time: float) -> Disturbances:
         timings = "SELECT machine, planned, actual FROM timings WHERE clock >= ?"
