@@ -6,7 +6,8 @@ import pytest
 
 from nextop.health import Health
 from nextop.historian.database import WAL_BYTES, used_bytes
-from nextop.historian.retention import Retention, RetentionSettings
+from nextop.historian.retention import Retention
+from nextop.historian.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 from nextop.wire.snapshots import read_chunk
 from tests.support.history import Floor, progress

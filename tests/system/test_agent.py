@@ -2,12 +2,14 @@ import json
 import signal
 import threading
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
-from nextop.daemon import ledger
+from nextop.daemon import ledger, plan_publisher
 from nextop.daemon.agent import run_agent
 from nextop.shop.transitions import apply_event
 from tests.support.desk import created
@@ -124,6 +126,35 @@ def test_the_agent_falls_back_to_a_broker_without_mqtt_5(tmp_path):
         assert plant.watcher.ask("orders", created("A", ("saw", 1)))["status"] == "accepted"
 
 
+@contextmanager
+def agent_in_this_process(plant):
+    config = Config(site="s", data_dir=str(plant.folder / "agent"), mqtt=Mqtt(port=plant.port))
+    stop = threading.Event()
+    agent = threading.Thread(target=run_agent, args=(config, stop))
+    agent.start()
+    try:
+        plant.watcher.until("status/agent", status="up")
+        yield
+    finally:
+        stop.set()
+        agent.join()
+
+
+def test_a_fault_in_planning_is_reported_and_stops_no_offer(plant, monkeypatch):
+    monkeypatch.setattr(plan_publisher, "plan_payload", None)
+    with agent_in_this_process(plant):
+        eventually(lambda: "no_plan" in plant.watcher.problems())
+        plant.watcher.ask("orders", created("A", ("saw", 1)))
+        assert plant.watcher.last(NEXT)["order"] == "A"
+
+
+def test_the_agent_loads_no_numpy_though_it_is_installed(plant):
+    agent = plant.start("agent", web={"port": 0})
+    libraries = Path(f"/proc/{agent.process.pid}/maps").read_text()
+    assert "msgspec" in libraries
+    assert "numpy" not in libraries
+
+
 def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone(
     plant, monkeypatch
 ):
@@ -133,20 +164,10 @@ def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone
         return outcome
 
     monkeypatch.setattr(ledger, "apply_event", apply_then_fail)
-    config, stop = (
-        Config(site="s", data_dir=str(plant.folder / "agent"), mqtt=Mqtt(port=plant.port)),
-        threading.Event(),
-    )
-    agent = threading.Thread(target=run_agent, args=(config, stop))
-    agent.start()
-    try:
-        plant.watcher.until("status/agent", status="up")
+    with agent_in_this_process(plant):
         for name, duration in (("A", 9), ("poison", 1), ("B", 9)):
             plant.watcher.send("orders", created(name, ("saw", duration), id=name), wait=False)
         plant.watcher.until("plan", open_orders=2, makespan=18)
-    finally:
-        stop.set()
-        agent.join()
     assert [r["status"] for r in plant.watcher.all("results")] == [
         "accepted",
         "rejected",

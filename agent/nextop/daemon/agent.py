@@ -106,7 +106,7 @@ class Agent:
     def _begin_shift(self, historian: Historian) -> Shift:
         shift = Shift(self._config, historian, self._link, self._gateways, self._health)
         shift.changed_offers.update(shift.scheduler.shop.machines)
-        self._plans = PlanPublisher(self._link, self._topics, shift.scheduler)
+        self._plans = PlanPublisher(self._link, self._topics, shift.scheduler, self._health)
         return shift
 
     def _links(self) -> list[Link]:

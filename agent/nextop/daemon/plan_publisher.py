@@ -8,11 +8,16 @@ import time
 from collections.abc import Callable, Iterator
 from math import inf
 
+import structlog
+
 from nextop.daemon.link import Link
+from nextop.health import Health
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.plans import plan_payload, queue_payloads
 from nextop.wire.topics import Topics
+
+log = structlog.get_logger()
 
 SLICE_SECONDS = 0.00005
 LONGEST_STINT_SECONDS = 0.02
@@ -21,7 +26,8 @@ REST_PER_WORK = 4  # planning takes at most a fifth of the time
 
 
 class PlanPublisher:
-    def __init__(self, link: Link, topics: Topics, scheduler: Scheduler) -> None:
+    def __init__(self, link: Link, topics: Topics, scheduler: Scheduler, health: Health) -> None:
+        self._health = health
         self._link = link
         self._topics = topics
         self._scheduler = scheduler
@@ -49,7 +55,7 @@ class PlanPublisher:
             return
         if self._work is None:
             self._is_stale, self._worked = False, 0.0
-            self._work = self._plan_and_publish()
+            self._work = self._safely()
         began = looked = time.monotonic()
         for _ in self._work:
             if (now := time.monotonic()) > looked + SLICE_SECONDS:
@@ -61,6 +67,17 @@ class PlanPublisher:
         now = time.monotonic()
         rest = REST_PER_WORK * (self._worked + now - began)
         self._rest_until = now + max(SHORTEST_REST_SECONDS, rest)
+
+    def _safely(self) -> Iterator[None]:
+        """A forecast that fails must not stop the offers, at this start and at every later one."""
+        try:
+            yield from self._plan_and_publish()
+        except Exception as error:
+            if "no_plan" not in self._health.problems:
+                log.exception("fault in planning")
+            self._health.report("no_plan", f"the plan cannot be made ({error!r:.200})")
+        else:
+            self._health.clear("no_plan")
 
     def _plan_and_publish(self) -> Iterator[None]:
         scheduler, shop = self._scheduler, self._scheduler.shop

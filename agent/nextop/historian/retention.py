@@ -3,15 +3,14 @@
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
-from typing import Annotated
 
 import structlog
-from msgspec import Meta, Struct
 
 from nextop.health import Health
 from nextop.historian.ages import Ages
 from nextop.historian.database import free_bytes, give_back_pages, used_bytes
 from nextop.historian.pruning import ROWS_A_STEP, Pruner
+from nextop.historian.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 
 log = structlog.get_logger()
@@ -25,15 +24,6 @@ MOST_EARLY_REPORTS = 10_000
 OUTBOX_SHARE = 0.25
 REFUSED_SHARE = 0.02
 FREE_SHARE = 0.02  # of empty pages, which are kept for reuse
-
-
-class RetentionSettings(Struct, frozen=True):
-    days: Annotated[float, Meta(gt=0, le=1e5)] | None = 730.0
-    megabytes: Annotated[float, Meta(ge=1, le=1e7)] = 1000.0
-
-    @property
-    def size(self) -> float:
-        return self.megabytes * 1e6
 
 
 class Retention:
