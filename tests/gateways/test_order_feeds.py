@@ -39,6 +39,30 @@ def test_an_order_follows_what_the_erp_says_of_it_and_repeats_are_not_stored(ben
     assert bench.rows("SELECT * FROM refused") == []
 
 
+def test_an_unchanged_order_undoes_no_planners_hold_even_after_a_restart(bench):
+    send(bench, {})
+    bench.edit("held", "7")
+    bench.restart()
+    assert (send(bench, {}), bench.offers) == (["duplicate"], {})
+
+
+def test_closed_orders_that_stay_in_the_list_are_not_refused_on_every_poll(bench):
+    assert send(bench, {"Status": "DEL"}) == ["duplicate"]
+    assert bench.rows("SELECT * FROM refused") == []
+
+
+def test_an_order_is_held_though_its_change_is_refused(bench):
+    send(bench, {})
+    assert send(bench, {"Status": "HOLD", "Routing": []})[1:] == ["accepted"]
+    assert bench.offers == {}
+
+
+@pytest.mark.parametrize("due", [20260304, "20260304", "/Date(1772582400000)/", "00000000", 0])
+def test_dates_are_read_as_erps_write_them(bench, due):
+    assert send(bench, {"Dates": {"Due": due}}) == ["accepted"]
+    assert bench.scheduler.shop.jobs["7"].order.due == (None if due in (0, "0" * 8) else 1772582400)
+
+
 def test_a_finished_order_that_is_sent_again_is_not_run_again(bench):
     send(bench, {"Routing": ROUTING[1:]})
     bench.play("state=6,job=7 state=17 restart")

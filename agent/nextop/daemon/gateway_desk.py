@@ -70,7 +70,7 @@ class GatewayDesk:
         self._tags = TagIntake(
             self._config, intake, scheduler, state, self._writer, self._complain, decide
         )
-        self._feeds = FeedIntake(intake, scheduler.shop)
+        self._feeds = FeedIntake(intake, scheduler.shop, state)
         stored = state.load()
         for source in self._sources:
             # The broker's backlog comes before the retained metadata that explains it.

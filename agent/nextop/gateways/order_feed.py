@@ -1,5 +1,6 @@
 """An ERP's own JSON, mapped by field paths to order events."""
 
+import re
 from typing import Any
 
 from nextop.errors import MessageError, quoted
@@ -13,6 +14,8 @@ from nextop.wire.fields import read_name
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 _ABSENT = object()
+_PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
+_ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
 
 
 def status_meanings(feed: OrderFeed) -> dict[str, str]:
@@ -52,7 +55,7 @@ def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
     details: dict[str, Any] = {}
     for name, path in (("due", feed.due), ("release", feed.release)):
         if (value := pick(item, path, _ABSENT)) is not _ABSENT:
-            details[name] = None if value == "" else value
+            details[name] = _time(value)
     if feed.weight and pick(item, feed.weight) not in (None, ""):
         details["weight"] = _number(item, feed.weight)
     if feed.product and feed.quantity and pick(item, feed.product) is not None:
@@ -61,6 +64,17 @@ def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
         pieces = _number(item, feed.quantity) if feed.quantity and feed.operations.per_piece else 1
         details["operations"] = _route(feed.operations, item, pieces)
     return details
+
+
+def _time(value: Any) -> Any:
+    """As Unix seconds, the date 20260304 would be in 1970, and its order the most urgent of all."""
+    text = str(value).strip()
+    if value is None or not text.strip("0"):
+        return None
+    if packed := _PACKED_DATE.fullmatch(text):
+        return "-".join(packed.groups())
+    odata = _ODATA_TIME.fullmatch(text)
+    return int(odata[1]) / 1000 if odata else value
 
 
 def _route(paths: OperationPaths, item: dict[str, Any], pieces: float) -> list[dict[str, Any]]:
