@@ -2,7 +2,7 @@
 site: plant-a
 gateways:
   - format: neuron
-    topic: /neuron/mqtt/+           # Neuron's topics begin with a slash
+    topic: /neuron/mqtt/#           # by default /neuron/<application>/<node>/<group>
     write_topic: /neuron/write/req
     reply_topic: /neuron/write/resp # so that a refused write shows in nextop status
     group: cell                     # the Neuron group of the tags that are written

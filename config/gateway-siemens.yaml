@@ -4,6 +4,7 @@ gateways:
   - format: siemens
     topic: ie/d/j/simatic/v1/s7c1/dp/r/#
     metadata_topic: ie/m/j/simatic/v1/s7c1/dp   # names the ids; without it, give tags by id
+    will: {topic: ie/s/j/simatic/v1/s7c1/status, payload: unavailable}   # the connector has gone
     machines:
       grinder:
         node: Grinder               # the connection's name, as it stands in the topic

@@ -4,6 +4,7 @@ gateways:
   - format: sparkplug
     group: plant
     # host_id: nextop               # publish STATE, for nodes that have nextop as their primary host
+    # alias_only: true              # for nodes that drop a command with both a name and an alias
     machines:
       lathe:
         node: gw1

@@ -22,8 +22,8 @@ GATEWAY = msgspec.convert(
 
 
 class Session:
-    def __init__(self):
-        self.host, self.edge = Host(GATEWAY, 0), EdgeNode()
+    def __init__(self, **settings):
+        self.host, self.edge = Host(msgspec.structs.replace(GATEWAY, **settings), 0), EdgeNode()
         assert self.asks(0)
         self.hear(self.edge.nbirth(bd_seq=7), self.edge.dbirth())
 
@@ -155,6 +155,11 @@ def test_a_command_has_the_type_and_alias_of_the_birth(session, datatype, start,
     ((topic, (sent,)),) = session.write(NextJob="1042")
     assert topic == "spBv1.0/plant/DCMD/gw1/lathe"
     assert (sent.alias, sent.datatype.name, sent.value) == (3, datatype, written)
+
+
+def test_a_strict_node_is_sent_no_name_beside_an_alias():
+    ((_, sent),) = Session(alias_only=True).write(NextJob="A", Unaliased="B")
+    assert [(each.name, each.alias) for each in sent] == [(None, 3), ("Unaliased", None)]
 
 
 @pytest.mark.parametrize("order", ["WO-7", "32768"])

@@ -23,6 +23,12 @@ packml | Complete and Idle missed | state=6,job=A state=6,job=B | +A1 -A1 +B1
 packml | only the job changes | state=6,job=A 9 job=B 9 job=R job=V 2 | +A1 -A1 +B1 -B1 +R1 -R1 +V1
 packml | next job heard before the end | state=6,job=A 9 job=B state=17 9 state=4 9 | +A1 -A1
 packml | next job heard with the end | state=6,job=A 9 job=B,state=17 9 state=4 state=6 2 | +A1 -A1 +B1
+packml | next job loaded while Completing | state=6,job=A 9 state=16 job=B 9 state=17 9 state=4 9 | +A1 -A1
+packml | Completing is not yet a finish | state=6,job=A state=16 9 state=9 | +A1 down
+packml | only Completing seen | state=6,job=R state=16 9 state=6 9 state=11 state=16 state=4 | +R1 -R1 +R2 -R2
+packml | Completing, Execute missed | state=4,job=A 9 state=16 state=17 | -A1
+packml | the offer is overruled at the start | state=4,job= job=A 9 state=6 0.1 job=B 9 state=17 | +A1 requeue up +B1 -B1
+packml | a whole second apart | state=6,job=A 9 job=B 1 state=17 9 | +A1 -A1
 packml | Execute missed | state=4,job=A 9 state=17,job=A | -A1
 packml | job cleared while running | state=6,job=A job= 9 job=A 9 job= state=17 | +A1 -A1
 packml | job left standing | state=6,job=A state=17 state=4 state=6 9 state=17 | +A1 -A1
@@ -115,6 +121,19 @@ def test_a_batch_that_comes_again_changes_nothing_but_a_clock_may_be_set_back(st
     assert bench.story == "+R1 -R1"
     bench.batch(("job", "A", 1000), ("state", 6, 1000))
     assert bench.story == "+R1 -R1 +A1"
+
+
+def test_a_clock_that_is_put_back_an_hour_is_followed_but_a_slow_replay_is_not(stocked):
+    bench = stocked()
+    bench.wait(60)
+    for _ in range(3):
+        bench.batch(("job", "R", T0), ("state", 6, T0), ("state", 17, T0 + 50))
+        bench.wait(50)
+    assert bench.story == "+R1 -R1"
+    for state in (4, 6, 17):
+        bench.wait(120)
+        bench.batch(("job", "A", bench.now - 3600), ("state", state, bench.now - 3600))
+    assert bench.story == "+R1 -R1 +A1 -A1"
 
 
 def test_a_tag_that_recovers_with_an_old_stamp_is_heard_again(stocked):

@@ -70,7 +70,7 @@ def siemens(running, job):
 
 def neuron(running, job):
     values = {"run": running, "alarm": 0, "jobs_done": 8 - running, "job": int(job[3:])}
-    return [("/neuron/mqtt/app", {"node": "press", "group": "cell", "values": values})]
+    return [("/neuron/mqtt/press/cell", {"node": "press", "group": "cell", "values": values})]
 
 
 def opcua(running, job):

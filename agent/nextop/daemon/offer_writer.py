@@ -40,7 +40,7 @@ class OfferWriter:
     def compare(self, machine: str, order: str) -> None:
         """With what the gateway reports the tag to hold: a PLC that restarts loses it."""
         is_due = time.monotonic() - self._written_at.get(machine, -inf) >= PATIENCE_SECONDS
-        if is_due and order != self._written.get(machine, _NOTHING)[0]:
+        if is_due and order.lstrip("0") != self._written.get(machine, _NOTHING)[0].lstrip("0"):
             self.forget(machine)
 
     def write(self, offers: dict[str, Offer], main: Link) -> None:

@@ -23,6 +23,7 @@ _FORMATS_BY_KEY = {
     "group": ("sparkplug", "neuron"),
     "device": ("sparkplug",),
     "host_id": ("sparkplug",),
+    "alias_only": ("sparkplug",),
     "metadata_topic": ("siemens",),
     "reply_topic": ("neuron",),
     "fields": ("json",),
@@ -89,7 +90,7 @@ def _check_keys(settings: Gateway | MachineTags, form: str) -> None:
         value = getattr(settings, key, None)
         if value is not None and form not in formats:
             raise SettingError(key, f"is not for {form}; it is for {', '.join(formats)}")
-        if value is not None and form == "sparkplug" and key != "next_order":
+        if isinstance(value, str) and form == "sparkplug" and key != "next_order":
             read_topic_level(value, key)
 
 

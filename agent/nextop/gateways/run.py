@@ -8,6 +8,8 @@ from nextop.gateways.floor import Work
 from nextop.gateways.moments import Stamp
 from nextop.gateways.values import has_counted
 
+_DONE_WAS_MISSED = (("ending", "idle"), ("ending", "running"))
+
 
 class Pending(NamedTuple):
     """The machine runs, and what it runs is not settled."""
@@ -29,7 +31,7 @@ class Run(Struct, omit_defaults=True):
     pending: Pending | None = None
     has_run: bool = False  # since the last finish, whether or not it is known what
     is_interrupted: bool = False
-    restarted: Stamp | None = None  # from idle, after an interruption
+    restarted: Stamp | None = None  # another job that is heard just after this finishes nothing
     stopped: Stamp | None = None  # the running bit fell, which is a finish if it stays so
     closed: Stamp | None = None
     closed_by: list[str] = []  # the roles that have signalled that finish
@@ -47,12 +49,15 @@ class Run(Struct, omit_defaults=True):
         """Returns the roles that signal a finish. A first value is no signal."""
         signals = []
         for role, new in changes.items():
-            old, self.levels[role] = self.levels.get(role), new
+            old = self.levels.get(role)
+            if new == "ending" and old not in ("running", "paused"):
+                continue  # no run was seen, so it is the step to done that must tell of one
+            self.levels[role] = new
             if old is None or old == new:
                 continue
             if role == "counter":
                 signals += [role] if has_counted(old, new, self.before_reset) else []
                 self.before_reset = old if new == 0 else None
-            elif new == "done" or (role == "done" and new):
+            elif new == "done" or (role == "done" and new) or (old, new) in _DONE_WAS_MISSED:
                 signals.append(role)
         return signals

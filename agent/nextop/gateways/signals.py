@@ -14,6 +14,7 @@ from nextop.gateways.vocabularies import phases_of
 
 CLOCK_RESET_SECONDS = 86400  # a stamp that goes back further is a clock that was set, not a replay
 CLOCK_SLACK = 5.0
+BEHIND_SECONDS = 30.0  # so is one whose stamps keep pace with our clock for this long
 _LEVELS = ("state", "running", "fault")
 
 
@@ -41,6 +42,7 @@ class Meanings:
 class Heard(Struct, omit_defaults=True):
     values: dict[str, Any] = {}  # by role
     changed_at: dict[str, float] = {}
+    behind: Stamp | None = None  # a change that was dropped for its stamp
     unreadable: list[str] = []  # roles
     held: list[Moment] = []  # for `debounce`
 
@@ -98,7 +100,21 @@ class Signals:
         last = None if self._is_numbered else self._heard.changed_at.get(role)
         if last is None or reading.at is None or not reading.good or last > now + CLOCK_SLACK:
             return False
-        return 0 < last - reading.at < CLOCK_RESET_SECONDS
+        if not 0 < last - reading.at < CLOCK_RESET_SECONDS:
+            return False
+        return not self._was_set_back(reading.at, now)
+
+    def _was_set_back(self, at: float, now: float) -> bool:
+        """A replay comes in a rush, or with the same stamps. A clock that was set runs on."""
+        heard, first = self._heard, self._heard.behind
+        if first is None:
+            heard.behind = Stamp(at, now)
+        elif (waited := now - first.heard) >= BEHIND_SECONDS and at != first.at:
+            if abs(at - (first.at or 0.0) - waited) <= BEHIND_SECONDS / 2:
+                heard.changed_at, heard.behind = {}, None
+                return True
+            heard.behind = Stamp(at, now)
+        return False
 
     def _note(self, role: str, meaning: Any, at: float | None) -> bool:
         """Whether it is a change. Of the tags that cannot be read, only the order's is one."""
@@ -111,7 +127,7 @@ class Signals:
             return False
         heard.values[role] = meaning
         if at is not None and meaning is not None:
-            heard.changed_at[role] = at
+            heard.changed_at[role], heard.behind = at, None
         return True
 
     def _cancel_chatter(self, moment: Moment) -> None:

@@ -37,7 +37,7 @@ class Tracker:
             self._take_signals(signals, before, moment)
         if phase == "running":
             self._take_running(moment, before, order, bool(signals))
-        elif run.work is not None:
+        elif run.work is not None and phase != "ending":
             self._take_standstill(before, when)
         if phase == "down" and before != "down":
             self._floor.report("down", when)
@@ -57,7 +57,8 @@ class Tracker:
             run.pending = None
 
     def _is_recent(self, earlier: Stamp | None, when: Stamp) -> bool:
-        return earlier is not None and when.since(earlier) < self._settle
+        """Inclusive, as stamps in whole seconds put tags of one scan a second apart."""
+        return earlier is not None and when.since(earlier) <= self._settle
 
     def _new_order(self, changes: dict[str, str | None]) -> str | None:
         """Takes the order tag out of the changes. None if it has not changed."""
@@ -127,6 +128,9 @@ class Tracker:
             run.pending = Pending(when, begins and not has_finished)
         if run.pending is not None and self._is_clear(run.pending, moment, order):
             self._start(run.pending.since)
+            if "order" not in moment.seen and run.order_since:
+                # On the strength of a job that has long stood there, and may be about to change.
+                run.restarted = None if self._is_recent(run.order_since, when) else when
 
     def _resume(self, before: str | None, when: Stamp) -> None:
         run = self._run

@@ -24,7 +24,7 @@ _PACKML = [  # in the order of their numbers, from 0
     ("suspending", "paused"),
     ("unsuspending", "paused"),
     ("resetting", "idle"),
-    ("completing", "ignored"),
+    ("completing", "ending"),
     ("complete", "done"),
 ]
 _PACKML_NUMBERS = {name: str(number) for number, (name, _) in enumerate(_PACKML)}

@@ -66,7 +66,8 @@ class Host:
             (declared.get(tag) or _undeclared(tag, value), value) for tag, value in values.items()
         ]
         place = f"DCMD/{name}/{machine.device}" if machine.device else f"NCMD/{name}"
-        return [Write(f"{NAMESPACE}/{group}/{place}", payloads.command(metrics, clock))]
+        payload = payloads.command(metrics, clock, bool(self._gateway.alias_only))
+        return [Write(f"{NAMESPACE}/{group}/{place}", payload)]
 
     def _node_of(self, machine: MachineTags) -> tuple[str, str]:
         return machine.group or self._gateway.group or "", machine.node or ""

@@ -115,12 +115,17 @@ def time_of(*holders: Any) -> float | None:
     return next((time for time in times if 0 < time <= LATEST_TIME), None)
 
 
-def command(values: list[tuple[Declared, str | int]], now: float) -> bytes:
+def command(
+    values: list[tuple[Declared, str | int]], now: float, alias_only: bool = False
+) -> bytes:
+    """The specification wants no name beside an alias, but many nodes look only at the name."""
     payload = Payload(timestamp=int(now * 1000))
     for declared, value in values:
         metric = payload.metrics.add(name=declared.path[0].encode(), timestamp=payload.timestamp)
         if declared.alias is not None:
             metric.alias = declared.alias
+            if alias_only:
+                metric.ClearField("name")
         for name in declared.path[1:]:
             metric.datatype = TEMPLATE
             metric.template_value.is_definition = False
