@@ -30,6 +30,7 @@ packml | Completing, Execute missed | state=4,job=A 9 state=16 state=17 | -A1
 packml | the offer is overruled at the start | state=4,job= job=A 9 state=6 0.1 job=B 9 state=17 | +A1 requeue up +B1 -B1
 packml | a whole second apart | state=6,job=A 9 job=B 1 state=17 9 | +A1 -A1
 packml | Execute missed | state=4,job=A 9 state=17,job=A | -A1
+packml | only seen suspended | state=4,job=A 9 state=5 9 state=17 | -A1
 packml | job cleared while running | state=6,job=A job= 9 job=A 9 job= state=17 | +A1 -A1
 packml | job left standing | state=6,job=A state=17 state=4 state=6 9 state=17 | +A1 -A1
 packml | left standing, due back later | state=6,job=V state=17 state=6 9 state=17 | +V1 -V1
@@ -48,6 +49,7 @@ packml | an unreadable job | state=4,job=A job=? state=6 9 job=B 2 | +B1
 packml | readable again, the same | state=4,job=A job=? state=6 9 job=A 2 | +A1
 packml | an unknown state | state=6,job=A state=99 state=0 9 state=6 | +A1
 mtconnect | feed hold | state=ACTIVE,job=A state=FEED_HOLD state=READY state=ACTIVE | +A1
+mtconnect | a lost adapter | state=ACTIVE,job=A state=UNAVAILABLE,job=UNAVAILABLE 9 state=ACTIVE,job=A | +A1
 mtconnect | completion | state=ACTIVE,job=A state=UNAVAILABLE state=PROGRAM_COMPLETED | +A1 -A1
 no job | the offer is started | state=4 state=6 state=17 state=4 state=6 state=4 | +A1 -A1 +B1 -B1
 no job | first value, live | state=6 | +A1
@@ -70,6 +72,7 @@ counter | a reset and a count | run=1,job=A,n=57 n=1 | +A1 -A1
 counter | an unsigned wrap | run=1,job=A,n=65535 n=0 | +A1 -A1
 counter | a signed wrap | run=1,job=A,n=32767 n=-32768 | +A1 -A1
 counter | the count heard last | run=1,job=A,n=7 9 run=1,job=B n=8 9 | +A1 -A1 +B1
+counter | the count long after the next job | run=1,job=A,n=7 9 run=0,job=B 2 n=8 9 | +A1 -A1
 counter | the stop heard last | run=1,job=R,n=7 9 n=8 run=0 9 | +R1 -R1
 counter, no job | never stopping | run=0,n=0 run=1 9 n=1 2 | +A1 -A1 +B1
 counter, no job | the stop heard last | run=0,n=0 run=1 9 n=1 0.2 run=0 9 | +A1 -A1

@@ -105,7 +105,10 @@ class Tracker:
             signals == ["done"] or not set(signals) & set(run.closed_by)
         )
         is_echo |= moment.is_snapshot and when.at is None
-        if run.work is None and before == "idle" and not run.has_run and not is_echo:
+        # The job tag told the last finish, and its bit or count was still to come.
+        is_echo |= run.closed is not None and not run.closed_by and "state" not in signals
+        was_ready = before == "idle" or (before == "paused" and self._tags.order is not None)
+        if run.work is None and was_ready and not run.has_run and not is_echo:
             run.work = self._choose()  # the whole run fell between two polls
         self._finish(when, signals)
 

@@ -47,7 +47,8 @@ def as_order(value: object, machine: MachineTags) -> str:
     """Empty if the tag names no order."""
     if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
         raise MessageError(f"{quoted(value)} is not an order")
-    text = as_text(value)
+    if (text := as_text(value)) == "UNAVAILABLE":  # as any MTConnect data item can be
+        return ""
     if whole := _WHOLE.fullmatch(text):
         number = int(whole[1])
         padded = str(number).zfill(machine.order_digits) if machine.order_digits else whole[1]
