@@ -9,6 +9,8 @@ from tests.support.site import MONDAY
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "\"'&amp;", "..", ".", "a?b=%2F %", "炉 ü", "W" * 200]
 SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
     .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
+CUT_NAMES = """() => [...document.querySelectorAll(".order .tail")]
+    .filter(each => each.scrollWidth > each.clientWidth).map(each => each.innerText)"""
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +70,7 @@ def test_fifty_machines_fit_a_wall_and_a_refresh_keeps_the_readers_place(site, v
     last_tile = page.locator("a.tile").nth(49).bounding_box()
     assert last_tile["y"] + last_tile["height"] < WALL["height"]
     assert page.evaluate(SPILLS) == []
+    assert page.evaluate(CUT_NAMES) == []
     page.click("summary")
     page.evaluate("document.querySelector('.rows > div').scrollTop = 300; scrollTo(0, 700)")
     site.order("one more", ("CNC-1", 60))

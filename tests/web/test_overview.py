@@ -51,8 +51,8 @@ def test_each_machine_shows_its_state_its_work_and_its_queue_in_the_sites_time(o
     assert site.get().text("machines") == (
         "m1 Running A step 1 until 07:10 1 waiting then B"
         " m2 Start next C step 1 5 min 1 waiting"
-        " m3 Down \N{EN DASH} back 07:30 0 waiting"
-        " m10 No signal \N{EN DASH} no offers 0 waiting"
+        " m3 Down \N{EN DASH} back 07:30"
+        " m10 No signal \N{EN DASH} no offers"
     )
     site.tick(SIX + 3600)
     assert "m2 Closed \N{EN DASH} opens Tue 06:00" in site.get().text("machines")

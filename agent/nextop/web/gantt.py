@@ -12,7 +12,6 @@ from nextop.web.words import shortened
 AXIS_HEIGHT = 26
 LETTER_WIDTH = 7.6  # pixels, in the bars' fixed-width type
 NAME_LETTERS = 32
-NARROW_WIDTH = 700  # pixels; the least that the page gives a chart
 
 
 class Bar(Struct, gc=False):
@@ -37,7 +36,6 @@ class Box(Struct, gc=False):
     kind: str
     title: str
     label: str = ""
-    fits_narrow: bool = False
     setup: float = 0.0
 
     @property
@@ -104,9 +102,8 @@ class Gantt(NamedTuple):
             return Box(x, width, bar.kind, f"{len(run)} operations, {self._span(bar.start, end)}")
         title = f"{shortened(bar.order, 60)} step {bar.step}, {self._span(bar.start, end)}"
         label = _fitted(bar.order, width * self.width / 100)
-        fits_narrow = label == _fitted(label, width * NARROW_WIDTH / 100)
         setup = round(max(self.place(min(bar.setup_ends, end)) - x, 0.0), 3)
-        return Box(x, width, bar.kind, title, label, fits_narrow, setup)
+        return Box(x, width, bar.kind, title, label, setup)
 
     def _span(self, start: float, end: float) -> str:
         if end == float("inf"):

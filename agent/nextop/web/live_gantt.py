@@ -12,9 +12,9 @@ from nextop.web.pacing import Pace
 from nextop.web.words import Clock, round_step
 from nextop.wording import HOUR
 
-WIDE_WIDTH = 1200
+WIDTH = 1200
 OPERATIONS_BACK = 5  # mean ones, at least; the chart looks twice as far ahead
-MOST_EVENTS = 5000
+MOST_EVENTS = 12_000
 MOST_BARS = 3000
 
 
@@ -50,7 +50,7 @@ def live_gantt(
     height = 44 if len(lanes) < 6 else 36 if len(lanes) < 11 else 24
     finest = max(0.25, 100 * len(lanes) / MOST_BARS) if _is_crowded(lanes) else 0.25
     ticks = clock.ticks(start, end, 12)
-    return Gantt(lanes, start, end, ticks, clock.at, WIDE_WIDTH, height, floor.now, finest)
+    return Gantt(lanes, start, end, ticks, clock.at, WIDTH, height, floor.now, finest)
 
 
 def _is_crowded(lanes: list[Lane]) -> bool:
