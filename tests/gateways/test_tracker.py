@@ -67,6 +67,7 @@ done | a missed pulse | run=1,job=A,done=0 run=0 9 job=B run=1 | +A1 -A1 +B1
 done | a chattering pulse | run=1,job=A,done=0 run=0 done=1 job=B done=0 done=1 9 | +A1 -A1
 done | set from the start | run=1,job=A,done=1 9 | +A1
 counter | a count | run=1,job=A,n=7 n=8 job=B n=9 | +A1 -A1 +B1 -B1
+counter | two counts unheard | run=1,job=A,n=7 9 run=0,job=B,n=9 9 | +A1 -A1 -B1
 counter | a reset | run=1,job=A,n=57 n=0 9 n=57 9 | +A1
 counter | a reset and a count | run=1,job=A,n=57 n=1 | +A1 -A1
 counter | an unsigned wrap | run=1,job=A,n=65535 n=0 | +A1 -A1

@@ -98,6 +98,14 @@ def test_its_own_writes_are_not_read_under_a_wildcard(open_bench):
     assert bench.health.counts["unreadable"] == 0
 
 
+def test_others_topics_under_a_wildcard_are_no_fault(open_bench):
+    more = {"format": "hivemq", "topic": "edge/#", "write_topic": None}
+    bench = open_bench({"running": "edge/run"}, more)
+    for topic, unreadable in (("edge/weather", 0), ("edge/run", 1)):
+        bench.hear(topic, {"celsius": 3})
+        assert bench.health.counts["unreadable"] == unreadable
+
+
 def test_unreadable_payloads_are_all_counted_and_seldom_logged(open_bench):
     bench = offering(open_bench)
     with capture_logs() as logged:

@@ -58,6 +58,9 @@ class Source:
             return Report(found=list(gateway.machines))
         if not payload and gateway.format != "node-red":  # someone cleared a retained message
             return Report()
+        if gateway.format in ONE_TAG_A_TOPIC and topic not in self._uses:
+            # Under a wildcard, others' topics may hold anything. It is only ever shown.
+            return Report([Reading(topic, payload[:200].decode(errors="replace"))], is_retained)
         place = (topic, *topic.split("/"))
         readings = [
             Reading(tag, value, at, good, (*sources, topic) if sources else place)

@@ -24,7 +24,7 @@ class Tracker:
         run, when, changes = self._run, moment.when, dict(moment.changes)
         self.wait_until(when)
         order = self._new_order(changes)
-        before = run.phase
+        before, count = run.phase, run.levels.get("counter", 0)
         signals = self._unspent(run.take_levels(changes), when)
         phase = run.phase
         if before == "down" and phase != "down":
@@ -35,6 +35,9 @@ class Tracker:
             self._load(order, when)
         if signals:
             self._take_signals(signals, before, moment)
+        if "counter" in signals and order and phase == "idle" and changes["counter"] > count + 1:
+            run.work = self._choose()  # the count has room for the new job too
+            self._finish(when, signals)
         if phase == "running":
             self._take_running(moment, before, order, bool(signals))
         elif run.work is not None and phase != "ending":
