@@ -19,6 +19,7 @@ class Health:
         self.started = time.monotonic()
         self.last_turn = self.started
         self.is_connected = False
+        self.clock_jumped_to = 0.0  # Unix time, at the latest jump or start behind the history
         self.trainer: Status | None = None  # as last heard
         self.problems: dict[str, Problem] = {}  # replaced, never edited
         self.counts: Counter[str] = Counter()  # accepted, duplicate, rejected, offers, unreadable

@@ -152,7 +152,7 @@ def test_the_agent_loads_no_numpy_though_it_is_installed(plant):
     agent = plant.start("agent", web={"port": 0})
     libraries = Path(f"/proc/{agent.process.pid}/maps").read_text()
     assert "msgspec" in libraries
-    assert "numpy" not in libraries
+    assert "/numpy/" not in libraries
 
 
 def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone(

@@ -1,4 +1,5 @@
 import json
+import signal
 import sys
 import time
 
@@ -55,6 +56,9 @@ def test_a_clock_jump_is_reported_and_loses_no_work_and_no_history(plant, set_cl
     watcher.ask(SAW, {"event": "started", "order": "A"})
     set_clock(jump)
     eventually(lambda: f"jumped {way} by 7,300 d" in watcher.problems().get("clock", ""))
+    before = watcher.last("status/agent")["instance"]
+    plant.agent.process.send_signal(signal.SIGHUP)
+    eventually(lambda: watcher.last("status/agent").get("instance") not in (None, before))
     assert watcher.ask(SAW, {"event": "finished", "order": "A"})["status"] == "accepted"
     watcher.until("machines/saw/next", order="B")
     set_clock(0)

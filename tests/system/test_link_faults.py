@@ -3,6 +3,7 @@ import signal
 import time
 from contextlib import closing
 
+from nextop.daemon.link import PROBE_SECONDS
 from nextop_trainer.demo.processes import start_daemon
 from tests.support.cable import Cable
 from tests.support.desk import created
@@ -149,6 +150,7 @@ def test_of_two_agents_that_both_got_in_the_longer_serving_stays(plant):
     first.process.send_signal(signal.SIGCONT)
     assert second.process.wait(60) != 0
     watcher.until("status/agent", status="up", instance=own)
+    eventually(lambda: "send that again" in watcher.problems().get("second_agent", ""))
     assert watcher.ask("orders", created("A", ("saw", 9)))["status"] == "accepted"
 
 
@@ -160,3 +162,53 @@ def test_under_an_acl_without_the_roll_call_the_agent_works_and_says_what_is_ref
     plant.start("agent")
     assert watcher.ask("orders", created("A", ("saw", 9)))["status"] == "accepted"
     assert "'nextop/s/roll-call': Not authorized" in watcher.problems()["publish_refused"]
+
+
+def test_redelivered_refusals_undo_nothing_that_came_after_them(plant):
+    with closing(Cable(plant.port)) as cable:
+        agent, watcher = plant.start("agent", mqtt={"port": cable.port}), plant.watcher
+        watcher.ask("orders", created("A", ("saw", 9), id="a"))
+        cable.go_silent(one_way=True)
+        for number, (event, order) in enumerate(
+            [("resumed", "A"), ("held", "A"), ("cancelled", "B")]
+        ):
+            watcher.send("orders", {"event": event, "order": order, "id": number})
+        watcher.send("orders", created("B", ("saw", 9), id="b"))
+        eventually(lambda: len(plant.rows("agent", "SELECT 1 FROM events")) == 3)
+        agent.kill()
+        agent.start()
+        watcher.until("results", id="b")
+        watcher.ask("orders", {"event": "resumed", "order": "A", "id": 0})  # the sender's repeat
+    statuses = [result["status"] for result in watcher.all("results")[1:]]
+    assert statuses == ["duplicate", "duplicate", "rejected", "duplicate", "duplicate"]
+    assert dict(plant.rows("agent", "SELECT name, status FROM orders")) == {
+        "A": "held",
+        "B": "open",
+    }
+
+
+def test_a_broker_that_stalls_at_the_connect_is_not_taken_for_an_old_one(plant):
+    plant.start("agent").stop()
+    plant.broker.process.send_signal(signal.SIGSTOP)
+    agent = plant.enter_context(start_daemon("agent", plant.folder / "agent" / "config.yaml"))
+    eventually(lambda: len(logged(agent, "agent started")) == 2)
+    time.sleep(PROBE_SECONDS + 0.5)
+    plant.broker.process.send_signal(signal.SIGCONT)
+    eventually(lambda: len(logged(agent, "connected")) == 2)
+    assert logged(agent, "connected")[1]["protocol"] == "5"
+
+
+def test_a_plan_too_large_for_the_broker_is_reported_and_costs_no_connection(plant):
+    plant.restart_broker("max_packet_size 2000")
+    watcher = plant.watcher = plant.watch()
+    agent = plant.start("agent")
+    watcher.ask("orders", created("A", *[(f"m{number}", 9) for number in range(30)]))
+    eventually(lambda: "'nextop/s/plan' is over" in watcher.problems().get("publish_refused", ""))
+    assert len(logged(agent, "connected")) == 1
+
+
+def test_a_flood_of_junk_is_answered_in_full_and_logged_in_part(plant):
+    agent = plant.start("agent")
+    plant.watcher.send("orders", [{}] * 500)
+    eventually(lambda: len(plant.watcher.all("results")) == 500)
+    assert len(logged(agent, "rejected")) == 100

@@ -127,12 +127,32 @@ def test_a_corrupt_historian_is_set_aside_and_dispatching_goes_on(plant, table):
     assert list(historian(plant).parent.glob("*corrupt*"))
 
 
-def test_a_file_that_is_no_database_is_set_aside(plant):
-    historian(plant).parent.mkdir()
+def test_a_file_that_is_no_database_is_set_aside_and_its_offers_are_withdrawn(plant):
+    agent, watcher = open_three(plant)
+    watcher.until("machines/saw/queue", total=3)
+    agent.stop()
     historian(plant).write_bytes(b"not a database" * 1000)
-    _, watcher = open_three(plant)
-    assert watcher.last(NEXT)["order"] == "A"
-    assert "send the open orders again" in watcher.problems()["storage_rescued"]
+    agent.start()
+    watcher.until(NEXT, order=None)
+    watcher.until("machines/saw/queue", total=0)
+    eventually(
+        lambda: "send the open orders again" in watcher.problems().get("storage_rescued", "")
+    )
+    watcher.ask("orders", created("D", ("saw", 1)))
+    assert watcher.last(NEXT)["order"] == "D"
+
+
+def test_a_historian_that_is_deleted_in_use_is_put_back_whole(plant):
+    agent, watcher = open_three(plant)
+    for path in historian(plant).parent.glob("s.historian.*"):
+        path.unlink()
+    work_on(watcher, "A")
+    watcher.until("results", id="A finished")
+    eventually(lambda: "it is back" in watcher.problems().get("storage_removed", ""))
+    work_on(watcher, "B")
+    watcher.until("results", id="B finished")
+    agent.kill()
+    assert plant.rows("agent", "SELECT count(*) FROM events") == [(7,)]
 
 
 @pytest.mark.parametrize("damage", ["expression = 'PT +* '", "expression = CAST(x'fffe' AS TEXT)"])

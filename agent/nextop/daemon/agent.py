@@ -17,6 +17,7 @@ import structlog
 from nextop import __version__
 from nextop.config.schema import Config
 from nextop.daemon.clock_watch import ClockWatch
+from nextop.daemon.connection import MAX_BATCH
 from nextop.daemon.gateway_desk import GatewayDesk
 from nextop.daemon.keeper import Answer, Keeper
 from nextop.daemon.link import Link
@@ -58,6 +59,7 @@ class Agent:
             resources.callback(link.close)
         self._offers = OfferBoard(self._link, topics, health)
         self._keeper = Keeper(storage, self._begin_shift, health)
+        resources.callback(self._keeper.close)
         shift = self._keeper.shift
         self._clock = ClockWatch(health, shift.historian.events.last_received())
         self._web: WebFeed | None = None
@@ -105,7 +107,7 @@ class Agent:
 
     def _begin_shift(self, historian: Historian) -> Shift:
         shift = Shift(self._config, historian, self._link, self._gateways, self._health)
-        shift.changed_offers.update(shift.scheduler.shop.machines)
+        self._offers.doubt_all()
         self._plans = PlanPublisher(self._link, self._topics, shift.scheduler, self._health)
         return shift
 
@@ -124,7 +126,7 @@ class Agent:
 
     def _start_publishing(self) -> None:
         """The broker may have lost what was retained."""
-        self._offers.forget()
+        self._offers.start_over(self._link.machines_on_broker)
         self._plans.forget()
         self._keeper.shift.snapshots.start_over()
         self._announced = ()
@@ -153,16 +155,18 @@ class Agent:
 
     def _answer(self) -> None:
         link, answered = self._link, []
-        while len(self._answers) > (0 if link.is_up else ANSWERS_KEPT_BACK):
+        kept_back = 0 if link.is_up or link.is_stalled else ANSWERS_KEPT_BACK
+        while len(self._answers) > kept_back:
             message, results = self._answers.popleft()
             for result in results:
                 self._health.counts[result.status] += 1
                 link.publish(self._topics.results, encode(result))
             if message is not None:
                 answered.append(message)
-        if answered:
-            for each in (link, *self._gateways.links):
-                each.acknowledge(*answered)
+            if answered and (len(answered) == MAX_BATCH or len(self._answers) == kept_back):
+                for each in (link, *self._gateways.links):
+                    each.acknowledge(*answered)
+                answered = []
 
     def _may_plan(self) -> bool:
         return self._link.is_keeping_up and not self._keeper.shift.is_suspended

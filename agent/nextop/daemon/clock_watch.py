@@ -29,5 +29,6 @@ class ClockWatch:
             self._report(f"this host's clock jumped {way} by {duration_text(abs(jump))}")
 
     def _report(self, detail: str) -> None:
+        self._health.clock_jumped_to = time.time()
         self._health.clear("clock")  # so that each jump is logged
         self._health.report("clock", detail, SHOWN_SECONDS)

@@ -11,6 +11,7 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 from typing import Any, NamedTuple
 
 from paho.mqtt import client as paho
@@ -27,6 +28,7 @@ MAX_BATCH = 200
 MAX_BATCH_BYTES = 1_000_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _MOST_IN_FLIGHT = 65535
+_HEADER_BYTES = 10
 _numbers = count(1)
 
 
@@ -35,6 +37,7 @@ class Identity(NamedTuple):
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
     persistent: bool = True  # whether the broker keeps the session, and its messages, meanwhile
+    is_picky: bool = True  # whether a refused subscription fails the connection
     largest_packet: int | None = None  # under MQTT 5, the broker drops larger ones unsent
 
 
@@ -74,6 +77,7 @@ class Connection:
         self._outbox: deque[Message] = deque()  # with a mid: to acknowledge; without: to publish
         self._unconfirmed: dict[int, str] = {}
         self._window = _MOST_IN_FLIGHT
+        self._largest_packet = inf
         self._client = self._make_client(version)
         secure(self._client, settings)
         host, port, keepalive = settings.host, settings.port, settings.keepalive
@@ -156,6 +160,9 @@ class Connection:
         self.progress.given += sum([not message.mid for message in messages])
         self._flush()
 
+    def unsubscribe(self, topic: str) -> None:
+        self._client.unsubscribe(topic)
+
     def close(self) -> None:
         self._client.disconnect()
         self.abandon()
@@ -181,13 +188,21 @@ class Connection:
             if message.mid:
                 self._client.ack(message.mid, message.qos)
             else:
-                progress.sent += 1
-                topic, payload, retain = message[:3]
-                sent = self._client.publish(topic, payload, message.qos, retain)
-                if message.qos:
-                    self._unconfirmed[sent.mid] = topic
+                self._publish(message)
         if is_run:
             self._cork(False)
+
+    def _publish(self, message: Message) -> None:
+        topic, payload, retain = message[:3]
+        self.progress.sent += 1
+        if len(payload) + len(topic.encode()) + _HEADER_BYTES > self._largest_packet:
+            self.progress.confirmed += 1  # the broker would hang up, each time anew
+            limit = f"the broker's limit of {self._largest_packet} bytes"
+            self.progress.refusal = f"a message on {quoted(topic)} is over {limit}"
+            return
+        sent = self._client.publish(topic, payload, message.qos, retain)
+        if message.qos:
+            self._unconfirmed[sent.mid] = topic
 
     def _cork(self, is_on: bool) -> None:
         """On Linux, a run of small packets goes as one, and so wakes the broker once."""
@@ -203,6 +218,7 @@ class Connection:
             return
         self.accepted = True
         self._window = getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT)
+        self._largest_packet = getattr(properties, "MaximumPacketSize", inf)
         if not self._identity.subscriptions:
             self.subscribed = True
             return
@@ -212,7 +228,8 @@ class Connection:
         self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
     ) -> None:
         answers = zip(self._identity.subscriptions, reasons, strict=False)
-        if refused := [topic for topic, reason in answers if reason.is_failure]:
+        refused = [topic for topic, reason in answers if reason.is_failure]
+        if refused and self._identity.is_picky:
             self.failure = f"the broker refused the subscription to {', '.join(refused)}"
         else:
             self.subscribed = True

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import suppress
 from typing import Any
 
 import structlog
@@ -52,7 +53,8 @@ class Intake:
             self._ledger.keep_time(on_grid(received or time.time()))
 
     def give_up_on_overdue(self) -> None:
-        self._ledger.give_up_on_overdue(self._give_up_after)
+        jumped_to = self._health.clock_jumped_to if self._wall_clock else 0.0
+        self._ledger.give_up_on_overdue(self._give_up_after, jumped_to)
 
     def take_events(self, message: Message, was_taken: bool = False) -> list[Result]:
         if message.retained and not message.payload:
@@ -61,13 +63,9 @@ class Intake:
             items = split_payload(message.payload, self._limits.payload_bytes)
         except MessageError as error:
             return [self.refuse(message, None, error, message.payload)]
-        topic, alone = self._topics.local(message.topic), len(items) == 1
-        return [
-            Result(None, "duplicate", "payload: the broker delivered it again", topic)
-            if was_taken and isinstance(item, dict) and item.get("id") in (None, "")
-            else self._take_event(message, item, alone)
-            for item in items
-        ]
+        if was_taken:
+            return [self._answer_again(self._topics.local(message.topic), item) for item in items]
+        return [self._take_event(message, item, alone=len(items) == 1) for item in items]
 
     def take_rule(self, message: Message) -> list[Result]:
         try:
@@ -97,10 +95,13 @@ class Intake:
             event_id = read_id(item)
             if self._is_repeat(topic, event_id, item):
                 return Result(event_id, "duplicate", "id: already accepted", topic)
+            refusal = self._historian.refusal_of(topic, event_id)
+            if refusal is not None and refusal.status == "duplicate":  # by now it might not be
+                return refusal
             if message.retained:  # it comes again on every connect, when it may no longer fit
                 if event_id is None:
                     raise MessageError("id: a retained event needs one")
-                if self._historian.has_refused(topic, str(event_id)):
+                if refusal is not None:
                     return Result(event_id, "rejected", "id: retained, and refused before", topic)
             assert isinstance(item, dict)
             envelope = Envelope(item, event_id, read_ts(item, self._reader.zone))
@@ -109,6 +110,15 @@ class Intake:
             payload = message.payload if alone else json.dumps(item).encode()
             return self.refuse(message, event_id, error, payload)
         return Result(event_id, "accepted", anomaly, topic)
+
+    def _answer_again(self, topic: str, item: object) -> Result:
+        """Nothing is applied: what was refused then might fit now, and undo what came after it."""
+        event_id = refusal = None
+        with suppress(MessageError):
+            event_id = read_id(item)
+            if not self._is_repeat(topic, event_id, item):
+                refusal = self._historian.refusal_of(topic, event_id)
+        return refusal or Result(event_id, "duplicate", "payload: delivered again", topic)
 
     def _is_repeat(self, topic: str, event_id: EventId | None, item: Any) -> bool:
         earlier = (

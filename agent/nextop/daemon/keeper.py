@@ -13,9 +13,10 @@ import structlog
 
 from nextop.daemon.connection import Message
 from nextop.daemon.shift import Shift
-from nextop.daemon.storage import STORAGE_ERRORS, Storage, is_about_the_file
+from nextop.daemon.storage import Storage
 from nextop.errors import MessageError
 from nextop.health import Health
+from nextop.historian.outages import STORAGE_ERRORS, is_about_the_file
 from nextop.historian.store import Historian
 from nextop.wire.messages import Result
 
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 log = structlog.get_logger()
 
+MOST_HELD = 10_000
 MOST_HELD_BYTES = 5_000_000
 
 
@@ -46,19 +48,22 @@ class Keeper:
         self._faults: dict[int, MessageError] = {}
         self._start_over()
 
-    def take(self, messages: list[Message], most_held: int) -> None:
-        """`most_held` is how many the broker will surely deliver before it wants an answer."""
+    def take(self, messages: list[Message], window: int) -> None:
+        """`window` is how many messages the broker will surely deliver unacknowledged."""
         if self._is_full:
             return
         self._held += messages
         self._held_bytes += sum([len(message.payload) for message in messages])
         self._guard(self._take_held)
-        is_full = len(self._held) >= most_held or self._held_bytes > MOST_HELD_BYTES
-        if is_full and not self._storage.is_writable:
+        if not self._storage.is_writable and self._is_at_limit(window):
             self._suspend()
 
+    def close(self) -> None:
+        if lost := sum(not message.qos for message in self._held):
+            log.error("stopping with messages that no broker will send again", count=lost)
+
     def look(self) -> None:
-        if self._storage.has_come_back():
+        if self._storage.has_changed():
             self._start_over()
         if results := self._guard(lambda: self.shift.look()):
             self._answers.append(Answer(None, results))
@@ -147,6 +152,14 @@ class Keeper:
                     continue
             self._answers.append(Answer(message, results))
             self._taken += 1
+
+    def _is_at_limit(self, window: int) -> bool:
+        if len(self._held) >= MOST_HELD or self._held_bytes > MOST_HELD_BYTES:
+            return True
+        if len(self._held) < window:
+            return False
+        connections = [message.connection for message in self._held if message.qos]
+        return connections.count(max(connections, default=0)) >= window
 
     def _suspend(self) -> None:
         self._is_full = True

@@ -18,7 +18,6 @@ from nextop.shop.transitions import apply_event
 log = structlog.get_logger()
 
 LOOK_FOR_OVERDUE_SECONDS = 60
-LONGEST_PAUSE_SECONDS = 3600
 
 
 class Ledger:
@@ -27,8 +26,7 @@ class Ledger:
         self._shop = scheduler.shop
         self._historian = historian
         self._last_look = 0.0
-        self._has_kept_time = False
-        self._jumped_to = 0.0  # time that the clock skipped makes no step overdue
+        self._jumped_to = float(historian.recall("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
 
     def enter(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
@@ -52,18 +50,20 @@ class Ledger:
 
     def keep_time(self, now: float) -> None:
         """Follow the host's clock, whichever way it goes."""
-        shop = self._shop
-        if now < shop.now - CLOCK_SLACK:
-            shop.now = now
+        if now < self._shop.now - CLOCK_SLACK:
+            self._shop.now = now
             self._apply(SetBack(now), _own_source())
-        elif self._has_kept_time and now > shop.now + LONGEST_PAUSE_SECONDS:
-            self._jumped_to = now
-        self._has_kept_time, self._jumped_to = True, min(self._jumped_to, now)
         self._scheduler.advance(now)
 
-    def give_up_on_overdue(self, after: float | None) -> None:
-        """A lost `finished` must not block a machine and an order for ever."""
+    def give_up_on_overdue(self, after: float | None, jumped_to: float) -> None:
+        """A lost `finished` must not block a machine and an order for ever.
+
+        Time that the host's clock skipped, to get to `jumped_to`, makes no step overdue.
+        """
         shop = self._shop
+        if jumped_to not in (0.0, self._jumped_to):
+            self._jumped_to = jumped_to
+            self._historian.keep("clock_jumped_to", repr(jumped_to))
         if after is None or abs(shop.now - self._last_look) < min(LOOK_FOR_OVERDUE_SECONDS, after):
             return
         self._last_look = shop.now

@@ -3,6 +3,7 @@
 import select
 import time
 from collections.abc import Sequence
+from math import inf
 from typing import NamedTuple
 
 import structlog
@@ -18,6 +19,8 @@ LONGEST_RETRY_SECONDS = 5.0
 HANDSHAKE_SECONDS = 10.0
 PROBE_SECONDS = 3.0  # some brokers never answer a protocol that they do not speak
 FAREWELL_SECONDS = 2.0
+STEADY_SECONDS = 10.0  # only a connection that lasts so long makes the next retry quick again
+FLAPS = 3
 _VERSIONS = {"auto": [paho.MQTTv5, paho.MQTTv311], "5": [paho.MQTTv5], "3.1.1": [paho.MQTTv311]}
 
 
@@ -36,6 +39,9 @@ class Link:
         self._connection: Connection | None = None
         self._versions = _VERSIONS[settings.protocol]
         self._refusals = 0
+        self._has_tried_twice = False
+        self._up_since = inf
+        self._short_lives = 0
         self._retry_after = FIRST_RETRY_SECONDS
         self._deadline = 0.0  # for the next attempt, or for the answer to this one
         self._complaints: set[str] = set()
@@ -53,7 +59,7 @@ class Link:
     def most_unacknowledged(self) -> int:
         """How many messages the broker can be counted on to deliver without an acknowledgement."""
         is_old = self._connection is not None and self._connection.version != paho.MQTTv5
-        return 20 if is_old else 10_000
+        return 20 if is_old else 65535
 
     @staticmethod
     def wait(links: Sequence["Link"], timeout: float) -> bool:
@@ -82,7 +88,13 @@ class Link:
         if connection.failure is not None:
             self._drop(connection, connection.failure)
         elif connection.subscribed and not was_up:
-            self._note_up()
+            if self._refusals % len(self._versions) and not self._has_tried_twice:
+                # The broker may only have been stalled, and under 3.1.1 a burst can lose events.
+                self._has_tried_twice, self._refusals = True, 0
+                self._abandon()
+                return Traffic([])
+            self.failure, self._up_since = None, time.monotonic()
+            self._note_up(connection)
             return Traffic(messages, just_subscribed=True)
         return Traffic(messages)
 
@@ -113,16 +125,20 @@ class Link:
     def _abandon(self) -> None:
         if self._connection is not None:
             self._connection.abandon()
+        if time.monotonic() - self._up_since > STEADY_SECONDS:
+            self._retry_after, self._short_lives, self._has_tried_twice = (
+                FIRST_RETRY_SECONDS,
+                0,
+                False,
+            )
+            self._complaints.clear()
+        self._up_since = inf
         self._connection, self._deadline = None, 0.0
 
-    def _note_up(self) -> None:
-        log.info("connected", broker=self._broker)
-        self._forgive()
-
-    def _forgive(self) -> None:
-        self._retry_after = FIRST_RETRY_SECONDS
-        self._complaints.clear()
-        self.failure = None
+    def _note_up(self, connection: Connection) -> None:
+        protocol = "5" if connection.version == paho.MQTTv5 else "3.1.1"
+        if self._short_lives <= FLAPS:
+            log.info("connected", broker=self._broker, protocol=protocol)
 
     def _connect(self, timeout: float) -> Connection | None:
         if (wait := self._deadline - time.monotonic()) > 0:
@@ -138,7 +154,13 @@ class Link:
         return self._connection
 
     def _drop(self, connection: Connection, failure: str) -> None:
+        self._short_lives += connection.subscribed
         self._abandon()
+        if connection.subscribed and self._short_lives >= FLAPS:
+            failure = (
+                f"{failure} again and again; another client may have the id"
+                f" {self.identity.client_id}, or a message may be too large for the broker"
+            )
         self._refusals = 0 if connection.accepted else self._refusals + 1
         if self._refusals % len(self._versions) == 0:  # or else try the older protocol at once
             self._retry_later(failure)

@@ -4,6 +4,7 @@ from nextop.daemon.link import Link
 from nextop.health import Health
 from nextop.planning.scheduler import Offer, Scheduler
 from nextop.wire.messages import encode
+from nextop.wire.plans import QueueMessage
 from nextop.wire.topics import Topics
 
 
@@ -13,14 +14,28 @@ class OfferBoard:
         self._topics = topics
         self._health = health
         self._shown: dict[str, Offer] = {}
+        self._doubted: set[str] = set()
+        self._machines = 0
 
-    def forget(self) -> None:
+    def start_over(self, retained: set[str]) -> None:
+        """After a connect. `retained` are the machines that the broker has an offer for."""
         self._shown.clear()
+        self._doubted, self._machines = set(retained), 0
+
+    def doubt_all(self) -> None:
+        self._doubted.update(self._shown)
+        self._machines = 0
 
     def publish(self, scheduler: Scheduler, changed: set[str]) -> None:
         """Publish each changed machine's latest offer; those overtaken meanwhile never go out."""
-        if len(self._shown) < len(scheduler.shop.machines):
-            changed = changed | (scheduler.shop.machines.keys() - self._shown.keys())
+        machines = scheduler.shop.machines
+        if self._doubted or self._machines != len(machines):
+            new = machines.keys() - self._shown.keys()
+            changed = changed | self._doubted | new
+            for lost in self._doubted - machines.keys():  # with the history that knew it
+                queue = encode(QueueMessage(lost, 0, []))
+                self._link.publish(self._topics.queue(lost), queue, retain=True)
+            self._doubted, self._machines = set(), len(machines)
         offers = [scheduler.offer_for(machine) for machine in sorted(changed)]
         # Withdraw before offering, so that no operation is ever shown to two machines.
         wanted_by = {offer.order: offer.machine for offer in offers if offer.order}

@@ -1,20 +1,17 @@
-"""What both daemons need of the process: logs, a clean stop, reloading, and systemd's notices."""
+"""What both daemons need of the process: a clean stop, reloading, and systemd's notices."""
 
 import gc
-import logging
-import os
 import signal
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import structlog
 
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.daemon.credentials import check_secrets
+from nextop.daemon.logs import configure_logging
 from nextop.daemon.notify import Notifier
 from nextop.errors import NextopError
 
@@ -22,48 +19,6 @@ log = structlog.get_logger()
 
 # Works until the event is set, and calls the function for as long as it is healthy.
 Loop = Callable[[Config, threading.Event, Callable[[], None]], None]
-
-# Loggers are cached, so a new level must change the class that they already have.
-_Logger: Any = type("_Logger", (structlog.make_filtering_bound_logger(logging.DEBUG),), {})
-
-
-class _StandardError:
-    """A line that cannot be written, to a full disk or a closed pipe, is lost and nothing more.
-
-    Unbuffered, or the lost lines would fail again at exit.
-    """
-
-    def msg(self, line: str) -> None:
-        data = f"{line}\n".encode(errors="backslashreplace")
-        with suppress(OSError):
-            while data:
-                data = data[os.write(2, data) :]
-
-    debug = info = warning = error = critical = exception = msg
-
-
-def configure_logging(level: str) -> None:
-    """Readable lines on a terminal; one JSON object a line anywhere else."""
-    renderer: structlog.typing.Processor = (
-        structlog.dev.ConsoleRenderer(repr_native_str=True)  # escapes users' control characters
-        if os.isatty(2)
-        else structlog.processors.JSONRenderer()
-    )
-    filtering = structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()])
-    for method in ("debug", "info", "warning", "error"):
-        setattr(_Logger, method, getattr(filtering, method))
-    structlog.configure(
-        processors=[
-            structlog.contextvars.merge_contextvars,
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.processors.format_exc_info,
-            renderer,
-        ],
-        wrapper_class=_Logger,
-        logger_factory=lambda *_: _StandardError(),
-        cache_logger_on_first_use=True,
-    )
 
 
 class Daemon:

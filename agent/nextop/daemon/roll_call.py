@@ -19,6 +19,7 @@ from nextop.health import Health
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status, encode
 from nextop.wire.topics import Topics
+from nextop.wording import duration_text
 
 T = TypeVar("T")
 Word = Literal["hello", "here", "leaving"]
@@ -77,6 +78,11 @@ class RollCall:
             self._say("here")
         elif call.says == "leaving":
             detail = f"a second agent for this site was turned away, on {quoted(call.host)}"
+            if call.served:
+                detail += (
+                    f", after serving for {duration_text(call.served)}."
+                    " What it accepted is only in its own historian: send that again"
+                )
             self._health.report("second_agent", detail, SHOWN_SECONDS)
 
     def _yield_if_junior(self, other: Call) -> None:

@@ -58,8 +58,9 @@ class Shift:
             or topics.reporting_machine(topic) is not None
             or (topic == topics.clock and self._hears_clock)
         ):
-            results = self.intake.take_events(message, self._was_taken(message))
-            if any(result.id is None for result in results):
+            was_taken = self._was_taken(message)
+            results = self.intake.take_events(message, was_taken)
+            if not was_taken and any(r.id is None or r.status == "rejected" for r in results):
                 self._remember(message)
         elif topic == topics.rule:
             results = self.intake.take_rule(message)

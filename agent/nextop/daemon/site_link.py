@@ -10,7 +10,7 @@ import uuid
 from collections import deque
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Identity, Message
+from nextop.daemon.connection import Connection, Identity, Message
 from nextop.daemon.link import Link, Traffic
 from nextop.daemon.roll_call import RollCall
 from nextop.health import Health
@@ -20,6 +20,7 @@ from nextop.wire.topics import Topics
 REFUSABLE_BYTES = 20_000_000  # a message must be read to be refused, and must fit in memory
 MOST_UNSENT = 100  # beyond that, further events stay with the broker
 REFUSAL_SHOWN_SECONDS = 600.0
+PAUSE_SECONDS = 0.3
 # Both are only for a broker that does not pass the marker on, as under an ACL that forbids it.
 QUIET_SECONDS = 1.0
 LONGEST_BACKLOG_SECONDS = 60.0
@@ -32,7 +33,9 @@ class SiteLink(Link):
             config.site, health, lambda call: self.publish(topics.roll_call, call)
         )
         name, heard = f"nextop-{self.roll_call.instance}", [topics.agent_status, topics.roll_call]
-        super().__init__(config.mqtt, Identity(name, heard, persistent=False))
+        heard.append(topics.offer("+"))
+        super().__init__(config.mqtt, Identity(name, heard, persistent=False, is_picky=False))
+        self.machines_on_broker: set[str] = set()  # those with a retained offer
         session = Identity(
             f"nextop-agent-{config.site}",
             [*subscriptions, topics.roll_call],
@@ -43,12 +46,17 @@ class SiteLink(Link):
         self._unacknowledged: deque[tuple[int, tuple[Message, ...]]] = deque()
         self._health = health
         self._marker = b""
-        self._is_through = False
+        self._is_through = self._has_paused = False
         self._subscribed_at = self._last_heard = 0.0
 
     @property
     def is_up(self) -> bool:
         return self._is_through
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether the backlog has paused: the broker may be waiting for acknowledgements."""
+        return self._ear.is_up and self._has_paused
 
     @property
     def is_keeping_up(self) -> bool:
@@ -79,7 +87,7 @@ class SiteLink(Link):
         super().close()
         self._forget()
 
-    def _note_up(self) -> None:
+    def _note_up(self, connection: Connection) -> None:
         """Nothing yet: the link is connected when its ear is."""
 
     def _may_listen(self) -> bool:
@@ -89,11 +97,19 @@ class SiteLink(Link):
     def _poll_voice(self, timeout: float) -> None:
         traffic = super().poll(timeout)
         if traffic.just_subscribed:
-            self._ear._refusals = self._refusals  # which picks the protocol
+            self._ear._refusals, self._ear._has_tried_twice = self._refusals, self._has_tried_twice
+            self.machines_on_broker.clear()
+            assert self._connection is not None
+            self._connection.unsubscribe(
+                self._topics.offer("+")
+            )  # the retained ones are on their way
             self.roll_call.begin()
         for message in traffic.messages:
             super().acknowledge(message)
-            self.roll_call.hear(message)
+            if (machine := self._topics.offered_machine(message.topic)) is None:
+                self.roll_call.hear(message)
+            elif message.payload:
+                self.machines_on_broker.add(machine)
         if (progress := self.progress).refusal is not None:
             self._health.report("publish_refused", progress.refusal, REFUSAL_SHOWN_SECONDS)
             progress.refusal = None
@@ -116,11 +132,11 @@ class SiteLink(Link):
     def _follow_backlog(self, messages: list[Message], has_just_begun: bool) -> None:
         now = time.monotonic()
         if has_just_begun:
-            self._forgive()
             self._marker, self._subscribed_at = uuid.uuid4().hex.encode(), now
             self._ear.publish(self._topics.roll_call, self._marker)
         if messages or has_just_begun:
             self._last_heard = now
+        self._has_paused |= now > self._last_heard + PAUSE_SECONDS
         deadline = min(
             self._last_heard + QUIET_SECONDS, self._subscribed_at + LONGEST_BACKLOG_SECONDS
         )
@@ -132,5 +148,5 @@ class SiteLink(Link):
             self._ear.acknowledge(*waiting.popleft()[1])
 
     def _forget(self) -> None:
-        self._is_through = self.roll_call.is_passed = False
+        self._is_through = self._has_paused = self.roll_call.is_passed = False
         self._unacknowledged.clear()

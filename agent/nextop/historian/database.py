@@ -64,7 +64,9 @@ def sole_owner(path: Path) -> Iterator[None]:
     """Make the file's folder, and keep any second daemon away from the file."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock = path.with_suffix(".lock").open("a")
+        # For reading if it is there, so that a disk that has turned read-only stops nothing.
+        name = path.with_suffix(".lock")
+        lock = name.open("r" if name.exists() else "a")
     except OSError as error:
         raise StorageError(f"cannot write to data_dir {path.parent}: {error.strerror}") from None
     with lock:

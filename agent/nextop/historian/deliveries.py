@@ -1,7 +1,7 @@
 """Fingerprints of the latest messages taken.
 
-Killed between its commit and its acknowledgement, the agent gets a message again. Events with ids
-show that themselves. For the others, and for gateways' tags, this does.
+Killed between its commit and its acknowledgement, the agent gets a message again. An accepted event
+shows that by its id. For all others, and for gateways' tags, this does.
 """
 
 import sqlite3
@@ -9,13 +9,14 @@ import zlib
 from array import array
 from functools import cached_property
 
-REMEMBERED = 500  # beyond those of the transaction, and well beyond a batch
+REMEMBERED = 500  # beyond the last two transactions
 
 
 class Deliveries:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._unsaved = 0
+        self._last_batch: int | None = None  # unknown for what was stored before
 
     @cached_property
     def _latest(self) -> "array[int]":
@@ -33,8 +34,9 @@ class Deliveries:
     def save(self) -> None:
         """Only beside other writes: a message that changed nothing may safely come again."""
         if self._unsaved:
-            del self._latest[: -REMEMBERED - self._unsaved]
-            self._unsaved = 0
+            if self._last_batch is not None:  # which may be large, and not yet acknowledged
+                del self._latest[: -REMEMBERED - self._last_batch - self._unsaved]
+            self._last_batch, self._unsaved = self._unsaved, 0
             if self._sql.in_transaction:
                 row = (self._latest.tobytes(),)
                 self._sql.execute("INSERT OR REPLACE INTO deliveries VALUES (1, ?)", row)

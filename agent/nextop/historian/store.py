@@ -17,6 +17,7 @@ from nextop.historian.order_tables import OrderTables
 from nextop.historian.outbox import Outbox
 from nextop.historian.schema import migrations
 from nextop.shop.facilities import PLAIN, Facilities
+from nextop.wire.events import EventId
 from nextop.wire.limits import MAX_PAYLOAD_BYTES
 from nextop.wire.messages import Result
 
@@ -41,18 +42,30 @@ class Historian:
         self.deliveries.save()
         self.sql.commit()
 
+    def recall(self, key: str) -> str | None:
+        row = self.sql.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
+        return None if row is None else str(row[0])
+
+    def keep(self, key: str, value: str) -> None:
+        self.sql.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, value))
+
     def facilities(self) -> Facilities:
         """As the agent was last configured, so that the file can be replayed by itself."""
-        row = self.sql.execute("SELECT value FROM state WHERE key = 'facilities'").fetchone()
-        return PLAIN if row is None else msgspec.json.decode(row[0], type=Facilities)
+        text = self.recall("facilities")
+        return PLAIN if text is None else msgspec.json.decode(text, type=Facilities)
 
     def keep_facilities(self, facilities: Facilities) -> None:
-        text = msgspec.json.encode(facilities).decode()
-        self.sql.execute("INSERT OR REPLACE INTO state VALUES ('facilities', ?)", (text,))
+        self.keep("facilities", msgspec.json.encode(facilities).decode())
 
-    def has_refused(self, topic: str, event_id: str) -> bool:
-        query = "SELECT 1 FROM refused WHERE topic = ? AND event_id = ?"
-        return self.sql.execute(query, (topic, event_id)).fetchone() is not None
+    def refusal_of(self, topic: str, event_id: EventId | None) -> Result | None:
+        """The latest that was given to an event with this id."""
+        if event_id is None:
+            return None
+        query = (
+            "SELECT status, reason FROM refused WHERE topic = ? AND event_id = ? ORDER BY seq DESC"
+        )
+        row = self.sql.execute(query, (topic, str(event_id))).fetchone()
+        return None if row is None else Result(event_id, row[0], row[1], topic)
 
     def refuse(self, result: Result, payload: bytes, received: float) -> None:
         event_id = None if result.id is None else str(result.id)

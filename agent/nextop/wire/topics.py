@@ -31,7 +31,11 @@ class Topics:
 
     def reporting_machine(self, topic: str) -> str | None:
         """The machine whose events topic this is, if it is one."""
-        match self.local(topic).split("/"):
-            case ["machines", machine, "events"]:
-                return machine
-        return None
+        return self._machine_of(topic, "events")
+
+    def offered_machine(self, topic: str) -> str | None:
+        return self._machine_of(topic, "next")
+
+    def _machine_of(self, topic: str, leaf: str) -> str | None:
+        levels = topic.removeprefix(self.root).split("/")
+        return levels[1] if len(levels) == 3 and levels[::2] == ["machines", leaf] else None

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.process import configure_logging
+from nextop.daemon.logs import configure_logging
 from nextop_trainer.demo.brokers import HOST, free_port, start_broker
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import Child, start_daemon

@@ -1,0 +1,41 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from nextop.daemon.storage import Storage
+from nextop.health import Health
+from nextop.historian.store import Historian
+from tests.support.plant import eventually
+
+
+def test_a_full_disk_is_named_as_such_and_tried_again_until_there_is_room(tmp_path):
+    health = Health()
+    with closing(Storage(tmp_path / "h.db", health, lambda: None)) as storage:
+        on_disk = storage.as_last_committed()
+        on_disk.sql.execute("PRAGMA max_page_count = 1")  # SQLite then says that the disk is full
+        with pytest.raises(sqlite3.OperationalError) as failure:
+            on_disk.keep("large", "x" * 100_000)
+        storage.note_failure(failure.value)
+        assert "h.db is full" in health.problems["disk_full"].detail
+        storage.as_last_committed().keep("large", "x" * 100_000)
+        on_disk.sql.execute("PRAGMA max_page_count = 100000")
+        eventually(storage.has_changed)
+        storage.note_success()
+        assert (storage.as_last_committed().recall("large"), health.problems) == (None, {})
+
+
+def test_a_large_batch_is_remembered_until_later_ones_have_followed_it(desk):
+    def commit(historian, mids):
+        for mid in mids:
+            historian.deliveries.add(mid, "t", b"p")
+        historian.keep("key", "value")
+        historian.commit()
+
+    commit(desk.historian, range(1, 3000))
+    commit(desk.historian, [3000])
+    restarted = Historian(desk.historian.sql)
+    commit(restarted, [3001])
+    assert all(restarted.deliveries.has(mid, "t", b"p") for mid in range(1, 3002))
+    commit(restarted, [3002])
+    assert [restarted.deliveries.has(mid, "t", b"p") for mid in (1, 2600)] == [False, True]
