@@ -11,7 +11,7 @@ from nextop.cli import options
 from nextop.cli.tables import format_table, printable
 from nextop.config.schema import Config
 from nextop.daemon.listener import Listener
-from nextop.daemon.process import configure_logging
+from nextop.daemon.logs import configure_logging
 from nextop.errors import NextopError
 from nextop.gateways.survey import Sighting, Survey
 

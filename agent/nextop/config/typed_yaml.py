@@ -91,7 +91,8 @@ class TypedYaml:
         values = {}
         for name, (path, child) in self._entries(node, key).items():
             if name not in fields:
-                raise self.error(path, f"unknown key{suggestion(name, fields)}")
+                known = f" (expected {', '.join(fields)})" if len(fields) <= 12 else ""
+                raise self.error(path, f"unknown key{suggestion(name, fields) or known}")
             values[name] = self._value(child, fields[name], path)
         return values
 

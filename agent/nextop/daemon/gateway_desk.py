@@ -59,7 +59,7 @@ class GatewayDesk:
         intake: Intake,
         scheduler: Scheduler,
         historian: Historian,
-        decide: Callable[[], object] = lambda: None,
+        decide: Callable[[], object],
     ) -> None:
         """At the start, and after every rollback: go back to what the historian holds.
 

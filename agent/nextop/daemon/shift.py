@@ -48,7 +48,7 @@ class Shift:
         self._gateways = gateways
         self._health = health
         self._decided_after = historian.events.last_seq
-        gateways.resume(self.intake, scheduler, historian)
+        gateways.resume(self.intake, scheduler, historian, self._decide)
 
     def take(self, message: Message) -> list[Result]:
         self.intake.keep_time(message.received)
