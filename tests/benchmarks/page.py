@@ -44,6 +44,8 @@ if __name__ == "__main__":
         for name, index in (("Median", 49), ("p99", 98)):
             a, b = (quantiles(seconds, n=100)[index] * 1000 for seconds in (watched, alone))
             say(f"{name} offer latency", f"{a:.3f} ms with ten viewers, {b:.3f} ms with none")
+        site.settle()
+        say("Idle with no viewer", f"{site.process.cpu_percent(20):.2f}% of a core")
         with viewed(site):
             time.sleep(10)
             say("Idle with ten viewers", f"{site.process.cpu_percent(60):.2f}% of a core")

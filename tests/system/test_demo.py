@@ -56,7 +56,7 @@ def test_a_stopped_demo_leaves_no_process(mosquitto, stop):
 
 def test_the_watched_demo_serves_its_page_trains_and_takes_a_users_events_until_ctrl_c(mosquitto):
     command = [sys.executable, "-m", "nextop", "demo", "--watch"]
-    command += ["--orders", "150", "--seconds", "1", "--speed", "3000"]
+    command += ["--orders", "150", "--seconds", "1", "--speed", "1200"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, **pipes) as demo:
         try:

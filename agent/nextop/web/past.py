@@ -15,6 +15,7 @@ from nextop.web.words import Clock
 
 RULES = 30
 REFUSALS = 10
+QUIET_SECONDS = 600  # for which the trends stand while no event comes
 REST_PER_WORK = 300  # the trends take at most so small a part of one core
 
 
@@ -62,7 +63,7 @@ class Past:
     def _are_trends_due(self, recent: Recent, floor: Floor) -> bool:
         if self.trends is None:
             return True
-        has_aged = abs(floor.now - self.trends.edges[-1]) > self.trends.period / 2
+        has_aged = abs(floor.now - self.trends.edges[-1]) > QUIET_SECONDS
         has_news = recent.events.last_seq != self._trends_seq
         return (has_aged or has_news) and time.monotonic() >= self._trends_due
 
