@@ -5,6 +5,7 @@ import pytest
 
 from nextop.errors import FileError
 from nextop.files.order_files import read_order_file
+from nextop.files.read_options import ReadOptions
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
 from nextop.shop.routings import Routings
@@ -111,3 +112,11 @@ def test_an_order_released_in_the_year_9999_is_set_aside_with_a_note(tmp_path):
     source = read_order_file(path)
     assert [order.name for order in source.orders] == ["A"]
     assert "1 order(s) whose release is over ten years" in source.notes[-1]
+
+
+def test_a_json_arrival_without_a_zone_is_in_the_shops_as_a_due_date_is(tmp_path):
+    times = '"ts": "2026-03-02T07:00", "due": "2026-03-02T07:00"'
+    path = tmp_path / "orders.jsonl"
+    path.write_text(f'{{"order": "A", {times}, "operations": [{{"machine": "m", "duration": 1}}]}}')
+    (order,) = read_order_file(path, ReadOptions(timezone="Europe/Berlin")).orders
+    assert order.arrival == order.due == 1772431200

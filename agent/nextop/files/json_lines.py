@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 from nextop.errors import FileError, MessageError, quoted
 from nextop.files.read_options import ReadOptions
@@ -17,7 +19,7 @@ _CONTENT = re.compile(r"\S")
 
 def read_json_lines(text: str, now: float, options: ReadOptions) -> tuple[list[Order], list[str]]:
     """The orders, and notes on what was assumed. `now` is the arrival if no line has a `ts`."""
-    envelopes = list(_envelopes(text))
+    envelopes = list(_envelopes(text, ZoneInfo(options.timezone)))
     stamps = [envelope.ts for _, envelope in envelopes if envelope.ts is not None]
     arrival = stamps[0] if stamps else now
     reader = EventReader(options.routings, options.timezone)
@@ -56,14 +58,14 @@ def _order(reader: EventReader, envelope: Envelope, arrival: float, place: str) 
     return order_from(event)
 
 
-def _envelopes(text: str) -> Iterator[tuple[str, Envelope]]:
+def _envelopes(text: str, zone: tzinfo) -> Iterator[tuple[str, Envelope]]:
     for line, value in _values(text):
         items = value if isinstance(value, list) else [value]
         for number, item in enumerate(items, 1):
             place = f"line {line}, event {number}" if items is value else f"line {line}"
             try:
                 check_nesting(item)
-                yield place, read_envelope(item)
+                yield place, read_envelope(item, zone)
             except MessageError as error:
                 raise FileError(f"{place}: {error}") from None
 
