@@ -1,3 +1,4 @@
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,6 +38,8 @@ def agent(config_path: Path) -> None:
     daemon = Daemon(config_path)  # before the slow imports, so that an early signal is heard too
     from nextop.daemon.agent import run_agent
 
+    gc.freeze()  # a collection need not walk the imported code, or run for every few events
+    gc.set_threshold(10_000)
     try:
         daemon.run(run_agent)
     except SecondAgentError as error:

@@ -8,7 +8,6 @@ import select
 import socket
 import time
 from collections import deque
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from math import inf
@@ -21,10 +20,11 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from nextop.config.connection import Mqtt
+from nextop.daemon.buffered_client import BufferedClient
 from nextop.daemon.credentials import secure, why_closed, why_refused
 from nextop.errors import quoted
 
-MAX_BATCH = 200
+MAX_BATCH = 500
 MAX_BATCH_BYTES = 1_000_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _MOST_IN_FLIGHT = 65535
@@ -93,8 +93,8 @@ class Connection:
         else:
             self._client.connect(host, port, keepalive)
 
-    def _make_client(self, version: MQTTProtocolVersion) -> paho.Client:
-        client = paho.Client(
+    def _make_client(self, version: MQTTProtocolVersion) -> BufferedClient:
+        client = BufferedClient(
             CallbackAPIVersion.VERSION2,
             self._identity.client_id,
             clean_session=None if version == paho.MQTTv5 else not self._identity.persistent,
@@ -118,35 +118,30 @@ class Connection:
 
     @property
     def wants_to_write(self) -> bool:
-        return self._client.want_write()
+        return self._client.has_unsent
 
     @property
     def has_unread(self) -> bool:
-        """Whether TLS holds bytes that it has taken off the socket, where `select` cannot see."""
-        pending = getattr(self._client.socket(), "pending", None)
-        return pending is not None and pending() > 0
+        return self._client.has_unread
 
     @property
     def is_drained(self) -> bool:
-        return not self._outbox and self.progress.confirmed == self.progress.sent
+        is_confirmed = self.progress.confirmed == self.progress.sent
+        return is_confirmed and not self._outbox and not self._client.has_unsent
 
     def poll(self, timeout: float) -> list[Message]:
         """Wait up to `timeout` for traffic, then take what has already come."""
         client = self._client
-        while (sock := client.socket()) is not None and len(self._inbox) < MAX_BATCH:
-            writers = [sock] if client.want_write() else []
-            unread = self.has_unread
-            readable, writable, _ = select.select([sock], writers, [], 0 if unread else timeout)
-            if writable:
-                client.loop_write()
-            if not (readable or unread):
-                break
+        while (sock := client.socket()) is not None and self._has_room():
+            if client.has_unsent:
+                client.write_unsent()
+            if not client.has_unread:
+                writers = [sock] if client.has_unsent else []
+                if client.socket() is None or not select.select([sock], writers, [], timeout)[0]:
+                    break
             self._read()
-            if self._outbox:
-                self._flush()
-            if self._inbox_bytes > MAX_BATCH_BYTES:
-                break
             timeout = 0
+        self._flush()
         client.loop_misc()
         if client.socket() is None:
             cause = "the connection was closed" if self.accepted else why_closed(self._settings)
@@ -171,6 +166,9 @@ class Connection:
         if (sock := self._client.socket()) is not None:
             sock.close()
 
+    def _has_room(self) -> bool:
+        return len(self._inbox) < MAX_BATCH and self._inbox_bytes < MAX_BATCH_BYTES
+
     def _read(self) -> None:
         try:
             self._client.loop_read()
@@ -179,18 +177,20 @@ class Connection:
             self._client.disconnect()
 
     def _flush(self) -> None:
+        if len(self._outbox) > 1:
+            with self._client.gathering():
+                self._send_in_turn()
+        else:
+            self._send_in_turn()
+
+    def _send_in_turn(self) -> None:
         outbox, progress = self._outbox, self.progress
-        is_run = len(outbox) > 1
-        if is_run:
-            self._cork(True)
         while outbox and (outbox[0].mid or progress.sent - progress.confirmed < self._window):
             message = outbox.popleft()
             if message.mid:
                 self._client.ack(message.mid, message.qos)
             else:
                 self._publish(message)
-        if is_run:
-            self._cork(False)
 
     def _publish(self, message: Message) -> None:
         topic, payload, retain = message[:3]
@@ -203,12 +203,6 @@ class Connection:
         sent = self._client.publish(topic, payload, message.qos, retain)
         if message.qos:
             self._unconfirmed[sent.mid] = topic
-
-    def _cork(self, is_on: bool) -> None:
-        """On Linux, a run of small packets goes as one, and so wakes the broker once."""
-        if (sock := self.socket) is not None and hasattr(socket, "TCP_CORK"):
-            with suppress(OSError):
-                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_on)
 
     def _on_connect(
         self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any

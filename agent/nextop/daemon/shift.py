@@ -44,6 +44,7 @@ class Shift:
         self._retention = Retention(historian.sql, config.retention, health)
         self._topics = Topics(config.site)
         self._hears_clock = config.clock == "events"
+        self._is_debugging = config.log_level == "debug"
         self._link = link
         self._gateways = gateways
         self._health = health
@@ -120,5 +121,5 @@ class Shift:
         if decision.trigger or decision.changed or last_event != self._decided_after:
             self.is_plan_stale = True
         self._decided_after = last_event
-        if decision.trigger is not None:
+        if self._is_debugging and decision.trigger is not None:
             log.debug("rescheduled", trigger=decision.trigger, offers=len(decision.changed))

@@ -10,7 +10,7 @@ import uuid
 from collections import deque
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Connection, Identity, Message
+from nextop.daemon.connection import MAX_BATCH, Connection, Identity, Message
 from nextop.daemon.link import Link, Traffic
 from nextop.daemon.roll_call import RollCall
 from nextop.health import Health
@@ -46,6 +46,7 @@ class SiteLink(Link):
         self._unacknowledged: deque[tuple[int, tuple[Message, ...]]] = deque()
         self._health = health
         self._marker = b""
+        self._is_behind = False
         self._is_through = self._has_paused = False
         self._subscribed_at = self._last_heard = 0.0
 
@@ -60,7 +61,7 @@ class SiteLink(Link):
 
     @property
     def is_keeping_up(self) -> bool:
-        return self._is_through and self._may_listen()
+        return self._is_through and not self._is_behind and self._may_listen()
 
     @property
     def parts(self) -> list[Link]:
@@ -122,6 +123,7 @@ class SiteLink(Link):
     def _poll_ear(self) -> list[Message]:
         ear, was_subscribed = self._ear, self._ear.is_up
         messages, just_subscribed = ear.poll(0)
+        self._is_behind = len(messages) >= MAX_BATCH
         if was_subscribed and not ear.is_up:
             self._abandon()  # with the offers that it has yet to send
             self._forget()

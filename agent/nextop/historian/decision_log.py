@@ -22,6 +22,8 @@ class _PlanRecord(Struct):
 class DecisionLog:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
+        self._offers: dict[str, tuple[object, ...]] = {}
+        self._decisions: list[tuple[object, ...]] = []
         self._saved_plan: Plan | None = None
         self._saved_unsettled = self._load("unsettled")
 
@@ -44,17 +46,27 @@ class DecisionLog:
         )
 
     def add_decision(self, decision: Decision, after_event: int) -> None:
+        """It is written by `flush`, so that its offers need not wait for that."""
         for offer in decision.changed:
-            if offer.order is None:
-                self._sql.execute("DELETE FROM offers WHERE machine = ?", (offer.machine,))
-                continue
             row = (offer.machine, offer.order, offer.step, offer.rule, offer.ts)
-            self._sql.execute("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?, ?)", row)
-            self._sql.execute(
-                "INSERT INTO decisions (machine, order_name, step, rule_version, clock, cause,"
-                " after_event) VALUES (?, ?, ?, ?, ?, ?, ?)",
-                (*row, decision.trigger, after_event),
-            )
+            self._offers[offer.machine] = row
+            if offer.order is not None:
+                self._decisions.append((*row, decision.trigger, after_event))
+
+    def flush(self) -> None:
+        if not self._offers:
+            return
+        for machine, row in self._offers.items():
+            if row[1] is None:
+                self._sql.execute("DELETE FROM offers WHERE machine = ?", (machine,))
+            else:
+                self._sql.execute("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?, ?)", row)
+        self._sql.executemany(
+            "INSERT INTO decisions (machine, order_name, step, rule_version, clock, cause,"
+            " after_event) VALUES (?, ?, ?, ?, ?, ?, ?)",
+            self._decisions,
+        )
+        self._offers, self._decisions = {}, []
 
     def save_followed_plan(self, scheduler: Scheduler) -> None:
         """Write what has changed. Offers that come straight from the queues need none of this."""

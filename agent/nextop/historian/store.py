@@ -39,6 +39,7 @@ class Historian:
         self.deliveries = Deliveries(sql)
 
     def commit(self) -> None:
+        self.decisions.flush()
         self.deliveries.save()
         self.sql.commit()
 

@@ -200,6 +200,8 @@ class Scheduler:
 
     def _replace_offers(self, standing: dict[str, Offer], chosen: list[Offer]) -> list[Offer]:
         before, self.offers = self.offers, standing
+        if not chosen and len(before) == len(standing):
+            return []
         changed = []
         for offer in chosen:
             old = before.get(offer.machine)

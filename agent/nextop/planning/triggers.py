@@ -37,13 +37,20 @@ def note_news(settings: Reschedule, unsettled: Unsettled, now: float) -> None:
     """Periodic points before `now` had nothing to do, so they must not fire late for this news."""
     period = settings.period
     is_first = not (unsettled.news or unsettled.new_rule)
-    if is_first and period is not None and unsettled.period_began != period_start(now, period):
+    if is_first and period is not None and not _is_in_period(period, unsettled, now):
         unsettled.period_began = on_grid(period_end(now, period) - period)
     unsettled.news = True
 
 
 def _enter_period(period: float | None, unsettled: Unsettled, now: float) -> bool:
-    if period is None:
+    if period is None or _is_in_period(period, unsettled, now):
         return False
     last, unsettled.period_began = unsettled.period_began, period_start(now, period)
-    return last not in (None, unsettled.period_began)  # not <, so a clock set back stops nothing
+    return last is not None  # earlier or later, so that a clock set back stops nothing
+
+
+def _is_in_period(period: float, unsettled: Unsettled, now: float) -> bool:
+    began = unsettled.period_began
+    if began is None:
+        return False
+    return 0 <= now - began < period - 1 or began == period_start(now, period)

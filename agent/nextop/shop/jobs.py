@@ -122,9 +122,10 @@ class Machine(Struct, eq=False):
 
     def work_in_hand(self, now: float) -> float:
         """What is left of the running operation. It does not shrink while the machine is down."""
-        return self.work_between(
-            now if self.down_since is None else self.down_since, self.busy_until
-        )
+        start, end = now if self.down_since is None else self.down_since, self.busy_until
+        if self.calendar is None:  # rules ask this for every candidate
+            return end - start if end > start else 0.0
+        return self.calendar.work_between(start, end)
 
     def setup_for(self, step: Step) -> float:
         return 0.0 if self.changeovers is None else self.changeovers.time(self.family, step.family)

@@ -3,7 +3,7 @@
 import sys
 from datetime import UTC, tzinfo
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -65,7 +65,7 @@ class _Stamped(Struct):
     ts: Time | None = None
 
 
-class Envelope(NamedTuple):
+class Envelope(Struct, frozen=True, gc=False):
     """One event's fields, with the two that every event may have already read."""
 
     fields: dict[str, Any]

@@ -1,5 +1,7 @@
 """The topics of one site."""
 
+from functools import lru_cache
+
 
 class Topics:
     def __init__(self, site: str) -> None:
@@ -31,11 +33,13 @@ class Topics:
 
     def reporting_machine(self, topic: str) -> str | None:
         """The machine whose events topic this is, if it is one."""
-        return self._machine_of(topic, "events")
+        return _machine_of(self.root, topic, "events")
 
     def offered_machine(self, topic: str) -> str | None:
-        return self._machine_of(topic, "next")
+        return _machine_of(self.root, topic, "next")
 
-    def _machine_of(self, topic: str, leaf: str) -> str | None:
-        levels = topic.removeprefix(self.root).split("/")
-        return levels[1] if len(levels) == 3 and levels[::2] == ["machines", leaf] else None
+
+@lru_cache(maxsize=1024)
+def _machine_of(root: str, topic: str, leaf: str) -> str | None:
+    levels = topic.removeprefix(root).split("/")
+    return levels[1] if len(levels) == 3 and levels[::2] == ["machines", leaf] else None
