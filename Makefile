@@ -8,7 +8,8 @@ demo: $(VENV)/.trainer
 	$(BIN)/nextop demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto
+	@# The system tests mostly wait, so one worker more than there are cores keeps those busy.
+	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, strategies
 
 from nextop.cli.spreadsheets import csv_lines
-from nextop.historian.extracts import EXTRACTS, read_pages
-from nextop.historian.reading import look_into
+from nextop.historian.queries.extracts import EXTRACTS, read_pages
+from nextop.historian.queries.reading import look_into
 from tests.support.commands import nextop
 from tests.support.desk import created
 from tests.support.generators import EPOCH as T

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from nextop.historian.extracts import EXTRACTS
+from nextop.historian.queries.extracts import EXTRACTS
 from nextop_trainer.demo.brokers import free_port
 from tests.support.commands import nextop
 from tests.support.desk import created

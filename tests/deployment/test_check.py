@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from nextop.daemon import broker_probe
+from nextop.mqtt import broker_probe
 from nextop_trainer.demo.brokers import HOST, free_port
 from tests.support.desk import created
 from tests.support.files import ROOT

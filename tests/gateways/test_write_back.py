@@ -2,8 +2,8 @@ import json
 
 from structlog.testing import capture_logs
 
-from nextop.daemon.connection import Message
-from nextop.daemon.link import Traffic
+from nextop.mqtt.connection import Message
+from nextop.mqtt.link import Traffic
 from tests.support.gateways import PACKML, kepware
 
 WRITING = PACKML | {"next_order": "next"}

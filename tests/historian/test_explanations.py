@@ -8,8 +8,8 @@ import msgspec
 import pytest
 
 from nextop.config.schema import Config
-from nextop.historian.explanations import Explainer
-from nextop.historian.reading import look_into
+from nextop.historian.queries.explanations import Explainer
+from nextop.historian.queries.reading import look_into
 from nextop.shop.events import Created, Updated
 from tests.support.commands import Site
 from tests.support.generators import EPOCH, MACHINES, random_event, random_facilities, random_rule

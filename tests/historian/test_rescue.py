@@ -13,12 +13,12 @@ from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.errors import StorageError
 from nextop.health import Health
-from nextop.historian import salvage
 from nextop.historian.damage import unpack
 from nextop.historian.database import open_database
-from nextop.historian.rescue import is_corruption, rescue
+from nextop.historian.repair import salvage
+from nextop.historian.repair.rescue import is_corruption, rescue
+from nextop.historian.repair.stand_in import stand_in
 from nextop.historian.schema import migrations
-from nextop.historian.stand_in import stand_in
 from nextop.historian.store import Historian
 from nextop.wire.snapshots import read_chunk
 from tests.support.desk import Desk
@@ -96,7 +96,7 @@ def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(origi
 
 
 def test_a_stand_in_leaves_old_history_behind(original, path, monkeypatch):
-    monkeypatch.setattr("nextop.historian.essentials.RECENT_EVENTS", 10)
+    monkeypatch.setattr("nextop.historian.repair.essentials.RECENT_EVENTS", 10)
     with open_database(path, migrations) as db:
         memory = stand_in(db.conn)
     assert memory.execute("SELECT count(*) FROM events").fetchone()[0] < 1000 < original.last_seq

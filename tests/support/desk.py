@@ -6,11 +6,11 @@ from contextlib import ExitStack
 import msgspec
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
 from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.health import Health
 from nextop.historian.store import open_historian
+from nextop.mqtt.connection import Message
 
 
 def created(name, *route, **more):

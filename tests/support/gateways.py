@@ -6,8 +6,8 @@ from unittest import mock
 
 import pysparkplug as peer
 
-from nextop.daemon.connection import Message
-from nextop.daemon.gateway_desk import GatewayDesk
+from nextop.daemon.gateways.desk import GatewayDesk
+from nextop.mqtt.connection import Message
 from tests.support.desk import Desk
 
 T0 = 1_772_431_200.0

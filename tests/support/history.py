@@ -4,8 +4,8 @@ import json
 import sqlite3
 from contextlib import closing
 
-from nextop.daemon.connection import Message
 from nextop.daemon.snapshot_sync import SnapshotSync
+from nextop.mqtt.connection import Message
 from tests.support.desk import created
 from tests.support.generators import EPOCH, MACHINES
 

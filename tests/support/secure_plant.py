@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 import yaml
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.broker_probe import visit
-from nextop.daemon.connection import Message
+from nextop.mqtt.broker_probe import visit
+from nextop.mqtt.connection import Message
 from nextop_trainer.demo.brokers import HOST, free_port, wait_until_listening
 from nextop_trainer.demo.processes import Child
 from tests.support.files import ROOT

@@ -3,7 +3,7 @@ import signal
 import time
 from contextlib import closing
 
-from nextop.daemon.link import PROBE_SECONDS
+from nextop.mqtt.link import PROBE_SECONDS
 from nextop_trainer.demo.processes import start_daemon
 from tests.support.cable import Cable
 from tests.support.desk import created

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nextop.historian.recent import read_recent
+from nextop.historian.queries.recent import read_recent
 from nextop.web.pacing import Pace
 from nextop.web.trends import read_trends
 from nextop.web.words import Clock, shortened

@@ -8,9 +8,9 @@ from nextop.cli.explain_text import accounts_text, decisions_text
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError, quoted, suggestion
-from nextop.historian.explanations import Account, Explainer
-from nextop.historian.past import Moment, Past, Recorded
-from nextop.historian.reading import is_in_use, look_into
+from nextop.historian.queries.explanations import Account, Explainer
+from nextop.historian.queries.past import Moment, Past, Recorded
+from nextop.historian.queries.reading import is_in_use, look_into
 from nextop.historian.store import Historian
 from nextop.wording import time_text
 

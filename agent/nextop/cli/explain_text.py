@@ -3,8 +3,8 @@
 from datetime import tzinfo
 
 from nextop.cli.tables import format_table, paragraph
-from nextop.historian.explanations import Account
-from nextop.historian.past import Recorded
+from nextop.historian.queries.explanations import Account
+from nextop.historian.queries.past import Recorded
 from nextop.planning.candidates import Candidate, Ranking
 from nextop.planning.reasons import score_texts
 from nextop.rules.terminals import NO_DUE_DATE, TERMINALS

@@ -16,8 +16,8 @@ from nextop.cli.output_files import output_file
 from nextop.cli.spreadsheets import csv_lines, iso_time
 from nextop.config.loading import load_config
 from nextop.errors import FileError, NextopError
-from nextop.historian.extracts import EXTRACTS, TIME_COLUMNS, read_pages
-from nextop.historian.reading import look_into
+from nextop.historian.queries.extracts import EXTRACTS, TIME_COLUMNS, read_pages
+from nextop.historian.queries.reading import look_into
 
 _Pages = Iterator[list[tuple[Any, ...]]]
 

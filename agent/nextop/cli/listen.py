@@ -10,7 +10,7 @@ import click
 from nextop.cli import options
 from nextop.cli.tables import format_table, printable
 from nextop.config.schema import Config
-from nextop.daemon.listener import Listener
+from nextop.daemon.gateways.listener import Listener
 from nextop.daemon.logs import configure_logging
 from nextop.errors import NextopError
 from nextop.gateways.survey import Sighting, Survey

@@ -6,13 +6,13 @@ import click
 from msgspec import Struct
 
 from nextop.cli import options
-from nextop.cli.listening import hear_status
+from nextop.cli.heard_status import hear_status
 from nextop.cli.tables import format_table, paragraph
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError
-from nextop.historian.overview import MachineOverview, Operation, Overview, read_overview
-from nextop.historian.reading import is_in_use, look_into
+from nextop.historian.queries.overview import MachineOverview, Operation, Overview, read_overview
+from nextop.historian.queries.reading import is_in_use, look_into
 from nextop.web.vitals import GRAVE_PROBLEMS
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wording import count_text, duration_text, time_text

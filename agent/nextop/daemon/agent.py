@@ -17,19 +17,19 @@ import structlog
 from nextop import __version__
 from nextop.config.schema import Config
 from nextop.daemon.clock_watch import ClockWatch
-from nextop.daemon.connection import MAX_BATCH
-from nextop.daemon.gateway_desk import GatewayDesk
+from nextop.daemon.gateways.desk import GatewayDesk
 from nextop.daemon.keeper import Answer, Keeper
-from nextop.daemon.link import Link
 from nextop.daemon.offer_board import OfferBoard
 from nextop.daemon.plan_publisher import PlanPublisher
 from nextop.daemon.shift import Shift
-from nextop.daemon.site_link import SiteLink
 from nextop.daemon.storage import Storage
 from nextop.daemon.web_feed import WebFeed
 from nextop.health import Health
 from nextop.historian.database import sole_owner
 from nextop.historian.store import Historian
+from nextop.mqtt.connection import MAX_BATCH
+from nextop.mqtt.link import Link
+from nextop.mqtt.site_link import SiteLink
 from nextop.wire.messages import Status, encode, rule_message
 from nextop.wire.topics import Topics
 

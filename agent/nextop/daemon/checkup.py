@@ -10,10 +10,10 @@ from msgspec.structs import replace
 
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
-from nextop.daemon.broker_probe import BrokerError, time_echoes, visit
-from nextop.daemon.credentials import check_secrets
-from nextop.daemon.write_probe import denied_topics
 from nextop.errors import SettingError
+from nextop.mqtt.broker_probe import BrokerError, time_echoes, visit
+from nextop.mqtt.credentials import check_secrets
+from nextop.mqtt.write_probe import denied_topics
 from nextop.wire.topics import Topics
 
 Role = Literal["agent", "trainer"]

@@ -8,7 +8,6 @@ from typing import Any
 import structlog
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
 from nextop.daemon.ledger import Ledger
 from nextop.daemon.room import check_room
 from nextop.daemon.rule_intake import RuleIntake
@@ -16,6 +15,7 @@ from nextop.errors import MessageError, RepeatError, quoted
 from nextop.health import Health
 from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
+from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Event, Rework, Started, Tick
 from nextop.shop.timegrid import on_grid

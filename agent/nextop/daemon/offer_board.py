@@ -1,7 +1,7 @@
 """Keeps the machines' retained `next` topics equal to the scheduler's offers."""
 
-from nextop.daemon.link import Link
 from nextop.health import Health
+from nextop.mqtt.link import Link
 from nextop.planning.scheduler import Offer, Scheduler
 from nextop.wire.messages import encode
 from nextop.wire.plans import QueueMessage

@@ -10,8 +10,8 @@ from math import inf
 
 import structlog
 
-from nextop.daemon.link import Link
 from nextop.health import Health
+from nextop.mqtt.link import Link
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.plans import plan_payload, queue_payloads

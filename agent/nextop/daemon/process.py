@@ -10,10 +10,10 @@ import structlog
 
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
-from nextop.daemon.credentials import check_secrets
 from nextop.daemon.logs import configure_logging
 from nextop.daemon.notify import Notifier
 from nextop.errors import NextopError
+from nextop.mqtt.credentials import check_secrets
 
 log = structlog.get_logger()
 

@@ -8,9 +8,9 @@ import structlog
 
 from nextop.config.connection import Signing
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
 from nextop.errors import MessageError, SettingError
 from nextop.historian.store import Historian
+from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler, VersionedRule
 from nextop.wire.messages import read_rule_message
 from nextop.wire.signing import verified

@@ -8,16 +8,16 @@ from contextlib import suppress
 import structlog
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
-from nextop.daemon.gateway_desk import GatewayDesk
+from nextop.daemon.gateways.desk import GatewayDesk
 from nextop.daemon.intake import Intake
-from nextop.daemon.link import Link
 from nextop.daemon.resume import resume_scheduler
 from nextop.daemon.snapshot_sync import SnapshotSync
 from nextop.errors import MessageError
 from nextop.health import Health
 from nextop.historian.retention import Retention
 from nextop.historian.store import Historian
+from nextop.mqtt.connection import Message
+from nextop.mqtt.link import Link
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Result, Status
 from nextop.wire.topics import Topics

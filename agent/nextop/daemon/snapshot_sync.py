@@ -6,10 +6,10 @@ from math import inf
 import structlog
 
 from nextop.config.schema import Config
-from nextop.daemon.link import Link
 from nextop.errors import MessageError
 from nextop.historian.outbox import ChunkKey
 from nextop.historian.store import Historian
+from nextop.mqtt.link import Link
 from nextop.planning.scheduler import Scheduler
 from nextop.planning.settings import DEFAULT_PERIOD, policy_of
 from nextop.shop.timegrid import period_start

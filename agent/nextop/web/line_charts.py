@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import ceil, floor, log10
 from typing import NamedTuple
 
-from nextop.historian.recent import AdoptedRule
+from nextop.historian.queries.recent import AdoptedRule
 from nextop.web.trends import Series, Trends
 from nextop.web.words import Clock, duration, round_step
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from math import inf
 from typing import NamedTuple
 
-from nextop.historian.recent import Recent
+from nextop.historian.queries.recent import Recent
 from nextop.shop.calendars import DAY, Span
 from nextop.web.floor import Floor, MachineView
 from nextop.web.gantt import Bar, Gantt, Lane

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from nextop.errors import StorageError
-from nextop.historian.recent import Recent, Refusal, read_recent
+from nextop.historian.queries.recent import Recent, Refusal, read_recent
 from nextop.web.floor import Floor
 from nextop.web.line_charts import LineChart, line_charts
 from nextop.web.live_gantt import Done, look_back, read_done

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import msgspec
 from msgspec import Meta, Struct
 
-from nextop.historian.recent import AdoptedRule
+from nextop.historian.queries.recent import AdoptedRule
 from nextop.planning.objectives import Objective
 from nextop.rules.catalogue import CATALOGUE
 from nextop.rules.expression import walk

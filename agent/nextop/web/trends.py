@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from nextop.historian.recent import Recent, Stretch
+from nextop.historian.queries.recent import Recent, Stretch
 from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.jobs import Machine
 from nextop.web.floor import Floor

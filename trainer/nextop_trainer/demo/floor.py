@@ -14,8 +14,8 @@ from typing import Any
 
 from nextop import NextopError
 from nextop.config.connection import Mqtt
-from nextop.daemon.connection import Identity
-from nextop.daemon.link import Link
+from nextop.mqtt.connection import Identity
+from nextop.mqtt.link import Link
 from nextop.planning.slots import Slot
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid

@@ -12,9 +12,9 @@ import structlog
 
 from nextop import __version__
 from nextop.config.schema import Config
-from nextop.daemon.connection import Identity, Message
-from nextop.daemon.link import Link
 from nextop.errors import MessageError
+from nextop.mqtt.connection import Identity, Message
+from nextop.mqtt.link import Link
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_rule_message
 from nextop.wire.signing import sign, verified

@@ -10,7 +10,7 @@ from sqlite_utils import Database, Migrations
 
 from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption
-from nextop.historian.first_page import copy_with_new_first_page
+from nextop.historian.repair.first_page import copy_with_new_first_page
 from nextop.historian.swap import discard, swap_in
 
 Fill = Callable[[sqlite3.Connection, sqlite3.Connection], str]

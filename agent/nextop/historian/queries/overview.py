@@ -5,8 +5,8 @@ from math import isfinite
 
 from msgspec import Struct
 
-from nextop.historian.past import Past
-from nextop.historian.reading import has_column
+from nextop.historian.queries.past import Past
+from nextop.historian.queries.reading import has_column
 from nextop.historian.store import Historian
 from nextop.planning.machine_states import MachineState, machine_state
 from nextop.shop.jobs import Machine

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from msgspec import Struct, field
 
 from nextop.errors import NextopError, StorageError
-from nextop.historian.past import Moment, Past, Recorded
+from nextop.historian.queries.past import Moment, Past, Recorded
 from nextop.historian.store import Historian
 from nextop.planning.candidates import Ranking, rank_queue
 from nextop.planning.reasons import whereabouts, why_behind, why_first, why_unavailable

@@ -13,9 +13,9 @@ from typing import Literal, TypeVar
 
 from msgspec import Struct
 
-from nextop.daemon.connection import Message
 from nextop.errors import MessageError, SecondAgentError, quoted
 from nextop.health import Health
+from nextop.mqtt.connection import Message
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status, encode
 from nextop.wire.topics import Topics

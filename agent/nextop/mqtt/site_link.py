@@ -10,10 +10,10 @@ import uuid
 from collections import deque
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import MAX_BATCH, Connection, Identity, Message
-from nextop.daemon.link import Link, Traffic
-from nextop.daemon.roll_call import RollCall
 from nextop.health import Health
+from nextop.mqtt.connection import MAX_BATCH, Connection, Identity, Message
+from nextop.mqtt.link import Link, Traffic
+from nextop.mqtt.roll_call import RollCall
 from nextop.wire.messages import Status, encode
 from nextop.wire.topics import Topics
 

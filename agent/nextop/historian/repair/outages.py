@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption
-from nextop.historian.stand_in import stand_in
+from nextop.historian.repair.stand_in import stand_in
 
 STORAGE_ERRORS = (sqlite3.Error, StorageError)
 KINDS = ("disk_full", "storage_locked", "storage_failed")

@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-from nextop.daemon.connection import Message
 from nextop.daemon.intake import Intake
 from nextop.errors import MessageError
 from nextop.gateways.gists import Gists
@@ -11,6 +10,7 @@ from nextop.gateways.order_feed import map_order, order_events
 from nextop.gateways.paths import objects_at
 from nextop.gateways.settings import OrderFeed
 from nextop.historian.gateway_state import GatewayState
+from nextop.mqtt.connection import Message
 from nextop.shop.state import Shop
 from nextop.wire.fields import parse_json
 from nextop.wire.messages import Result

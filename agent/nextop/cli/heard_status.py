@@ -8,9 +8,9 @@ from typing import NamedTuple
 from structlog.testing import capture_logs
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Identity
-from nextop.daemon.link import Link
 from nextop.errors import MessageError, NextopError
+from nextop.mqtt.connection import Identity
+from nextop.mqtt.link import Link
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status
 from nextop.wire.topics import Topics

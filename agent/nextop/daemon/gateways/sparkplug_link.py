@@ -5,11 +5,11 @@ from contextlib import suppress
 from uuid import uuid4
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.connection import Identity, Message
-from nextop.daemon.link import Link
 from nextop.errors import MessageError, NextopError
 from nextop.gateways.readings import Report
 from nextop.gateways.settings import Gateway
+from nextop.mqtt.connection import Identity, Message
+from nextop.mqtt.link import Link
 from nextop.wire.fields import parse_json
 from nextop.wire.messages import encode
 

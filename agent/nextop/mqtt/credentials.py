@@ -51,6 +51,6 @@ def _apply(client: paho.Client, settings: Mqtt) -> None:
         # paho sends bytes as they are, and a password need not be UTF-8.
         client.username_pw_set(settings.username, settings.read_password())  # type: ignore[arg-type]
     if settings.uses_tls:
-        from nextop.daemon.tls import make_context
+        from nextop.mqtt.tls import make_context
 
         client.tls_set_context(make_context(settings))

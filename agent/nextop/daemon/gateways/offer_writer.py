@@ -5,13 +5,13 @@ from collections.abc import Callable
 from math import inf
 from typing import NamedTuple
 
-from nextop.daemon.link import Link
 from nextop.errors import MessageError
 from nextop.gateways.codecs.base import TagValues
 from nextop.gateways.readings import Write
 from nextop.gateways.settings import MachineTags
 from nextop.gateways.values import order_as_number
 from nextop.health import Health
+from nextop.mqtt.link import Link
 from nextop.planning.scheduler import Offer
 
 PATIENCE_SECONDS = 5.0  # for a write to show in what the gateway reports

@@ -10,7 +10,7 @@ import structlog
 from paho.mqtt import client as paho
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.connection import Connection, Identity, Message, Progress
+from nextop.mqtt.connection import Connection, Identity, Message, Progress
 
 log = structlog.get_logger()
 

@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
+from nextop.daemon.gateways.offer_writer import OfferWriter
 from nextop.daemon.intake import Intake
-from nextop.daemon.offer_writer import OfferWriter
 from nextop.errors import MessageError
 from nextop.gateways.floor import Floor
 from nextop.gateways.machine import ConnectedMachine
@@ -17,6 +16,7 @@ from nextop.gateways.moments import Stamp, scans_in
 from nextop.gateways.readings import Reading, Report
 from nextop.gateways.source import Source
 from nextop.historian.gateway_state import GatewayState
+from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.messages import Result
 

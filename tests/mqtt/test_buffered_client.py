@@ -6,7 +6,7 @@ from contextlib import closing
 
 from paho.mqtt.enums import CallbackAPIVersion
 
-from nextop.daemon.buffered_client import BufferedClient
+from nextop.mqtt.buffered_client import BufferedClient
 
 
 def test_packets_keep_their_order_through_a_socket_that_takes_only_a_part():

@@ -20,9 +20,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.buffered_client import BufferedClient
-from nextop.daemon.credentials import secure, why_closed, why_refused
 from nextop.errors import quoted
+from nextop.mqtt.buffered_client import BufferedClient
+from nextop.mqtt.credentials import secure, why_closed, why_refused
 
 MAX_BATCH = 500
 MAX_BATCH_BYTES = 1_000_000

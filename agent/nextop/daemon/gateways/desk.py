@@ -10,13 +10,11 @@ import structlog
 from msgspec.structs import replace
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Message
-from nextop.daemon.feed_intake import FeedIntake
+from nextop.daemon.gateways.feed_intake import FeedIntake
+from nextop.daemon.gateways.offer_writer import OfferWriter, Target
+from nextop.daemon.gateways.sparkplug_link import SparkplugLink
+from nextop.daemon.gateways.tag_intake import TagIntake
 from nextop.daemon.intake import Intake
-from nextop.daemon.link import Link, Traffic
-from nextop.daemon.offer_writer import OfferWriter, Target
-from nextop.daemon.sparkplug_link import SparkplugLink
-from nextop.daemon.tag_intake import TagIntake
 from nextop.errors import MessageError
 from nextop.gateways.codecs.siemens import Siemens
 from nextop.gateways.filters import covers, widest
@@ -25,6 +23,8 @@ from nextop.gateways.source import Source
 from nextop.health import Health
 from nextop.historian.gateway_state import GatewayState
 from nextop.historian.store import Historian
+from nextop.mqtt.connection import Message
+from nextop.mqtt.link import Link, Traffic
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.messages import Result
 

@@ -9,8 +9,8 @@ hand-made packets.
 import secrets
 import socket
 
-from nextop.daemon.broker_probe import PATIENCE_SECONDS
-from nextop.daemon.connection import Connection
+from nextop.mqtt.broker_probe import PATIENCE_SECONDS
+from nextop.mqtt.connection import Connection
 
 _PUBLISH, _PUBREC, _QOS_2 = 0x30, 0x50, 0x04
 _FIRST_FAILURE, _NOT_AUTHORIZED = 0x80, 0x87

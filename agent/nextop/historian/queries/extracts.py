@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nextop.historian.reading import has_column
+from nextop.historian.queries.reading import has_column
 from nextop.historian.store import Historian
 
 TIME_COLUMNS = {

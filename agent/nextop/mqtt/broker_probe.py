@@ -11,8 +11,8 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import MQTTProtocolVersion
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.connection import Connection, Identity, Message
 from nextop.errors import NextopError
+from nextop.mqtt.connection import Connection, Identity, Message
 
 Version = Literal["5", "3.1.1"]
 

@@ -6,13 +6,13 @@ from uuid import uuid4
 from zoneinfo import ZoneInfo
 
 from nextop.config.schema import Config
-from nextop.daemon.connection import Identity, Message
-from nextop.daemon.link import Link
-from nextop.daemon.sparkplug_link import SparkplugLink
+from nextop.daemon.gateways.sparkplug_link import SparkplugLink
 from nextop.errors import MessageError, NextopError
 from nextop.gateways.filters import covers, widest
 from nextop.gateways.source import Source
 from nextop.gateways.survey import Sighting, Survey
+from nextop.mqtt.connection import Identity, Message
+from nextop.mqtt.link import Link
 
 _REST_SECONDS = 0.1
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import msgspec
 
-from nextop.historian.copier import Check, Copier
 from nextop.historian.damage import unpack
 from nextop.historian.event_log import Provenance
+from nextop.historian.repair.copier import Check, Copier
 from nextop.shop.events import Event, Finished, Started
 from nextop.shop.facilities import Facilities
 from nextop.shop.records import ShopRecord

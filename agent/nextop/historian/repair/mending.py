@@ -13,9 +13,9 @@ import msgspec
 from msgspec.structs import replace
 
 from nextop.errors import MessageError
-from nextop.historian.essentials import decode_checkpoint, decode_event
 from nextop.historian.event_log import EventLog, Provenance
 from nextop.historian.order_tables import OrderTables
+from nextop.historian.repair.essentials import decode_checkpoint, decode_event
 from nextop.historian.store import Historian
 from nextop.shop.events import Tick
 from nextop.shop.facilities import Facilities

@@ -4,9 +4,9 @@ import sqlite3
 
 from sqlite_utils import Database
 
-from nextop.historian.copier import Copier
-from nextop.historian.essentials import CHECKS, copy_essentials
-from nextop.historian.mending import mend
+from nextop.historian.repair.copier import Copier
+from nextop.historian.repair.essentials import CHECKS, copy_essentials
+from nextop.historian.repair.mending import mend
 from nextop.historian.schema import migrations
 
 

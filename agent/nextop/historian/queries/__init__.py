@@ -1,0 +1,1 @@
+"""What the page and the commands ask of a historian. They only read."""

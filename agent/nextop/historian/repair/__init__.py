@@ -1,0 +1,1 @@
+"""Backups, and going on when a database is damaged or cannot be written."""

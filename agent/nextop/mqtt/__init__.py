@@ -1,0 +1,1 @@
+"""Connections to the broker, for both daemons and the commands."""
