@@ -20,7 +20,7 @@ from nextop.files.order_files import read_order_file
 from nextop.planning.plan import build_plan
 from nextop.rules.catalogue import read_rule
 from nextop.shop.state import Shop
-from tests.benchmarks.rig.site import Site
+from tests.benchmarks.rig.site import PAUSE, Site
 from tests.support.files import ROOT, data_folder
 
 MACHINES, ORDERS = 50, 1000
@@ -33,17 +33,18 @@ def say(what, figure, target=None, is_met=None):
 
 
 def latency(python):
-    with Site(python, MACHINES, ORDERS) as site:
-        ours, echo, before = [], [], (site.sent, site.process.io_counters().write_bytes)
-        for _ in range(TURNS):
-            ours += site.offer_latencies(800)
-            echo += site.echo_latencies(800)
-        written = site.process.io_counters().write_bytes - before[1]
-        say("Written to disk, one event at a time", f"{written / (site.sent - before[0]):,.0f} B")
-    for name, index, most in (("Median", 49, 3), ("p99", 98, 5)):
-        a, b = (quantiles(seconds, n=100)[index] * 1000 for seconds in (ours, echo))
-        figure = f"{a / b:.2f} times the echo ({a:.3f} to {b:.3f} ms)"
-        say(f"{name} offer latency", figure, f"at most {most}", a / b <= most)
+    for pause, pace in ((PAUSE, "paced"), (0, "back to back")):
+        with Site(python, MACHINES, ORDERS) as site:
+            ours, echo, before = [], [], (site.sent, site.process.io_counters().write_bytes)
+            for _ in range(TURNS):
+                ours += site.offer_latencies(800, pause)
+                echo += site.echo_latencies(800, pause)
+            written = site.process.io_counters().write_bytes - before[1]
+            say(f"Written to disk, {pace}", f"{written / (site.sent - before[0]):,.0f} B an event")
+        for name, index, most in (("Median", 49, 3), ("p99", 98, 5)):
+            a, b = (quantiles(seconds, n=100)[index] * 1000 for seconds in (ours, echo))
+            figure = f"{a / b:.2f} times the echo ({a:.3f} to {b:.3f} ms)"
+            say(f"{name} offer latency, {pace}", figure, f"at most {most}", a / b <= most)
 
 
 def intake(python):

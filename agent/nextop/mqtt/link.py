@@ -126,11 +126,8 @@ class Link:
         if self._connection is not None:
             self._connection.abandon()
         if time.monotonic() - self._up_since > STEADY_SECONDS:
-            self._retry_after, self._short_lives, self._has_tried_twice = (
-                FIRST_RETRY_SECONDS,
-                0,
-                False,
-            )
+            self._retry_after = FIRST_RETRY_SECONDS
+            self._short_lives, self._has_tried_twice = 0, False
             self._complaints.clear()
         self._up_since = inf
         self._connection, self._deadline = None, 0.0

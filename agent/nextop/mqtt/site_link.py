@@ -1,6 +1,6 @@
-"""The agent's link: one connection to speak on, and a persistent session to hear on.
+"""The agent's link: a voice to speak with, and an ear, which has the persistent session.
 
-On a single one, the broker's receipts would queue behind a burst of events, and offers would wait
+On one connection, the broker's receipts would queue behind a burst of events, and offers would wait
 for those receipts. The link is up once the roll call is passed and the broker's backlog is
 through: until then, offers would come from a state that the waiting events are about to change.
 """
@@ -98,12 +98,12 @@ class SiteLink(Link):
     def _poll_voice(self, timeout: float) -> None:
         traffic = super().poll(timeout)
         if traffic.just_subscribed:
+            # The ear need not find out anew which protocol the broker speaks.
             self._ear._refusals, self._ear._has_tried_twice = self._refusals, self._has_tried_twice
             self.machines_on_broker.clear()
             assert self._connection is not None
-            self._connection.unsubscribe(
-                self._topics.offer("+")
-            )  # the retained ones are on their way
+            # Only the retained offers are wanted, and those are on their way.
+            self._connection.unsubscribe(self._topics.offer("+"))
             self.roll_call.begin()
         for message in traffic.messages:
             super().acknowledge(message)

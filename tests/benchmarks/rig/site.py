@@ -92,16 +92,16 @@ class Site(ExitStack):
             self.agent.start()
             return caller.hear(SITE + "status/agent", b'"up"')[1] - began
 
-    def echo_latencies(self, count):
+    def echo_latencies(self, count, pause=PAUSE):
         self.settle()
         payload, seconds = b'{"id": 12345, "event": "finished", "order": "WO-123", "step": 2}', []
         with closing(Caller(self.port, ["echo/out"])) as caller:
             for _ in range(count):
-                time.sleep(PAUSE)
+                time.sleep(pause)
                 seconds.append(caller.ask("echo/in/m1", payload, "echo/out")[1])
         return seconds
 
-    def offer_latencies(self, count):
+    def offer_latencies(self, count, pause=PAUSE):
         """From `finished` to that machine's next offer, which it then starts."""
         floor, seconds = self.floor, []
         idle = [name for name in floor.names if name not in floor.running and floor.waiting[name]]
@@ -115,7 +115,7 @@ class Site(ExitStack):
                 order, arrivals = next(iter(floor.waiting[machine])), []
                 if machine in floor.running:
                     (topic, payload), *arrivals = floor.finish(machine)
-                    time.sleep(PAUSE)
+                    time.sleep(pause)
                     offer, took = caller.ask(
                         SITE + topic, payload, f"{SITE}machines/{machine}/next"
                     )
