@@ -23,7 +23,7 @@ objective: flow_time          # or tardiness, makespan, weighted_flow_time, weig
 
 clock: wall                   # "events": time is the latest ts, for simulators and replay
 
-# With this list, any other machine name is refused. Without it, orders teach the names.
+# With this list, any other machine name is refused. Without it, orders and events teach the names.
 # machines: [saw, mill-1, mill-2]
 # For shifts, changeovers, work centres and product routings, see floor.yaml.
 
@@ -38,5 +38,11 @@ reschedule:
   on_rule: true               # reschedule as soon as a new rule arrives
 
 snapshots: true               # false where there will never be a trainer
+
+# web: {port: 8080}           # the live page, /healthz and /metrics, on 127.0.0.1
+
+retention: {days: 730, megabytes: 1000}
+
+# For machines behind a PLC gateway, see gateway-*.yaml.
 
 log_level: info
