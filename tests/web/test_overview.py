@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from nextop.web import past
 from nextop.wire.messages import Status
 from tests.support.site import MONDAY
 
@@ -187,3 +188,28 @@ def test_the_page_stays_bounded_however_many_machines_and_short_operations(site)
     assert "the first 200 of 250 machines" in reply.text()
     assert len(titles(reply)) < 1000
     assert site.get("/machine?name=m249").status == 200
+
+
+def test_an_order_with_no_planned_end_is_late_once_a_planned_step_is(site):
+    site.report("mill", "down", ts=SIX)
+    site.order("A", ("saw", 1800), ("mill", 60), ts=SIX, due=SIX + 600)
+    site.order("B", ("lathe", 300), ("mill", 60), ts=SIX, due=SIX + 600)
+    reply = site.get()
+    assert "1 order, the worst first" in reply.text("late")
+    assert "A no planned end 06:10 ≥ 20 min" in reply.text("late")
+    assert ("planned late", "A step 1, 06:00 to 06:30") in titles(reply)
+
+
+def test_anomalies_are_listed_while_they_are_among_the_latest_events(site, monkeypatch):
+    monkeypatch.setattr(past, "ANOMALY_EVENTS", 2)
+    site.order("<i>", ("saw", 60), ts=SIX)
+    site.report("sav", "started", "<i>", ts=SIX, step=1)
+    assert re.search(r"<i> started, .* on machines/sav/events", site.get().text("anomalies"))
+    for name in "BC":
+        site.order(name, ("saw", 60), ts=SIX)
+    assert "None among the latest events" in site.get().text("anomalies")
+
+
+def test_the_chart_has_shorter_machine_names_for_a_phone(site):
+    site.order("A", ("Five axis centre no. 12", 60), ts=SIX)
+    assert re.search(r'names narrow">.*?>Five …no. 12<', site.get().body.decode(), re.DOTALL)

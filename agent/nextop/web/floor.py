@@ -41,7 +41,7 @@ class MachineView(Struct):
 
 class LateOrder(Struct, gc=False):
     job: Job
-    completion: float | None  # None for one that is overdue and has no plan
+    completion: float | None  # None if it has no planned end: it will be at least so late
     tardiness: float
 
 
@@ -68,12 +68,12 @@ def survey(picture: Picture, listed: list[str], facilities: Facilities, pace: Pa
     names = [name for name in listed if name in shop.machines]
     names += sorted(shop.machines.keys() - names, key=natural_order)
     views = {name: _view(picture, name, facilities) for name in pace(names)}
-    next_slots, completions = _read_plan(picture, views, pace)
+    next_slots, planned_until, completions = _read_plan(picture, views, pace)
     jobs = [job for job in shop.jobs.values() if not job.cancelled]
     late, steps = [], 0
     for job in pace(jobs):
         name, due = job.order.name, job.order.due
-        if due is not None and (end := max(completions.get(name, 0.0), shop.now)) > due:
+        if due is not None and (end := max(planned_until.get(name, 0.0), shop.now)) > due:
             late.append(LateOrder(job, end if name in completions else None, end - due))
         if not job.held:
             steps += _add_work(job, next_slots.get(name), views)
@@ -115,20 +115,25 @@ def _view(picture: Picture, name: str, facilities: Facilities) -> MachineView:
 
 def _read_plan(
     picture: Picture, views: dict[str, MachineView], pace: Pace
-) -> tuple[dict[str, Slot], dict[str, float]]:
-    """Each order's next slot, and its completion. The machines get their slots."""
+) -> tuple[dict[str, Slot], dict[str, float], set[str]]:
+    """Each order's next slot and last planned end, and the orders planned to completion.
+
+    The machines get their slots.
+    """
     shop = picture.shop
-    next_slots, completions = {}, {}
+    next_slots, completions = {}, set()
+    planned_until: dict[str, float] = {}
     for slot in pace(picture.slots):
         if slot.machine in views and (is_to_come(shop, slot) or is_running(shop, slot)):
             job, slots = shop.jobs[slot.order], views[slot.machine].slots
             if slot.step == job.done + 1:
                 next_slots[slot.order] = slot
+            planned_until[slot.order] = max(slot.end, planned_until.get(slot.order, 0.0))
             if slot.step == len(job.route):
-                completions[slot.order] = slot.end
+                completions.add(slot.order)
             if slot.step > job.begun and len(slots) < SLOTS_A_MACHINE:
                 slots.append(slot)
-    return next_slots, completions
+    return next_slots, planned_until, completions
 
 
 def _add_work(job: Job, slot: Slot | None, views: dict[str, MachineView]) -> int:

@@ -12,6 +12,7 @@ from nextop.web.words import shortened
 AXIS_HEIGHT = 26
 LETTER_WIDTH = 7.6  # pixels, in the bars' fixed-width type
 NAME_LETTERS = 32
+PHONE_NAME_LETTERS = 12
 
 
 class Bar(Struct, gc=False):
@@ -53,6 +54,11 @@ class Gantt(NamedTuple):
     lane_height: int
     now: float | None = None
     finest: float = 0.0  # percent; a run of narrower bars is drawn as one
+    name_letters: int = NAME_LETTERS
+
+    @property
+    def on_a_phone(self) -> "Gantt":
+        return self._replace(name_letters=PHONE_NAME_LETTERS)
 
     @property
     def height(self) -> int:
@@ -64,7 +70,8 @@ class Gantt(NamedTuple):
         return round(10 + 8.5 * widest)
 
     def name_of(self, lane: Lane) -> str:
-        return shortened(lane.machine, NAME_LETTERS)
+        name = lane.machine
+        return shortened(name, self.name_letters * len(name) // _letters(name))
 
     def top(self, index: int) -> int:
         return AXIS_HEIGHT + self.lane_height * index

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from nextop.errors import StorageError
-from nextop.historian.queries.recent import Recent, Refusal, read_recent
+from nextop.historian.queries.recent import Anomaly, Recent, Refusal, read_recent
 from nextop.web.floor import Floor
 from nextop.web.line_charts import LineChart, line_charts
 from nextop.web.live_gantt import Done, look_back, read_done
@@ -15,6 +15,8 @@ from nextop.web.words import Clock
 
 RULES = 30
 REFUSALS = 10
+ANOMALIES = 5
+ANOMALY_EVENTS = 2000  # no index finds anomalies, so only so many events are searched
 QUIET_SECONDS = 600  # for which the trends stand while no event comes
 REST_PER_WORK = 300  # the trends take at most so small a part of one core
 
@@ -32,6 +34,7 @@ class Past:
         self.done = Done({}, {})
         self.rules: list[RuleStory] = []  # the running one first
         self.refusals: list[Refusal] = []
+        self.anomalies: list[Anomaly] = []
         self.trends: Trends | None = None
         self.charts: list[LineChart] = []
         self.followed: dict[str, tuple[int, int]] = {}
@@ -49,6 +52,7 @@ class Past:
             with read_recent(self._path) as recent:
                 self.done = read_done(recent, floor.now - self.back, self._pace)
                 self.refusals = recent.refusals(REFUSALS)
+                self.anomalies = recent.anomalies(ANOMALIES, ANOMALY_EVENTS)
                 self._read_the_rest(recent, floor, clock)
             self.failure = None
         except StorageError as error:

@@ -68,6 +68,12 @@ def terms_of(rule: Rule) -> dict[str, str]:
     return {node: TERMINALS[node].meaning for node in walk(rule.tree) if isinstance(node, str)}
 
 
+def with_name(expression: str) -> str:
+    """Such as "FIFO (-OWT)", where the catalogue has a name that says more."""
+    name = _NAMES.get(expression)
+    return expression if name in (None, expression.replace(" ", "")) else f"{name} ({expression})"
+
+
 def untold(version: int, expression: str, adopted: float | None = None) -> RuleStory:
     return RuleStory(version, expression, _NAMES.get(expression), adopted)
 

@@ -60,6 +60,14 @@ class Refusal(NamedTuple):
     payload: str
 
 
+class Anomaly(NamedTuple):
+    received: float
+    topic: str
+    kind: str
+    order: str | None
+    remark: str
+
+
 class Recent:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
@@ -110,6 +118,15 @@ class Recent:
             " substr(payload, 1, 300) FROM refused ORDER BY seq DESC LIMIT ?"
         )
         return list(map(Refusal._make, self._sql.execute(query, (count,))))
+
+    def anomalies(self, count: int, most_events: int) -> list[Anomaly]:
+        """Among the last `most_events` events. The newest first, cut short."""
+        query = (
+            "SELECT received, substr(topic, 1, 250), kind, order_name, substr(anomaly, 1, 400)"
+            " FROM events WHERE seq > ? AND anomaly IS NOT NULL ORDER BY seq DESC LIMIT ?"
+        )
+        rows = self._sql.execute(query, (self.events.last_seq - most_events, count))
+        return list(map(Anomaly._make, rows))
 
 
 @contextmanager
