@@ -152,3 +152,10 @@ def test_changeovers_are_counted_with_a_config_and_never_silently_ignored(tmp_pa
     }
     write_orders(path, orders)
     assert "no operation has a family" in run("plan", path, "--config", config).stderr
+
+
+def test_plan_names_its_rule_and_units_and_gives_tardiness_only_with_due_dates(tmp_path):
+    text = run("plan", ORDERS, "--rule", "EDD").stdout
+    assert all(part in text for part in ("start (s)", "the rule EDD (DD)", "Total tardiness"))
+    (tmp_path / "i.txt").write_text("1 1\n0 7\n")
+    assert "tardiness" not in run("plan", tmp_path / "i.txt").stdout

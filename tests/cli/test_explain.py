@@ -220,7 +220,10 @@ def test_a_name_cannot_steer_the_terminal(site):
     ("question", "complaint"),
     [
         (["--machine", "sav"], "no machine 'sav' (did you mean saw?)"),
-        (["WO-l"], "no order 'WO-l' (did you mean WO-1?)"),
+        (["--order", "WO-l"], "no order 'WO-l' (did you mean WO-1?)"),
+        (["Saw"], "no machine or order 'Saw' (did you mean saw?)"),
+        (["500"], "use --decision 500"),
+        (["saw", "--at", "yesterday"], "14:30 for today"),
         (["--decision", 10**30], "the historian holds 1 to 1"),
         (["--decision", 1, "--at", T], "has its own machine and time"),
         (["saw", "--at", "noon"], "--at: 'noon' is not an ISO 8601 time"),

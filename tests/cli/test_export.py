@@ -114,6 +114,7 @@ def test_a_slow_reader_does_not_keep_the_agents_log_from_being_reset(site):
     [
         ("s.historian.db", "holds a database"),
         ("site.yaml", "is read by this command"),
+        ("book.XLSX", "not .XLSX workbooks"),
         ("no/folder.csv", "No such file or directory"),
     ],
 )

@@ -14,11 +14,11 @@ import pytest
 
 from nextop.files.order_files import OrderFile
 from nextop.planning.policy import ON_EVENT
-from nextop.rules.catalogue import read_rule
+from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.gains import Gain
 from nextop_trainer.evaluation.spread import Spread
-from nextop_trainer.experiments.report_page import percent
+from nextop_trainer.experiments.report_page import IN_WORDS, percent
 from nextop_trainer.experiments.report_setting import Setting
 from nextop_trainer.experiments.shops import standard_shop
 from nextop_trainer.experiments.train_report import train_report
@@ -150,7 +150,8 @@ def test_the_manuals_reports_admit_that_a_few_orders_prove_nothing(tmp_path, mon
     for line in re.findall(
         r"^nextop (.*--report.*)", (ROOT / "docs/training.md").read_text(), re.M
     ):
-        assert nextop(*shlex.split(line)).exit_code == 0
+        result = nextop(*shlex.split(line))
+        assert (result.exit_code, "too few" in result.stdout) == (0, True)
     assert "These orders are too few" in Page((tmp_path / "rules.html").read_text()).text
     assert "No rule could be tested" in Page((tmp_path / "training.html").read_text()).text
 
@@ -192,3 +193,7 @@ def test_in_a_browser_the_reports_fit_a_phone_and_no_label_covers_another(compar
                 assert page.evaluate("document.documentElement.scrollWidth") <= width
                 assert page.locator("svg text").first.is_visible()
                 assert page.evaluate(overlapping) == 0
+
+
+def test_every_hand_rule_has_a_plain_description():
+    assert set(IN_WORDS) == set(hand_rules(with_changeovers=True))

@@ -119,7 +119,7 @@ def test_the_manuals_commands_run_and_print_what_it_shows(plant, tmp_path, monke
     monkeypatch.chdir(tmp_path)
 
     def run(line):
-        line = line.replace("config/agent.yaml", "agent/config.yaml")
+        line = line.replace("plant.yaml", "agent/config.yaml")
         result = nextop(*shlex.split(line, comments=True)[1:])
         assert result.exit_code == 0, (line, result.stderr)
         text = result.stdout.replace(str(plant.port), "1883")
@@ -135,3 +135,14 @@ def test_the_manuals_commands_run_and_print_what_it_shows(plant, tmp_path, monke
     for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
         for line in block.splitlines():
             run(line)
+
+
+def test_a_catalogue_rule_is_named_and_long_names_do_not_widen_the_tables(open_site):
+    site = open_site(mqtt={"port": free_port()}, rule="FIFO")
+    site.order("A" * 200, ("m" * 200, 60), ts=T)
+    site.report("m" * 200, "started", "A" * 200, ts=T)
+    assert "version 0: FIFO (-OWT)" in site.says("status")
+    assert "version 0: FIFO (-OWT)" in site.says("explain", "--decision", 1)
+    for command in ("status", "explain"):
+        (row,) = (line for line in site.run(command).stdout.splitlines() if "mmm" in line)
+        assert ("AAA…AAA" in row, len(row) < 120) == (True, True)

@@ -57,7 +57,7 @@ def explain(
             moment = _moment(past, config, at)
             if name is not None:
                 machine, order = _resolve(name, machine, order, _machines(past, config, moment))
-            accounts = _answer(explainer, historian, config, moment, machine, order)
+            accounts = _answer(explainer, historian, config, moment, machine, order, name)
             listed = past.latest(moment.after_decision, 0 if accounts else LISTED_DECISIONS)
         notes = _notes(historian, config, is_about_now=at is None and number is None)
     if as_json:
@@ -114,6 +114,7 @@ def _answer(
     moment: Moment,
     machine: str | None,
     order: str | None,
+    name: str | None,
 ) -> list[Account]:
     if machine is None and order is None:
         return []
@@ -127,8 +128,11 @@ def _answer(
     assert order is not None
     if order not in moment.shop.jobs and historian.orders.find(order) is None:
         hint = suggestion(order, [*machines, *moment.shop.jobs])
+        if order == name and order.isdecimal():
+            hint += f" (for a decision, use --decision {order})"
+        what = "machine or order" if order == name else "order"
         raise NextopError(
-            f"the historian has no order {quoted(order)}{hint}; it never came, was refused, or is"
+            f"the historian has no {what} {quoted(order)}{hint}; it never came, was refused, or is"
             " no longer kept"
         )
     return explainer.order(moment, order)

@@ -2,12 +2,13 @@
 
 from datetime import tzinfo
 
-from nextop.cli.tables import format_table, paragraph
+from nextop.cli.tables import format_table, paragraph, short_name
 from nextop.historian.queries.explanations import Account
 from nextop.historian.queries.past import Recorded
 from nextop.planning.candidates import Candidate, Ranking
 from nextop.planning.reasons import score_texts
 from nextop.rules.terminals import NO_DUE_DATE, TERMINALS
+from nextop.web.rule_story import with_name
 from nextop.wording import duration_text, time_text
 
 SHOWN_CANDIDATES = 8
@@ -24,10 +25,10 @@ def decisions_text(decisions: list[Recorded], zone: tzinfo) -> str:
     if not decisions:
         return "No offer has been made by this time."
     rows = [("decision", "time", "machine", "order", "step", "rule")]
-    rows += [
-        (str(d.number), time_text(d.at, zone), d.machine, d.order, str(d.step), str(d.rule_version))
-        for d in reversed(decisions)
-    ]
+    for each in reversed(decisions):
+        when, version = time_text(each.at, zone), str(each.rule_version)
+        machine, order = short_name(each.machine), short_name(each.order)
+        rows.append((str(each.number), when, machine, order, str(each.step), version))
     hint = f"To see why, add --decision {decisions[0].number}, --machine NAME or --order NAME."
     return f"{format_table(rows, '><<<>>')}\n\n{hint}"
 
@@ -85,9 +86,9 @@ def _queue(ranking: Ranking, marked: set[str | None], offered: str | None, show_
     for (place, each), score in zip(shown, score_texts(c.score for _, c in shown), strict=True):
         values = [_value_text(name, each.terminals[name]) for name in names]
         remark = _remark(each, each.order == offered)
-        rows.append((str(place), each.order, str(each.step), *values, score, remark))
+        rows.append((str(place), short_name(each.order), str(each.step), *values, score, remark))
     lines = [
-        paragraph(f"By rule version {ranking.rule_version}: {ranking.expression}", "  "),
+        paragraph(f"By rule version {ranking.rule_version}: {with_name(ranking.expression)}", "  "),
         format_table(rows, f"><>{'>' * len(names)}><"),
     ]
     if hidden := len(ranking.candidates) - len(shown):
@@ -98,7 +99,7 @@ def _queue(ranking: Ranking, marked: set[str | None], offered: str | None, show_
 def _remark(candidate: Candidate, is_offered: bool) -> str:
     remarks = {
         "offered": is_offered,
-        f"on offer to {candidate.offered_to}": candidate.offered_to is not None,
+        f"on offer to {short_name(candidate.offered_to or '')}": candidate.offered_to is not None,
         "expedited": candidate.expedited,
         f"waited {duration_text(candidate.waited)}": candidate.ground == "max_wait",
         "tie": candidate.ground == "tie",

@@ -20,6 +20,16 @@ from nextop.historian.queries.extracts import EXTRACTS, TIME_COLUMNS, read_pages
 from nextop.historian.queries.reading import look_into
 
 _Pages = Iterator[list[tuple[Any, ...]]]
+_WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
+
+
+def _text_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() in _WORKBOOK_SUFFIXES:
+        raise click.BadParameter(
+            f"export writes CSV or JSON, not {path.suffix} workbooks: end the name in .csv, which"
+            " any spreadsheet opens."
+        )
+    return path
 
 
 @click.command()
@@ -31,6 +41,7 @@ _Pages = Iterator[list[tuple[Any, ...]]]
     "--out",
     "-o",
     type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
+    callback=_text_path,
     help="The file to write.  [default: standard output]",
 )
 @click.option(

@@ -10,7 +10,7 @@ import click
 import msgspec
 
 from nextop.config.schema import Config
-from nextop.errors import RuleError
+from nextop.errors import MessageError, RuleError
 from nextop.planning.objectives import OBJECTIVES, Objective
 from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy
 from nextop.planning.settings import policy_of
@@ -89,7 +89,10 @@ def read_moment(text: str, flag: str, zone: tzinfo) -> float:
             local = datetime.fromisoformat(printed[1]).replace(tzinfo=zone, fold=fold)
             if local.tzname() == printed[2]:
                 return local.timestamp()
-    return read_time(text, flag, zone)
+    try:
+        return read_time(text, flag, zone)
+    except MessageError as error:
+        raise MessageError(f"{error}; '2026-03-02 14:30' will do, or 14:30 for today") from None
 
 
 def actual_flow_time_note(actual: float | None, replayed: float, rule: str) -> list[str]:

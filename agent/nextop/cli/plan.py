@@ -18,6 +18,8 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
+from nextop.web.rule_story import with_name
+from nextop.wording import count_text
 
 SHOWN_OPERATIONS = 40
 
@@ -82,9 +84,12 @@ def plan(
     click.echo(_table(shown))
     if len(shown) < len(slots):
         click.echo(f"... and {len(slots) - len(shown)} more operations (--all lists them)")
-    click.echo(f"\n{len(orders)} orders by the rule {rule.text}")
+    click.echo(f"\n{count_text(len(orders), 'order')} by the rule {with_name(rule.text)}")
     click.echo(f"Makespan         {_seconds(measures.makespan)} s")
-    for name, total in (("flow time", measures.flow_time), ("tardiness", measures.tardiness)):
+    totals = {"flow time": measures.flow_time}
+    if any(order.due is not None for order in orders):
+        totals["tardiness"] = measures.tardiness
+    for name, total in totals.items():
         click.echo(f"Total {name}  {_seconds(total)} s ({total / len(orders):.1f} an order)")
     mean = measures.flow_time / len(orders)
     for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
@@ -109,6 +114,6 @@ def _seconds(value: float) -> str:
 
 
 def _table(slots: list[Slot]) -> str:
-    rows = [("start", "end", "machine", "order", "step")]
+    rows = [("start (s)", "end (s)", "machine", "order", "step")]
     rows += [(_seconds(s.start), _seconds(s.end), s.machine, s.order, str(s.step)) for s in slots]
     return format_table(rows, ">><<>")

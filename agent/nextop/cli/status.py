@@ -7,12 +7,13 @@ from msgspec import Struct
 
 from nextop.cli import options
 from nextop.cli.heard_status import hear_status
-from nextop.cli.tables import format_table, paragraph
+from nextop.cli.tables import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError
 from nextop.historian.queries.overview import MachineOverview, Operation, Overview, read_overview
 from nextop.historian.queries.reading import is_in_use, look_into
+from nextop.web.rule_story import with_name
 from nextop.web.vitals import GRAVE_PROBLEMS
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wording import count_text, duration_text, time_text
@@ -80,7 +81,7 @@ def _text(report: _Report, config: Config) -> str:
     shop, rule, zone = report.shop, report.rule, config.zone()
     facts = [("Site", report.site), *_links(report, zone)]
     if rule is not None:
-        facts.append(("Rule", f"version {rule.version}: {rule.expression}"))
+        facts.append(("Rule", f"version {rule.version}: {with_name(rule.expression)}"))
     if shop is None:
         facts.append(("Historian", str(report.historian.failure)))
     else:
@@ -149,7 +150,7 @@ def _machine_row(
         left = round(machine.until - now)
         state += f", {duration_text(abs(left))} {'left' if left >= 0 else 'over'}"
     return (
-        machine.machine,
+        short_name(machine.machine),
         state,
         _operation_text(machine.running),
         _operation_text(machine.offer) if is_live else "?",
@@ -160,4 +161,4 @@ def _machine_row(
 
 
 def _operation_text(operation: Operation | None) -> str:
-    return "-" if operation is None else f"{operation.order} step {operation.step}"
+    return "-" if operation is None else f"{short_name(operation.order)} step {operation.step}"

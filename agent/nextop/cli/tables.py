@@ -4,7 +4,15 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
+from nextop.web.words import shortened
+
 LINE_WIDTH = 100
+NAME_WIDTH = 24
+
+
+def short_name(name: str) -> str:
+    """For a table, where one long name would widen every row."""
+    return shortened(name, NAME_WIDTH)
 
 
 def printable(text: str) -> str:

@@ -53,7 +53,7 @@ def why_first(ranking: Ranking) -> str:
             f" outranks the rule, and no order{aside} has waited longer{tie}."
         )
     mine, theirs = score_texts([winner.score, others[0].score])
-    field = f"any {'expedited ' * winner.expedited}order{aside}"
+    field = f"any {'expedited ' * winner.expedited}order in the queue{aside}"
     if winner.ground == "tie":
         return (
             f"{name} ties with {others[0].order} for the lowest score of {field}, {mine},"

@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 
 from nextop.cli import options
 from nextop.cli.file_options import order_file
-from nextop.cli.tables import format_table
+from nextop.cli.tables import format_table, paragraph
 from nextop.config.schema import Config
 from nextop.files.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates
@@ -59,7 +59,7 @@ def compare(
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
     from nextop_trainer.evaluation.conditions import Conditions
-    from nextop_trainer.experiments.compare_report import compare_report
+    from nextop_trainer.experiments.compare_report import TOO_FEW, compare_report
 
     conditions = Conditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
@@ -75,7 +75,8 @@ def compare(
         return
     baseline = next(each for each in ranking.rules if each.rule == ranking.baseline)
     beside = options.actual_flow_time_note(actual, baseline.flow_time / len(orders), baseline.rule)
-    click.echo("\n".join([_report(ranking), *beside]))
+    caution = ["", paragraph(TOO_FEW)] if ranking.ranked_by == "replay" else []
+    click.echo("\n".join([_report(ranking), *beside, *caution]))
 
 
 def _rank(

@@ -17,13 +17,13 @@ LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 
 
 def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, say: Say) -> None:
-    port = free_port()
+    port, needed = free_port(), history_orders + WATCHED_ORDERS
     settings = workshop.SETTINGS | {
         "web": {"host": HOST, "port": port},
         "reschedule": {"period": 1800},
         "training": {
-            "min_orders": history_orders + WATCHED_ORDERS,
-            "window": max(3000, history_orders + WATCHED_ORDERS),
+            "min_orders": needed,
+            "window": max(3000, needed),
             "seconds": seconds,
             "seed": seed,
         },
@@ -38,7 +38,8 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, say
             while shop.arrived < history_orders:
                 shop.step()
                 report(shop.arrived / history_orders, f"{shop.arrived} orders by {STARTING_RULE}")
-        say(f"The shop now runs at {speed:g} times the real pace, and the trainer mines its past.")
+        say(f"The shop now runs at {speed:g} times the real pace.")
+        say(f"The trainer waits until it has heard of {needed} orders, and then mines a rule.")
         _keep_pace(stage.floor, shop, speed, say)
 
 

@@ -21,6 +21,10 @@ from nextop_trainer.experiments.report_page import (
 from nextop_trainer.experiments.report_setting import Setting
 
 LEADERS_TO_SCALE = 12
+TOO_FEW = (
+    "These orders are too few, or arrive all at once, so they say little about which rule"
+    " would be best from day to day."
+)
 
 
 def compare_report(ranking: Ranking, given: Sequence[str], setting: Setting) -> str:
@@ -85,14 +89,10 @@ def conclude(ranking: Ranking, given: Sequence[str], setting: Setting) -> Conclu
 
 def _on_these_orders_alone(ranking: Ranking, baseline: Standing, measure: str) -> Conclusion:
     best, orders = ranking.rules[0], count_text(ranking.orders, "order")
-    caution = (
-        "These orders are too few, or arrive all at once, so they say little about which rule"
-        " would be best from day to day."
-    )
     cost = getattr(best, ranking.objective)
     equals = sum(getattr(each, ranking.objective) == cost for each in ranking.rules) - 1
     if equals == len(ranking.rules) - 1:
-        return Conclusion(False, f"On the {orders} given, the rule makes no difference.", [caution])
+        return Conclusion(False, f"On the {orders} given, the rule makes no difference.", [TOO_FEW])
     lead = f"No rule gives less {measure}."
     if best.replay_gain > 0:
         lead = (
@@ -101,7 +101,7 @@ def _on_these_orders_alone(ranking: Ranking, baseline: Standing, measure: str) -
         )
     level = [f"{count_text(equals, 'other rule')} did just as well."] if equals else []
     headline = f"{short_name(best.rule, 'Your rule')} does best on the {orders} given."
-    return Conclusion(False, headline, [lead, *level, caution])
+    return Conclusion(False, headline, [lead, *level, TOO_FEW])
 
 
 def _judged(gain: Gain, measure: str, rival: str) -> str:
