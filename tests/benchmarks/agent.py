@@ -92,7 +92,8 @@ def idle(python, seconds=60):
 
 
 def endurance(python, events=1_000_000):
-    with Site(python, MACHINES, ORDERS) as site:
+    """The short period makes sure that snapshots fall within the run."""
+    with Site(python, MACHINES, ORDERS, reschedule={"period": 60}) as site:
         young = median(site.restart_seconds() for _ in range(TURNS))
         sizes = []
         while site.sent < events:

@@ -174,3 +174,15 @@ def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone
         "accepted",
     ]
     assert plant.rows("agent", "SELECT name FROM orders") == [("A",), ("B",)]
+
+
+def test_a_large_import_reaches_the_trainer_whole_in_snapshots_of_bounded_size(plant):
+    plant.start("agent", clock="events")
+    plant.start("trainer", training={"warm_up": 99})
+    plant.watcher.send("orders", [created(f"o{n}", ("saw", 1), ts=10) for n in range(600)])
+    plant.watcher.send("clock", {"ts": 700})
+    eventually(lambda: len(plant.rows("agent", "SELECT 1 FROM snapshots")) == 3)
+    assert plant.rows("agent", "SELECT new_orders FROM snapshots") == [(250,), (250,), (100,)]
+    eventually(lambda: len(plant.rows("trainer", "SELECT 1 FROM snapshots")) == 3)
+    received = plant.rows("trainer", "SELECT name FROM orders ORDER BY seq")
+    assert received == [(f"o{n}",) for n in range(600)]

@@ -20,7 +20,8 @@ from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
 
-WINDOW = 8  # chunks sent and not yet acknowledged
+MOST_ORDERS = 250  # to bound the memory; the rest make further snapshots at once
+WINDOW = 3  # chunks sent and not yet acknowledged
 FIRST_RESEND_SECONDS = 30.0
 LONGEST_RESEND_SECONDS = 3600.0
 
@@ -104,9 +105,13 @@ class SnapshotSync:
         header = SnapshotHeader(
             self._outbox.source, self._number, shop.now, shop.orders_received, facts
         )
-        orders = self._historian.orders.edited_after(self._covered)
-        actuals = self._historian.actuals.since(self._covered)
-        self._covered, self._first_uncovered = self._historian.events.last_seq, None
+        historian = self._historian
+        until = historian.events.last_seq
+        if historian.orders.nth_edit_after(self._covered, MOST_ORDERS + 1) is not None:
+            until = historian.orders.nth_edit_after(self._covered, MOST_ORDERS) or until
+        orders = historian.orders.edited_after(self._covered, until)
+        actuals = historian.actuals.since(self._covered, until)
+        self._covered, self._first_uncovered = until, None
         self._outbox.add(make_chunks(header, shop, orders, actuals), self._covered)
         self._may_send = True
         log.debug("snapshot taken", number=self._number, orders=len(orders))

@@ -1,6 +1,7 @@
 """What really happened: how long steps took, and when machines were down."""
 
 import sqlite3
+from math import inf
 from statistics import median
 
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
@@ -30,12 +31,12 @@ class Actuals:
             row = (seq, down.machine, down.start, down.end)
             self._sql.execute("INSERT INTO breakdowns VALUES (?, ?, ?, ?)", row)
 
-    def since(self, seq: int) -> Disturbances:
-        timings = "SELECT machine, planned, actual FROM timings WHERE event > ?"
-        breakdowns = "SELECT machine, started, ended FROM breakdowns WHERE event > ?"
+    def since(self, seq: int, until: float = inf) -> Disturbances:
+        timings = "SELECT machine, planned, actual FROM timings WHERE event > ? AND event <= ?"
+        breakdowns = "SELECT machine, started, ended FROM breakdowns WHERE event > ? AND event <= ?"
         return Disturbances(
-            [Timing(*row) for row in self._sql.execute(timings, (seq,))],
-            [Breakdown(*row) for row in self._sql.execute(breakdowns, (seq,))],
+            [Timing(*row) for row in self._sql.execute(timings, (seq, until))],
+            [Breakdown(*row) for row in self._sql.execute(breakdowns, (seq, until))],
         )
 
     def correction(self, product: str, step: int, machine: str, rate: Rate) -> float:

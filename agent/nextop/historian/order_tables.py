@@ -1,6 +1,7 @@
 """The `orders` and `operations` tables: the event log in the form that a planner queries."""
 
 import sqlite3
+from math import inf
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,6 +12,7 @@ from nextop.shop.orders import Operation, Order
 from nextop.shop.outcomes import Outcome, StepChange
 from nextop.wire.snapshots import OrderRecord
 
+_DURATIONS = msgspec.json.Decoder(dict[str, float])
 _COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantity, status"
 
 
@@ -46,11 +48,19 @@ class OrderTables:
         )
         return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
 
-    def edited_after(self, seq: int) -> list[OrderRecord]:
-        """The orders created or changed since an event, as they were received."""
-        query = f"SELECT {_COLUMNS} FROM orders WHERE edited_by > ? ORDER BY +number"
-        rows = self._sql.execute(query, (seq,)).fetchall()
+    def edited_after(self, seq: int, until: float = inf) -> list[OrderRecord]:
+        """The orders last created or changed between two events, as they were received."""
+        query = (
+            f"SELECT {_COLUMNS} FROM orders WHERE edited_by > ? AND edited_by <= ? ORDER BY +number"
+        )
+        rows = self._sql.execute(query, (seq, until)).fetchall()
         return [OrderRecord(self._order(*row[:-1]), row[-1] == "cancelled") for row in rows]
+
+    def nth_edit_after(self, seq: int, count: int) -> int | None:
+        """The event by which so many orders have been created or changed, if they have."""
+        query = "SELECT edited_by FROM orders WHERE edited_by > ? ORDER BY 1 LIMIT 1 OFFSET ?"
+        row = self._sql.execute(query, (seq, count - 1)).fetchone()
+        return None if row is None else int(row[0])
 
     def _order(self, name: str, arrival: float, *details: Any) -> Order:
         query = (
@@ -58,9 +68,7 @@ class OrderTables:
             " WHERE order_name = ? ORDER BY step"
         )
         route = tuple(
-            Operation(
-                msgspec.json.decode(machines, type=dict[str, float]), family, transfer, bool(rework)
-            )
+            Operation(_DURATIONS.decode(machines), family, transfer, bool(rework))
             for machines, family, transfer, rework in self._sql.execute(query, (name,))
         )
         due, weight, release, expedite, product, quantity = details

@@ -23,7 +23,7 @@ PAUSE = 0.004  # before each timed message, for the agent and the echo alike
 
 
 class Site(ExitStack):
-    def __init__(self, python, machines, orders):
+    def __init__(self, python, machines, orders, **more_settings):
         super().__init__()
         self.folder = folder = Path(self.enter_context(TemporaryDirectory(prefix="nextop-")))
         self.port, self.web_port = free_port(), free_port()
@@ -35,7 +35,7 @@ class Site(ExitStack):
         )
         self._run("echo", python, Path(__file__).with_name("echo.py"), self.port)
         self.await_retained("echo/ready")
-        settings = {"site": "s", "data_dir": ".", "mqtt": {"port": self.port}}
+        settings = {"site": "s", "data_dir": ".", "mqtt": {"port": self.port}} | more_settings
         (folder / "agent.yaml").write_text(json.dumps(settings | {"web": {"port": self.web_port}}))
         self.agent = self._run(
             "agent", python, "-m", "nextop", "agent", "--config", folder / "agent.yaml"
