@@ -2,12 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo kernels test lint
 
 demo: $(VENV)/.trainer
 	$(BIN)/nextop demo
 
-test: $(VENV)/.dev
+kernels: $(VENV)/.dev
+	$(BIN)/python -m tests.support.compile_kernels
+
+test: kernels
 	@# The system tests mostly wait, so one worker more than there are cores keeps those busy.
 	$(BIN)/pytest --numprocesses $$(($$(nproc) + 1)) --dist worksteal
 

@@ -4,9 +4,13 @@ import socket
 import time
 from contextlib import closing
 
+from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from nextop.mqtt.buffered_client import BufferedClient
+from tests.support.plant import Plant, eventually
 
 
 def test_packets_keep_their_order_through_a_socket_that_takes_only_a_part():
@@ -34,3 +38,42 @@ def test_packets_keep_their_order_through_a_socket_that_takes_only_a_part():
     for payload in payloads:
         assert received[6 : 6 + len(payload)] == payload
         received = received[6 + len(payload) :]
+
+
+def test_it_hears_what_pahos_own_client_hears(tmp_path, mosquitto):
+    def connected(kind, port, heard):
+        client = kind(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5, manual_ack=True)
+        client.on_message = lambda _, __, m: heard.append(
+            (m.topic, m.payload, m.qos, m.retain, m.dup)
+        )
+        client.connect("127.0.0.1", port)
+        return client
+
+    chance, ours, theirs = random.Random(2), [], []
+    typed = Properties(PacketTypes.PUBLISH)
+    typed.ContentType = "text/plain"
+    with Plant(tmp_path, mosquitto) as plant:
+        clients = [
+            connected(BufferedClient, plant.port, ours),
+            connected(paho.Client, plant.port, theirs),
+        ]
+
+        def have_heard(count):
+            for _ in range(20):
+                for client in clients:
+                    client.loop(0)
+                    client.loop_read()
+            return len(ours) == len(theirs) == count
+
+        clients[1].publish("t/kept", b"kept", 1, retain=True)
+        for client in clients:
+            client.subscribe("t/#", 1)
+        eventually(lambda: have_heard(1))
+        for number in range(18):
+            payload = chance.randbytes(chance.choice([0, 1, 200, 40_000]))
+            clients[1].publish(
+                f"t/Säge/{number}", payload, number % 2, properties=typed if number % 3 else None
+            )
+        eventually(lambda: have_heard(19))
+    assert sorted(ours[1:]) == sorted(theirs[1:])
+    assert ours[0][:3] == theirs[0][:3] == ("t/kept", b"kept", 1)

@@ -1,7 +1,7 @@
 """paho's client, made cheaper for each packet.
 
 By itself it makes three system calls to read a packet and one to write it, and builds a table of
-properties for every receipt. That is a fifth of the agent's work in a burst. The methods overridden
+properties for each. That is a quarter of the agent's work in a burst. The methods overridden
 here are private, which is why pyproject.toml names the releases of paho that may be used.
 """
 
@@ -79,3 +79,18 @@ class BufferedClient(paho.Client):
         ):
             return self._do_on_publish(mid, _SUCCESS, _NO_PROPERTIES)
         return super()._handle_pubackcomp(cmd)
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        """The usual message, at QoS 1 and with no properties, goes straight to the callback."""
+        flags, packet = self._in_packet["command"], self._in_packet["packet"]
+        end = 2 + int.from_bytes(packet[:2])  # of the topic, which the id and the properties follow
+        is_plain = flags & 0b110 == 0b010 and packet[end + 2 : end + 3] == b"\0"
+        if not (
+            is_plain and self._protocol == paho.MQTTv5 and self._manual_ack and self.on_message
+        ):
+            return super()._handle_publish()
+        message = paho.MQTTMessage(int.from_bytes(packet[end : end + 2]), bytes(packet[2:end]))
+        message.dup, message.qos, message.retain = bool(flags & 0b1000), 1, bool(flags & 1)
+        message.payload = bytes(packet[end + 3 :])
+        self.on_message(self, None, message)
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
