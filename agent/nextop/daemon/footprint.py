@@ -24,9 +24,11 @@ class _LoadedOnUse(ModuleType):
 
 @contextmanager
 def slim_imports() -> Iterator[None]:
-    """sqlite-utils and structlog load these for features that the agent never uses."""
-    stand_ins: dict[str, Any] = dict.fromkeys(["numpy", "pandas", "rich"])  # None fails an import
-    stand_ins["asyncio"] = _LoadedOnUse("asyncio")
+    """The agent's libraries load these for features that it never uses."""
+    optional = ["bz2", "lzma", "numpy", "pandas", "rich"]
+    stand_ins: dict[str, Any] = dict.fromkeys(optional)  # None fails an import
+    stand_ins |= {name: _LoadedOnUse(name) for name in ("asyncio", "dateutil")}
+    stand_ins["dateutil"].parser = _LoadedOnUse("dateutil.parser")
     added = {name: each for name, each in stand_ins.items() if name not in sys.modules}
     sys.modules.update(added)
     try:
@@ -40,7 +42,7 @@ def slim_imports() -> Iterator[None]:
 def tune_memory() -> None:
     """Call once the code is imported."""
     gc.collect()
-    gc.freeze()  # a collection need not walk that code, or run for every few events
-    gc.set_threshold(10_000)
+    gc.freeze()  # a collection need not walk that code
+    gc.set_threshold(2000, 3, 3)  # less often than Python would, but sooner in full
     with suppress(AttributeError):  # glibc would otherwise keep large blocks once they are freed
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, LARGE_BLOCK_BYTES)

@@ -13,6 +13,7 @@ from nextop.historian.swap import finish_swap
 
 BUSY_SECONDS = 20
 WAL_BYTES = 8_000_000  # what the log shrinks to after a long reader has made it grow
+CACHE_KB = 1000
 _INCREMENTAL = 2
 
 
@@ -29,6 +30,7 @@ def open_database(
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")  # in WAL mode, less loses commits in a power cut
+        db.execute(f"PRAGMA cache_size = -{CACHE_KB}")
         db.execute(f"PRAGMA journal_size_limit = {WAL_BYTES}")
         db.execute("PRAGMA secure_delete = FAST")  # some builds write zeros over all freed pages
         if migrations.pending(db):

@@ -24,7 +24,7 @@ from nextop.errors import quoted
 from nextop.mqtt.buffered_client import BufferedClient
 from nextop.mqtt.credentials import secure, why_closed, why_refused
 
-MAX_BATCH = 500
+MAX_BATCH = 300
 MAX_BATCH_BYTES = 1_000_000
 _NEVER_EXPIRES = 0xFFFFFFFF
 _MOST_IN_FLIGHT = 65535
