@@ -10,12 +10,12 @@ from structlog.testing import capture_logs
 from nextop.config.schema import Config
 from nextop.errors import MessageError, NextopError
 from nextop.mqtt.connection import Identity
-from nextop.mqtt.link import Link
+from nextop.mqtt.link import PROBE_SECONDS, Link
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status
 from nextop.wire.topics import Topics
 
-PATIENCE_SECONDS = 6.0  # lets a broker that ignores MQTT 5 be tried with 3.1.1
+PATIENCE_SECONDS = 2 * PROBE_SECONDS + 3  # lets a broker that ignores MQTT 5 be tried with 3.1.1
 # MQTT has no word for "nothing is retained", so silence this long must stand for it.
 FIRST_STATUS_SECONDS, NEXT_STATUS_SECONDS = 1.0, 0.25
 

@@ -25,7 +25,7 @@ class _LoadedOnUse(ModuleType):
 @contextmanager
 def slim_imports() -> Iterator[None]:
     """The agent's libraries load these for features that it never uses."""
-    optional = ["bz2", "lzma", "numpy", "pandas", "rich"]
+    optional = ["numpy", "pandas", "rich"]
     stand_ins: dict[str, Any] = dict.fromkeys(optional)  # None fails an import
     stand_ins |= {name: _LoadedOnUse(name) for name in ("asyncio", "dateutil")}
     stand_ins["dateutil"].parser = _LoadedOnUse("dateutil.parser")
