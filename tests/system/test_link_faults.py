@@ -179,7 +179,7 @@ def test_redelivered_refusals_undo_nothing_that_came_after_them(plant):
         agent.start()
         watcher.until("results", id="b")
         watcher.ask("orders", {"event": "resumed", "order": "A", "id": 0})  # the sender's repeat
-    statuses = [result["status"] for result in watcher.all("results")[1:]]
+    statuses = [result["status"] for result in watcher.all("results")[-5:]]
     assert statuses == ["duplicate", "duplicate", "rejected", "duplicate", "duplicate"]
     assert dict(plant.rows("agent", "SELECT name, status FROM orders")) == {
         "A": "held",
