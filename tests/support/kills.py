@@ -51,7 +51,8 @@ def run_with_kills(plant, orders, kills, seed):
 
     eventually(is_synced)
     assert len(made) >= kills
-    assert set(floor.slots) == set(replay(stream, read_rule(RULE)))
+    differing = set(floor.slots) ^ set(replay(stream, read_rule(RULE)))
+    assert not differing, sorted(differing, key=lambda slot: slot.start)[:4]
     steps = "SELECT order_name, step, machine, started, finished FROM operations"
     assert set(plant.rows("agent", steps)) == {
         (s.order, s.step, s.machine, s.start, s.end) for s in floor.slots

@@ -3,6 +3,8 @@ import signal
 import time
 from contextlib import closing
 
+import pytest
+
 from nextop.mqtt.link import PROBE_SECONDS
 from nextop_trainer.demo.processes import start_daemon
 from tests.support.cable import Cable
@@ -66,6 +68,22 @@ def test_a_backlog_yields_no_offer_that_it_has_itself_overtaken(plant):
     agent.start()
     watcher.until("results", id="finished59")
     assert offered(watcher) == ["o0", "o60"]
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_result_follows_its_offer_however_much_else_is_in_the_backlog(plant, protocol):
+    agent, watcher = (
+        plant.start("agent", mqtt={"port": plant.port, "protocol": protocol}),
+        plant.watcher,
+    )
+    agent.stop()
+    watcher.send("orders", created("A", ("saw", 9), id="a"))
+    for _ in range(60):
+        watcher.send("status/trainer", {"status": "up"})
+    agent.start()
+    watcher.until("results", id="a")
+    topics = [topic for topic, _ in watcher.heard]
+    assert NEXT in topics[: topics.index("results")]
 
 
 def test_a_half_open_connection_is_noticed_and_loses_nothing(plant):

@@ -7,7 +7,6 @@ message again.
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from functools import partial
@@ -16,9 +15,10 @@ import structlog
 
 from nextop import __version__
 from nextop.config.schema import Config
+from nextop.daemon.answers import Answers
 from nextop.daemon.clock_watch import ClockWatch
 from nextop.daemon.gateways.desk import GatewayDesk
-from nextop.daemon.keeper import Answer, Keeper
+from nextop.daemon.keeper import Keeper
 from nextop.daemon.offer_board import OfferBoard
 from nextop.daemon.plan_publisher import PlanPublisher
 from nextop.daemon.shift import Shift
@@ -27,7 +27,6 @@ from nextop.daemon.web_feed import WebFeed
 from nextop.health import Health
 from nextop.historian.database import sole_owner
 from nextop.historian.store import Historian
-from nextop.mqtt.connection import MAX_BATCH
 from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
 from nextop.wire.messages import Status, encode, rule_message
@@ -38,9 +37,6 @@ log = structlog.get_logger()
 # Periods, drift, holds and releases are noticed by looking at the clock this often. Unlike timers
 # set ahead, that needs no care when the clock jumps.
 TICK_SECONDS = 0.2
-# The last answers to a backlog wait for its end, so as to follow its offers. The broker may send
-# no more while 20 are unacknowledged.
-ANSWERS_KEPT_BACK = 10
 
 
 class Agent:
@@ -65,7 +61,7 @@ class Agent:
         self._web: WebFeed | None = None
         if config.web is not None:
             self._web = resources.enter_context(closing(WebFeed(config, health)))
-        self._answers: deque[Answer] = deque()
+        self._answers = Answers(self._link, self._gateways.links, topics, health)
         self._announced: tuple[object, ...] = ()
         self._next_look = 0.0
         self._is_untidy = False
@@ -94,11 +90,11 @@ class Agent:
         self._publish_offers()
         if messages:
             self._health.note_answer(time.monotonic() - began)
-        self._answers += keeper.commit()
+        self._answers.add(keeper.commit())
         self._publish_offers()  # a failed commit makes a new shift
         self._health.note_turn(link.is_up)
         self._announce()
-        self._answer()
+        self._answers.send()
         if keeper.has_room_again:
             link.close()
             keeper.carry_on()
@@ -152,21 +148,6 @@ class Agent:
                 instance=self._link.roll_call.instance,
             )
             self._link.publish(self._topics.agent_status, encode(status), retain=True)
-
-    def _answer(self) -> None:
-        link, answered = self._link, []
-        kept_back = 0 if link.is_up or link.is_stalled else ANSWERS_KEPT_BACK
-        while len(self._answers) > kept_back:
-            message, results = self._answers.popleft()
-            for result in results:
-                self._health.counts[result.status] += 1
-                link.publish(self._topics.results, encode(result))
-            if message is not None:
-                answered.append(message)
-            if answered and (len(answered) == MAX_BATCH or len(self._answers) == kept_back):
-                for each in (link, *self._gateways.links):
-                    each.acknowledge(*answered)
-                answered = []
 
     def _may_plan(self) -> bool:
         return self._link.is_keeping_up and not self._keeper.shift.is_suspended
