@@ -13,10 +13,10 @@ from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.errors import StorageError
 from nextop.health import Health
-from nextop.historian.damage import unpack
+from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
 from nextop.historian.repair import salvage
-from nextop.historian.repair.rescue import is_corruption, rescue
+from nextop.historian.repair.rescue import rescue
 from nextop.historian.repair.stand_in import stand_in
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian

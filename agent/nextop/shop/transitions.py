@@ -7,11 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from nextop.shop import clock_changes, events, floor_reports, order_changes
-from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
-
-__all__ = ["apply_event", "order_from"]
 
 _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Created: order_changes.create,

@@ -7,15 +7,12 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from nextop.historian.damage import is_corruption
 from nextop.historian.outbox import Outbox
 from nextop.historian.repair.copier import Copier
 from nextop.historian.repair.essentials import CHECKS, RECENT_EVENTS, copy_essentials
 from nextop.historian.repair.mending import mend
 from nextop.historian.repair.salvage import salvage
 from nextop.historian.schema import migrations
-
-__all__ = ["is_corruption", "rescue"]
 
 SPARE_BYTES = 20_000_000  # that a whole copy must leave free for the agent to go on
 
