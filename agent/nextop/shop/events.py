@@ -1,4 +1,7 @@
-"""What can happen to a shop. The historian's event log stores these types."""
+"""What can happen to a shop.
+
+The historian's event log stores these types as JSON, so their tags and field names never change.
+"""
 
 from typing import Literal
 
@@ -7,11 +10,11 @@ from msgspec import UNSET, Struct, UnsetType
 from nextop.shop.orders import Operation, Order
 
 
-class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event", tag=str.lower):
+class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event"):
     at: float
 
 
-class Created(_Event, frozen=True):
+class Created(_Event, frozen=True, tag="created"):
     order: str
     operations: tuple[Operation, ...]
     due: float | None = None
@@ -22,7 +25,7 @@ class Created(_Event, frozen=True):
     quantity: float | None = None
 
 
-class Updated(_Event, frozen=True):
+class Updated(_Event, frozen=True, tag="updated"):
     """Fields left unset keep their value. `operations` is the whole route, done steps included."""
 
     order: str
@@ -35,14 +38,14 @@ class Updated(_Event, frozen=True):
     quantity: float | UnsetType | None = UNSET
 
 
-class Rework(_Event, frozen=True):
+class Rework(_Event, frozen=True, tag="rework"):
     """Steps to be done next. It is applied and logged as an update, or as a reopening."""
 
     order: str
     operations: tuple[Operation, ...]
 
 
-class Reopened(_Event, frozen=True):
+class Reopened(_Event, frozen=True, tag="reopened"):
     """A finished order has been given further steps."""
 
     order: str
@@ -50,31 +53,31 @@ class Reopened(_Event, frozen=True):
     done: int
 
 
-class Held(_Event, frozen=True):
+class Held(_Event, frozen=True, tag="held"):
     order: str
 
 
-class Resumed(_Event, frozen=True):
+class Resumed(_Event, frozen=True, tag="resumed"):
     order: str
 
 
-class Cancelled(_Event, frozen=True):
+class Cancelled(_Event, frozen=True, tag="cancelled"):
     order: str
 
 
-class Started(_Event, frozen=True):
+class Started(_Event, frozen=True, tag="started"):
     machine: str
     order: str
     step: int | None = None
 
 
-class Finished(_Event, frozen=True):
+class Finished(_Event, frozen=True, tag="finished"):
     machine: str
     order: str
     step: int | None = None
 
 
-class Down(_Event, frozen=True):
+class Down(_Event, frozen=True, tag="down"):
     """`until` is only an expectation: the machine is down until it says otherwise.
 
     With `restart`, its running step goes back to the queue, to be done again from the start.
@@ -85,11 +88,11 @@ class Down(_Event, frozen=True):
     restart: bool = False
 
 
-class Up(_Event, frozen=True):
+class Up(_Event, frozen=True, tag="up"):
     machine: str
 
 
-class Late(_Event, frozen=True):
+class Late(_Event, frozen=True, tag="late"):
     """A report of a step that the shop has already moved past. It only completes the record."""
 
     machine: str
@@ -98,7 +101,7 @@ class Late(_Event, frozen=True):
     report: Literal["started", "finished"]
 
 
-class Revived(_Event, frozen=True):
+class Revived(_Event, frozen=True, tag="revived"):
     """A machine has started a step of a cancelled order, which the shop may have forgotten."""
 
     machine: str
@@ -107,17 +110,17 @@ class Revived(_Event, frozen=True):
     details: Order
 
 
-class Presumed(_Event, frozen=True):
+class Presumed(_Event, frozen=True, tag="presumed"):
     """A machine's step is so long overdue that it is taken to have finished."""
 
     machine: str
 
 
-class SetBack(_Event, frozen=True):
+class SetBack(_Event, frozen=True, tag="setback"):
     """The host's clock has jumped back to this time."""
 
 
-class Tick(_Event, frozen=True):
+class Tick(_Event, frozen=True, tag="tick"):
     """Time has passed and nothing else has happened."""
 
 
@@ -128,4 +131,5 @@ Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | SetBa
 
 
 def kind_of(event: Event | Rework) -> str:
-    return type(event).__name__.lower()
+    """The event's tag, which is also the `kind` column of the event log."""
+    return str(event.__struct_config__.tag)
