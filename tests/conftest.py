@@ -44,20 +44,20 @@ def workers():
 
 
 @pytest.fixture
-def open_desk(tmp_path):
-    from tests.support.desk import Desk
+def open_loop(tmp_path):
+    from tests.support.loop import LoopDriver
 
-    desks = []
+    loops = []
 
     def opened(**settings):
-        desks.append(Desk(tmp_path, **settings))
-        return desks[-1]
+        loops.append(LoopDriver(tmp_path, **settings))
+        return loops[-1]
 
     yield opened
-    for desk in desks:
-        desk.close()
+    for loop in loops:
+        loop.close()
 
 
 @pytest.fixture
-def desk(open_desk):
-    return open_desk()
+def loop(open_loop):
+    return open_loop()

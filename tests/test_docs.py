@@ -57,13 +57,13 @@ def test_the_readmes_commands_on_files_run(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {"config", "plan.svg", "rules.html"}
 
 
-def test_the_manuals_events_are_accepted_and_its_queries_answer(desk):
+def test_the_manuals_events_are_accepted_and_its_queries_answer(loop):
     order, start = (block.encode() for block in blocks(ROOT / "docs" / "mqtt.md", "json")[:2])
-    results = desk.send("orders", order) + desk.send("machines/saw/events", start)
-    results.append(desk.report("saw", "finished", "WO-1042", 1, ts=1772432460.5))
-    results.append(desk.report("mill-1", "finished", "WO-1042", 2, ts="2026-03-04T17:00Z"))
+    results = loop.send("orders", order) + loop.send("machines/saw/events", start)
+    results.append(loop.report("saw", "finished", "WO-1042", 1, ts=1772432460.5))
+    results.append(loop.report("mill-1", "finished", "WO-1042", 2, ts="2026-03-04T17:00Z"))
     assert {result.status for result in results} == {"accepted"}
-    late, pace, offers = map(desk.rows, blocks(ROOT / "docs" / "historian.md", "sql"))
+    late, pace, offers = map(loop.rows, blocks(ROOT / "docs" / "historian.md", "sql"))
     assert late == [("WO-1042", "2026-03-04 14:00:00", 3.0)]
     assert pace == [("saw", 1, 2.0)]
     assert offers == [(0, 2, "2026-03-02 06:00:00")]

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median, quantiles
 from tempfile import TemporaryDirectory
 
-from nextop.files.order_files import read_order_file
+from nextop.importers.order_files import read_order_file
 from nextop.planning.plan import build_plan
 from nextop.rules.catalogue import read_rule
 from nextop.shop.state import Shop

@@ -7,7 +7,7 @@ import csv
 import sys
 from statistics import fmean
 
-from nextop.files.order_files import read_order_file
+from nextop.importers.order_files import read_order_file
 from nextop.planning.policy import Policy
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule

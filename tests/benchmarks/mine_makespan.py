@@ -13,10 +13,10 @@ import numpy as np
 from nextop.rules.catalogue import read_rule
 from nextop.rules.expression import write
 from nextop.shop.orders import Operation, Order
-from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import random_routes
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.shops import random_routes
 from nextop_trainer.mining.budget import Budget, Meter
 from nextop_trainer.mining.race import Race
 from nextop_trainer.mining.search import Search
@@ -37,7 +37,9 @@ def generate(jobs, machines, random):
 
 def main():
     random = Random(SEED)
-    pools = [[generate(*size, random).as_it_came() for _ in range(PER_SIZE)] for size in SIZES]
+    pools = [
+        [generate(*size, random).historical_replay() for _ in range(PER_SIZE)] for size in SIZES
+    ]
 
     def draw(numbers):
         return [
@@ -46,7 +48,7 @@ def main():
 
     start = read_rule("PT/WKR").tree
     with local_workers() as workers, progress_bar("Mining") as report:
-        race = Race(Judge("makespan", workers), draw, np.random.default_rng(SEED))
+        race = Race(RuleEvaluator("makespan", workers), draw, np.random.default_rng(SEED))
         meter = Meter(Budget(generations=GENERATIONS), lambda at: report(at.share, ""))
         rule = Search(generate(*SIZES[0], random), 50.0, race, SEED).run(start, start, meter)
         mined, hand = race.costs([rule, start], 100).sum(axis=1)

@@ -7,10 +7,10 @@ After each training, the rule in force is judged on fresh streams of the shop as
 """
 
 from nextop.rules.catalogue import HAND_RULES, read_rule
-from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import product_model, standard_model
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.shops import product_model, standard_model
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.training import train
@@ -27,12 +27,12 @@ def main():
     rule = read_rule("FIFO")
     print("orders | trained on | verdict | rule in force / best hand rule | rule")
     with local_workers() as workers:
-        judge = Judge("flow_time", workers)
+        judge = RuleEvaluator("flow_time", workers)
         for model, counts in (
             (before, range(STEP, STEADY + 1, STEP)),
             (after, range(STEADY + STEP, STEADY + SHIFTED + 1, STEP)),
         ):
-            fresh = [Workload(model.orders(2500, 9000 + n)).as_it_came() for n in range(20)]
+            fresh = [Workload(model.orders(2500, 9000 + n)).historical_replay() for n in range(20)]
             hand = (
                 judge.costs([read_rule(name).tree for name in HAND_RULES], fresh).sum(axis=1).min()
             )

@@ -7,11 +7,11 @@ import argparse
 
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.expression import size
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import bottleneck_model, product_model, standard_model
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.shops import bottleneck_model, product_model, standard_model
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.training import train
@@ -45,7 +45,9 @@ def main():
     with local_workers() as workers:
         for shop in options.shops:
             model, seeds = SHOPS[shop], range(options.seed * 1000, options.seed * 1000 + STREAMS)
-            fresh = [Workload(model.orders(STREAM_LENGTH, seed)).as_it_came() for seed in seeds]
+            fresh = [
+                Workload(model.orders(STREAM_LENGTH, seed)).historical_replay() for seed in seeds
+            ]
             history = model.orders(HISTORY, options.seed)
             for objective in options.objectives:
                 task = Assignment(
@@ -53,7 +55,7 @@ def main():
                 )
                 rule = train(task, workers).rule_to_run
                 trees = [*(read_rule(name).tree for name in names), rule.tree]
-                costs = Judge(objective, workers).costs(trees, fresh)
+                costs = RuleEvaluator(objective, workers).costs(trees, fresh)
                 best = costs[: len(HAND_RULES)].mean(axis=1).argmin()
                 cells = [shop, objective, names[best], f"{costs[best].mean() / STREAM_LENGTH:.2f}"]
                 cells += [ratio(costs[-1], costs[best]), ratio(costs[-1], costs[-2])]

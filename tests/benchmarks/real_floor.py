@@ -8,10 +8,10 @@ Each judging stream has fresh orders, and breakdowns and scatter drawn from a fr
 import numpy as np
 
 from nextop.shop.state import Shop
-from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.detailed_shop import FACILITIES, START, disturbances_until, orders_of
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.real_floor import FACILITIES, START, disturbances_until, orders_of
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.training import train
@@ -32,7 +32,7 @@ def contest(objective, budget, workers, history=3000, streams=30, length=2500):
     task = Assignment(orders, objective, budget=budget, facilities=FACILITIES, disturbances=seen)
     rules = [train(task, workers).rule_to_run, *task.conditions.hand_rules()]
     fresh = [fresh_stream(5000 + seed, length) for seed in range(streams)]
-    costs = Judge(objective, workers).costs([rule.tree for rule in rules], fresh) / length
+    costs = RuleEvaluator(objective, workers).costs([rule.tree for rule in rules], fresh) / length
     best = 1 + costs[1:].mean(axis=1).argmin()
     return rules[0], costs[0], rules[best], costs[best]
 

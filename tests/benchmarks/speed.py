@@ -13,13 +13,13 @@ from statistics import median
 from job_shop_lib import JobShopInstance
 from job_shop_lib.dispatching.rules import DispatchingRuleSolver
 
-from nextop.files.order_files import read_order_file
+from nextop.importers.order_files import read_order_file
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
-from nextop_trainer.evaluation.judge import Judge
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.workers import INLINE, local_workers
-from nextop_trainer.experiments.shops import standard_shop
 from tests.support.files import data_folder
 
 TURNS = 9
@@ -27,11 +27,11 @@ OPERATIONS_PER_TURN = 2_000_000
 
 
 def compiled(orders, rule, workers=INLINE):
-    scenario = Workload(orders).as_it_came()
+    scenario = Workload(orders).historical_replay()
     batch = [rule.tree] * (OPERATIONS_PER_TURN // len(scenario.fixtures.steps))
-    return len(batch) * len(scenario.fixtures.steps), lambda: Judge("makespan", workers).costs(
-        batch, [scenario]
-    )
+    return len(batch) * len(scenario.fixtures.steps), lambda: RuleEvaluator(
+        "makespan", workers
+    ).costs(batch, [scenario])
 
 
 def planner(orders, rule):

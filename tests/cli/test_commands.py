@@ -10,7 +10,7 @@ from nextop.cli.main import main
 from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES
 from nextop.shop.orders import Operation
 from nextop_trainer import cli
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from tests.support.files import ROOT, write_orders
 from tests.support.generators import EPOCH, order
 
@@ -97,13 +97,13 @@ def test_compare_ranks_given_rules_with_the_catalogue_and_agrees_with_plan(tmp_p
     assert f"Gains are over {ranking['baseline']}" in run("compare", path).stdout
 
 
-def test_a_running_agents_historian_reads_like_a_file_of_its_orders(desk, tmp_path):
+def test_a_running_agents_historian_reads_like_a_file_of_its_orders(loop, tmp_path):
     for line in ORDERS.read_bytes().splitlines():
-        desk.send("orders", line)
-    desk.order("mistake", ("saw", 5))
-    desk.edit("cancelled", "mistake")
+        loop.send("orders", line)
+    loop.order("mistake", ("saw", 5))
+    loop.edit("cancelled", "mistake")
     for command in ("plan", "compare", "train"):
-        result = run(command, desk.config.historian_path, "--json")
+        result = run(command, loop.config.historian_path, "--json")
         assert result.stdout == run(command, ORDERS, "--json").stdout != ""
         assert "Set aside 1 cancelled order(s)." in result.stderr
     with closing(sqlite3.connect(tmp_path / "other.db")) as other:

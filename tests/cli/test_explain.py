@@ -1,7 +1,7 @@
 import pytest
 
-from tests.support.desk import created
 from tests.support.generators import EPOCH as T
+from tests.support.loop import created
 
 
 def queue_up(site, *orders):
@@ -180,7 +180,7 @@ def test_a_replay_under_a_changed_configuration_admits_that_it_disagrees(open_si
 
 
 def test_a_decision_from_trimmed_history_is_shown_but_not_made_up(site, monkeypatch):
-    monkeypatch.setattr("nextop.historian.event_log.CHECKPOINT_EVERY", 1)
+    monkeypatch.setattr("nextop.historian.tables.event_log.CHECKPOINT_EVERY", 1)
     site.order("A", ("saw", 60), ts=T)
     for second in range(1, 7):
         site.tick(T + second)

@@ -12,8 +12,8 @@ from nextop.cli.spreadsheets import csv_lines
 from nextop.historian.queries.extracts import EXTRACTS, read_pages
 from nextop.historian.queries.reading import look_into
 from tests.support.commands import nextop
-from tests.support.desk import created
 from tests.support.generators import EPOCH as T
+from tests.support.loop import created
 
 
 def exported(site, *arguments):

@@ -12,15 +12,15 @@ from html.parser import HTMLParser
 
 import pytest
 
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.policy import ON_EVENT
 from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.gains import Gain
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.spread import Spread
 from nextop_trainer.experiments.report_page import IN_WORDS, percent
 from nextop_trainer.experiments.report_setting import Setting
-from nextop_trainer.experiments.shops import standard_shop
 from nextop_trainer.experiments.train_report import train_report
 from nextop_trainer.mining.assignment import Assignment, Verdict
 from nextop_trainer.mining.budget import Budget

@@ -9,9 +9,9 @@ from jsonschema import Draft202012Validator
 from nextop.cli.main import main
 from nextop.config.loading import load_config
 from nextop.errors import FileError
-from tests.support.desk import created
 from tests.support.files import ROOT
 from tests.support.generators import EPOCH
+from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 
 FOLDER = ROOT / "docs" / "schemas"
@@ -98,9 +98,9 @@ def test_all_that_real_daemons_publish_is_valid_and_without_a_field_is_not(tmp_p
         ("machine-event", {"event": "up", "id": True}),
     ],
 )  # fmt: skip
-def test_an_event_is_valid_just_when_the_agent_accepts_it(desk, name, payload):
-    desk.order("A", ("saw", 1))
-    results = desk.send("orders" if name == "order-event" else "machines/saw/events", payload)
+def test_an_event_is_valid_just_when_the_agent_accepts_it(loop, name, payload):
+    loop.order("A", ("saw", 1))
+    results = loop.send("orders" if name == "order-event" else "machines/saw/events", payload)
     assert validator(name).is_valid(payload) == all(each.status == "accepted" for each in results)
 
 

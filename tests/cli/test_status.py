@@ -9,9 +9,9 @@ import pytest
 from nextop.historian.queries.extracts import EXTRACTS
 from nextop_trainer.demo.brokers import free_port
 from tests.support.commands import nextop
-from tests.support.desk import created
 from tests.support.files import ROOT
 from tests.support.generators import EPOCH as T
+from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from nextop.shop.records import record_shop
 from nextop.wire.messages import encode
-from tests.support.desk import created
+from tests.support.loop import created
 
 GOOD = created("B", ("saw", 5), id="e1", ts=99)
 SAW = "machines/saw/events"
@@ -76,15 +76,15 @@ def with_operation(**fields):
     ],
     ids=lambda value: ascii(value)[:40],
 )
-def test_a_bad_message_is_rejected_by_field_and_changes_nothing(desk, topic, payload, reason):
-    desk.order("A", ("saw", 9), ts=10)
-    before = record_shop(desk.scheduler.shop), desk.scheduler.rule
-    (result,) = desk.send(topic, payload)
+def test_a_bad_message_is_rejected_by_field_and_changes_nothing(loop, topic, payload, reason):
+    loop.order("A", ("saw", 9), ts=10)
+    before = record_shop(loop.scheduler.shop), loop.scheduler.rule
+    (result,) = loop.send(topic, payload)
     assert result.status == "rejected"
     assert result.reason.startswith(reason)
-    assert (record_shop(desk.scheduler.shop), desk.scheduler.rule) == before
-    assert desk.rows("SELECT topic, reason FROM refused") == [(topic, result.reason)]
-    assert desk.rows("SELECT count(*) FROM events") == [(1,)]
+    assert (record_shop(loop.scheduler.shop), loop.scheduler.rule) == before
+    assert loop.rows("SELECT topic, reason FROM refused") == [(topic, result.reason)]
+    assert loop.rows("SELECT count(*) FROM events") == [(1,)]
 
 
 LEAVES = (
@@ -106,8 +106,8 @@ JSON = st.recursive(
     st.sampled_from([GOOD, {}]),
     st.dictionaries(KEYS, JSON, max_size=4),
 )
-def test_any_event_gets_one_result_that_can_be_sent(desk, topic, base, fields):
-    (result,) = desk.send(topic, base | {"id": None} | fields)
+def test_any_event_gets_one_result_that_can_be_sent(loop, topic, base, fields):
+    (result,) = loop.send(topic, base | {"id": None} | fields)
     assert json.loads(encode(result))["status"] in ("accepted", "duplicate", "rejected")
 
 
@@ -123,102 +123,102 @@ def test_any_event_gets_one_result_that_can_be_sent(desk, topic, base, fields):
         "2026-03-02 06:01:00.5",
     ],
 )
-def test_every_spelling_of_a_time_is_the_same_moment(desk, ts):
-    desk.order("A", ("saw", 1), ts=ts)
-    assert desk.rows("SELECT arrival FROM orders") == [(1772431260.5,)]
+def test_every_spelling_of_a_time_is_the_same_moment(loop, ts):
+    loop.order("A", ("saw", 1), ts=ts)
+    assert loop.rows("SELECT arrival FROM orders") == [(1772431260.5,)]
 
 
-def test_a_repeated_id_changes_nothing_even_after_a_restart(desk):
-    assert desk.order("A", ("saw", 1), id=7).id == 7
-    desk.restart()
-    assert desk.order("B", ("saw", 1), id=7).status == "duplicate"
-    assert list(desk.scheduler.shop.jobs) == ["A"]
+def test_a_repeated_id_changes_nothing_even_after_a_restart(loop):
+    assert loop.order("A", ("saw", 1), id=7).id == 7
+    loop.restart()
+    assert loop.order("B", ("saw", 1), id=7).status == "duplicate"
+    assert list(loop.scheduler.shop.jobs) == ["A"]
 
 
-def test_each_machine_has_its_own_ids_and_a_rejected_id_stays_free(desk):
-    assert desk.report("saw", "broken", id=1).status == "rejected"
-    assert [desk.report(m, "down", id=1).status for m in ("saw", "mill")] == ["accepted"] * 2
+def test_each_machine_has_its_own_ids_and_a_rejected_id_stays_free(loop):
+    assert loop.report("saw", "broken", id=1).status == "rejected"
+    assert [loop.report(m, "down", id=1).status for m in ("saw", "mill")] == ["accepted"] * 2
 
 
-def test_events_without_ids_are_harmless_when_delivered_twice(desk):
+def test_events_without_ids_are_harmless_when_delivered_twice(loop):
     for send in (
-        lambda: desk.order("A", ("saw", 1), ("saw", 2)),
-        lambda: desk.report("saw", "started", "A", 1),
-        lambda: desk.report("saw", "finished", "A", 1),
-        lambda: desk.report("saw", "finished", "A", 2),
+        lambda: loop.order("A", ("saw", 1), ("saw", 2)),
+        lambda: loop.report("saw", "started", "A", 1),
+        lambda: loop.report("saw", "finished", "A", 1),
+        lambda: loop.report("saw", "finished", "A", 2),
     ):
         assert [send().status, send().status] == ["accepted", "duplicate"]
 
 
-def test_a_bad_event_in_an_array_does_not_stop_the_others(desk):
-    results = desk.send("orders", [created("A", ("saw", 1)), {"id": "x"}, created("B", ("saw", 1))])
+def test_a_bad_event_in_an_array_does_not_stop_the_others(loop):
+    results = loop.send("orders", [created("A", ("saw", 1)), {"id": "x"}, created("B", ("saw", 1))])
     assert [r.status for r in results] == ["accepted", "rejected", "accepted"]
-    assert desk.rows("SELECT event_id, payload FROM refused") == [("x", '{"id": "x"}')]
+    assert loop.rows("SELECT event_id, payload FROM refused") == [("x", '{"id": "x"}')]
 
 
-def test_a_retained_event_is_applied_once_at_most(desk):
-    assert desk.send(SAW, {"event": "down"}, retained=True)[0].status == "rejected"
-    statuses = [desk.send(SAW, {"event": "down", "id": 1}, retained=True)[0].status for _ in "12"]
+def test_a_retained_event_is_applied_once_at_most(loop):
+    assert loop.send(SAW, {"event": "down"}, retained=True)[0].status == "rejected"
+    statuses = [loop.send(SAW, {"event": "down", "id": 1}, retained=True)[0].status for _ in "12"]
     assert statuses == ["accepted", "duplicate"]
 
 
-def test_with_a_machines_section_other_names_are_refused(open_desk):
-    desk = open_desk(machines={"saw": {}, "unused": {}})
+def test_with_a_machines_section_other_names_are_refused(open_loop):
+    loop = open_loop(machines={"saw": {}, "unused": {}})
     assert (
         "'sav' is not a configured machine (did you mean saw?)"
-        in desk.order("A", ("sav", 1)).reason
+        in loop.order("A", ("sav", 1)).reason
     )
-    assert desk.report("mill", "up").status == "rejected"
-    assert desk.order("A", ("saw", 1)).status == "accepted"
+    assert loop.report("mill", "up").status == "rejected"
+    assert loop.order("A", ("saw", 1)).status == "accepted"
 
 
-def test_on_the_wall_clock_a_device_cannot_report_the_future(open_desk):
-    desk = open_desk(clock="wall")
-    desk.order("A", ("saw", 1), ts="2099-01-01T00:00:00Z")
-    assert desk.offers == {"saw": "A"}
-    ((ts, arrival),) = desk.rows("SELECT ts, arrival FROM events, orders")
+def test_on_the_wall_clock_a_device_cannot_report_the_future(open_loop):
+    loop = open_loop(clock="wall")
+    loop.order("A", ("saw", 1), ts="2099-01-01T00:00:00Z")
+    assert loop.offers == {"saw": "A"}
+    ((ts, arrival),) = loop.rows("SELECT ts, arrival FROM events, orders")
     assert ts == 4070908800
     assert arrival <= time.time()
 
 
-def test_only_a_valid_rule_with_a_higher_version_is_taken_up_and_cached(desk):
-    assert desk.send("rule", {"version": 3, "expression": "2*PT + WINQ", "more": 1}) == []
-    desk.send("rule", {"version": 2, "expression": "NPT"})
-    desk.send("rule", {"version": 4, "expression": "open('x')"})
-    assert desk.send("rule", b"") == []
-    desk.restart()
-    assert (desk.scheduler.rule.version, desk.scheduler.rule.rule.text) == (3, "2*PT + WINQ")
-    assert desk.send("rule", {"version": 3, "expression": "2*PT + WINQ"}) == []
+def test_only_a_valid_rule_with_a_higher_version_is_taken_up_and_cached(loop):
+    assert loop.send("rule", {"version": 3, "expression": "2*PT + WINQ", "more": 1}) == []
+    loop.send("rule", {"version": 2, "expression": "NPT"})
+    loop.send("rule", {"version": 4, "expression": "open('x')"})
+    assert loop.send("rule", b"") == []
+    loop.restart()
+    assert (loop.scheduler.rule.version, loop.scheduler.rule.rule.text) == (3, "2*PT + WINQ")
+    assert loop.send("rule", {"version": 3, "expression": "2*PT + WINQ"}) == []
 
 
-def test_an_edited_starting_rule_applies_until_a_published_one_arrives(open_desk):
-    first = open_desk()
+def test_an_edited_starting_rule_applies_until_a_published_one_arrives(open_loop):
+    first = open_loop()
     first.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
     first.close()
-    second = open_desk(rule="LPT")
+    second = open_loop(rule="LPT")
     assert [offer.order for offer in second.scheduler.decide().changed] == ["long"]
 
 
-def test_a_retained_event_that_was_refused_is_not_applied_later(desk):
+def test_a_retained_event_that_was_refused_is_not_applied_later(loop):
     cancellation = {"id": "r1", "event": "cancelled", "order": "A"}
-    desk.send("orders", cancellation)
-    desk.order("A", ("saw", 1))
-    assert desk.send("orders", cancellation, retained=True)[0].status == "rejected"
-    assert desk.offers == {"saw": "A"}
+    loop.send("orders", cancellation)
+    loop.order("A", ("saw", 1))
+    assert loop.send("orders", cancellation, retained=True)[0].status == "rejected"
+    assert loop.offers == {"saw": "A"}
 
 
-def test_an_id_used_again_for_another_order_is_kept_for_a_person_to_see(desk):
-    desk.order("A", ("saw", 1), id=1)
-    desk.order("B", ("saw", 1), id=1)
-    assert desk.rows("SELECT reason FROM refused") == [
+def test_an_id_used_again_for_another_order_is_kept_for_a_person_to_see(loop):
+    loop.order("A", ("saw", 1), id=1)
+    loop.order("B", ("saw", 1), id=1)
+    assert loop.rows("SELECT reason FROM refused") == [
         ("id: already used for an event of order 'A'",)
     ]
 
 
-def test_a_machine_that_left_the_configuration_may_finish_its_work(open_desk):
-    first = open_desk()
+def test_a_machine_that_left_the_configuration_may_finish_its_work(open_loop):
+    first = open_loop()
     first.order("A", ("old", 1))
     first.close()
-    desk = open_desk(machines={"saw": {}})
-    reports = [desk.report("old", kind, "A", 1.0).status for kind in ("started", "finished", "up")]
+    loop = open_loop(machines={"saw": {}})
+    reports = [loop.report("old", kind, "A", 1.0).status for kind in ("started", "finished", "up")]
     assert reports == ["accepted", "accepted", "rejected"]

@@ -6,10 +6,10 @@ import yaml
 
 from nextop.config.loading import load_config
 from nextop.errors import FileError
-from nextop.files.order_files import ReadOptions, read_order_file
+from nextop.importers.order_files import ReadOptions, read_order_file
 from nextop.shop.orders import Operation
-from tests.support.desk import Desk, created
 from tests.support.files import ROOT
+from tests.support.loop import LoopDriver, created
 
 MONDAY = 1772427600  # 2026-03-02, 06:00 in Berlin
 HOUR, DAY = 3600, 86400
@@ -21,24 +21,24 @@ def floor(tmp_path):
     (tmp_path / "c.yaml").write_text(
         f"{text}  offer_hold: 0\nclock: events\nrule: SSPT\ndata_dir: ."
     )
-    desk = Desk(tmp_path, load_config(tmp_path / "c.yaml"))
-    desk.tick(MONDAY)
-    yield desk
-    desk.close()
+    loop = LoopDriver(tmp_path, load_config(tmp_path / "c.yaml"))
+    loop.tick(MONDAY)
+    yield loop
+    loop.close()
 
 
-def milled(desk, name, family, duration=600, machine="mill-1"):
+def milled(loop, name, family, duration=600, machine="mill-1"):
     step = {"machine": machine, "duration": duration, "family": family}
-    return desk.edit("created", name, operations=[step])
+    return loop.edit("created", name, operations=[step])
 
 
-def plan(desk):
-    slots = desk.scheduler.start_plan(desk.scheduler.offers)
+def plan(loop):
+    slots = loop.scheduler.start_plan(loop.scheduler.offers)
     return [(s.machine, s.start - MONDAY, s.end - MONDAY, s.setup) for s in slots]
 
 
-def route(desk, name):
-    rows = desk.rows(f"SELECT machines FROM operations WHERE order_name = '{name}' ORDER BY step")
+def route(loop, name):
+    rows = loop.rows(f"SELECT machines FROM operations WHERE order_name = '{name}' ORDER BY step")
     return [json.loads(machines) for (machines,) in rows]
 
 
@@ -152,58 +152,58 @@ def test_interrupted_work_restarts_elsewhere_if_the_floor_says_so(floor):
     assert (breakdown.machine, breakdown.end - breakdown.start) == ("mill-1", 800)
 
 
-def test_rework_adds_steps_next_even_to_a_finished_order(desk):
+def test_rework_adds_steps_next_even_to_a_finished_order(loop):
     again = [{"machine": "saw", "duration": 7}]
-    desk.order("A", ("saw", 5), ("mill", 5))
-    desk.report("saw", "started", "A", 1)
-    desk.edit("rework", "A", operations=again)
-    assert route(desk, "A") == [{"saw": 5}, {"saw": 7}, {"mill": 5}]
-    desk.report("mill", "finished", "A", 3)
-    assert desk.edit("rework", "A", operations=again).status == "accepted"
-    desk.restart()
-    assert (desk.offers, desk.scheduler.offers["saw"].step) == ({"saw": "A"}, 4)
-    assert desk.rows("SELECT status, completed FROM orders") == [("open", None)]
+    loop.order("A", ("saw", 5), ("mill", 5))
+    loop.report("saw", "started", "A", 1)
+    loop.edit("rework", "A", operations=again)
+    assert route(loop, "A") == [{"saw": 5}, {"saw": 7}, {"mill": 5}]
+    loop.report("mill", "finished", "A", 3)
+    assert loop.edit("rework", "A", operations=again).status == "accepted"
+    loop.restart()
+    assert (loop.offers, loop.scheduler.offers["saw"].step) == ({"saw": "A"}, 4)
+    assert loop.rows("SELECT status, completed FROM orders") == [("open", None)]
 
 
-def test_reports_that_come_before_their_order_count_when_it_arrives(desk):
-    assert "will count if it comes" in desk.report("saw", "started", "A", 1, ts=10, id=1).reason
-    desk.report("saw", "finished", "A", 1, ts=20)
-    desk.restart()
-    desk.order("A", ("saw", 5), ("mill", 5), ts=30)
-    assert desk.offers == {"mill": "A"}
-    assert desk.rows("SELECT started, finished FROM operations WHERE step = 1") == [(10, 20)]
-    assert desk.rows("SELECT DISTINCT anomaly FROM events") == [
+def test_reports_that_come_before_their_order_count_when_it_arrives(loop):
+    assert "will count if it comes" in loop.report("saw", "started", "A", 1, ts=10, id=1).reason
+    loop.report("saw", "finished", "A", 1, ts=20)
+    loop.restart()
+    loop.order("A", ("saw", 5), ("mill", 5), ts=30)
+    assert loop.offers == {"mill": "A"}
+    assert loop.rows("SELECT started, finished FROM operations WHERE step = 1") == [(10, 20)]
+    assert loop.rows("SELECT DISTINCT anomaly FROM events") == [
         (None,),
         ("the report came before its order",),
     ]
-    assert desk.report("saw", "started", "A", 1, id=1).status == "duplicate"
+    assert loop.report("saw", "started", "A", 1, id=1).status == "duplicate"
 
 
-def test_an_early_start_does_not_displace_what_the_machine_has_begun_since(desk):
-    desk.report("saw", "started", "A", 1, ts=10)
-    desk.order("B", ("saw", 50), ts=15)
-    desk.report("saw", "started", "B", 1, ts=20)
-    desk.order("A", ("saw", 5), ("mill", 5), ts=30)
-    assert desk.scheduler.shop.machines["saw"].running.order.name == "B"
-    assert desk.offers == {"mill": "A"}
+def test_an_early_start_does_not_displace_what_the_machine_has_begun_since(loop):
+    loop.report("saw", "started", "A", 1, ts=10)
+    loop.order("B", ("saw", 50), ts=15)
+    loop.report("saw", "started", "B", 1, ts=20)
+    loop.order("A", ("saw", 5), ("mill", 5), ts=30)
+    assert loop.scheduler.shop.machines["saw"].running.order.name == "B"
+    assert loop.offers == {"mill": "A"}
 
 
-def test_an_overrun_of_hours_is_waited_for_and_recorded(desk):
-    desk.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.tick(5 * HOUR)
-    assert desk.offers == {}
-    assert desk.report("saw", "finished", "A", 1).reason == "the step overran by 5.0 hours"
+def test_an_overrun_of_hours_is_waited_for_and_recorded(loop):
+    loop.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.tick(5 * HOUR)
+    assert loop.offers == {}
+    assert loop.report("saw", "finished", "A", 1).reason == "the step overran by 5.0 hours"
 
 
-def test_a_lost_finish_blocks_neither_machine_nor_order_for_ever(desk):
-    desk.send("orders", [created("A", ("saw", 60), ("mill", 1)), created("B", ("saw", 90))])
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.tick(DAY + 61)
-    desk.restart()
-    assert desk.offers == {"saw": "B", "mill": "A"}
-    assert "never reported as finished" in desk.rows("SELECT anomaly FROM events")[-1][0]
-    assert desk.report("saw", "finished", "A", 1, ts=70).status == "accepted"
+def test_a_lost_finish_blocks_neither_machine_nor_order_for_ever(loop):
+    loop.send("orders", [created("A", ("saw", 60), ("mill", 1)), created("B", ("saw", 90))])
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.tick(DAY + 61)
+    loop.restart()
+    assert loop.offers == {"saw": "B", "mill": "A"}
+    assert "never reported as finished" in loop.rows("SELECT anomaly FROM events")[-1][0]
+    assert loop.report("saw", "finished", "A", 1, ts=70).status == "accepted"
 
 
 @pytest.mark.parametrize(
@@ -247,16 +247,16 @@ def test_an_erp_that_sends_product_and_quantity_again_keeps_the_rework(floor):
     assert floor.rows("SELECT due FROM orders") == [(MONDAY + DAY,)]
 
 
-def test_buffered_reports_do_not_undo_what_the_machine_has_said_since(desk):
-    desk.send("orders", [created(name, ("saw", 5), ("oven", 5)) for name in "HI"])
-    desk.report("saw", "started", "I", 1, ts=1800)
-    desk.report("saw", "started", "H", 1, ts=60)
-    desk.report("saw", "finished", "H", 1, ts=1740)
-    assert desk.scheduler.shop.machines["saw"].running.order.name == "I"
-    assert desk.rows("SELECT started, finished FROM operations LIMIT 1") == [(60, 1740)]
-    desk.report("oven", "up", ts=1900)
-    assert "stays up" in desk.report("oven", "down", ts=1850).reason
-    assert desk.offers == {"oven": "H"}
+def test_buffered_reports_do_not_undo_what_the_machine_has_said_since(loop):
+    loop.send("orders", [created(name, ("saw", 5), ("oven", 5)) for name in "HI"])
+    loop.report("saw", "started", "I", 1, ts=1800)
+    loop.report("saw", "started", "H", 1, ts=60)
+    loop.report("saw", "finished", "H", 1, ts=1740)
+    assert loop.scheduler.shop.machines["saw"].running.order.name == "I"
+    assert loop.rows("SELECT started, finished FROM operations LIMIT 1") == [(60, 1740)]
+    loop.report("oven", "up", ts=1900)
+    assert "stays up" in loop.report("oven", "down", ts=1850).reason
+    assert loop.offers == {"oven": "H"}
 
 
 def test_overtime_does_not_pass_for_quick_work(floor):
@@ -280,11 +280,11 @@ def test_time_on_hold_is_not_time_in_the_queue(floor):
     assert floor.offers == {"oven": "short"}
 
 
-def test_an_order_that_the_floor_starts_early_is_released(desk):
-    desk.order("A", ("saw", 5), ("mill", 5), release=DAY)
-    assert "not released" in desk.report("saw", "started", "A", 1).reason
-    desk.report("saw", "finished", "A", 1)
-    assert desk.offers == {"mill": "A"}
+def test_an_order_that_the_floor_starts_early_is_released(loop):
+    loop.order("A", ("saw", 5), ("mill", 5), release=DAY)
+    assert "not released" in loop.report("saw", "started", "A", 1).reason
+    loop.report("saw", "finished", "A", 1)
+    assert loop.offers == {"mill": "A"}
 
 
 def test_a_log_takes_families_and_centres_from_the_config_and_leaves_out_a_weekend(floor, tmp_path):
@@ -305,10 +305,10 @@ def test_a_log_takes_families_and_centres_from_the_config_and_leaves_out_a_weeke
     assert (order.arrival, order.operations[0].machines) == (MONDAY + 2 * HOUR, {"saw": 1.5 * HOUR})
 
 
-def test_a_machine_whose_clock_is_years_behind_is_not_given_up_on(open_desk):
-    desk = open_desk(clock="wall")
-    desk.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
-    desk.report("saw", "started", "A", 1, ts="2001-01-01T00:00Z")
-    desk.restart()
-    desk.report("mill", "up")
-    assert desk.offers == {}
+def test_a_machine_whose_clock_is_years_behind_is_not_given_up_on(open_loop):
+    loop = open_loop(clock="wall")
+    loop.send("orders", [created("A", ("saw", 60)), created("B", ("saw", 90))])
+    loop.report("saw", "started", "A", 1, ts="2001-01-01T00:00Z")
+    loop.restart()
+    loop.report("mill", "up")
+    assert loop.offers == {}

@@ -2,7 +2,7 @@ import json
 import re
 
 from nextop_trainer.demo.processes import start_daemon
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.secure_plant import SITE, USERS, write_config
 
 WRITERS = {

@@ -9,8 +9,8 @@ import pytest
 
 from nextop.mqtt import broker_probe
 from nextop_trainer.demo.brokers import HOST, free_port
-from tests.support.desk import created
 from tests.support.files import ROOT
+from tests.support.loop import created
 from tests.support.secure_plant import SITE, run_mosquitto, run_nextop, write_config
 
 

@@ -8,7 +8,7 @@ import pytest
 from nextop.config.loading import load_config
 from nextop.errors import FileError
 from nextop_trainer.demo.processes import start_daemon
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import eventually
 from tests.support.secure_plant import SITE, openssl, password_of, run_nextop, write_config
 

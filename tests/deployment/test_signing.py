@@ -44,57 +44,57 @@ def signing(tmp_path):
 )
 @pytest.mark.parametrize("retained", [False, True])
 def test_with_a_key_only_a_fresh_rule_signed_for_this_site_runs(
-    open_desk, signing, payload, reason, retained
+    open_loop, signing, payload, reason, retained
 ):
-    desk = open_desk(signing=signing)
-    assert desk.send("rule", signed(3, "WINQ")) == []
-    (result,) = desk.send("rule", payload, retained)
+    loop = open_loop(signing=signing)
+    assert loop.send("rule", signed(3, "WINQ")) == []
+    (result,) = loop.send("rule", payload, retained)
     assert (result.status, result.reason[: len(reason)]) == ("rejected", reason)
-    assert desk.scheduler.rule.version == 3
-    assert desk.send("rule", signed(4, "PT")) == []  # a refused version 9 has not raised the bar
+    assert loop.scheduler.rule.version == 3
+    assert loop.send("rule", signed(4, "PT")) == []  # a refused version 9 has not raised the bar
 
 
-def test_a_replay_is_refused_even_after_the_historian_is_lost(open_desk, signing, tmp_path):
-    desk = open_desk(signing=signing)
-    desk.send("rule", signed(3, "WINQ"))
-    desk.close()
+def test_a_replay_is_refused_even_after_the_historian_is_lost(open_loop, signing, tmp_path):
+    loop = open_loop(signing=signing)
+    loop.send("rule", signed(3, "WINQ"))
+    loop.close()
     for path in tmp_path.glob("s.historian.*"):
         path.unlink()
-    desk.restart()
-    assert "replay" in desk.send("rule", signed(2, "PT"), retained=True)[0].reason
-    assert desk.scheduler.rule.version == 0
-    desk.send("rule", signed(3, "WINQ"), retained=True)
-    assert desk.scheduler.rule.version == 3
+    loop.restart()
+    assert "replay" in loop.send("rule", signed(2, "PT"), retained=True)[0].reason
+    assert loop.scheduler.rule.version == 0
+    loop.send("rule", signed(3, "WINQ"), retained=True)
+    assert loop.scheduler.rule.version == 3
 
 
-def test_a_lost_key_refuses_rules_and_a_damaged_version_file_does_not(open_desk, signing, tmp_path):
-    desk = open_desk(signing=signing)
+def test_a_lost_key_refuses_rules_and_a_damaged_version_file_does_not(open_loop, signing, tmp_path):
+    loop = open_loop(signing=signing)
     (tmp_path / "s.rule-version").write_bytes(b"\xff\0")
     (tmp_path / "s.rule-version.new").mkdir()
-    assert desk.send("rule", signed(1, "PT")) == []
+    assert loop.send("rule", signed(1, "PT")) == []
     (tmp_path / "rule.key").unlink()
-    assert "cannot be checked" in desk.send("rule", signed(2, "WINQ"))[0].reason
+    assert "cannot be checked" in loop.send("rule", signed(2, "WINQ"))[0].reason
 
 
-def test_a_rule_from_before_the_key_runs_on(open_desk, signing):
+def test_a_rule_from_before_the_key_runs_on(open_loop, signing):
     unsigned = {"version": 5, "expression": "WINQ"}
-    before = open_desk()
+    before = open_loop()
     before.send("rule", signed(4, "PT"))  # without a key, the signature is one more unknown field
     assert before.scheduler.rule.version == 4
     before.send("rule", unsigned)
     before.close()
-    desk = open_desk(signing=signing)
-    assert desk.send("rule", unsigned, retained=True) == []
-    assert desk.scheduler.rule.version == 5
+    loop = open_loop(signing=signing)
+    assert loop.send("rule", unsigned, retained=True) == []
+    assert loop.scheduler.rule.version == 5
 
 
-def test_the_manuals_recipe_signs_a_rule(open_desk, signing, tmp_path, secrets):
+def test_the_manuals_recipe_signs_a_rule(open_loop, signing, tmp_path, secrets):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "security.md").read_text(), re.DOTALL)
     (recipe,) = (block for block in blocks if "-hmac" in block)
     script = 'mosquitto_pub() { printf %s "${@: -1}"; }\n' + recipe.replace("plant-a", "s")
-    desk = open_desk(signing=signing)
-    assert desk.send("rule", subprocess.check_output(["bash", "-c", script], cwd=tmp_path)) == []
-    assert desk.scheduler.rule.version == 4
+    loop = open_loop(signing=signing)
+    assert loop.send("rule", subprocess.check_output(["bash", "-c", script], cwd=tmp_path)) == []
+    assert loop.scheduler.rule.version == 4
 
 
 @given(st.text(), st.data())

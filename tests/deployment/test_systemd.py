@@ -22,8 +22,8 @@ from nextop.errors import SecondAgentError
 from nextop_trainer.demo.brokers import free_port
 from nextop_trainer.demo.processes import start_daemon
 from nextop_trainer.service import trainer
-from tests.support.desk import created
 from tests.support.files import ROOT
+from tests.support.loop import created
 from tests.support.plant import eventually
 from tests.support.secure_plant import write_config
 

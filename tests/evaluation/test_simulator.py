@@ -14,12 +14,12 @@ from nextop.shop.facilities import Facilities, Station
 from nextop.shop.state import Shop
 from nextop.wire.messages import encode
 from nextop_trainer.demo.floor import created_event
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, paired_gain, resampled_gain
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.kernel.moves import SCATTER_STRIDE
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.simulator import schedule_of, simulate
-from nextop_trainer.experiments.shops import standard_shop
 from tests.support.feasibility import in_order
 from tests.support.generators import (
     EPOCH,
@@ -59,16 +59,16 @@ def test_the_judge_gives_the_planners_objective_for_each_rule_of_a_batch(workers
         orders, policy = random_orders(random), random_policy(random)
         rules = [random_rule(random) for _ in range(20)]
         origin = orders[0].arrival
-        scenario = Workload(orders, policy, Shop(origin)).as_it_came()
-        costs = Judge(objective, workers).costs([rule.tree for rule in rules], [scenario])
+        scenario = Workload(orders, policy, Shop(origin)).historical_replay()
+        costs = RuleEvaluator(objective, workers).costs([rule.tree for rule in rules], [scenario])
         ends = [completions_of(replay(orders, rule, policy), orders) for rule in rules]
         expected = [measure(orders, each, origin).of(objective) for each in ends]
         assert costs[:, 0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_run_whose_queue_explodes_is_cut_short(workers):
-    scenario = Workload(standard_shop(500, seed=1, load=2)).as_it_came()
-    ((tally,),) = Judge("flow_time", workers).tallies(["PT"], [scenario], [30])
+    scenario = Workload(standard_shop(500, seed=1, load=2)).historical_replay()
+    ((tally,),) = RuleEvaluator("flow_time", workers).tallies(["PT"], [scenario], [30])
     assert tally["open_jobs"] == 31
     assert tally["slots"] < 1000
 
@@ -94,9 +94,9 @@ def test_the_interval_of_a_gain_covers_the_truth_about_95_times_in_100():
 
 def test_the_interval_from_one_set_of_orders_mostly_covers_the_gain_in_the_shop_at_large(workers):
     rules = [read_rule(text).tree for text in ("XWKR + 0.7*PT + 0.1*WKR", "2PT+WINQ+NPT")]
-    judge, random = Judge("flow_time", workers), np.random.default_rng(1)
+    judge, random = RuleEvaluator("flow_time", workers), np.random.default_rng(1)
     sets = [Workload(standard_shop(150, seed)) for seed in range(150)]
-    truth = paired_gain(*judge.costs(rules, [each.as_it_came() for each in sets])).mean
+    truth = paired_gain(*judge.costs(rules, [each.historical_replay() for each in sets])).mean
     covered = {paired_gain: 0, resampled_gain: 0}
     for each in sets[:40]:
         costs = judge.costs(rules, each.resample_in_groups(random, 150, GROUPS, SHUFFLES))
@@ -116,7 +116,7 @@ def test_planner_and_simulator_agree_when_durations_scatter():
         )
         orders = random_orders(random)
         workload = Workload(orders, policy, start)
-        calm = workload.as_it_came()
+        calm = workload.historical_replay()
         ratios = np.array([random.choices([0.5, 1, 1.37, 3], k=11) for _ in calm.machines])
         scenario = calm._replace(fixtures=calm.fixtures._replace(scatter=ratios))
 
@@ -130,7 +130,7 @@ def test_planner_and_simulator_agree_when_durations_scatter():
     assert changed > 190
 
 
-def test_a_breakdown_reported_to_the_agent_is_closed_time_to_the_simulator(desk):
+def test_a_breakdown_reported_to_the_agent_is_closed_time_to_the_simulator(loop):
     orders = [
         order("A", ("saw", 100), ("mill", 10)),
         order("B", {"saw": 5.0, "mill": 50.0}, arrival=40),
@@ -141,11 +141,11 @@ def test_a_breakdown_reported_to_the_agent_is_closed_time_to_the_simulator(desk)
         for s in in_order(simulate(Workload(orders, start=Shop(0, closed)), "PT"))
     ]
     assert expected == [("saw", 0, 570), ("mill", 570, 580), ("mill", 40, 90)]
-    desk.send("orders", encode(created_event(orders[0])))
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.report("saw", "down", ts=30, until=500)
-    desk.send("orders", encode(created_event(orders[1])))
-    planned = in_order(desk.scheduler.start_plan(desk.scheduler.offers))
+    loop.send("orders", encode(created_event(orders[0])))
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.report("saw", "down", ts=30, until=500)
+    loop.send("orders", encode(created_event(orders[1])))
+    planned = in_order(loop.scheduler.start_plan(loop.scheduler.offers))
     assert [(s.machine, s.start, s.end) for s in planned] == expected
 
 
@@ -165,7 +165,7 @@ def test_streams_have_the_breakdowns_and_the_scatter_seen_in_history():
     assert broken["end_closed"] - broken["first_closed"] == len(closed)
     down_share = (closed["end"] - closed["start"]).sum() / stream.jobs["arrival"][-1]
     assert down_share == pytest.approx(20 * 50 / span, rel=0.15)
-    assert len(workload.as_it_came().fixtures.closed) == 0
+    assert len(workload.historical_replay().fixtures.closed) == 0
 
 
 def test_a_plan_that_outruns_the_calendars_laid_out_is_still_exact():
@@ -174,5 +174,5 @@ def test_a_plan_that_outruns_the_calendars_laid_out_is_still_exact():
     orders = [order("A", *[(name, 1) for name in reversed(facilities.stations)], arrival=EPOCH)]
     workload = Workload(orders, start=Shop(EPOCH, facilities))
     slots = simulate(workload, "PT")
-    assert slots[-1].end > workload.as_it_came().horizon
+    assert slots[-1].end > workload.historical_replay().horizon
     assert slots == replay(orders, read_rule("SPT"), start=Shop(EPOCH, facilities))

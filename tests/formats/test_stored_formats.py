@@ -5,8 +5,8 @@ import zlib
 from contextlib import closing
 from pathlib import Path
 
-from nextop.files.order_files import read_order_file
 from nextop.historian.database import open_database
+from nextop.importers.order_files import read_order_file
 from nextop.wire.snapshots import read_chunk
 from nextop_trainer.service.rule_reports import list_rules
 from nextop_trainer.service.rules_base import RulesBase
@@ -22,7 +22,7 @@ def restore(dump, path):
     return path
 
 
-def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
+def test_a_historian_of_format_1_opens_whole(tmp_path, open_loop):
     path = restore("historian-1.sql", tmp_path / "s.historian.db")
     assert [order.name for order in read_order_file(path).orders] == [
         "A1",
@@ -35,8 +35,8 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
     stored = read_order_file(path)
     assert stored.facilities.default_station.changeovers.time("a", "b") == 3
     assert [timing.actual for timing in stored.disturbances.timings] == [8, 8]
-    desk = open_desk(reschedule={"on_event": False, "period": 100})
-    shop, rule = desk.scheduler.shop, desk.scheduler.rule
+    loop = open_loop(reschedule={"on_event": False, "period": 100})
+    shop, rule = loop.scheduler.shop, loop.scheduler.rule
     assert {name: (job.done, job.running_on, job.held) for name, job in shop.jobs.items()} == {
         "B1": (0, None, False),
         "D1": (0, None, True),
@@ -45,30 +45,30 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_desk):
         "D2": (0, None, True),
     }
     assert (shop.now, shop.machines["mill"].down_until) == (START + 200, START + 400)
-    assert (rule.version, rule.rule.text, desk.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
-    assert desk.order("A1", ("saw", 1), id="a1").status == "duplicate"
-    ((chunk,),) = desk.rows("SELECT chunk FROM outbox")
+    assert (rule.version, rule.rule.text, loop.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
+    assert loop.order("A1", ("saw", 1), id="a1").status == "duplicate"
+    ((chunk,),) = loop.rows("SELECT chunk FROM outbox")
     assert len(read_chunk(zlib.decompress(chunk)).orders) == 5
-    desk.report("saw", "finished", "B1", 1)
-    assert desk.offers == {"saw": "B2"}
+    loop.report("saw", "finished", "B1", 1)
+    assert loop.offers == {"saw": "B2"}
 
 
-def test_a_historian_of_format_2_opens_whole(tmp_path, open_desk):
+def test_a_historian_of_format_2_opens_whole(tmp_path, open_loop):
     assert len(read_order_file(restore("historian-2.sql", tmp_path / "s.historian.db")).orders) == 6
-    desk = open_desk()
-    jobs = desk.scheduler.shop.jobs
+    loop = open_loop()
+    jobs = loop.scheduler.shop.jobs
     assert {name: (job.done, job.running_on) for name, job in jobs.items()} == {
         "WO-3": (1, "mill"),
         "WO-4": (1, "lathe"),
         "WO-5": (1, None),
         "WO-6": (0, "saw"),
     }
-    assert desk.scheduler.rule.version == 2
-    assert desk.historian.events.offers_followed()["saw"] == (4, 4)
-    assert desk.historian.deliveries.has(7, "t", b"p")
-    desk.historian.outbox.acknowledge((1, 1), 0.0)
-    waiting = desk.rows("SELECT total(length(chunk)) FROM outbox")
-    assert desk.rows("SELECT bytes FROM sizes WHERE name = 'outbox'") == waiting != [(1175,)]
+    assert loop.scheduler.rule.version == 2
+    assert loop.historian.events.offers_followed()["saw"] == (4, 4)
+    assert loop.historian.deliveries.has(7, "t", b"p")
+    loop.historian.outbox.acknowledge((1, 1), 0.0)
+    waiting = loop.rows("SELECT total(length(chunk)) FROM outbox")
+    assert loop.rows("SELECT bytes FROM sizes WHERE name = 'outbox'") == waiting != [(1175,)]
 
 
 def test_a_rules_base_of_format_1_opens_whole(tmp_path):

@@ -47,7 +47,7 @@ def run_floor(site, random):
 
 @pytest.fixture
 def generated(tmp_path, monkeypatch):
-    monkeypatch.setattr("nextop.historian.event_log.CHECKPOINT_EVERY", 25)
+    monkeypatch.setattr("nextop.historian.tables.event_log.CHECKPOINT_EVERY", 25)
 
     def generate(seed, **dispatch):
         random, folder = Random(seed), tmp_path / str(seed)

@@ -15,23 +15,23 @@ from nextop.errors import StorageError
 from nextop.health import Health
 from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
-from nextop.historian.repair import salvage
-from nextop.historian.repair.rescue import rescue
-from nextop.historian.repair.stand_in import stand_in
+from nextop.historian.recovery import salvage
+from nextop.historian.recovery.rescue import rescue
+from nextop.historian.recovery.stand_in import stand_in
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
 from nextop.wire.snapshots import read_chunk
-from tests.support.desk import Desk
 from tests.support.history import Floor, progress, query
+from tests.support.loop import LoopDriver
 
 PAGE = 4096
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    with closing(Desk(tmp_path_factory.mktemp("original"))) as desk:
-        floor = Floor(desk, Random(1))
-        desk.send("rule", {"version": 4, "expression": "PT + WINQ"})
+    with closing(LoopDriver(tmp_path_factory.mktemp("original"))) as loop:
+        floor = Floor(loop, Random(1))
+        loop.send("rule", {"version": 4, "expression": "PT + WINQ"})
         floor.order("parked")
         floor.send("orders", event="held", order="parked")
         floor.run(310)
@@ -39,11 +39,11 @@ def original(tmp_path_factory):
             floor.order()
         floor.run(2)
         return SimpleNamespace(
-            path=desk.config.historian_path,
-            progress=progress(desk.scheduler.shop),
-            offers=desk.offers,
-            last_seq=desk.historian.events.last_seq,
-            source=desk.historian.outbox.source,
+            path=loop.config.historian_path,
+            progress=progress(loop.scheduler.shop),
+            offers=loop.offers,
+            last_seq=loop.historian.events.last_seq,
+            source=loop.historian.outbox.source,
             now=floor.now,
         )
 
@@ -64,20 +64,20 @@ def wipe_table(path, table):
     overwrite(path, (root - 1) * PAGE, bytes(PAGE))
 
 
-def carry_on(desk, original):
+def carry_on(loop, original):
     """The file is sound, and the agent works on from it, also after another restart."""
-    assert desk.rows("PRAGMA integrity_check") == [("ok",)]
-    floor = Floor(desk, Random(2), original.now)
+    assert loop.rows("PRAGMA integrity_check") == [("ok",)]
+    floor = Floor(loop, Random(2), original.now)
     floor.count += 1000
     floor.run(8, seconds=600)
-    for (chunk,) in desk.rows("SELECT chunk FROM outbox"):
-        assert read_chunk(unpack(chunk)).snapshot.source == desk.historian.outbox.source
-    before = progress(desk.scheduler.shop)
-    desk.restart()
-    assert progress(desk.scheduler.shop) == before
+    for (chunk,) in loop.rows("SELECT chunk FROM outbox"):
+        assert read_chunk(unpack(chunk)).snapshot.source == loop.historian.outbox.source
+    before = progress(loop.scheduler.shop)
+    loop.restart()
+    assert progress(loop.scheduler.shop) == before
 
 
-def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(original, path, desk):
+def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(original, path, loop):
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN IMMEDIATE")
         with open_database(path, migrations, busy_seconds=0.05) as db:
@@ -85,18 +85,18 @@ def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(origi
                 db.conn.execute("DELETE FROM offers")
             memory = Historian(stand_in(db.conn))
     assert not is_corruption(locked.value)
-    scheduler = resume_scheduler(desk.config, memory, Health())
+    scheduler = resume_scheduler(loop.config, memory, Health())
     assert (progress(scheduler.shop), scheduler.rule.version) == (original.progress, 4)
-    intake = Intake(desk.config, scheduler, memory, Health())
-    twin = SimpleNamespace(config=desk.config, historian=memory, scheduler=scheduler, intake=intake)
-    for each in (desk, twin):
+    intake = Intake(loop.config, scheduler, memory, Health())
+    twin = SimpleNamespace(config=loop.config, historian=memory, scheduler=scheduler, intake=intake)
+    for each in (loop, twin):
         Floor(each, Random(3), original.now).run(20)
-    assert progress(scheduler.shop) == progress(desk.scheduler.shop)
-    assert scheduler.offers == desk.scheduler.offers
+    assert progress(scheduler.shop) == progress(loop.scheduler.shop)
+    assert scheduler.offers == loop.scheduler.offers
 
 
 def test_a_stand_in_leaves_old_history_behind(original, path, monkeypatch):
-    monkeypatch.setattr("nextop.historian.repair.essentials.RECENT_EVENTS", 10)
+    monkeypatch.setattr("nextop.historian.recovery.essentials.RECENT_EVENTS", 10)
     with open_database(path, migrations) as db:
         memory = stand_in(db.conn)
     assert memory.execute("SELECT count(*) FROM events").fetchone()[0] < 1000 < original.last_seq
@@ -105,10 +105,10 @@ def test_a_stand_in_leaves_old_history_behind(original, path, monkeypatch):
     assert "WO-5" not in names
 
 
-def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, open_desk):
+def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, open_loop):
     path.write_bytes(garbage := Random(0).randbytes(50_000))
     with pytest.raises(StorageError) as refusal:
-        open_desk()
+        open_loop()
     assert is_corruption(refusal.value)
     with closing(sqlite3.connect(path)) as sql:
         assert Historian(stand_in(sql)).orders.edited_after(0) == []
@@ -116,23 +116,23 @@ def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, op
     (aside,) = path.parent.glob("*.corrupt-*Z")
     assert (aside.read_bytes(), str(aside) in sentence) == (garbage, True)
     assert "have the ERP send the open orders again" in sentence
-    desk = open_desk()
-    assert desk.historian.outbox.source != original.source
-    carry_on(desk, original)
+    loop = open_loop()
+    assert loop.historian.outbox.source != original.source
+    carry_on(loop, original)
 
 
 @pytest.mark.parametrize(
     "table", ["events", "orders", "operations", "checkpoints", "state", "snapshots", "outbox"]
 )
-def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_desk, table):
+def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_loop, table):
     wipe_table(path, table)
     assert f"missing from {table}" in rescue(path)
-    desk = open_desk()
-    assert (progress(desk.scheduler.shop), desk.scheduler.rule.version) == (original.progress, 4)
-    assert desk.historian.events.last_seq >= original.last_seq - 1
-    assert (desk.historian.outbox.source != original.source) == (table in ("state", "snapshots"))
-    assert desk.edit("resumed", "parked").status == "accepted"
-    carry_on(desk, original)
+    loop = open_loop()
+    assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (original.progress, 4)
+    assert loop.historian.events.last_seq >= original.last_seq - 1
+    assert (loop.historian.outbox.source != original.source) == (table in ("state", "snapshots"))
+    assert loop.edit("resumed", "parked").status == "accepted"
+    carry_on(loop, original)
 
 
 @pytest.mark.parametrize(
@@ -146,16 +146,16 @@ def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_desk
         "UPDATE outbox SET chunk = 'text' WHERE snapshot = 2",
     ],
 )
-def test_bad_values_in_a_sound_file_lose_no_open_order(original, path, open_desk, damage):
+def test_bad_values_in_a_sound_file_lose_no_open_order(original, path, open_loop, damage):
     query(path, damage)
     rescue(path)
-    desk = open_desk()
-    assert progress(desk.scheduler.shop) == original.progress
-    carry_on(desk, original)
+    loop = open_loop()
+    assert progress(loop.scheduler.shop) == original.progress
+    carry_on(loop, original)
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("NEXTOP_DAMAGE_SEEDS", "12"))))
-def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open_desk, seed):
+def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open_loop, seed):
     random, pages = Random(seed), path.stat().st_size // PAGE
     if seed % 4 == 0:
         os.truncate(path, random.randrange(PAGE, pages * PAGE))
@@ -164,20 +164,20 @@ def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open
         content = bytes(length) if seed % 4 == 1 else random.randbytes(length)
         overwrite(path, page * PAGE + random.randint(0, PAGE - length), content)
     sentence = rescue(path)
-    desk = open_desk()
-    assert progress(desk.scheduler.shop) == original.progress or "ERP" in sentence
-    carry_on(desk, original)
+    loop = open_loop()
+    assert progress(loop.scheduler.shop) == original.progress or "ERP" in sentence
+    carry_on(loop, original)
 
 
 @pytest.mark.parametrize("length", [16, PAGE])
-def test_a_file_that_has_lost_its_first_page_is_recovered_whole(original, path, open_desk, length):
+def test_a_file_that_has_lost_its_first_page_is_recovered_whole(original, path, open_loop, length):
     overwrite(path, 0, bytes(length))
     assert rescue(path).endswith(f"all {len(original.progress)} open orders were recovered")
-    desk = open_desk()
-    assert (progress(desk.scheduler.shop), desk.offers) == (original.progress, original.offers)
+    loop = open_loop()
+    assert (progress(loop.scheduler.shop), loop.offers) == (original.progress, original.offers)
     for table in ("events", "operations", "decisions", "outbox", "rules", "sizes"):
         statement = f"SELECT * FROM {table}"
-        assert desk.rows(statement) == query(original.path, statement)
+        assert loop.rows(statement) == query(original.path, statement)
 
 
 def test_only_the_rows_of_a_damaged_page_are_lost(original, path):
@@ -187,19 +187,19 @@ def test_only_the_rows_of_a_damaged_page_are_lost(original, path):
     assert 0 < original.last_seq - query(path, "SELECT count(*) FROM events")[0][0] < 40
 
 
-def test_commits_that_are_only_in_the_log_are_rescued(original, path, desk, tmp_path):
-    desk.order("fresh", ("saw", 1))
+def test_commits_that_are_only_in_the_log_are_rescued(original, path, loop, tmp_path):
+    loop.order("fresh", ("saw", 1))
     (crashed := tmp_path / "crashed").mkdir()
     for suffix in ("", "-wal"):
         shutil.copy(f"{path}{suffix}", crashed)
     rescue(crashed / path.name)
-    with closing(Desk(crashed)) as after:
+    with closing(LoopDriver(crashed)) as after:
         assert set(after.scheduler.shop.jobs) == {*original.progress, "fresh"}
     assert list(crashed.glob("*.corrupt-*-wal"))
 
 
 @pytest.mark.parametrize("renames", range(5))
-def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_desk, renames):
+def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_loop, renames):
     wipe_table(path, "decisions")
     damaged, rename, allowed = path.read_bytes(), Path.rename, iter(range(renames))
 
@@ -214,18 +214,18 @@ def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_desk,
             rescue(path)
     if renames == 0:
         rescue(path)
-    desk = open_desk()
-    assert progress(desk.scheduler.shop) == original.progress
+    loop = open_loop()
+    assert progress(loop.scheduler.shop) == original.progress
     assert [each.read_bytes() for each in path.parent.glob("*.corrupt-*Z")] == [damaged]
-    carry_on(desk, original)
+    carry_on(loop, original)
 
 
-def test_with_little_room_only_the_open_shop_is_copied(original, path, open_desk, monkeypatch):
+def test_with_little_room_only_the_open_shop_is_copied(original, path, open_loop, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000_000))
     assert "for lack of disk space" in rescue(path)
-    desk = open_desk()
-    assert (progress(desk.scheduler.shop), desk.offers) == (original.progress, original.offers)
-    carry_on(desk, original)
+    loop = open_loop()
+    assert (progress(loop.scheduler.shop), loop.offers) == (original.progress, original.offers)
+    carry_on(loop, original)
 
 
 def test_with_no_room_the_damaged_file_stays_as_it_is(path, monkeypatch):
@@ -243,10 +243,10 @@ def test_with_no_room_the_damaged_file_stays_as_it_is(path, monkeypatch):
     assert not list(path.parent.glob("*draft*"))
 
 
-def test_a_newer_format_is_not_taken_for_damage(path, open_desk):
+def test_a_newer_format_is_not_taken_for_damage(path, open_loop):
     query(path, "INSERT INTO _sqlite_migrations VALUES (99, 'historian', '999_next', '')")
     with pytest.raises(StorageError, match="newer") as refusal:
-        open_desk()
+        open_loop()
     assert not is_corruption(refusal.value)
 
 

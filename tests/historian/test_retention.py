@@ -6,8 +6,8 @@ import pytest
 
 from nextop.health import Health
 from nextop.historian.database import WAL_BYTES, used_bytes
-from nextop.historian.retention import Retention
-from nextop.historian.settings import RetentionSettings
+from nextop.historian.retention.policy import Retention
+from nextop.historian.retention.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 from nextop.wire.snapshots import read_chunk
 from tests.support.history import Floor, progress
@@ -17,50 +17,50 @@ YEAR = 365 * DAY
 
 @pytest.fixture(autouse=True)
 def frequent_checkpoints(monkeypatch):
-    monkeypatch.setattr("nextop.historian.event_log.CHECKPOINT_EVERY", 100)
+    monkeypatch.setattr("nextop.historian.tables.event_log.CHECKPOINT_EVERY", 100)
 
 
 class Site:
     """A floor whose agent has been running for as long as the test says."""
 
-    def __init__(self, desk, has_trainer=True, **settings):
-        self.desk, self.floor, self.health = desk, Floor(desk, Random(1)), Health()
+    def __init__(self, loop, has_trainer=True, **settings):
+        self.loop, self.floor, self.health = loop, Floor(loop, Random(1)), Health()
         self.uptime, self.has_trainer, self.settings = 0.0, has_trainer, settings
         self.start()
 
     def start(self):
-        sql, settings = self.desk.historian.sql, RetentionSettings(**self.settings)
+        sql, settings = self.loop.historian.sql, RetentionSettings(**self.settings)
         sql.execute("PRAGMA synchronous = OFF")
         self.retention = Retention(sql, settings, self.health, lambda: self.uptime)
 
     def wait(self, seconds, after_step=lambda: None):
         self.uptime += seconds
-        outbox = self.desk.historian.outbox
+        outbox = self.loop.historian.outbox
         for key in outbox.oldest(-1) if self.has_trainer else ():
             outbox.acknowledge(key, 0.0)
         while self.retention.work(self.floor.now):
             after_step()
-        self.desk.historian.commit()
+        self.loop.historian.commit()
 
     def run(self, rounds, seconds=600, really=None):
         self.floor.run(rounds, seconds, lambda: self.wait(really or seconds))
 
     def number(self, query):
-        return self.desk.rows(query)[0][0]
+        return self.loop.rows(query)[0][0]
 
     def counts(self):
-        tables = self.desk.rows("SELECT name FROM sqlite_master WHERE type = 'table'")
+        tables = self.loop.rows("SELECT name FROM sqlite_master WHERE type = 'table'")
         return {name: self.number(f"SELECT count(*) FROM {name}") for (name,) in tables}
 
 
-def test_age_bounds_every_table_and_spares_open_orders_and_the_rule(desk):
-    site = Site(desk, days=1)
+def test_age_bounds_every_table_and_spares_open_orders_and_the_rule(loop):
+    site = Site(loop, days=1)
     site.floor.order("parked")
     site.floor.send("orders", event="held", order="parked")
     counts = []
     for version in range(1, 61):
-        desk.send("rule", {"version": version, "expression": f"PT + {version}"})
-        desk.send("orders", b"nonsense")
+        loop.send("rule", {"version": version, "expression": f"PT + {version}"})
+        loop.send("orders", b"nonsense")
         site.floor.send("machines/press/events", event="down")
         site.run(8, seconds=3600)
         site.floor.send("machines/press/events", event="up")
@@ -68,26 +68,26 @@ def test_age_bounds_every_table_and_spares_open_orders_and_the_rule(desk):
     for table, count in counts[-1].items():
         assert count <= 1.5 * max(each[table] for each in counts[:20]), table
     assert site.number("SELECT min(clock) FROM events") <= site.floor.now - DAY
-    before, last_seq = progress(desk.scheduler.shop), desk.historian.events.last_seq
-    desk.historian.commit()
-    desk.restart()
-    assert (progress(desk.scheduler.shop), desk.scheduler.rule.version) == (before, 60)
-    assert desk.edit("resumed", "parked").status == "accepted"
-    assert desk.historian.events.last_seq == last_seq + 1
-    desk.order("next", ("saw", 1))
+    before, last_seq = progress(loop.scheduler.shop), loop.historian.events.last_seq
+    loop.historian.commit()
+    loop.restart()
+    assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (before, 60)
+    assert loop.edit("resumed", "parked").status == "accepted"
+    assert loop.historian.events.last_seq == last_seq + 1
+    loop.order("next", ("saw", 1))
     assert site.number("SELECT number FROM orders WHERE name = 'next'") == site.floor.count + 1
     assert site.health.problems == {}
 
 
-def test_after_every_step_each_kept_decision_can_be_replayed(desk):
-    site = Site(desk, days=1)
+def test_after_every_step_each_kept_decision_can_be_replayed(loop):
+    site = Site(loop, days=1)
     site.run(80, really=20)
     steps = []
 
     def replay_the_oldest():
-        ((order, seq),) = desk.rows("SELECT order_name, after_event FROM decisions LIMIT 1")
-        assert desk.historian.events.shop_after(seq).jobs[order].queued
-        assert desk.historian.orders.find(order)
+        ((order, seq),) = loop.rows("SELECT order_name, after_event FROM decisions LIMIT 1")
+        assert loop.historian.events.shop_after(seq).jobs[order].queued
+        assert loop.historian.orders.find(order)
         steps.append(seq)
 
     site.wait(600)
@@ -97,8 +97,8 @@ def test_after_every_step_each_kept_decision_can_be_replayed(desk):
 
 
 @pytest.mark.parametrize("jump", [10 * YEAR, -10 * YEAR])
-def test_a_clock_that_jumps_by_years_and_back_purges_nothing(desk, jump):
-    site = Site(desk, days=30)
+def test_a_clock_that_jumps_by_years_and_back_purges_nothing(loop, jump):
+    site = Site(loop, days=30)
     for change in (jump, -jump, jump):
         site.run(30)
         site.floor.now += change
@@ -107,8 +107,8 @@ def test_a_clock_that_jumps_by_years_and_back_purges_nothing(desk, jump):
     assert site.number("SELECT count(*) FROM orders") == 120
 
 
-def test_age_is_carried_over_a_restart(desk):
-    site = Site(desk, days=1)
+def test_age_is_carried_over_a_restart(loop):
+    site = Site(loop, days=1)
     site.run(100)
     site.uptime = 5.0
     site.start()
@@ -118,21 +118,21 @@ def test_age_is_carried_over_a_restart(desk):
     assert site.number("SELECT min(seq) FROM events") > 1
 
 
-def test_size_bounds_the_file_and_a_lower_limit_shrinks_it(desk):
-    site, path = Site(desk, days=None, megabytes=3), desk.config.historian_path
+def test_size_bounds_the_file_and_a_lower_limit_shrinks_it(loop):
+    site, path = Site(loop, days=None, megabytes=3), loop.config.historian_path
     site.run(900, seconds=60)
     assert site.number("SELECT min(seq) FROM events") == 1
-    assert used_bytes(desk.historian.sql) > 1.5e6
+    assert used_bytes(loop.historian.sql) > 1.5e6
     site.settings["megabytes"] = 1
     site.start()
     site.run(200, seconds=60)
-    desk.rows("PRAGMA wal_checkpoint")
+    loop.rows("PRAGMA wal_checkpoint")
     assert 0.8e6 < path.stat().st_size < 1.03e6
-    assert (desk.rows("PRAGMA integrity_check"), site.health.problems) == ([("ok",)], {})
+    assert (loop.rows("PRAGMA integrity_check"), site.health.problems) == ([("ok",)], {})
 
 
-def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(desk):
-    site = Site(desk, has_trainer=False, megabytes=1)
+def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(loop):
+    site = Site(loop, has_trainer=False, megabytes=1)
     for _ in range(150):
         site.floor.order()
     site.run(5)
@@ -140,29 +140,29 @@ def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(desk):
     site.run(200)
     assert list(site.health.problems) == ["history_dropped"]
     assert site.number("SELECT sum(length(chunk)) FROM outbox") <= 250_000
-    outbox = desk.historian.outbox
+    outbox = loop.historian.outbox
     numbers = [read_chunk(outbox.payload(key)).snapshot.number for key in outbox.oldest(-1)]
     assert numbers == list(range(numbers[0], outbox.last_snapshot()[0] + 1))
     assert numbers[0] > 1
 
 
-def test_open_orders_stay_even_when_they_alone_are_over_the_size(desk):
-    site = Site(desk, megabytes=1)
+def test_open_orders_stay_even_when_they_alone_are_over_the_size(loop):
+    site = Site(loop, megabytes=1)
     for number in range(30):
-        desk.order(f"long-{number}", *[("saw", 1)] * 900)
+        loop.order(f"long-{number}", *[("saw", 1)] * 900)
     site.wait(60)
     assert list(site.health.problems) == ["historian_too_large"]
-    desk.restart()
-    assert len(desk.scheduler.shop.jobs) == site.number("SELECT count(*) FROM orders") == 30
+    loop.restart()
+    assert len(loop.scheduler.shop.jobs) == site.number("SELECT count(*) FROM orders") == 30
 
 
-def test_a_flood_of_large_refusals_pushes_out_nothing(desk):
-    site = Site(desk, megabytes=5)
+def test_a_flood_of_large_refusals_pushes_out_nothing(loop):
+    site = Site(loop, megabytes=5)
     site.run(50)
-    desk.send("orders", b"an earlier mistake")
+    loop.send("orders", b"an earlier mistake")
     for _ in range(3):
         for _ in range(8):
-            desk.send("orders", b"x" * 1_000_000)
+            loop.send("orders", b"x" * 1_000_000)
         site.wait(1)
     assert site.number("SELECT min(seq) FROM events") == 1
     assert site.number("SELECT payload FROM refused ORDER BY seq") == "an earlier mistake"
@@ -170,34 +170,34 @@ def test_a_flood_of_large_refusals_pushes_out_nothing(desk):
     assert site.number("PRAGMA page_count") * 4096 < 1e6
 
 
-def test_small_refusals_and_early_reports_are_bounded_too(desk, monkeypatch):
-    monkeypatch.setattr("nextop.historian.retention.MOST_EARLY_REPORTS", 40)
-    site = Site(desk, megabytes=1)
-    desk.send("machines/saw/events", [{"event": "started", "order": n} for n in range(400)])
+def test_small_refusals_and_early_reports_are_bounded_too(loop, monkeypatch):
+    monkeypatch.setattr("nextop.historian.retention.policy.MOST_EARLY_REPORTS", 40)
+    site = Site(loop, megabytes=1)
+    loop.send("machines/saw/events", [{"event": "started", "order": n} for n in range(400)])
     site.wait(1)
     assert site.counts()["refused"] < 100
-    kept = [int(name) for (name,) in desk.rows("SELECT order_name FROM early_reports")]
+    kept = [int(name) for (name,) in loop.rows("SELECT order_name FROM early_reports")]
     assert sorted(kept) == list(range(360, 400))
 
 
-def test_an_idle_agent_writes_nothing(desk):
-    site = Site(desk)
+def test_an_idle_agent_writes_nothing(loop):
+    site = Site(loop)
     site.run(20)
     site.wait(600)
-    before = desk.historian.sql.total_changes
+    before = loop.historian.sql.total_changes
     for _ in range(200):
         site.wait(3600)
-    assert desk.historian.sql.total_changes == before
+    assert loop.historian.sql.total_changes == before
 
 
-def test_the_log_shrinks_again_after_a_long_reader(desk):
-    path = desk.config.historian_path
+def test_the_log_shrinks_again_after_a_long_reader(loop):
+    path = loop.config.historian_path
     wal = path.with_name(f"{path.name}-wal")
     with closing(sqlite3.connect(path)) as reader:
         reader.execute("BEGIN").execute("SELECT * FROM state").fetchall()
         for _ in range(12):
-            desk.send("orders", b"x" * 1_000_000)
+            loop.send("orders", b"x" * 1_000_000)
     assert wal.stat().st_size > WAL_BYTES
     for name in "AB":
-        desk.order(name, ("saw", 1))
+        loop.order(name, ("saw", 1))
     assert wal.stat().st_size <= WAL_BYTES

@@ -5,11 +5,11 @@ from msgspec.structs import replace
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.expression import size, walk
 from nextop_trainer.evaluation.conditions import Conditions
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import Gain, paired_gain
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_model, standard_shop
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.experiments.shops import bottleneck_model, standard_model, standard_shop
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.history import shop_after, split_history
@@ -31,9 +31,9 @@ def verdict(workers):
 def test_a_mined_rule_beats_every_hand_rule_on_fresh_orders(verdict, workers):
     assert verdict.promoted
     assert size(verdict.rule_to_run.tree) <= 30
-    streams = [Workload(standard_shop(1000, seed)).as_it_came() for seed in range(100, 110)]
+    streams = [Workload(standard_shop(1000, seed)).historical_replay() for seed in range(100, 110)]
     rules = [read_rule(text).tree for text in (verdict.rule_to_run.text, *HAND_RULES)]
-    mined, *hand = Judge("flow_time", workers).costs(rules, streams)
+    mined, *hand = RuleEvaluator("flow_time", workers).costs(rules, streams)
     assert min(paired_gain(mined, costs).low for costs in hand) > 0
 
 
@@ -109,9 +109,9 @@ def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000
     for pace in (0.8, 800.0):
         model = standard_model(paces=[pace] * 10)
         verdict = train(Assignment(model.orders(1000, seed=4), "flow_time", budget=BRIEF), workers)
-        fresh = [Workload(model.orders(1000, seed)).as_it_came() for seed in range(100, 120)]
+        fresh = [Workload(model.orders(1000, seed)).historical_replay() for seed in range(100, 120)]
         rules = [verdict.challenger.tree, read_rule("2PT+WINQ+NPT").tree]
-        gains.append(paired_gain(*Judge("flow_time", workers).costs(rules, fresh)).mean)
+        gains.append(paired_gain(*RuleEvaluator("flow_time", workers).costs(rules, fresh)).mean)
     assert min(gains) > 0.1
     assert gains[0] == pytest.approx(gains[1], abs=0.02)
 
@@ -160,7 +160,7 @@ def test_a_small_loss_in_one_quiet_replay_does_not_outweigh_the_streams(workers)
     rule = read_rule("sqrt(PT)*max(DD/WKR, 0.0599*CWKR) + 0.241*XWKR + 0.195*CWKR")
     current, conditions = read_rule("CR+SPT"), Conditions()
     parts = split_history(standard_shop(3000, seed=202), conditions, current, None)
-    judge, random = Judge("tardiness", workers), np.random.default_rng(1)
+    judge, random = RuleEvaluator("tardiness", workers), np.random.default_rng(1)
     evidence = gather_evidence(rule, current, *parts, conditions, judge, random)
     assert evidence.over_current.replay_gain < 0
     assert objection_to(evidence, 0.01, time_unit=25) is None

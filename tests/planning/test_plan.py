@@ -39,19 +39,19 @@ def test_a_live_plan_keeps_started_work_and_begins_with_the_offers(builder):
     assert offers_seen > 20
 
 
-def test_interrupted_work_is_planned_to_resume_when_the_machine_is_back(desk):
-    desk.order("A", ("saw", 100), ("mill", 10), ts=0)
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.report("saw", "down", ts=30, until=500)
-    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(0, 570), (570, 580)]
-    desk.tick(501)
-    assert list(desk.scheduler.start_plan({})) == []
-    desk.report("saw", "up", ts=600)
-    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(0, 670), (670, 680)]
+def test_interrupted_work_is_planned_to_resume_when_the_machine_is_back(loop):
+    loop.order("A", ("saw", 100), ("mill", 10), ts=0)
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.report("saw", "down", ts=30, until=500)
+    assert [(s.start, s.end) for s in loop.scheduler.start_plan({})] == [(0, 570), (570, 580)]
+    loop.tick(501)
+    assert list(loop.scheduler.start_plan({})) == []
+    loop.report("saw", "up", ts=600)
+    assert [(s.start, s.end) for s in loop.scheduler.start_plan({})] == [(0, 670), (670, 680)]
 
 
-def test_a_corrected_duration_moves_the_end_of_a_running_step(desk):
-    desk.order("A", ("saw", 600), ts=0)
-    desk.report("saw", "started", "A", 1, ts=10)
-    desk.edit("updated", "A", operations=[{"machine": "saw", "duration": 6000}], ts=20)
-    assert [(s.start, s.end) for s in desk.scheduler.start_plan({})] == [(10, 6010)]
+def test_a_corrected_duration_moves_the_end_of_a_running_step(loop):
+    loop.order("A", ("saw", 600), ts=0)
+    loop.report("saw", "started", "A", 1, ts=10)
+    loop.edit("updated", "A", operations=[{"machine": "saw", "duration": 6000}], ts=20)
+    assert [(s.start, s.end) for s in loop.scheduler.start_plan({})] == [(10, 6010)]

@@ -5,7 +5,7 @@ from statistics import fmean
 import pytest
 from msgspec.structs import replace
 
-from nextop.files.order_files import read_order_file
+from nextop.importers.order_files import read_order_file
 from nextop.planning.objectives import measure
 from nextop.planning.policy import Policy
 from nextop.planning.replay import completions_of, replay

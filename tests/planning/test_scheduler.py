@@ -12,9 +12,9 @@ from nextop.planning.slots import Slot
 from nextop.shop import events
 from nextop.shop.state import Shop
 from nextop.shop.transitions import apply_event
-from tests.support.desk import created
 from tests.support.feasibility import in_order
 from tests.support.generators import random_facilities, random_orders, random_policy, random_rule
+from tests.support.loop import created
 
 PERIOD_ONLY = {"on_event": False, "period": 100, "drift": None, "on_rule": False}
 
@@ -70,100 +70,100 @@ def test_a_floor_that_obeys_ends_with_the_planned_schedule():
         assert in_order(obeyed) == in_order(planned), (seed, policy)
 
 
-def test_without_a_hold_the_offer_is_always_the_current_choice(desk):
-    desk.order("long", ("saw", 9), ts=0)
-    desk.order("short", ("saw", 1), ts=0)
-    assert desk.offers == {"saw": "short"}
+def test_without_a_hold_the_offer_is_always_the_current_choice(loop):
+    loop.order("long", ("saw", 9), ts=0)
+    loop.order("short", ("saw", 1), ts=0)
+    assert loop.offers == {"saw": "short"}
 
 
-def test_an_offer_stands_for_its_hold_and_is_then_reconsidered(open_desk):
-    desk = open_desk(dispatch={"offer_hold": 300})
-    desk.order("long", ("saw", 9), ts=0)
-    desk.order("short", ("saw", 1), ts=299)
-    assert desk.offers == {"saw": "long"}
-    desk.scheduler.advance(300)
-    assert [offer.order for offer in desk.scheduler.decide().changed] == ["short"]
+def test_an_offer_stands_for_its_hold_and_is_then_reconsidered(open_loop):
+    loop = open_loop(dispatch={"offer_hold": 300})
+    loop.order("long", ("saw", 9), ts=0)
+    loop.order("short", ("saw", 1), ts=299)
+    assert loop.offers == {"saw": "long"}
+    loop.scheduler.advance(300)
+    assert [offer.order for offer in loop.scheduler.decide().changed] == ["short"]
 
 
 @pytest.mark.parametrize(
     "spoil",
     [
-        lambda desk: desk.edit("held", "long"),
-        lambda desk: desk.edit("cancelled", "long"),
-        lambda desk: desk.edit("updated", "long", release=500),
-        lambda desk: desk.edit("updated", "long", operations=[{"machine": "x", "duration": 1}]),
-        lambda desk: desk.report("mill", "started", "long", 1),
+        lambda loop: loop.edit("held", "long"),
+        lambda loop: loop.edit("cancelled", "long"),
+        lambda loop: loop.edit("updated", "long", release=500),
+        lambda loop: loop.edit("updated", "long", operations=[{"machine": "x", "duration": 1}]),
+        lambda loop: loop.report("mill", "started", "long", 1),
     ],
 )
-def test_an_offer_that_becomes_impossible_is_replaced_within_its_hold(open_desk, spoil):
-    desk = open_desk(dispatch={"offer_hold": 300})
-    desk.order("long", ("saw", 9))
-    desk.order("short", ("saw", 1))
-    spoil(desk)
-    assert desk.offers["saw"] == "short"
+def test_an_offer_that_becomes_impossible_is_replaced_within_its_hold(open_loop, spoil):
+    loop = open_loop(dispatch={"offer_hold": 300})
+    loop.order("long", ("saw", 9))
+    loop.order("short", ("saw", 1))
+    spoil(loop)
+    assert loop.offers["saw"] == "short"
 
 
-def test_an_operation_is_offered_to_one_machine_and_moves_when_that_one_fails(open_desk):
-    desk = open_desk(dispatch={"offer_hold": 300})
-    desk.edit("created", "A", operations=[{"machines": {"slow": 9, "fast": 3}}])
-    assert desk.offers == {"fast": "A"}
-    desk.report("fast", "down")
-    assert desk.offers == {"slow": "A"}
-    desk.report("fast", "up")
-    assert desk.offers == {"slow": "A"}
+def test_an_operation_is_offered_to_one_machine_and_moves_when_that_one_fails(open_loop):
+    loop = open_loop(dispatch={"offer_hold": 300})
+    loop.edit("created", "A", operations=[{"machines": {"slow": 9, "fast": 3}}])
+    assert loop.offers == {"fast": "A"}
+    loop.report("fast", "down")
+    assert loop.offers == {"slow": "A"}
+    loop.report("fast", "up")
+    assert loop.offers == {"slow": "A"}
 
 
-def test_an_unchanged_offer_is_not_made_again(desk):
-    desk.order("short", ("saw", 1), ts=0)
-    desk.order("long", ("saw", 9), ts=5)
-    assert desk.decision == ("event", [])
+def test_an_unchanged_offer_is_not_made_again(loop):
+    loop.order("short", ("saw", 1), ts=0)
+    loop.order("long", ("saw", 9), ts=5)
+    assert loop.decision == ("event", [])
 
 
-def test_an_array_of_events_is_one_rescheduling_point(open_desk):
-    desk = open_desk(dispatch={"offer_hold": 300})
-    desk.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
-    assert desk.rows("SELECT order_name FROM decisions") == [("short",)]
+def test_an_array_of_events_is_one_rescheduling_point(open_loop):
+    loop = open_loop(dispatch={"offer_hold": 300})
+    loop.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
+    assert loop.rows("SELECT order_name FROM decisions") == [("short",)]
 
 
-def test_an_order_is_offered_from_its_release(desk):
-    desk.order("A", ("saw", 1), ts=0, release=50)
-    assert desk.offers == {}
-    desk.tick(50)
-    assert desk.offers == {"saw": "A"}
+def test_an_order_is_offered_from_its_release(loop):
+    loop.order("A", ("saw", 1), ts=0, release=50)
+    assert loop.offers == {}
+    loop.tick(50)
+    assert loop.offers == {"saw": "A"}
 
 
-def test_in_period_only_mode_machines_follow_the_last_plan(open_desk):
-    desk = open_desk(reschedule=PERIOD_ONLY)
-    desk.send("orders", [created("A", ("saw", 20), ts=10), created("B", ("saw", 200), ts=10)])
-    assert desk.offers == {}
-    assert desk.tick(100) == "period"
-    desk.report("saw", "started", "A", 1, ts=100)
-    desk.order("urgent", ("saw", 1), ts=105)
-    desk.restart()
-    desk.report("saw", "finished", "A", 1, ts=130)
-    assert desk.offers == {"saw": "B"}
-    desk.restart()
-    assert desk.tick(200) == "period"
-    assert desk.offers == {"saw": "urgent"}
+def test_in_period_only_mode_machines_follow_the_last_plan(open_loop):
+    loop = open_loop(reschedule=PERIOD_ONLY)
+    loop.send("orders", [created("A", ("saw", 20), ts=10), created("B", ("saw", 200), ts=10)])
+    assert loop.offers == {}
+    assert loop.tick(100) == "period"
+    loop.report("saw", "started", "A", 1, ts=100)
+    loop.order("urgent", ("saw", 1), ts=105)
+    loop.restart()
+    loop.report("saw", "finished", "A", 1, ts=130)
+    assert loop.offers == {"saw": "B"}
+    loop.restart()
+    assert loop.tick(200) == "period"
+    assert loop.offers == {"saw": "urgent"}
 
 
 @pytest.mark.parametrize(
     ("finish", "trigger"), [(40, None), (60, None), (39, "drift"), (61, "drift")]
 )
-def test_a_report_far_from_its_planned_time_fires_a_point(open_desk, finish, trigger):
-    desk = open_desk(reschedule=PERIOD_ONLY | {"drift": 10})
-    desk.order("A", ("saw", 50), ts=0)
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.order("B", ("mill", 5), ts=1)
-    desk.report("saw", "finished", "A", 1, ts=finish)
-    assert desk.decision.trigger == trigger
-    assert desk.offers == ({"mill": "B"} if trigger else {})
+def test_a_report_far_from_its_planned_time_fires_a_point(open_loop, finish, trigger):
+    loop = open_loop(reschedule=PERIOD_ONLY | {"drift": 10})
+    loop.order("A", ("saw", 50), ts=0)
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.order("B", ("mill", 5), ts=1)
+    loop.report("saw", "finished", "A", 1, ts=finish)
+    assert loop.decision.trigger == trigger
+    assert loop.offers == ({"mill": "B"} if trigger else {})
 
 
-def test_an_overrun_fires_a_point_though_nothing_is_reported(desk):
-    desk.order("A", ("saw", 50), ts=0)
-    desk.report("saw", "started", "A", 1, ts=0)
-    scheduler = desk.scheduler
+def test_an_overrun_fires_a_point_though_nothing_is_reported(loop):
+    loop.order("A", ("saw", 50), ts=0)
+    loop.report("saw", "started", "A", 1, ts=0)
+    scheduler = loop.scheduler
     triggers = []
     for now in (599, 600, 950, 951):
         scheduler.plan = Plan(0, 0, [Slot("A", 1, "saw", 0, 50)])
@@ -173,32 +173,32 @@ def test_an_overrun_fires_a_point_though_nothing_is_reported(desk):
 
 
 @pytest.mark.parametrize(("on_rule", "offer"), [(True, "long"), (False, "short")])
-def test_a_new_rule_fires_a_point_if_configured(open_desk, on_rule, offer):
-    desk = open_desk(reschedule={"on_rule": on_rule})
-    desk.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
-    desk.send("rule", {"version": 1, "expression": "-PT"})
-    assert desk.offers == {"saw": offer}
-    desk.tick(1)
-    assert desk.offers == {"saw": "long"}
+def test_a_new_rule_fires_a_point_if_configured(open_loop, on_rule, offer):
+    loop = open_loop(reschedule={"on_rule": on_rule})
+    loop.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
+    loop.send("rule", {"version": 1, "expression": "-PT"})
+    assert loop.offers == {"saw": offer}
+    loop.tick(1)
+    assert loop.offers == {"saw": "long"}
 
 
 @pytest.mark.parametrize("builder", ["active", "serial"])
-def test_a_machine_does_not_wait_for_ever_behind_an_overdue_step(open_desk, builder):
-    desk = open_desk(dispatch={"offer_hold": 0, "builder": builder})
-    desk.order("A", ("saw", 10), ("mill", 5), ts=0)
-    desk.report("saw", "started", "A", 1, ts=0)
-    desk.order("B", ("mill", 100), ts=1)
-    desk.tick(910)
-    assert desk.offers == {}
-    desk.tick(911)
-    assert desk.offers == {"mill": "B"}
+def test_a_machine_does_not_wait_for_ever_behind_an_overdue_step(open_loop, builder):
+    loop = open_loop(dispatch={"offer_hold": 0, "builder": builder})
+    loop.order("A", ("saw", 10), ("mill", 5), ts=0)
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.order("B", ("mill", 100), ts=1)
+    loop.tick(910)
+    assert loop.offers == {}
+    loop.tick(911)
+    assert loop.offers == {"mill": "B"}
 
 
-def test_a_restart_is_no_reason_to_change_an_offer(open_desk):
-    desk = open_desk(rule="PT + 100*NINQ")
+def test_a_restart_is_no_reason_to_change_an_offer(open_loop):
+    loop = open_loop(rule="PT + 100*NINQ")
     batch = [created("X", ("a", 10)), created("Y", ("b", 5), ("a", 1)), created("Z", ("b", 20))]
-    desk.send("orders", batch)
-    desk.report("a", "started", "X", 1)
-    desk.restart()
-    assert desk.scheduler.decide() == (None, [])
-    assert desk.offers == {"b": "Z"}
+    loop.send("orders", batch)
+    loop.report("a", "started", "X", 1)
+    loop.restart()
+    assert loop.scheduler.decide() == (None, [])
+    assert loop.offers == {"b": "Z"}

@@ -11,7 +11,7 @@ from nextop.historian.database import used_bytes
 from nextop.shop.disturbances import Timing
 from nextop.shop.state import Shop
 from nextop.wire.messages import RuleMessage, encode, parse_rule
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import open_trainer_file

@@ -1,4 +1,4 @@
-"""The operating commands, run in this process on a desk's historian."""
+"""The operating commands, run in this process on a loop's historian."""
 
 import json
 
@@ -8,15 +8,15 @@ from click.testing import CliRunner
 
 from nextop.cli.main import main
 from nextop.config.schema import Config
-from tests.support.desk import Desk
+from tests.support.loop import LoopDriver
 
 
 def nextop(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
-class Site(Desk):
-    """A desk with a configuration file."""
+class Site(LoopDriver):
+    """A loop with a configuration file."""
 
     def __init__(self, folder, **settings):
         self.path = folder / "site.yaml"

@@ -1,4 +1,4 @@
-"""What each gateway sends and is sent, and the agent's gateway desk without a broker."""
+"""What each gateway sends and is sent, and the agent's gateway loop without a broker."""
 
 import json
 import time
@@ -6,9 +6,9 @@ from unittest import mock
 
 import pysparkplug as peer
 
-from nextop.daemon.gateways.desk import GatewayDesk
+from nextop.daemon.gateways.manager import GatewayManager
 from nextop.mqtt.connection import Message
-from tests.support.desk import Desk
+from tests.support.loop import LoopDriver
 
 T0 = 1_772_431_200.0
 PACKML = {"state": "state", "order": "job", "states": "packml"}
@@ -80,7 +80,7 @@ class EdgeNode:
         return self._place.format(kind) + device, payload.encode()
 
 
-class GatewayBench(Desk):
+class GatewayBench(LoopDriver):
     """The machine `mill` behind a Kepware gateway, on a clock that only `wait` moves."""
 
     def __init__(self, folder, tags=PACKML, gateway=(), **settings):
@@ -104,7 +104,7 @@ class GatewayBench(Desk):
     def restart(self):
         super().restart()
         self.historian.sql.execute("PRAGMA synchronous = OFF")
-        self.gateways = GatewayDesk(self.config, self.health)
+        self.gateways = GatewayManager(self.config, self.health)
         self.gateways.resume(self.intake, self.scheduler, self.historian, self.scheduler.decide)
 
     def publish(self, topic, payload, qos):

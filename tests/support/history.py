@@ -6,25 +6,25 @@ from contextlib import closing
 
 from nextop.daemon.snapshot_sync import SnapshotSync
 from nextop.mqtt.connection import Message
-from tests.support.desk import created
 from tests.support.generators import EPOCH, MACHINES
+from tests.support.loop import created
 
 
 class Floor:
     """Each round brings an order, and every machine finishes its step and takes its offer."""
 
-    def __init__(self, desk, random, now=EPOCH):
-        self.desk, self.random, self.now = desk, random, now
-        self.count = desk.scheduler.shop.orders_received
+    def __init__(self, loop, random, now=EPOCH):
+        self.loop, self.random, self.now = loop, random, now
+        self.count = loop.scheduler.shop.orders_received
 
     def send(self, topic, **fields):
-        desk = self.desk
-        fields |= {"ts": self.now, "id": f"e{desk.historian.events.last_seq}"}
+        loop = self.loop
+        fields |= {"ts": self.now, "id": f"e{loop.historian.events.last_seq}"}
         message = Message(f"nextop/s/{topic}", json.dumps(fields).encode(), False)
-        (result,) = desk.intake.take_events(message)
+        (result,) = loop.intake.take_events(message)
         assert result.status == "accepted", result
-        decision = desk.scheduler.decide()
-        desk.historian.decisions.add_decision(decision, desk.historian.events.last_seq)
+        decision = loop.scheduler.decide()
+        loop.historian.decisions.add_decision(decision, loop.historian.events.last_seq)
 
     def order(self, name=None):
         self.count += 1
@@ -33,8 +33,8 @@ class Floor:
         self.send("orders", **created(name or f"WO-{self.count}", *route))
 
     def run(self, rounds, seconds=60, after_round=lambda: None):
-        desk, shop = self.desk, self.desk.scheduler.shop
-        snapshots = SnapshotSync(desk.config, None, desk.scheduler, desk.historian)
+        loop, shop = self.loop, self.loop.scheduler.shop
+        snapshots = SnapshotSync(loop.config, None, loop.scheduler, loop.historian)
         for _ in range(rounds):
             self.now += seconds
             self.order()
@@ -42,12 +42,12 @@ class Floor:
                 topic = f"machines/{name}/events"
                 if job := machine.running:
                     self.send(topic, event="finished", order=job.order.name, step=job.done + 1)
-                if offer := desk.scheduler.offers.get(name):
+                if offer := loop.scheduler.offers.get(name):
                     self.send(topic, event="started", order=offer.order, step=offer.step)
             snapshots.take_if_due()
-            desk.historian.events.checkpoint_if_due(shop)
+            loop.historian.events.checkpoint_if_due(shop)
             after_round()
-        desk.historian.commit()
+        loop.historian.commit()
 
 
 def progress(shop):

@@ -5,7 +5,7 @@ from urllib.request import ProxyHandler, build_opener
 
 from nextop_trainer.demo.brokers import HOST, free_port
 from nextop_trainer.demo.processes import Child
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 from tests.support.secure_plant import write_config
 

@@ -8,7 +8,7 @@ from nextop.config.connection import Mqtt
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
 from nextop_trainer.demo.floor import SimulatedFloor
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from tests.support.plant import eventually
 
 RULE = "2PT+WINQ+NPT"

@@ -1,4 +1,4 @@
-"""A desk with the real page on it. A thread stands in for the part of the loop that feeds it."""
+"""A loop with the real page on it. A thread stands in for the part of the loop that feeds it."""
 
 import html
 import http.client
@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from nextop.daemon.web_feed import WebFeed
 from nextop.planning.plan import Plan
-from tests.support.desk import Desk, created
+from tests.support.loop import LoopDriver, created
 from tests.support.plant import eventually
 
 MONDAY = 1772409600  # 2026-03-02 00:00 UTC
@@ -41,7 +41,7 @@ def fetch(address, path="/", method="GET", **headers):
         connection.close()
 
 
-class Site(Desk):
+class Site(LoopDriver):
     def __init__(self, folder, **settings):
         super().__init__(folder, **{"web": {"port": 0}} | settings)
         self.historian.sql.execute("PRAGMA synchronous = OFF")

@@ -12,7 +12,7 @@ from nextop.config.schema import Config
 from nextop.daemon import ledger, plan_publisher
 from nextop.daemon.agent import run_agent
 from nextop.shop.transitions import apply_event
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 
 SAW, NEXT = "machines/saw/events", "machines/saw/next"

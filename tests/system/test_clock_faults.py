@@ -6,7 +6,7 @@ import time
 import pytest
 
 from nextop_trainer.demo.processes import Child
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import eventually
 
 SAW, YEAR = "machines/saw/events", 365 * 86400

@@ -3,8 +3,8 @@ import pytest
 from nextop import NextopError
 from nextop_trainer.demo.brokers import free_port
 from nextop_trainer.evaluation import workers as module
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.workers import open_workers
-from nextop_trainer.experiments.shops import standard_shop
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.training import train

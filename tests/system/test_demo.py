@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import Watcher, eventually
 from tests.support.site import fetch
 

@@ -11,9 +11,9 @@ import pytest
 import yaml
 from paho.mqtt import client as paho
 
-from tests.support.desk import created
 from tests.support.files import ROOT
 from tests.support.gateways import EdgeNode, kepware
+from tests.support.loop import created
 from tests.support.plant import HOST, Plant, eventually
 
 EXAMPLES = {

@@ -8,8 +8,8 @@ import pytest
 from nextop.mqtt.link import PROBE_SECONDS
 from nextop_trainer.demo.processes import start_daemon
 from tests.support.cable import Cable
-from tests.support.desk import created
 from tests.support.kills import run_with_kills
+from tests.support.loop import created
 from tests.support.plant import eventually, logged
 
 SAW, NEXT = "machines/saw/events", "machines/saw/next"

@@ -10,7 +10,7 @@ from nextop.planning.replay import replay
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule
 from nextop.shop.timegrid import on_grid
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from tests.support.feasibility import in_order
 from tests.support.files import write_orders
 from tests.support.generators import random_orders

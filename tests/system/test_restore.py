@@ -3,8 +3,8 @@ import json
 from click.testing import CliRunner
 
 from nextop.cli.main import main
-from tests.support.desk import created
 from tests.support.generators import EPOCH
+from tests.support.loop import created
 from tests.support.plant import eventually
 
 

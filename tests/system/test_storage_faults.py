@@ -4,7 +4,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import eventually, logged
 
 SAW, NEXT = "machines/saw/events", "machines/saw/next"

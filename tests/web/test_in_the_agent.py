@@ -3,7 +3,7 @@ import re
 import subprocess
 import sys
 
-from tests.support.desk import created
+from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 from tests.support.site import fetch
 

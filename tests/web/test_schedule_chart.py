@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from nextop.cli.main import main
-from tests.support.desk import created
 from tests.support.files import ROOT
+from tests.support.loop import created
 
 ORDERS = ROOT / "config" / "orders.jsonl"
 SVG = "{http://www.w3.org/2000/svg}"

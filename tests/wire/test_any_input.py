@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from nextop.config.loading import load_config
 from nextop.errors import FileError, MessageError, NextopError, RuleError
-from nextop.files import sheets
+from nextop.importers import sheets
 from nextop.rules.catalogue import read_rule
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.wire import limits
@@ -33,9 +33,9 @@ from nextop.wire.snapshots import (
 )
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import schedule_of
-from tests.support.desk import created
 from tests.support.files import ROOT
 from tests.support.generators import random_orders, random_rule, random_shop
+from tests.support.loop import created
 from tests.support.mutations import garbled, mutated
 
 TRIES = 300 * int(os.environ.get("NEXTOP_FUZZ", "1"))
@@ -83,9 +83,9 @@ def test_no_change_to_a_signed_rule_passes():
             assert verified(garbled(signed, random), "t", key) == payload
 
 
-def test_any_event_gets_a_result_and_leaves_a_historian_that_restarts(open_desk):
-    desk = open_desk(products={"P": {"steps": [{"machine": "saw", "per_piece": 2}]}})
-    desk.historian.sql.execute("PRAGMA synchronous = OFF")
+def test_any_event_gets_a_result_and_leaves_a_historian_that_restarts(open_loop):
+    loop = open_loop(products={"P": {"steps": [{"machine": "saw", "per_piece": 2}]}})
+    loop.historian.sql.execute("PRAGMA synchronous = OFF")
     random, verdicts = Random(1), Counter()
     for number in range(TRIES):
         name, ts = f"A{number // 6}", 1772431200 + number
@@ -99,12 +99,12 @@ def test_any_event_gets_a_result_and_leaves_a_historian_that_restarts(open_desk)
             ("machines/saw/events", {"event": "down", "until": ts + 5, "restart": True}),
             ("clock", {}),
         ][number % 6]
-        for result in desk.send(topic, spoiled([event | {"id": number, "ts": ts}], random)):
+        for result in loop.send(topic, spoiled([event | {"id": number, "ts": ts}], random)):
             verdicts[convert(parse_json(encode(result)), Result).status] += 1
     assert min(verdicts["accepted"], verdicts["rejected"]) > TRIES / 20
-    before = list(desk.scheduler.shop.jobs)
-    desk.restart()
-    assert sorted(desk.scheduler.shop.jobs) == sorted(before)
+    before = list(loop.scheduler.shop.jobs)
+    loop.restart()
+    assert sorted(loop.scheduler.shop.jobs) == sorted(before)
 
 
 def chunk_of(random):
@@ -126,7 +126,7 @@ def test_a_snapshot_is_refused_or_gives_a_shop_that_the_simulator_runs():
         times += [max(job.not_before, shop.now) for job in shop.jobs.values()]
         if max(times) - min(times) < 1e7:  # calendars take long to lay out over centuries
             workload = Workload(orders, start=shop)
-            schedule_of(workload, workload.as_it_came(), "PT")
+            schedule_of(workload, workload.historical_replay(), "PT")
 
     for _ in range(TRIES // 10):
         chunk = chunk_of(random)
@@ -162,21 +162,21 @@ def test_a_garbled_rule_is_refused_or_reads_back():
 
 
 @pytest.mark.parametrize("duration", ["NaN", "Infinity", "-1", "true", "1e999", "100000001", '"5"'])
-def test_a_duration_that_is_no_plain_length_of_time_is_refused(desk, duration):
+def test_a_duration_that_is_no_plain_length_of_time_is_refused(loop, duration):
     for step in ('"machine":"m","duration":%s', '"machines":{"m":%s}'):
         payload = '{"id":7,"event":"created","order":"A","operations":[{STEP}]}'
         payload = payload.replace("STEP", step % duration)
-        (result,) = desk.send("orders", payload.encode())
+        (result,) = loop.send("orders", payload.encode())
         assert (result.id, result.status, result.reason[:14]) == (7, "rejected", "operations[0].")
 
 
 @pytest.mark.parametrize("name", ["a/b", "+", "#", "", "a\x00", "\ufffe", "\ud800", "m" * 201])
-def test_a_machine_name_that_would_break_a_topic_is_refused(desk, name):
-    assert desk.order("A", (name, 1)).status == "rejected"
-    assert not desk.scheduler.shop.machines
+def test_a_machine_name_that_would_break_a_topic_is_refused(loop, name):
+    assert loop.order("A", (name, 1)).status == "rejected"
+    assert not loop.scheduler.shop.machines
 
 
-def test_each_limit_lets_through_what_is_just_within_it(desk):
+def test_each_limit_lets_through_what_is_just_within_it(loop):
     def nested(depth):
         return b"[" * depth + b"]" * depth
 
@@ -186,8 +186,8 @@ def test_each_limit_lets_through_what_is_just_within_it(desk):
         assert is_read(parse_json, b"1" + b" " * (1999 + extra), 2000) == is_within
         assert is_read(read_rule, "-PT" + "+PT" * 99 + "+1" * extra) == is_within
         for result in (
-            desk.order(f"route {extra}", *[("saw", 1)] * (longest + extra)),
-            desk.order("n" * (limits.MAX_NAME_LENGTH + extra), ("saw", 1)),
+            loop.order(f"route {extra}", *[("saw", 1)] * (longest + extra)),
+            loop.order("n" * (limits.MAX_NAME_LENGTH + extra), ("saw", 1)),
         ):
             assert (result.status == "accepted") == is_within
 

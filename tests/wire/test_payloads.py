@@ -9,7 +9,7 @@ from nextop.shop.records import record_shop
 from nextop.shop.state import Shop
 from nextop.wire import plans, snapshots
 from nextop.wire.messages import encode
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from tests.support.snapshots import chunks_of
 
 
@@ -66,9 +66,9 @@ def test_a_damaged_chunk_is_refused(old, new, reason):
         snapshots.read_chunk(payload.replace(old, new))
 
 
-def test_a_followed_plan_shows_a_held_order_as_unplanned(open_desk):
-    desk = open_desk(reschedule={"on_event": False, "period": 100})
-    desk.order("A", ("saw", 5), ts=100)
-    desk.edit("held", "A", ts=101)
-    payload = json.loads(made(plans.plan_payload(desk.scheduler.plan, desk.scheduler.shop)))
+def test_a_followed_plan_shows_a_held_order_as_unplanned(open_loop):
+    loop = open_loop(reschedule={"on_event": False, "period": 100})
+    loop.order("A", ("saw", 5), ts=100)
+    loop.edit("held", "A", ts=101)
+    payload = json.loads(made(plans.plan_payload(loop.scheduler.plan, loop.scheduler.shop)))
     assert (payload["operations"], payload["unplanned"]) == ([], ["A"])

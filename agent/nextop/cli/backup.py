@@ -8,7 +8,7 @@ from nextop.cli import options
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError, quoted
-from nextop.historian.repair import backups
+from nextop.historian.recovery import backups
 from nextop.historian.swap import timestamp
 
 _FILE_SUFFIXES = (".db", ".sqlite", ".sqlite3", ".bak")

@@ -8,7 +8,7 @@ from nextop.cli.tables import format_table
 from nextop.errors import FileError, NextopError
 
 if TYPE_CHECKING:
-    from nextop.daemon.checkup import Role
+    from nextop.cli.config_check import Role
 
 
 @click.command()
@@ -37,7 +37,7 @@ def check(
         return
     if seconds is not None:
         raise click.UsageError("--seconds goes with --listen.")
-    from nextop.daemon.checkup import Finding, examine
+    from nextop.cli.config_check import Finding, examine
 
     try:
         findings = list(examine(load_config(config_path, for_trainer=role != "agent"), role))

@@ -11,9 +11,9 @@ from msgspec.structs import replace
 
 from nextop.config.loading import load_config
 from nextop.errors import quoted, suggestion
-from nextop.files.columns import ROLES
-from nextop.files.order_files import read_order_file
-from nextop.files.read_options import (
+from nextop.importers.columns import ROLES
+from nextop.importers.order_files import read_order_file
+from nextop.importers.read_options import (
     DATE_ORDERS,
     DECIMAL_SIGNS,
     DURATION_UNITS,

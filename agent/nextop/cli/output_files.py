@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from nextop.errors import FileError
-from nextop.files.historians import is_database
+from nextop.importers.formats.historians import is_database
 
 
 class OutputFile:

@@ -9,7 +9,7 @@ from nextop.cli.file_options import order_file
 from nextop.cli.output_files import output_file
 from nextop.cli.tables import format_table
 from nextop.config.schema import Config
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, default_rule, measure
 from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay

@@ -17,7 +17,7 @@ from nextop import __version__
 from nextop.config.schema import Config
 from nextop.daemon.answers import Answers
 from nextop.daemon.clock_watch import ClockWatch
-from nextop.daemon.gateways.desk import GatewayDesk
+from nextop.daemon.gateways.manager import GatewayManager
 from nextop.daemon.keeper import Keeper
 from nextop.daemon.offer_board import OfferBoard
 from nextop.daemon.plan_publisher import PlanPublisher
@@ -46,7 +46,7 @@ class Agent:
         self._config = config
         resources.enter_context(sole_owner(config.historian_path))
         storage = resources.enter_context(closing(Storage(config.historian_path, health, pulse)))
-        self._gateways = GatewayDesk(config, health)
+        self._gateways = GatewayManager(config, health)
         heard = [topics.rule, topics.orders, topics.events("+")]
         heard += [topics.clock] if config.clock == "events" else []
         heard += [topics.snapshot_acks, topics.trainer_status, *self._gateways.subscriptions]
@@ -145,7 +145,7 @@ class Agent:
                 __version__,
                 problems=list(problems.values()),
                 silent=sorted(scheduler.silent),
-                instance=self._link.roll_call.instance,
+                instance=self._link.instance,
             )
             self._link.publish(self._topics.agent_status, encode(status), retain=True)
 

@@ -13,8 +13,8 @@ from nextop.daemon.room import check_room
 from nextop.daemon.rule_intake import RuleIntake
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.health import Health
-from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
+from nextop.historian.tables.event_log import Provenance
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Event, Rework, Started, Tick
@@ -164,7 +164,7 @@ class Intake:
         if (machine := self._topics.reporting_machine(topic)) is not None:
             # One that has left the configuration may still report the work that it was given.
             known = self._shop.machines.get(machine)
-            has_work = known is not None and bool(known.running or known.queue)
+            has_work = known is not None and known.has_work
             return self._reader.machine_event(machine, envelope.fields, at, has_work)
         if envelope.ts is None:
             raise MessageError("ts: missing")

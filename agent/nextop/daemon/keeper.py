@@ -15,7 +15,7 @@ from nextop.daemon.shift import Shift
 from nextop.daemon.storage import Storage
 from nextop.errors import MessageError
 from nextop.health import Health
-from nextop.historian.repair.outages import STORAGE_ERRORS, is_about_the_file
+from nextop.historian.recovery.outages import STORAGE_ERRORS, is_about_the_file
 from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
 from nextop.wire.messages import Result

@@ -6,8 +6,8 @@ import structlog
 
 from nextop.daemon.reconcile import reconcile
 from nextop.errors import MessageError
-from nextop.historian.event_log import Provenance
 from nextop.historian.store import Historian
+from nextop.historian.tables.event_log import Provenance
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Created, Event, Finished, Presumed, Rework, SetBack, Started
 from nextop.shop.floor_reports import CLOCK_SLACK
@@ -26,7 +26,7 @@ class Ledger:
         self._shop = scheduler.shop
         self._historian = historian
         self._last_look = 0.0
-        self._jumped_to = float(historian.recall("clock_jumped_to") or 0.0)
+        self._jumped_to = float(historian.load_value("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
 
     def enter(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
@@ -36,13 +36,13 @@ class Ledger:
         except UnknownOrderError as error:
             if not isinstance(event, Started | Finished):
                 raise
-            self._historian.early_reports.keep(event, source, max(self._shop.now, event.at))
+            self._historian.early_reports.save(event, source, max(self._shop.now, event.at))
             raise MessageError(f"{error}; the report will count if it comes within a day") from None
         if isinstance(event, Created):
             self._warn_once(
                 self._shop.facilities.ignored_changeovers([order_from(event)]), event.order
             )
-            for report, its_source in self._historian.early_reports.take(
+            for report, its_source in self._historian.early_reports.pop(
                 event.order, self._shop.now
             ):
                 self._enter_early(report, its_source)
@@ -63,7 +63,7 @@ class Ledger:
         shop = self._shop
         if jumped_to not in (0.0, self._jumped_to):
             self._jumped_to = jumped_to
-            self._historian.keep("clock_jumped_to", repr(jumped_to))
+            self._historian.save_value("clock_jumped_to", repr(jumped_to))
         if after is None or abs(shop.now - self._last_look) < min(LOOK_FOR_OVERDUE_SECONDS, after):
             return
         self._last_look = shop.now

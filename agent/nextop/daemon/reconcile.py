@@ -4,7 +4,7 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
-from nextop.historian.order_tables import OrderTables
+from nextop.historian.tables.order_tables import OrderTables
 from nextop.shop.events import (
     ORDER_DETAILS,
     Created,

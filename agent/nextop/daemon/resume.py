@@ -38,7 +38,7 @@ def _resume(config: Config, historian: Historian, health: Health) -> Scheduler:
     scheduler = Scheduler(shop, rule, config.dispatch, config.reschedule)
     historian.decisions.resume(scheduler)
     if is_changed:
-        historian.keep_facilities(facilities)
+        historian.save_facilities(facilities)
         scheduler.unsettled.news = bool(shop.jobs)
     if rule_message(rule) != cached:
         now = time.time() if config.clock == "wall" else shop.now

@@ -8,13 +8,13 @@ from contextlib import suppress
 import structlog
 
 from nextop.config.schema import Config
-from nextop.daemon.gateways.desk import GatewayDesk
+from nextop.daemon.gateways.manager import GatewayManager
 from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.daemon.snapshot_sync import SnapshotSync
 from nextop.errors import MessageError
 from nextop.health import Health
-from nextop.historian.retention import Retention
+from nextop.historian.retention.policy import Retention
 from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
 from nextop.mqtt.link import Link
@@ -31,7 +31,7 @@ class Shift:
         config: Config,
         historian: Historian,
         link: Link,
-        gateways: GatewayDesk,
+        gateways: GatewayManager,
         health: Health,
     ) -> None:
         self.historian = historian

@@ -7,8 +7,8 @@ import structlog
 
 from nextop.config.schema import Config
 from nextop.errors import MessageError
-from nextop.historian.outbox import ChunkKey
 from nextop.historian.store import Historian
+from nextop.historian.tables.outbox import ChunkKey
 from nextop.mqtt.link import Link
 from nextop.planning.scheduler import Scheduler
 from nextop.planning.settings import DEFAULT_PERIOD, policy_of

@@ -10,9 +10,9 @@ from nextop.errors import StorageError
 from nextop.health import Health
 from nextop.historian.damage import is_corruption
 from nextop.historian.database import open_database
-from nextop.historian.repair import outages
-from nextop.historian.repair.rescue import rescue
-from nextop.historian.repair.stand_in import stand_in
+from nextop.historian.recovery import outages
+from nextop.historian.recovery.rescue import rescue
+from nextop.historian.recovery.stand_in import stand_in
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
 from nextop.historian.swap import discard, swap_in

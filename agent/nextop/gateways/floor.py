@@ -49,24 +49,17 @@ class Floor:
     def waiting(self, order: str) -> Work | None:
         """The order's present step, if it waits for this machine."""
         job = self._scheduler.shop.jobs.get(order := self._known_as(order))
-        if job is None or job.running_on is not None or self._machine not in job.step.durations:
-            return None
-        return Work(order, job.done + 1)
+        step = None if job is None else job.step_waiting_for(self._machine)
+        return None if step is None else Work(order, step)
 
     def next_visit(self, order: str) -> Work:
         """It may lie ahead, as the machines before this one need not be connected."""
         job = self._scheduler.shop.jobs.get(order := self._known_as(order))
-        if job is None:
-            return Work(order, None)
-        if job.running_on == self._machine:
-            return Work(order, job.done + 1)
-        ahead = (*range(job.begun, len(job.route)), job.done)
-        steps = (index + 1 for index in ahead if self._machine in job.route[index].durations)
-        return Work(order, next(steps, None))
+        return Work(order, None if job is None else job.next_step_on(self._machine))
 
     def is_running(self, order: str) -> bool:
         job = self._scheduler.shop.jobs.get(self._known_as(order))
-        return job is not None and job.running_on == self._machine
+        return job is not None and job.is_running_on(self._machine)
 
     def report(self, event: str, when: Stamp, is_assumed: bool = False, **fields: Any) -> None:
         self._tell(self._machine, {"event": event, **fields}, when, is_assumed)

@@ -44,7 +44,7 @@ def order_events(
     if status in ("ignored", "cancelled"):
         return [{"event": status} | fields] if status == "cancelled" else []
     events = [{"event": "created" if job is None else "updated"} | fields]
-    is_held = job is not None and job.held
+    is_held = job is not None and job.is_held
     if feed.statuses and feed.statuses.held and is_held != (status == "held"):
         about = {name: fields[name] for name in ("order", "ts") if name in fields}
         events.append({"event": "resumed" if is_held else "held"} | about)

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import msgspec
 
-from nextop.historian.actuals import Actuals
 from nextop.historian.database import open_database, sole_owner
-from nextop.historian.decision_log import DecisionLog
-from nextop.historian.deliveries import Deliveries
-from nextop.historian.early_reports import EarlyReports
-from nextop.historian.event_log import EventLog
-from nextop.historian.order_tables import OrderTables
-from nextop.historian.outbox import Outbox
 from nextop.historian.schema import migrations
+from nextop.historian.tables.actuals import Actuals
+from nextop.historian.tables.decision_log import DecisionLog
+from nextop.historian.tables.deliveries import Deliveries
+from nextop.historian.tables.early_reports import EarlyReports
+from nextop.historian.tables.event_log import EventLog
+from nextop.historian.tables.order_tables import OrderTables
+from nextop.historian.tables.outbox import Outbox
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.wire.events import EventId
 from nextop.wire.limits import MAX_PAYLOAD_BYTES
@@ -43,20 +43,20 @@ class Historian:
         self.deliveries.save()
         self.sql.commit()
 
-    def recall(self, key: str) -> str | None:
+    def load_value(self, key: str) -> str | None:
         row = self.sql.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
         return None if row is None else str(row[0])
 
-    def keep(self, key: str, value: str) -> None:
+    def save_value(self, key: str, value: str) -> None:
         self.sql.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, value))
 
     def facilities(self) -> Facilities:
         """As the agent was last configured, so that the file can be replayed by itself."""
-        text = self.recall("facilities")
+        text = self.load_value("facilities")
         return PLAIN if text is None else msgspec.json.decode(text, type=Facilities)
 
-    def keep_facilities(self, facilities: Facilities) -> None:
-        self.keep("facilities", msgspec.json.encode(facilities).decode())
+    def save_facilities(self, facilities: Facilities) -> None:
+        self.save_value("facilities", msgspec.json.encode(facilities).decode())
 
     def refusal_of(self, topic: str, event_id: EventId | None) -> Result | None:
         """The latest that was given to an event with this id."""

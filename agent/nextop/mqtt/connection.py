@@ -37,7 +37,7 @@ class Identity(NamedTuple):
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
     persistent: bool = True  # whether the broker keeps the session, and its messages, meanwhile
-    is_picky: bool = True  # whether a refused subscription fails the connection
+    requires_all_subscriptions: bool = True  # whether a refused subscription fails the connection
     largest_packet: int | None = None  # under MQTT 5, the broker drops larger ones unsent
 
 
@@ -223,7 +223,7 @@ class Connection:
     ) -> None:
         answers = zip(self._identity.subscriptions, reasons, strict=False)
         refused = [topic for topic, reason in answers if reason.is_failure]
-        if refused and self._identity.is_picky:
+        if refused and self._identity.requires_all_subscriptions:
             self.failure = f"the broker refused the subscription to {', '.join(refused)}"
         else:
             self.subscribed = True

@@ -13,7 +13,7 @@ from nextop.config.schema import Config
 from nextop.health import Health
 from nextop.mqtt.connection import MAX_BATCH, Connection, Identity, Message
 from nextop.mqtt.link import Link, Traffic
-from nextop.mqtt.roll_call import RollCall
+from nextop.mqtt.single_agent_guard import SingleAgentGuard
 from nextop.wire.messages import Status, encode
 from nextop.wire.topics import Topics
 
@@ -29,12 +29,14 @@ LONGEST_BACKLOG_SECONDS = 60.0
 class SiteLink(Link):
     def __init__(self, config: Config, subscriptions: list[str], health: Health) -> None:
         topics = self._topics = Topics(config.site)
-        self.roll_call = RollCall(
+        self.roll_call = SingleAgentGuard(
             config.site, health, lambda call: self.publish(topics.roll_call, call)
         )
         name, heard = f"nextop-{self.roll_call.instance}", [topics.agent_status, topics.roll_call]
         heard.append(topics.offer("+"))
-        super().__init__(config.mqtt, Identity(name, heard, persistent=False, is_picky=False))
+        super().__init__(
+            config.mqtt, Identity(name, heard, persistent=False, requires_all_subscriptions=False)
+        )
         self.machines_on_broker: set[str] = set()  # those with a retained offer
         session = Identity(
             f"nextop-agent-{config.site}",
@@ -49,6 +51,11 @@ class SiteLink(Link):
         self._is_behind = False
         self._is_through = self._has_paused = False
         self._subscribed_at = self._last_heard = 0.0
+
+    @property
+    def instance(self) -> str:
+        """Tells this run of the agent from any other."""
+        return self.roll_call.instance
 
     @property
     def is_up(self) -> bool:

@@ -77,6 +77,25 @@ class Job(Struct, eq=False, gc=False):
         return self.done + (self.running_on is not None)
 
     @property
+    def is_held(self) -> bool:
+        return self.held
+
+    def is_running_on(self, machine: str) -> bool:
+        return self.running_on == machine
+
+    def step_waiting_for(self, machine: str) -> int | None:
+        """The number of its current step, if that has not started and this machine can do it."""
+        is_waiting = self.running_on is None and machine in self.step.durations
+        return self.done + 1 if is_waiting else None
+
+    def next_step_on(self, machine: str) -> int | None:
+        """The number of the step that this machine is running, or else of the next it can do."""
+        if self.running_on == machine:
+            return self.done + 1
+        ahead = (*range(self.begun, len(self.route)), self.done)
+        return next((index + 1 for index in ahead if machine in self.route[index].durations), None)
+
+    @property
     def not_before(self) -> float:
         """Its release, or the end of its transfer."""
         release = self.order.release or 0.0
@@ -106,6 +125,10 @@ class Machine(Struct, eq=False):
     @property
     def is_free(self) -> bool:
         return self.running is None and self.down_since is None
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self.running or self.queue)
 
     def next_open(self, time: float) -> float:
         return time if self.calendar is None else self.calendar.next_open(time)

@@ -9,7 +9,7 @@ from nextop.cli import options
 from nextop.cli.file_options import order_file
 from nextop.cli.tables import format_table, paragraph
 from nextop.config.schema import Config
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates
 from nextop.planning.policy import Builder
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule

@@ -10,7 +10,7 @@ import click
 
 from nextop.cli.output_files import OutputFile, output_file
 from nextop.config.schema import Config
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Policy
 

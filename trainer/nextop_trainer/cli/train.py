@@ -6,7 +6,7 @@ import click
 from nextop.cli import options
 from nextop.cli.file_options import order_file
 from nextop.config.schema import Config, Preset
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule

@@ -10,8 +10,8 @@ from nextop.planning.slots import Slot
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import Gain, paired_gain, share_saved
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import local_workers
 
@@ -42,10 +42,10 @@ def assess(
     """`slots` is what the floor really did with `orders`; the rivals are simulated on them."""
     measured = measure(orders, completions_of(slots, orders), orders[0].arrival).flow_time
     names = list(HAND_RULES)
-    scenarios = [Workload(stream).as_it_came() for stream in (orders, *further)]
+    scenarios = [Workload(stream).historical_replay() for stream in (orders, *further)]
     with local_workers() as workers:
         trees = [*(read_rule(name).tree for name in names), learned.tree]
-        costs = Judge("flow_time", workers).costs(trees, scenarios)
+        costs = RuleEvaluator("flow_time", workers).costs(trees, scenarios)
 
     def rival(row: int) -> Rival:
         cost = float(costs[row, 0])

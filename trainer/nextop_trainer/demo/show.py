@@ -11,7 +11,7 @@ from nextop.shop.orders import Order
 from nextop_trainer.demo.findings import Findings, assess
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.stage import STARTING_RULE, Say, open_stage
-from nextop_trainer.experiments.shops import standard_shop
+from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.progress import progress_bar
 
 NEW_ORDERS_SHARE = 0.6

@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import stdtrit
 
-from nextop_trainer.evaluation.judge import Costs
+from nextop_trainer.evaluation.evaluator import Costs
 
 CONFIDENCE = 0.95
 GROUPS, SHUFFLES = 16, 6

@@ -12,8 +12,8 @@ from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
 from nextop_trainer.evaluation.conditions import Conditions
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.spread import Spread, spread_of
 from nextop_trainer.evaluation.workers import Workers
 
@@ -57,9 +57,11 @@ def rank_rules(
     streams = workload.resample_in_groups(
         random, min(len(orders), LONGEST_STREAM), GROUPS, SHUFFLES
     )
-    scenarios = [workload.as_it_came(), *streams]
-    tallies = Judge(objective, workers).tallies(trees, scenarios)
-    costs = {name: Judge(name, workers).costs_from(tallies, scenarios) for name in OBJECTIVES}
+    scenarios = [workload.historical_replay(), *streams]
+    tallies = RuleEvaluator(objective, workers).tallies(trees, scenarios)
+    costs = {
+        name: RuleEvaluator(name, workers).costs_from(tallies, scenarios) for name in OBJECTIVES
+    }
     replayed, resampled = costs[objective][:, 0], costs[objective][:, 1:]
 
     by_streams = len(orders) >= FEWEST_FOR_STREAMS and not workload.is_static

@@ -70,7 +70,7 @@ class Workload:
         """Whether all orders arrive at once."""
         return self.orders[0].arrival == self.orders[-1].arrival
 
-    def as_it_came(self, patience: float = 1.0) -> Scenario:
+    def historical_replay(self, patience: float = 1.0) -> Scenario:
         """With planned durations. More `patience` lays the calendars out further ahead."""
         return self._scenario(self._coming, None, patience)
 

@@ -24,7 +24,7 @@ def simulate(workload: Workload, rule: Expression) -> list[Slot]:
     """The schedule of a workload's unstarted work, as the agent's planner would make it."""
     patience = 1.0
     while True:
-        scenario = workload.as_it_came(patience)
+        scenario = workload.historical_replay(patience)
         slots = schedule_of(workload, scenario, rule)
         if max((slot.end for slot in slots), default=0.0) <= scenario.horizon:
             return slots

@@ -17,11 +17,11 @@ from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import ShopModel, random_routes
 from nextop_trainer.evaluation.simulator import simulate
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.evaluation.workers import INLINE
 from nextop_trainer.experiments.paper_figures import PAPER_OBJECTIVES
-from nextop_trainer.experiments.shops import ShopModel, random_routes
 from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.paper_preset import STARTING_RULE

@@ -3,7 +3,7 @@
 from datetime import tzinfo
 from typing import NamedTuple
 
-from nextop.files.order_files import OrderFile
+from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates
 from nextop.planning.policy import Policy
 from nextop.wording import count_text, duration_text, time_text

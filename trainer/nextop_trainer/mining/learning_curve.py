@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from nextop.rules.expression import Expression
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import share_saved
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.kernel.layout import Scenario
 
 MOST_POINTS = 16
@@ -27,7 +27,7 @@ def trace_learning(
     current: Expression,
     training: Sequence[Scenario],
     held_out: Sequence[Scenario],
-    judge: Judge,
+    judge: RuleEvaluator,
 ) -> list[Point]:
     """`champions` has each generation's best. A long search is sampled evenly."""
     spaced = np.linspace(1, len(champions), min(len(champions), MOST_POINTS))

@@ -12,8 +12,8 @@ from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
+from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import share_saved
-from nextop_trainer.evaluation.judge import Costs, Judge
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.stepping import run_until
@@ -33,14 +33,18 @@ STARTING_RULE = "SPT"
 OPERATIONS_PER_PERIOD = 20 / 5.5  # the period that fits its tables, over its mean operation
 
 
-def train_as_published(task: Assignment, judge: Judge, on_progress: OnProgress | None) -> Verdict:
+def train_as_published(
+    task: Assignment, judge: RuleEvaluator, on_progress: OnProgress | None
+) -> Verdict:
     current = task.current or read_rule(STARTING_RULE)
     shops = task.shops or _shops_at_latest_points(task, current)
     shops = [shop for shop in shops[-task.paper.window :] if shop.jobs]
     if len(shops) < 2:
         return Verdict(current, "too little data: it takes two periodic points with open orders")
     random = Random(task.seed)
-    instances = [Workload([], Policy(task.policy.builder), shop).as_it_came() for shop in shops]
+    instances = [
+        Workload([], Policy(task.policy.builder), shop).historical_replay() for shop in shops
+    ]
     random.shuffle(instances)
     held_out = max(1, round(HELD_OUT_SHARE * len(instances)))
     test, training = instances[:held_out], instances[held_out:]
@@ -66,7 +70,7 @@ def relative_fitness(costs: Costs) -> list[float]:
 
 
 def _evolve(
-    task: Assignment, instances: list[Scenario], judge: Judge, random: Random, meter: Meter
+    task: Assignment, instances: list[Scenario], judge: RuleEvaluator, random: Random, meter: Meter
 ) -> Expression:
     genome = Genome(FUNCTIONS, TERMINALS, task.paper.genes, HEAD_LENGTH)
     population = Population(genome.layout, Breeding(patience=task.paper.patience), random)

@@ -9,8 +9,8 @@ from nextop.planning.objectives import Objective
 from nextop.rules.rule import Rule
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.conditions import Conditions
+from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
-from nextop_trainer.evaluation.judge import Costs, Judge
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.spread import Spread, spread_of
@@ -64,7 +64,7 @@ def gather_evidence(
     training: Workload,
     held_out: Workload,
     conditions: Conditions,
-    judge: Judge,
+    judge: RuleEvaluator,
     random: np.random.Generator,
 ) -> Evidence:
     """The hand rule to beat is the best on these very streams, which is the hardest choice."""
@@ -77,7 +77,7 @@ def gather_evidence(
     trees = [rule.tree for rule in rules]
     costs = judge.costs(trees, streams)
     replay = conditions.workload(held_out.orders)
-    replayed: Costs = judge.costs(trees, [replay.as_it_came()])[:, 0]
+    replayed: Costs = judge.costs(trees, [replay.historical_replay()])[:, 0]
 
     def against(index: int) -> Comparison:
         gain = resampled_gain(costs[0], costs[index])

@@ -7,7 +7,7 @@ import numpy as np
 
 from nextop.planning.objectives import is_about_due_dates
 from nextop.rules.expression import Expression, size
-from nextop_trainer.evaluation.judge import Costs, Judge
+from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.kernel.layout import Scenario
 
 # Of two rules that do equally well, the shorter wins. Rules differ less in makespan.
@@ -29,7 +29,7 @@ class Round(NamedTuple):
 class Race:
     """Every round runs on new streams, and on the same ones for all its entrants."""
 
-    def __init__(self, judge: Judge, draw: Draw, random: np.random.Generator) -> None:
+    def __init__(self, judge: RuleEvaluator, draw: Draw, random: np.random.Generator) -> None:
         self._judge = judge
         self._draw = draw
         self.random = random

@@ -9,8 +9,8 @@ from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.expression import Expression
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
+from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
-from nextop_trainer.evaluation.judge import Judge
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import Workers
@@ -33,7 +33,7 @@ CONFIRMING_STREAMS = 30
 
 
 def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = None) -> Verdict:
-    judge = Judge(task.objective, workers)
+    judge = RuleEvaluator(task.objective, workers)
     if task.preset == "paper":
         return train_as_published(task, judge, on_progress)
     orders = since_last_shift(sorted(task.orders, key=lambda order: order.arrival))
@@ -71,7 +71,7 @@ def _curve(
     current: Rule,
     training: Workload,
     held_out: Workload | None,
-    judge: Judge,
+    judge: RuleEvaluator,
 ) -> list[Point]:
     """The held-out streams are the test's own, so the curve ends on the gain that is reported."""
     if not task.with_curve:
@@ -81,7 +81,9 @@ def _curve(
     return trace_learning(meter.champions, challenger.tree, current.tree, seen, unseen, judge)
 
 
-def _mine(task: Assignment, training: Workload, judge: Judge, meter: Meter) -> tuple[Rule, Rule]:
+def _mine(
+    task: Assignment, training: Workload, judge: RuleEvaluator, meter: Meter
+) -> tuple[Rule, Rule]:
     """The rule to beat, and the best of the catalogue's rules and a mined one."""
     # With changeovers the load depends on the rule, and an overload takes long to show.
     longest = STREAM_LENGTH * (3 if task.facilities.has_changeovers else 1)
@@ -113,14 +115,14 @@ def _without_a_test(
     task: Assignment,
     orders: Sequence[Order],
     default: Rule,
-    judge: Judge,
+    judge: RuleEvaluator,
     on_progress: OnProgress | None,
 ) -> Verdict:
     """With no orders to spare, a rule can be mined for a person to look at, but never promoted."""
     current = task.current
     if current is None:
         rules = [default, *task.conditions.hand_rules()]
-        as_they_came = task.conditions.workload(orders).as_it_came()
+        as_they_came = task.conditions.workload(orders).historical_replay()
         current = rules[int(judge.costs([rule.tree for rule in rules], [as_they_came]).argmin())]
     reason = (
         f"{len(orders)} orders are too few to test a rule on unseen ones: it takes {FEWEST_ORDERS}"

@@ -13,8 +13,8 @@ from sqlite_utils import Database
 from nextop.errors import StorageError
 from nextop.historian.damage import DamageError, is_corruption, unpack
 from nextop.historian.database import open_database, sole_owner
-from nextop.historian.repair.copier import Check, Copier
-from nextop.historian.repair.salvage import salvage
+from nextop.historian.recovery.copier import Check, Copier
+from nextop.historian.recovery.salvage import salvage
 from nextop.rules.catalogue import read_rule
 from nextop.shop.orders import Order
 from nextop.wire.snapshot_checks import check_order

@@ -4,7 +4,7 @@ import sqlite3
 
 from nextop.config.schema import Config
 from nextop.historian.database import free_bytes, give_back_pages, used_bytes
-from nextop.historian.retention import FREE_SHARE
+from nextop.historian.retention.policy import FREE_SHARE
 
 ROWS_A_STEP = 1000
 CHUNKS_A_STEP = 20

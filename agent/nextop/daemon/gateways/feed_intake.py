@@ -9,7 +9,7 @@ from nextop.gateways.gists import Gists
 from nextop.gateways.order_feed import map_order, order_events
 from nextop.gateways.paths import objects_at
 from nextop.gateways.settings import OrderFeed
-from nextop.historian.gateway_state import GatewayState
+from nextop.historian.tables.gateway_state import GatewayState
 from nextop.mqtt.connection import Message
 from nextop.shop.state import Shop
 from nextop.wire.fields import parse_json
@@ -34,7 +34,7 @@ class FeedIntake:
             return [self._intake.refuse(message, None, error, message.payload)]
         results = [result for item in items for result in self._take_order(feed, message, item)]
         for key, page in self._gists.to_store():
-            self._state.keep(key, page)
+            self._state.save(key, page)
         return results
 
     def _take_order(self, feed: OrderFeed, message: Message, item: dict[str, Any]) -> list[Result]:

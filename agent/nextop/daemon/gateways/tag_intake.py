@@ -15,7 +15,7 @@ from nextop.gateways.machine import ConnectedMachine
 from nextop.gateways.moments import Stamp, scans_in
 from nextop.gateways.readings import Reading, Report
 from nextop.gateways.source import Source
-from nextop.historian.gateway_state import GatewayState
+from nextop.historian.tables.gateway_state import GatewayState
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.messages import Result
@@ -95,7 +95,7 @@ class TagIntake:
     def _conclude(self, names: set[str]) -> list[Result]:
         for name in names:
             if (memory := self._machines[name].to_store()) is not None:
-                self._state.keep(f"machine {name}", memory)
+                self._state.save(f"machine {name}", memory)
         results, self._results = self._results, []
         return results
 

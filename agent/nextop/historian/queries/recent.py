@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nextop.errors import StorageError
-from nextop.historian.event_log import EventLog
+from nextop.historian.tables.event_log import EventLog
 from nextop.shop.disturbances import Breakdown
 
 BUSY_SECONDS = 0.2

@@ -1,0 +1,1 @@
+"""Keeps the historian within its configured age and size."""

@@ -1,0 +1,1 @@
+"""Writes and reads the historian's tables for the agent's loop."""

@@ -1,0 +1,1 @@
+"""Reads the values in a table's cells: numbers, durations, dates and times."""
