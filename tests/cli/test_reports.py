@@ -15,17 +15,15 @@ import pytest
 from nextop.importers.order_files import OrderFile
 from nextop.planning.policy import ON_EVENT
 from nextop.rules.catalogue import hand_rules, read_rule
+from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain, Spread
 from nextop.wording import duration_text
-from nextop_trainer.evaluation.gains import Gain
 from nextop_trainer.evaluation.shop_models import standard_shop
-from nextop_trainer.evaluation.spread import Spread
 from nextop_trainer.experiments.report_page import IN_WORDS, percent
 from nextop_trainer.experiments.report_setting import Setting
 from nextop_trainer.experiments.train_report import train_report
 from nextop_trainer.mining.assignment import Assignment, Verdict
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.learning_curve import Point
-from nextop_trainer.mining.promotion import Comparison, DataRange, Evidence
 from nextop_trainer.mining.training import train
 from tests.support.commands import nextop
 from tests.support.files import ROOT, write_orders
@@ -54,8 +52,12 @@ def report_on(gain, hand_gain=None, promoted=False, worst=100.0, current=None):
     """The train report for a verdict with these gains."""
     orders = [order("A", ("saw", 60), arrival=EPOCH)] * 200
     spread, challenger = Spread(10.0, 50.0, 100.0), read_rule(GIVEN)
-    mine = Comparison("SPT", 7200.0, Gain(*gain), gain[0], spread)
-    hand = Comparison("EDD", 7000.0, Gain(*hand_gain), 0.0, spread) if hand_gain else mine
+    mine = Comparison(rule="SPT", cost=7200.0, gain=Gain(*gain), replay_gain=gain[0], spread=spread)
+    hand = mine
+    if hand_gain:
+        hand = Comparison(
+            rule="EDD", cost=7000.0, gain=Gain(*hand_gain), replay_gain=0.0, spread=spread
+        )
     ranges = DataRange(120, EPOCH, EPOCH + 1e6), DataRange(30, EPOCH + 1e6, EPOCH + 2e6)
     evidence = Evidence("flow_time", *ranges, 96, mine, hand, Spread(9.0, 50.0, worst))
     curve = [Point(1, -3.0, -4.0), Point(30, 0.2, gain[0]), Point(None, 0.2, gain[0])]

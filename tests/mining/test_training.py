@@ -4,9 +4,10 @@ from msgspec.structs import replace
 
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.expression import size, walk
+from nextop.wire.evidence import Gain
 from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
-from nextop_trainer.evaluation.gains import Gain, paired_gain
+from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_model, standard_shop
 from nextop_trainer.evaluation.workers import local_workers

@@ -7,14 +7,13 @@ from nextop.cli.main import main
 from nextop.historian.database import open_database
 from nextop.planning.scheduler import VersionedRule
 from nextop.rules.catalogue import read_rule
+from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain
 from nextop.wire.messages import parse_rule
-from nextop_trainer.evaluation.gains import Gain
 from nextop_trainer.mining.assignment import Verdict
-from nextop_trainer.mining.promotion import Comparison, DataRange, Evidence
 from nextop_trainer.service.rules_base import Contest, RulesBase
 from nextop_trainer.service.schema import migrations
 
-COMPARISON = Comparison("FIFO", 900.0, Gain(0.2, 0.15, 0.25), 0.18)
+COMPARISON = Comparison(rule="FIFO", cost=900.0, gain=Gain(0.2, 0.15, 0.25), replay_gain=0.18)
 EVIDENCE = Evidence(
     "flow_time", DataRange(80, 0, 60), DataRange(20, 60, 120), 40, *[COMPARISON] * 2
 )

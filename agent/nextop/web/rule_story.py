@@ -1,70 +1,43 @@
-"""A rule in words, with what its message claims for it."""
+"""Describes a rule for the page and the CLI: its name, its terminals and its evidence."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
+from msgspec.structs import astuple
 
 from nextop.historian.queries.recent import AdoptedRule
-from nextop.planning.objectives import Objective
 from nextop.rules.catalogue import CATALOGUE
 from nextop.rules.expression import walk
 from nextop.rules.rule import Rule
 from nextop.rules.terminals import TERMINALS
+from nextop.wire.evidence import Evidence, PaperEvidence, read_evidence
+
+LARGEST_SHOWN_GAIN = 1e6  # a larger one would fill the page with digits
 
 _NAMES = {expression: name for name, expression in CATALOGUE.items()}
 
-Share = Annotated[float, Meta(ge=-1e6, le=1e6)]
-Count = Annotated[int, Meta(ge=0, le=10**9)]
 
+class _RawEvidence(Struct):
+    """The evidence of a rule message, left as the text that was published."""
 
-class Gain(Struct):
-    mean: Share
-    low: Share
-    high: Share
-
-
-class Comparison(Struct):
-    rule: str
-    gain: Gain
-    replay_gain: Share
-
-
-class Sample(Struct):
-    orders: Count
-
-
-class Evidence(Struct):
-    """As much of the trainer's evidence as the page shows."""
-
-    objective: Objective
-    streams: Count
-    trained_on: Sample
-    tested_on: Sample
-    over_current: Comparison
-    over_best_hand_rule: Comparison
-
-
-class PaperEvidence(Struct):
-    gain: Share
-    test_instances: Count
-
-
-class _Message(Struct):
     evidence: msgspec.Raw = msgspec.Raw(b"null")
 
 
 class RuleStory(NamedTuple):
+    """One version of the site's rule, with at most one of the three kinds of evidence."""
+
     version: int
     expression: str
     name: str | None
     adopted: float | None
     evidence: Evidence | None = None
     paper: PaperEvidence | None = None
-    other_evidence: str | None = None  # in a shape that is not the trainer's
+    other_evidence: str | None = None  # in a form that the trainer does not write
 
 
 def terms_of(rule: Rule) -> dict[str, str]:
+    """The meaning of each terminal that the rule uses."""
     return {node: TERMINALS[node].meaning for node in walk(rule.tree) if isinstance(node, str)}
 
 
@@ -75,21 +48,33 @@ def with_name(expression: str) -> str:
 
 
 def untold(version: int, expression: str, adopted: float | None = None) -> RuleStory:
+    """Describe a rule that has no evidence."""
     return RuleStory(version, expression, _NAMES.get(expression), adopted)
 
 
 def story_of(rule: AdoptedRule) -> RuleStory:
-    """Anyone may have published the message, so nothing is assumed of it."""
-    story = untold(rule.version, rule.expression, rule.adopted)
+    """Describe a stored rule. Anyone may have published it, so its evidence may be any JSON."""
+    description = untold(rule.version, rule.expression, rule.adopted)
     try:
-        raw = msgspec.json.decode(rule.message or "{}", type=_Message).evidence
+        raw = msgspec.json.decode(rule.message or "{}", type=_RawEvidence).evidence
     except (msgspec.DecodeError, RecursionError):
-        return story._replace(other_evidence=rule.message)
+        return description._replace(other_evidence=rule.message)
     if (text := bytes(raw).decode()) == "null":
-        return story
+        return description
+    evidence = _displayable_evidence(text)
+    if isinstance(evidence, Evidence):
+        return description._replace(evidence=evidence)
+    return description._replace(paper=evidence, other_evidence=None if evidence else text)
+
+
+def _displayable_evidence(text: str) -> Evidence | PaperEvidence | None:
     try:
-        if '"over_current"' in text:
-            return story._replace(evidence=msgspec.json.decode(raw, type=Evidence))
-        return story._replace(paper=msgspec.json.decode(raw, type=PaperEvidence))
-    except msgspec.DecodeError:
-        return story._replace(other_evidence=text)
+        evidence = read_evidence(msgspec.json.decode(text))
+    except (msgspec.DecodeError, RecursionError):
+        return None
+    if isinstance(evidence, PaperEvidence):
+        gains = [evidence.gain]
+    else:
+        comparisons = evidence.over_current, evidence.over_best_hand_rule
+        gains = [gain for each in comparisons for gain in (*astuple(each.gain), each.replay_gain)]
+    return evidence if max(map(abs, gains)) <= LARGEST_SHOWN_GAIN else None

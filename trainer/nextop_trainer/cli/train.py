@@ -133,7 +133,8 @@ def _summary(verdict: "Verdict") -> dict[str, object]:
 
 
 def _report(verdict: "Verdict") -> list[str]:
-    from nextop_trainer.mining.promotion import Evidence, describe
+    from nextop.wire.evidence import Evidence
+    from nextop_trainer.mining.promotion import describe
 
     lines = []
     if verdict.challenger is not None:

@@ -10,8 +10,9 @@ from nextop.planning.slots import Slot
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
+from nextop.wire.evidence import Gain
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
-from nextop_trainer.evaluation.gains import Gain, paired_gain, share_saved
+from nextop_trainer.evaluation.gains import paired_gain, share_saved
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import local_workers
 

@@ -1,26 +1,13 @@
 """The paired comparison of two rules."""
 
 import numpy as np
-from msgspec import Struct
 from scipy.special import stdtrit
 
+from nextop.wire.evidence import CONFIDENCE
+from nextop.wire.evidence import Gain as Gain
 from nextop_trainer.evaluation.evaluator import Costs
 
-CONFIDENCE = 0.95
 GROUPS, SHUFFLES = 16, 6
-
-
-class Gain(Struct, frozen=True):
-    """The share of a baseline's cost that a rule saves, and its interval. A loss is negative."""
-
-    mean: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return (
-            f"{self.mean:+z.1%} ({CONFIDENCE:.0%} interval {self.low:+z.1%} to {self.high:+z.1%})"
-        )
 
 
 def share_saved(cost: float, baseline: float) -> float:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from nextop.rules.catalogue import EVOLVED_RULES
+from nextop.wire.evidence import Gain
 from nextop.wording import count_text
-from nextop_trainer.evaluation.gains import Gain
 from nextop_trainer.evaluation.ranking import Ranking, Standing
 from nextop_trainer.experiments.report_page import (
     IN_WORDS,
@@ -63,8 +63,8 @@ def conclude(ranking: Ranking, given: Sequence[str], setting: Setting) -> Conclu
     if winner is not None:
         headline = f"{short_name(winner.rule, 'Your rule')} beats the best standard rule."
         details = [f"{winner.rule} gives {against(winner.gain, measure, baseline)}."]
-        spreads = winner.spread, by_name[baseline].spread
-        details += price_paid(*spreads, setting.order_measure, baseline)
+        worst = winner.spread.worst, by_name[baseline].spread.worst
+        details += price_paid(*worst, setting.order_measure, baseline)
         if winner.replay_gain < 0:
             details.append(
                 f"On the orders as they came, though, it lost {-winner.replay_gain:.1%}."

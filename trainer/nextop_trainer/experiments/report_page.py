@@ -14,9 +14,8 @@ from nextop import __version__
 from nextop.rules.expression import walk
 from nextop.rules.parser import parse_expression
 from nextop.rules.terminals import TERMINALS
+from nextop.wire.evidence import Gain
 from nextop.wording import duration_text, time_text
-from nextop_trainer.evaluation.gains import Gain
-from nextop_trainer.evaluation.spread import Spread
 from nextop_trainer.experiments.report_setting import Setting
 
 Finding = Literal["better", "worse", "unproven", "same"]
@@ -113,13 +112,13 @@ def with_words(label: str) -> str:
     return f"{label} ({IN_WORDS[label]})" if label in IN_WORDS else label
 
 
-def price_paid(mine: Spread | None, theirs: Spread | None, measure: str, rival: str) -> list[str]:
+def price_paid(worst: float, baseline_worst: float, measure: str, rival: str) -> list[str]:
     """A sentence, if a better mean leaves the worst-served order clearly worse off."""
-    if mine is None or theirs is None or mine.worst <= NOTABLY_WORSE * theirs.worst:
+    if worst <= NOTABLY_WORSE * baseline_worst:
         return []
     return [
-        f"It has a price: the worst order's {measure} is {duration_text(mine.worst)}, against"
-        f" {duration_text(theirs.worst)} by {rival}."
+        f"It has a price: the worst order's {measure} is {duration_text(worst)}, against"
+        f" {duration_text(baseline_worst)} by {rival}."
     ]
 
 

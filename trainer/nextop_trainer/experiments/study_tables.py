@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from nextop.planning.objectives import Objective
 from nextop.rules.catalogue import HAND_RULES
-from nextop_trainer.evaluation.gains import Gain, paired_gain
+from nextop.wire.evidence import Gain
+from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.experiments.anova import Effect, main_effects
 from nextop_trainer.experiments.paper_figures import PAPER_OBJECTIVES, paper_figure
 from nextop_trainer.experiments.paper_runs import DEFAULT, PAPER, Cell

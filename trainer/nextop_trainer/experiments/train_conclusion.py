@@ -1,5 +1,6 @@
 """A training's verdict in words for a manager, claiming no more than its evidence shows."""
 
+from nextop.wire.evidence import Evidence, PaperEvidence
 from nextop.wording import count_text
 from nextop_trainer.experiments.report_page import (
     Conclusion,
@@ -11,8 +12,7 @@ from nextop_trainer.experiments.report_page import (
     with_words,
 )
 from nextop_trainer.experiments.report_setting import Setting
-from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
-from nextop_trainer.mining.promotion import Evidence
+from nextop_trainer.mining.assignment import Assignment, Verdict
 
 _OBJECTIONS = {
     "worse": "That is a loss: the challenger is the worse rule.",
@@ -76,8 +76,9 @@ def _details(verdict: Verdict, evidence: Evidence, setting: Setting, rival: str)
             f"The best standard rule on the held-out orders is {hand.rule}. The challenger gives"
             f" {against(hand.gain, setting.measure, hand.rule)}.{doubt}"
         )
-    if verdict.promoted:
-        details += price_paid(evidence.spread, mine.spread, setting.order_measure, rival)
+    if verdict.promoted and evidence.spread and mine.spread:
+        worst = evidence.spread.worst, mine.spread.worst
+        details += price_paid(*worst, setting.order_measure, rival)
     return details
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from nextop.wire.evidence import Comparison, Evidence, PaperEvidence
 from nextop.wording import count_text
 from nextop_trainer.experiments.report_page import Scale, render, terms_of
 from nextop_trainer.experiments.report_setting import Setting
 from nextop_trainer.experiments.train_conclusion import conclude
-from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
+from nextop_trainer.mining.assignment import Assignment, Verdict
 from nextop_trainer.mining.learning_curve import Point
-from nextop_trainer.mining.promotion import Comparison, Evidence
 
 GENERATIONS_WIDTH = 80  # percent; the challenger stands apart, to the right
 CHALLENGER_AT = 94

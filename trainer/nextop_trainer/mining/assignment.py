@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from msgspec import Struct
-
 from nextop.config.schema import PaperSettings, Preset
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import ON_EVENT, Policy
@@ -13,10 +11,10 @@ from nextop.shop.disturbances import Disturbances
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
+from nextop.wire.evidence import Evidence, PaperEvidence
 from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.learning_curve import Point
-from nextop_trainer.mining.promotion import Evidence
 
 
 @dataclass(frozen=True)
@@ -38,17 +36,6 @@ class Assignment:
     @property
     def conditions(self) -> Conditions:
         return Conditions(self.policy, self.facilities, self.disturbances)
-
-
-class PaperEvidence(Struct, frozen=True):
-    """The paper's test has no interval: it is a plain comparison on a few instances."""
-
-    objective: Objective
-    training_instances: int
-    test_instances: int
-    first_point: float
-    last_point: float
-    gain: float
 
 
 @dataclass(frozen=True)

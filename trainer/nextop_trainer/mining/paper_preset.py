@@ -12,6 +12,7 @@ from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
+from nextop.wire.evidence import PaperEvidence
 from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import share_saved
 from nextop_trainer.evaluation.kernel.layout import Scenario
@@ -19,7 +20,7 @@ from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.gep.chromosome import Gene
 from nextop_trainer.gep.evolution import Breeding, Population
-from nextop_trainer.mining.assignment import Assignment, PaperEvidence, Verdict
+from nextop_trainer.mining.assignment import Assignment, Verdict
 from nextop_trainer.mining.budget import Budget, Meter, OnProgress
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.history import HELD_OUT_SHARE, mean_duration
@@ -54,7 +55,12 @@ def train_as_published(
     cost, baseline = judge.costs([challenger.tree, current.tree], test).sum(axis=1).tolist()
     gain = share_saved(cost, baseline)
     evidence = PaperEvidence(
-        task.objective, len(training), len(test), shops[0].now, shops[-1].now, gain
+        objective=task.objective,
+        training_instances=len(training),
+        test_instances=len(test),
+        first_point=shops[0].now,
+        last_point=shops[-1].now,
+        gain=gain,
     )
     reason = f"it gains {gain:+z.1%} on {len(test)} test instance(s)"
     rules = (meter.champions, challenger.tree, current.tree)

@@ -3,54 +3,23 @@
 from datetime import UTC, datetime
 
 import numpy as np
-from msgspec import Struct
+from msgspec.structs import astuple
 
-from nextop.planning.objectives import Objective
 from nextop.rules.rule import Rule
+from nextop.wire.evidence import Comparison, DataRange, Evidence, Spread
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
-from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
+from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, resampled_gain, share_saved
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.spread import Spread, spread_of
+from nextop_trainer.evaluation.spread import spread_of
 
 LONGEST_TEST_STREAM = 1000
 HAND_RULE_FINALISTS = 5
 UNUSUAL_SHARE = 0.025
 # Of a mean operation. Where hardly any order is late, a large share of the tardiness is still luck.
 LEAST_SAVING = 0.02
-
-
-class DataRange(Struct, frozen=True):
-    orders: int
-    first_arrival: float
-    last_arrival: float
-
-    def __str__(self) -> str:
-        first, last = (
-            datetime.fromtimestamp(t, UTC) for t in (self.first_arrival, self.last_arrival)
-        )
-        return f"{self.orders} orders of {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
-
-
-class Comparison(Struct, frozen=True):
-    rule: str
-    cost: float  # that rule's, in seconds an order (for makespan, a stream)
-    gain: Gain  # on streams resampled from the held-out orders
-    replay_gain: float  # on those orders as they came
-    spread: Spread | None = None  # that rule's, in the same replay
-    streams_as_bad: float = 0.0  # the share that saved no more than the replay did
-
-
-class Evidence(Struct, frozen=True):
-    objective: Objective
-    trained_on: DataRange
-    tested_on: DataRange
-    streams: int
-    over_current: Comparison
-    over_best_hand_rule: Comparison
-    spread: Spread | None = None  # the challenger's, on the held-out orders as they came
 
 
 def trial_streams(workload: Workload, random: np.random.Generator) -> list[Scenario]:
@@ -79,14 +48,23 @@ def gather_evidence(
     replay = conditions.workload(held_out.orders)
     replayed: Costs = judge.costs(trees, [replay.historical_replay()])[:, 0]
 
+    def spread(rule: Rule) -> Spread:
+        return Spread(*astuple(spread_of(replay, rule, judge.objective)))
+
     def against(index: int) -> Comparison:
         gain = resampled_gain(costs[0], costs[index])
         cost = float(costs[index].mean()) / (1 if judge.objective == "makespan" else length)
         replay_gain = share_saved(*replayed[[0, index]].tolist())
-        spread = spread_of(replay, rules[index], judge.objective)
         savings = (costs[index] - costs[0]) / length
         as_bad = savings <= (replayed[index] - replayed[0]) / len(held_out.orders)
-        return Comparison(rules[index].label, cost, gain, replay_gain, spread, float(as_bad.mean()))
+        return Comparison(
+            rule=rules[index].label,
+            cost=cost,
+            gain=gain,
+            replay_gain=replay_gain,
+            spread=spread(rules[index]),
+            streams_as_bad=float(as_bad.mean()),
+        )
 
     best_hand_rule = 2 + int(costs[2:].mean(axis=1).argmin())
     return Evidence(
@@ -96,7 +74,7 @@ def gather_evidence(
         len(streams),
         against(1),
         against(best_hand_rule),
-        spread_of(replay, challenger, judge.objective),
+        spread(challenger),
     )
 
 
@@ -115,8 +93,8 @@ def objection_to(evidence: Evidence, margin: float, time_unit: float) -> str | N
 
 def describe(evidence: Evidence) -> list[str]:
     lines = [
-        f"Trained on {evidence.trained_on}.",
-        f"Tested on {evidence.tested_on}, which the search never saw.",
+        f"Trained on {_range_text(evidence.trained_on)}.",
+        f"Tested on {_range_text(evidence.tested_on)}, which the search never saw.",
         f"{evidence.objective.replace('_', ' ').capitalize()} saved:",
     ]
     current, hand = evidence.over_current, evidence.over_best_hand_rule
@@ -137,6 +115,11 @@ def describe(evidence: Evidence) -> list[str]:
             if spread is not None
         ]
     return lines
+
+
+def _range_text(data: DataRange) -> str:
+    first, last = (datetime.fromtimestamp(t, UTC) for t in (data.first_arrival, data.last_arrival))
+    return f"{data.orders} orders of {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC"
 
 
 def _range_of(workload: Workload) -> DataRange:

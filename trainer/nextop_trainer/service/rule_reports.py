@@ -3,11 +3,9 @@
 from datetime import UTC, datetime
 from typing import Any
 
-import msgspec
-
 from nextop.cli.tables import format_table
-from nextop_trainer.mining.assignment import PaperEvidence
-from nextop_trainer.mining.promotion import Evidence, describe
+from nextop.wire.evidence import Evidence, read_evidence
+from nextop_trainer.mining.promotion import describe
 from nextop_trainer.service.rules_base import RulesBase, StoredRule, Training
 
 
@@ -41,16 +39,10 @@ def show_pending(training: Training) -> str:
     return "\n".join([heading, *_evidence_lines(training.evidence)])
 
 
-def _read(evidence: Any) -> Evidence | PaperEvidence:
-    if "over_current" in evidence:
-        return msgspec.convert(evidence, Evidence)
-    return msgspec.convert(evidence, PaperEvidence)
-
-
 def _evidence_lines(stored: Any) -> list[str]:
     if stored is None:
         return []
-    evidence = _read(stored)
+    evidence = read_evidence(stored)
     if isinstance(evidence, Evidence):
         return describe(evidence)
     return [f"The paper preset: {_gain(stored)} on {evidence.test_instances} test instance(s)."]
@@ -59,7 +51,7 @@ def _evidence_lines(stored: Any) -> list[str]:
 def _gain(stored: Any) -> str:
     if stored is None:
         return ""
-    evidence = _read(stored)
+    evidence = read_evidence(stored)
     gain = evidence.over_current.gain.mean if isinstance(evidence, Evidence) else evidence.gain
     return f"{gain:+.1%}"
 
