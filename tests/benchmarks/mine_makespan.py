@@ -17,8 +17,8 @@ from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import random_routes
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.mining.budget import Budget, Meter
 from nextop_trainer.mining.race import Race
+from nextop_trainer.mining.request import Budget, BudgetTracker
 from nextop_trainer.mining.search import Search
 from nextop_trainer.progress import progress_bar
 
@@ -49,7 +49,7 @@ def main():
     start = read_rule("PT/WKR").tree
     with local_workers() as workers, progress_bar("Mining") as report:
         race = Race(RuleEvaluator("makespan", workers), draw, np.random.default_rng(SEED))
-        meter = Meter(Budget(generations=GENERATIONS), lambda at: report(at.share, ""))
+        meter = BudgetTracker(Budget(generations=GENERATIONS), lambda at: report(at.share, ""))
         rule = Search(generate(*SIZES[0], random), 50.0, race, SEED).run(start, start, meter)
         mined, hand = race.costs([rule, start], 100).sum(axis=1)
     print(f"{write(rule)}\n{mined / hand:.4f} of PT/WKR's makespan on the generated instances")

@@ -11,8 +11,7 @@ from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import product_model, standard_model
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 
 STEADY, SHIFTED, STEP, WINDOW = 3200, 4000, 400, 3000
@@ -39,7 +38,7 @@ def main():
             print(f"| | a new mix | {judge.costs([rule.tree], fresh).sum() / hand:.3f} |")
             for count in counts:
                 window = orders[max(0, count - WINDOW) : count]
-                task = Assignment(window, "flow_time", rule, budget=BUDGET, seed=count)
+                task = TrainingRequest(window, "flow_time", rule, budget=BUDGET, seed=count)
                 verdict = train(task, workers)
                 rule = verdict.rule_to_run
                 cells = [count, verdict.evidence.trained_on.orders]

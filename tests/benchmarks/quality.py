@@ -12,8 +12,7 @@ from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import bottleneck_model, product_model, standard_model
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 
 SHOPS = {
@@ -50,7 +49,7 @@ def main():
             ]
             history = model.orders(HISTORY, options.seed)
             for objective in options.objectives:
-                task = Assignment(
+                task = TrainingRequest(
                     history, objective, budget=Budget(options.seconds), seed=options.seed
                 )
                 rule = train(task, workers).rule_to_run

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from nextop.cli.main import main
 from nextop.historian.database import open_database
-from nextop_trainer.service.schema import migrations
+from nextop_trainer.service.trainer_file import migrations
 from tests.support.history import Floor, query
 from tests.support.loop import LoopDriver
 

@@ -18,13 +18,12 @@ from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain, Spread
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.shop_models import standard_shop
-from nextop_trainer.experiments.report_page import IN_WORDS, percent
-from nextop_trainer.experiments.report_setting import Setting
-from nextop_trainer.experiments.train_report import train_report
-from nextop_trainer.mining.assignment import Assignment, Verdict
-from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.learning_curve import Point
+from nextop_trainer.mining.request import Budget, TrainingRequest, TrainingResult
 from nextop_trainer.mining.training import train
+from nextop_trainer.reports.context import Setting
+from nextop_trainer.reports.page import IN_WORDS, percent
+from nextop_trainer.reports.train_report import train_report
 from tests.support.commands import nextop
 from tests.support.files import ROOT, write_orders
 from tests.support.generators import EPOCH, order
@@ -61,9 +60,11 @@ def report_on(gain, hand_gain=None, promoted=False, worst=100.0, current=None):
     ranges = DataRange(120, EPOCH, EPOCH + 1e6), DataRange(30, EPOCH + 1e6, EPOCH + 2e6)
     evidence = Evidence("flow_time", *ranges, 96, mine, hand, Spread(9.0, 50.0, worst))
     curve = [Point(1, -3.0, -4.0), Point(30, 0.2, gain[0]), Point(None, 0.2, gain[0])]
-    verdict = Verdict(read_rule("SPT"), "it saves too little", promoted, challenger, evidence, 30)
+    verdict = TrainingResult(
+        read_rule("SPT"), "it saves too little", promoted, challenger, evidence, 30
+    )
     setting = Setting("orders.csv", None, UTC, OrderFile(orders, []), ON_EVENT, "flow_time", 0)
-    task = Assignment(orders, "flow_time", current and read_rule(current))
+    task = TrainingRequest(orders, "flow_time", current and read_rule(current))
     return train_report(task, replace(verdict, curve=curve), setting)
 
 
@@ -127,7 +128,9 @@ def test_the_learning_curve_ends_on_the_tested_gain_and_changes_nothing(workers,
     orders = [
         order(f"o{n}", ("a", 1 + n % 7), ("b", 1 + n % 5), arrival=4.0 * n) for n in range(100)
     ]
-    task = Assignment(orders, "flow_time", read_rule("LPT"), budget=Budget(1, 2), preset=preset)
+    task = TrainingRequest(
+        orders, "flow_time", read_rule("LPT"), budget=Budget(1, 2), preset=preset
+    )
     plain, traced = train(task, workers), train(replace(task, with_curve=True), workers)
     assert (traced.challenger.text, traced.evidence) == (plain.challenger.text, plain.evidence)
     assert [point.generation for point in traced.curve] == [1, 2, None]

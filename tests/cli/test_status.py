@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from nextop.historian.queries.extracts import EXTRACTS
-from nextop_trainer.demo.brokers import free_port
+from nextop_trainer.demo.processes import free_port
 from tests.support.commands import nextop
 from tests.support.files import ROOT
 from tests.support.generators import EPOCH as T

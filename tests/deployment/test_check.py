@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from nextop.mqtt import broker_probe
-from nextop_trainer.demo.brokers import HOST, free_port
+from nextop_trainer.demo.processes import HOST, free_port
 from tests.support.files import ROOT
 from tests.support.loop import created
 from tests.support.secure_plant import SITE, run_mosquitto, run_nextop, write_config

@@ -19,8 +19,7 @@ from nextop.config.loading import load_config
 from nextop.daemon import agent, process
 from nextop.daemon.notify import Notifier
 from nextop.errors import SecondAgentError
-from nextop_trainer.demo.brokers import free_port
-from nextop_trainer.demo.processes import start_daemon
+from nextop_trainer.demo.processes import free_port, start_daemon
 from nextop_trainer.service import trainer
 from tests.support.files import ROOT
 from tests.support.loop import created

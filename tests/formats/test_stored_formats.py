@@ -8,10 +8,10 @@ from pathlib import Path
 from nextop.historian.database import open_database
 from nextop.importers.order_files import read_order_file
 from nextop.wire.snapshots import read_chunk
-from nextop_trainer.service.rule_reports import list_rules
+from nextop_trainer.reports.console import list_rules
 from nextop_trainer.service.rules_base import RulesBase
-from nextop_trainer.service.schema import migrations
 from nextop_trainer.service.snapshot_store import SnapshotStore
+from nextop_trainer.service.trainer_file import migrations
 
 START = 1772431200
 

@@ -2,20 +2,20 @@ from random import Random
 
 import pytest
 
-from nextop_trainer.gep import operators
+from nextop_trainer.gep import evolution
 from nextop_trainer.gep.chromosome import Layout
 from nextop_trainer.gep.evolution import Breeding, Population
 
 PLUS, MINUS, ROOT, A, B = range(5)
 ARITIES = [2, 2, 1, 0, 0]
 OPERATORS = {
-    "recombine": lambda layout, c, r: operators.recombine(c, layout.random_chromosome(r), r)[
+    "recombine": lambda layout, c, r: evolution.recombine(c, layout.random_chromosome(r), r)[
         r.randrange(2)
     ],
-    "point": operators.mutate_point,
-    "flip": operators.flip,
-    "insertion": operators.transpose,
-    "root insertion": operators.transpose_to_root,
+    "point": evolution.mutate_point,
+    "flip": evolution.flip,
+    "insertion": evolution.transpose,
+    "root insertion": evolution.transpose_to_root,
 }
 
 

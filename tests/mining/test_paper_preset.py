@@ -4,11 +4,11 @@ import pytest
 from nextop.planning.policy import Policy
 from nextop.rules.expression import Call, walk
 from nextop_trainer.evaluation.workers import INLINE
-from nextop_trainer.experiments.paper_runs import Cell, Instance, StudySettings, orders_of
 from nextop_trainer.gep.evolution import Breeding
-from nextop_trainer.mining.assignment import Assignment
 from nextop_trainer.mining.paper_preset import relative_fitness
+from nextop_trainer.mining.request import TrainingRequest
 from nextop_trainer.mining.training import train
+from nextop_trainer.paper.methods import Cell, Instance, StudySettings, orders_of
 from tests.support.generators import order
 
 ORDERS = orders_of(Instance(Cell(50, 0.25, "tight"), 0), StudySettings())
@@ -21,7 +21,7 @@ def test_fitness_scales_each_instance_over_the_population_and_a_tie_favours_none
 
 
 def test_it_beats_spt_with_the_papers_symbols_parameters_and_split():
-    verdict = train(Assignment(ORDERS, "makespan", policy=SERIAL, preset="paper"), INLINE)
+    verdict = train(TrainingRequest(ORDERS, "makespan", policy=SERIAL, preset="paper"), INLINE)
     assert (verdict.current.name, verdict.promoted, verdict.generations) == ("SPT", True, 50)
     evidence = verdict.evidence
     assert (evidence.training_instances, evidence.test_instances) == (4, 1)
@@ -33,10 +33,12 @@ def test_it_beats_spt_with_the_papers_symbols_parameters_and_split():
 
 def test_a_challenger_that_only_ties_does_not_replace_the_rule():
     lone_orders = [order(f"J{n}", ("saw", 5), ("mill", 5), arrival=100.0 * n) for n in range(6)]
-    verdict = train(Assignment(lone_orders, "flow_time", policy=SERIAL, preset="paper"), INLINE)
+    verdict = train(
+        TrainingRequest(lone_orders, "flow_time", policy=SERIAL, preset="paper"), INLINE
+    )
     assert (verdict.evidence.gain, verdict.promoted) == (0, False)
 
 
 def test_one_point_is_too_little_data():
-    verdict = train(Assignment(ORDERS[:6], "flow_time", policy=SERIAL, preset="paper"), INLINE)
+    verdict = train(TrainingRequest(ORDERS[:6], "flow_time", policy=SERIAL, preset="paper"), INLINE)
     assert verdict.reason.startswith("too little data")

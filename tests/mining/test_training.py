@@ -11,13 +11,12 @@ from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_model, standard_shop
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.change_points import since_last_change_point
 from nextop_trainer.mining.history import shop_after, split_history
 from nextop_trainer.mining.promotion import gather_evidence, objection_to
-from nextop_trainer.mining.shifts import since_last_shift
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
-from tests.benchmarks.real_floor import contest
+from tests.benchmarks.detailed_shop import contest
 
 FIFO = read_rule("FIFO")
 BRIEF = Budget(generations=2)
@@ -26,7 +25,7 @@ BRIEF = Budget(generations=2)
 @pytest.fixture(scope="module")
 def verdict(workers):
     orders = standard_shop(1500, seed=1)
-    return train(Assignment(orders, "flow_time", budget=Budget(generations=8)), workers)
+    return train(TrainingRequest(orders, "flow_time", budget=Budget(generations=8)), workers)
 
 
 def test_a_mined_rule_beats_every_hand_rule_on_fresh_orders(verdict, workers):
@@ -64,7 +63,7 @@ def test_the_challenger_depends_on_the_seed_but_not_on_held_out_orders_or_cores(
     other_end = standard_shop(60, seed=3, start=orders[239].arrival, first_number=241)
     with local_workers(1) as one_core:
         first, second = (
-            train(Assignment(history, "flow_time", FIFO, budget=BRIEF), pool)
+            train(TrainingRequest(history, "flow_time", FIFO, budget=BRIEF), pool)
             for history, pool in ((orders, workers), (orders[:240] + other_end, one_core))
         )
     assert first.challenger.text == second.challenger.text
@@ -83,12 +82,14 @@ def test_no_order_is_on_both_sides_of_the_split_even_as_work_in_progress():
 def test_where_nothing_can_be_gained_the_rule_is_kept(workers):
     spt = read_rule("SPT")  # the best non-delay rule for one machine's flow time
     orders = standard_shop(300, seed=1, machines=1)
-    verdict = train(Assignment(orders, "flow_time", spt, budget=BRIEF), workers)
+    verdict = train(TrainingRequest(orders, "flow_time", spt, budget=BRIEF), workers)
     assert (verdict.promoted, verdict.rule_to_run) == (False, spt)
 
 
 def test_with_too_little_data_it_says_so_and_keeps_the_rule(workers):
-    verdict = train(Assignment(standard_shop(20, seed=1), "tardiness", FIFO, budget=BRIEF), workers)
+    verdict = train(
+        TrainingRequest(standard_shop(20, seed=1), "tardiness", FIFO, budget=BRIEF), workers
+    )
     assert (verdict.promoted, verdict.rule_to_run) == (False, FIFO)
     assert verdict.reason.startswith("20 orders are too few")
     assert verdict.challenger.tree != FIFO.tree
@@ -102,14 +103,16 @@ def test_a_large_share_of_next_to_no_tardiness_is_no_reason_to_change(verdict):
 
 def test_without_due_dates_there_is_no_tardiness_to_train_for(workers):
     orders = [replace(order, due=None) for order in standard_shop(200, seed=1)]
-    assert "no order has a due date" in train(Assignment(orders, "tardiness"), workers).reason
+    assert "no order has a due date" in train(TrainingRequest(orders, "tardiness"), workers).reason
 
 
 def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000(workers):
     gains = []
     for pace in (0.8, 800.0):
         model = standard_model(paces=[pace] * 10)
-        verdict = train(Assignment(model.orders(1000, seed=4), "flow_time", budget=BRIEF), workers)
+        verdict = train(
+            TrainingRequest(model.orders(1000, seed=4), "flow_time", budget=BRIEF), workers
+        )
         fresh = [Workload(model.orders(1000, seed)).historical_replay() for seed in range(100, 120)]
         rules = [verdict.challenger.tree, read_rule("2PT+WINQ+NPT").tree]
         gains.append(paired_gain(*RuleEvaluator("flow_time", workers).costs(rules, fresh)).mean)
@@ -120,14 +123,14 @@ def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000
 def test_on_a_steady_shop_a_good_rule_stays(workers):
     rule, orders = read_rule("sqrt(PT) + 0.17*CWKR + 0.0973*XWKR"), standard_shop(1400, seed=5)
     for count in (1000, 1200, 1400):
-        task = Assignment(orders[:count], "flow_time", rule, budget=BRIEF, seed=count)
+        task = TrainingRequest(orders[:count], "flow_time", rule, budget=BRIEF, seed=count)
         assert not train(task, workers).promoted
 
 
 def test_after_a_shift_the_rule_is_replaced_by_one_trained_on_the_new_mix(workers):
     orders = standard_shop(2000, seed=5, machines=1)  # where SPT cannot be beaten
     orders += standard_shop(1000, seed=6, start=orders[-1].arrival, first_number=2001)
-    verdict = train(Assignment(orders, "flow_time", read_rule("SPT"), budget=BRIEF), workers)
+    verdict = train(TrainingRequest(orders, "flow_time", read_rule("SPT"), budget=BRIEF), workers)
     assert verdict.promoted
     assert verdict.evidence.trained_on.first_arrival == orders[2000].arrival
 
@@ -136,9 +139,9 @@ def test_after_a_shift_the_rule_is_replaced_by_one_trained_on_the_new_mix(worker
 def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after):
     for seed in range(5):
         before = bottleneck_model(0).orders(2000, seed)
-        assert len(since_last_shift(before)) == 2000
+        assert len(since_last_change_point(before)) == 2000
         orders = before + after.orders(600, seed + 10, before[-1].arrival, 2001)
-        assert len(since_last_shift(orders)) == pytest.approx(600, abs=60)
+        assert len(since_last_change_point(orders)) == pytest.approx(600, abs=60)
 
 
 def test_on_a_lifelike_floor_the_mined_rule_beats_every_hand_rule_with_or_without_setup(workers):
@@ -152,7 +155,7 @@ def test_a_weighted_objective_gets_a_rule_that_minds_the_weights(workers):
     orders = [
         replace(o, weight=(1.0, 1.0, 8.0)[n % 3]) for n, o in enumerate(standard_shop(600, 1))
     ]
-    verdict = train(Assignment(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
+    verdict = train(TrainingRequest(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
     assert verdict.promoted
     assert "W" in walk(verdict.challenger.tree)
 

@@ -9,9 +9,9 @@ from nextop.planning.scheduler import VersionedRule
 from nextop.rules.catalogue import read_rule
 from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain
 from nextop.wire.messages import parse_rule
-from nextop_trainer.mining.assignment import Verdict
-from nextop_trainer.service.rules_base import Contest, RulesBase
-from nextop_trainer.service.schema import migrations
+from nextop_trainer.mining.request import TrainingResult
+from nextop_trainer.service.rules_base import RulesBase, TrainingStart
+from nextop_trainer.service.trainer_file import migrations
 
 COMPARISON = Comparison(rule="FIFO", cost=900.0, gain=Gain(0.2, 0.15, 0.25), replay_gain=0.18)
 EVIDENCE = Evidence(
@@ -41,9 +41,9 @@ def run(tmp_path):
 
 def contest(base, challenger, wins=True, manual=False, against=None):
     current = parse_rule((against or base.current()).message)
-    verdict = Verdict(current.rule, "why", wins, read_rule(challenger), EVIDENCE)
+    verdict = TrainingResult(current.rule, "why", wins, read_rule(challenger), EVIDENCE)
     with base.exclusively():
-        return base.record(Contest(current, 1, 1, 0), verdict, manual)
+        return base.record(TrainingStart(current, 1, 1, 0), verdict, manual)
 
 
 def expressions(run):

@@ -5,8 +5,8 @@ from nextop.historian.database import open_database
 from nextop.shop.state import Shop
 from nextop.wire.messages import encode
 from nextop_trainer.evaluation.shop_models import standard_shop
-from nextop_trainer.service.schema import migrations
 from nextop_trainer.service.snapshot_store import SnapshotStore
+from nextop_trainer.service.trainer_file import migrations
 from tests.support.snapshots import chunks_of
 
 

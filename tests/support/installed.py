@@ -3,8 +3,7 @@
 import re
 from urllib.request import ProxyHandler, build_opener
 
-from nextop_trainer.demo.brokers import HOST, free_port
-from nextop_trainer.demo.processes import Child
+from nextop_trainer.demo.processes import HOST, Child, free_port
 from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 from tests.support.secure_plant import write_config

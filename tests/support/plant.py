@@ -9,9 +9,14 @@ import yaml
 from paho.mqtt import client as paho
 
 from nextop.config.connection import Mqtt
-from nextop_trainer.demo.brokers import HOST, free_port, start_broker, wait_until_listening
 from nextop_trainer.demo.floor import SimulatedFloor
-from nextop_trainer.demo.processes import start_daemon
+from nextop_trainer.demo.processes import (
+    HOST,
+    free_port,
+    start_broker,
+    start_daemon,
+    wait_until_listening,
+)
 
 
 def eventually(probe, seconds=90):

@@ -10,8 +10,7 @@ import yaml
 from nextop.config.connection import Mqtt
 from nextop.mqtt.broker_probe import visit
 from nextop.mqtt.connection import Message
-from nextop_trainer.demo.brokers import HOST, free_port, wait_until_listening
-from nextop_trainer.demo.processes import Child
+from nextop_trainer.demo.processes import HOST, Child, free_port, wait_until_listening
 from tests.support.files import ROOT
 from tests.support.plant import eventually
 

@@ -1,19 +1,20 @@
 import pytest
 
 from nextop import NextopError
-from nextop_trainer.demo.brokers import free_port
+from nextop_trainer.demo.processes import free_port
 from nextop_trainer.evaluation import workers as module
 from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.workers import open_workers
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 
 distributed = pytest.importorskip("distributed", reason="the cluster extra is not installed")
 
 
 def test_dask_worker_processes_give_the_same_rule_as_local_threads(workers):
-    task = Assignment(standard_shop(300, seed=1), "flow_time", budget=Budget(generations=2), seed=7)
+    task = TrainingRequest(
+        standard_shop(300, seed=1), "flow_time", budget=Budget(generations=2), seed=7
+    )
     local = train(task, workers)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, processes=True, **options) as cluster:

@@ -7,9 +7,9 @@ from nextop.historian.database import read_database
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.wire.messages import encode
 from nextop_trainer.evaluation.shop_models import standard_shop
-from nextop_trainer.experiments.paper_runs import Cell, Instance, StudySettings, orders_of
-from nextop_trainer.service.schema import migrations
+from nextop_trainer.paper.methods import Cell, Instance, StudySettings, orders_of
 from nextop_trainer.service.snapshot_store import SnapshotStore
+from nextop_trainer.service.trainer_file import migrations
 from tests.support.files import ROOT
 from tests.support.generators import EPOCH
 from tests.support.plant import eventually

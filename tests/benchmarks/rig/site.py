@@ -12,8 +12,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from nextop_trainer.demo.brokers import free_port, wait_until_listening
-from nextop_trainer.demo.processes import Child
+from nextop_trainer.demo.processes import Child, free_port, wait_until_listening
 from tests.benchmarks.rig.busy_floor import BusyFloor
 from tests.benchmarks.rig.clients import HOST, Caller, burst
 from tests.support.files import ROOT

@@ -59,7 +59,7 @@ def compare(
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
     from nextop_trainer.evaluation.conditions import Conditions
-    from nextop_trainer.experiments.compare_report import TOO_FEW, compare_report
+    from nextop_trainer.reports.compare_report import TOO_FEW, compare_report
 
     conditions = Conditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))

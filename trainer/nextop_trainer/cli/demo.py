@@ -40,8 +40,7 @@ def demo(
 
         watch_demo(orders or WATCHED_ORDERS, seconds, seed, speed or SPEED, click.echo)
         return
-    from nextop_trainer.demo.findings import describe
-    from nextop_trainer.demo.show import run_demo
+    from nextop_trainer.demo.batch import describe, run_demo
 
     findings = run_demo(
         orders or ORDERS, seconds, seed, say=lambda line: click.echo(line, err=as_json)

@@ -15,7 +15,7 @@ from nextop.planning.objectives import Objective
 from nextop.planning.policy import Policy
 
 if TYPE_CHECKING:
-    from nextop_trainer.experiments.report_setting import Setting
+    from nextop_trainer.reports.context import Setting
 
 report_option = click.option(
     "--report",
@@ -41,7 +41,7 @@ def report_file(path: Path | None) -> Iterator[OutputFile | None]:
 def setting_of(
     source: OrderFile, config: Config | None, policy: Policy, objective: Objective, seed: int
 ) -> "Setting":
-    from nextop_trainer.experiments.report_setting import Setting
+    from nextop_trainer.reports.context import Setting
 
     given = click.get_current_context().params
     name = click.format_filename(given["file"], shorten=True)

@@ -28,10 +28,10 @@ from nextop_trainer.cli import require_trainer_extra
 def reproduce(quick: bool, out: Path, train_every: int, seed: int, as_json: bool) -> None:
     """Run the study of Zhang et al. (Sensors 2021), and set the results beside theirs."""
     require_trainer_extra()
-    from nextop_trainer.experiments.paper_runs import StudySettings
-    from nextop_trainer.experiments.study import instances_of, run_study
-    from nextop_trainer.experiments.study_report import summarise, write_report
-    from nextop_trainer.experiments.study_tables import StudyTables
+    from nextop_trainer.paper.methods import StudySettings
+    from nextop_trainer.paper.report import summarise, write_report
+    from nextop_trainer.paper.study import instances_of, run_study
+    from nextop_trainer.paper.tables import StudyTables
     from nextop_trainer.progress import progress_bar
 
     settings, instances = StudySettings(seed, train_every), instances_of(quick)

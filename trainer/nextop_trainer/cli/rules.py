@@ -42,7 +42,7 @@ def rules(
     from nextop.config.loading import load_config
     from nextop.historian.database import open_database
     from nextop_trainer.service.rules_base import RulesBase
-    from nextop_trainer.service.schema import migrations
+    from nextop_trainer.service.trainer_file import migrations
 
     path = _choose_site(load_config(config_path, for_trainer=True), site).trainer_path
     if not path.exists():
@@ -68,7 +68,7 @@ def _choose_site(config: Config, site: str | None) -> Config:
 
 def _act(base: "RulesBase", action: str, version: int | None) -> tuple[object, str]:
     """Do it, and say so as a JSON value and as text."""
-    from nextop_trainer.service.rule_reports import list_rules, show_rule
+    from nextop_trainer.reports.console import list_rules, show_rule
 
     if action == "show":
         rule = base.current() if version is None else base.get(version)

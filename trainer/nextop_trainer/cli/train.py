@@ -14,7 +14,7 @@ from nextop_trainer.cli import require_trainer_extra
 from nextop_trainer.cli.reports import report_file, report_option, setting_of
 
 if TYPE_CHECKING:
-    from nextop_trainer.mining.assignment import Assignment, Verdict
+    from nextop_trainer.mining.request import TrainingRequest, TrainingResult
 
 
 @click.command()
@@ -69,12 +69,11 @@ def train(
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period)
     from nextop_trainer.evaluation.spread import spread_of
-    from nextop_trainer.experiments.train_report import train_report
-    from nextop_trainer.mining.assignment import Assignment
-    from nextop_trainer.mining.budget import Budget
+    from nextop_trainer.mining.request import Budget, TrainingRequest
+    from nextop_trainer.reports.train_report import train_report
 
     budget = Budget(seconds, generations)
-    task = Assignment(
+    task = TrainingRequest(
         orders,
         objective,
         rule,
@@ -103,10 +102,10 @@ def train(
     click.echo("\n".join(_report(verdict)))
 
 
-def _mine(task: "Assignment", cluster: str | None) -> "Verdict":
+def _mine(task: "TrainingRequest", cluster: str | None) -> "TrainingResult":
     from nextop_trainer.evaluation.workers import open_workers
     from nextop_trainer.mining import training
-    from nextop_trainer.mining.budget import Progress
+    from nextop_trainer.mining.request import Progress
     from nextop_trainer.progress import progress_bar
 
     with open_workers(cluster) as workers, progress_bar("Mining") as report:
@@ -119,7 +118,7 @@ def _mine(task: "Assignment", cluster: str | None) -> "Verdict":
         return training.train(task, workers, on_progress)
 
 
-def _summary(verdict: "Verdict") -> dict[str, object]:
+def _summary(verdict: "TrainingResult") -> dict[str, object]:
     return {
         "expression": verdict.rule_to_run.text,
         "name": verdict.rule_to_run.name,
@@ -132,7 +131,7 @@ def _summary(verdict: "Verdict") -> dict[str, object]:
     }
 
 
-def _report(verdict: "Verdict") -> list[str]:
+def _report(verdict: "TrainingResult") -> list[str]:
     from nextop.wire.evidence import Evidence
     from nextop_trainer.mining.promotion import describe
 

@@ -6,10 +6,10 @@ from contextlib import suppress
 
 from nextop.config.loading import load_config
 from nextop_trainer.demo import workshop
-from nextop_trainer.demo.brokers import HOST, free_port, wait_until_listening
 from nextop_trainer.demo.endless_floor import EndlessFloor
 from nextop_trainer.demo.floor import SimulatedFloor
-from nextop_trainer.demo.stage import SITE, STARTING_RULE, Say, Stage, open_stage
+from nextop_trainer.demo.processes import HOST, free_port, wait_until_listening
+from nextop_trainer.demo.system import SITE, STARTING_RULE, Say, Stage, open_stage
 from nextop_trainer.progress import progress_bar
 
 WATCHED_ORDERS = 3  # after the history and before the training, so that both rules are seen

@@ -20,11 +20,16 @@ from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.gep.chromosome import Gene
 from nextop_trainer.gep.evolution import Breeding, Population
-from nextop_trainer.mining.assignment import Assignment, Verdict
-from nextop_trainer.mining.budget import Budget, Meter, OnProgress
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.history import HELD_OUT_SHARE, mean_duration
 from nextop_trainer.mining.learning_curve import trace_learning
+from nextop_trainer.mining.request import (
+    Budget,
+    BudgetTracker,
+    OnProgress,
+    TrainingRequest,
+    TrainingResult,
+)
 
 FUNCTIONS = ("+", "-", "*", "/", "sqrt")
 TERMINALS = ("PT", "NOR", "IT")  # the paper's pt, nr and it
@@ -35,13 +40,15 @@ OPERATIONS_PER_PERIOD = 20 / 5.5  # the period that fits its tables, over its me
 
 
 def train_as_published(
-    task: Assignment, judge: RuleEvaluator, on_progress: OnProgress | None
-) -> Verdict:
+    task: TrainingRequest, judge: RuleEvaluator, on_progress: OnProgress | None
+) -> TrainingResult:
     current = task.current or read_rule(STARTING_RULE)
     shops = task.shops or _shops_at_latest_points(task, current)
     shops = [shop for shop in shops[-task.paper.window :] if shop.jobs]
     if len(shops) < 2:
-        return Verdict(current, "too little data: it takes two periodic points with open orders")
+        return TrainingResult(
+            current, "too little data: it takes two periodic points with open orders"
+        )
     random = Random(task.seed)
     instances = [
         Workload([], Policy(task.policy.builder), shop).historical_replay() for shop in shops
@@ -50,7 +57,7 @@ def train_as_published(
     held_out = max(1, round(HELD_OUT_SHARE * len(instances)))
     test, training = instances[:held_out], instances[held_out:]
 
-    meter = Meter(Budget(generations=task.budget.generations or GENERATIONS), on_progress)
+    meter = BudgetTracker(Budget(generations=task.budget.generations or GENERATIONS), on_progress)
     challenger = Rule(_evolve(task, training, judge, random, meter))
     cost, baseline = judge.costs([challenger.tree, current.tree], test).sum(axis=1).tolist()
     gain = share_saved(cost, baseline)
@@ -65,7 +72,7 @@ def train_as_published(
     reason = f"it gains {gain:+z.1%} on {len(test)} test instance(s)"
     rules = (meter.champions, challenger.tree, current.tree)
     curve = trace_learning(*rules, training, test, judge) if task.with_curve else ()
-    return Verdict(current, reason, gain > 0, challenger, evidence, meter.generation, curve)
+    return TrainingResult(current, reason, gain > 0, challenger, evidence, meter.generation, curve)
 
 
 def relative_fitness(costs: Costs) -> list[float]:
@@ -76,7 +83,11 @@ def relative_fitness(costs: Costs) -> list[float]:
 
 
 def _evolve(
-    task: Assignment, instances: list[Scenario], judge: RuleEvaluator, random: Random, meter: Meter
+    task: TrainingRequest,
+    instances: list[Scenario],
+    judge: RuleEvaluator,
+    random: Random,
+    meter: BudgetTracker,
 ) -> Expression:
     genome = Genome(FUNCTIONS, TERMINALS, task.paper.genes, HEAD_LENGTH)
     population = Population(genome.layout, Breeding(patience=task.paper.patience), random)
@@ -93,7 +104,7 @@ def _evolve(
         meter.count_generation(champion)
 
 
-def _shops_at_latest_points(task: Assignment, rule: Rule) -> Sequence[Shop]:
+def _shops_at_latest_points(task: TrainingRequest, rule: Rule) -> Sequence[Shop]:
     """Replays a file's orders, and keeps the shop at the last points at which new ones came in."""
     period = task.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(task.orders))
     policy = Policy(task.policy.builder, max(period, 0.001))

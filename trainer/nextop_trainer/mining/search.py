@@ -8,9 +8,9 @@ from nextop.rules.terminals import TERMINALS
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.gep.chromosome import Chromosome, Gene
 from nextop_trainer.gep.evolution import Breeding, Population
-from nextop_trainer.mining.budget import Meter
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.race import Race, Round
+from nextop_trainer.mining.request import BudgetTracker
 from nextop_trainer.mining.simplify import simplify
 from nextop_trainer.mining.tuning import pruned, tune
 
@@ -65,7 +65,7 @@ class Search:
         self._shared = () if workload.policy.builder == "serial" else ("NIQ", "WIQ", "MWR")
         self._rules: dict[tuple[Gene, ...], Expression | None] = {}
 
-    def run(self, best_known: Expression, current: Expression, meter: Meter) -> Expression:
+    def run(self, best_known: Expression, current: Expression, meter: BudgetTracker) -> Expression:
         leaders = self._evolve(best_known, meter)
         leaders = self._race.rank(leaders, (Round(4, 0.4), Round(8, 1.0)))
         finalists = leaders[:4]
@@ -82,7 +82,7 @@ class Search:
         shorter = [rule for rule in pruned(best) if size(rule) < size(best)]
         return self._race.rank(list(dict.fromkeys([best, *shorter])), FINAL_ROUNDS)[0]
 
-    def _evolve(self, pacemaker: Expression, meter: Meter) -> list[Expression]:
+    def _evolve(self, pacemaker: Expression, meter: BudgetTracker) -> list[Expression]:
         """The best rules of the late generations, the latest first."""
         trees = [read_rule(text).tree for text in self._seeds]
         seeds = [self._genome.encode(tree, self._random) for tree in trees]

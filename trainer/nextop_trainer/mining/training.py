@@ -14,15 +14,14 @@ from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import Workers
-from nextop_trainer.mining.assignment import Assignment, Verdict
-from nextop_trainer.mining.budget import Meter, OnProgress
+from nextop_trainer.mining.change_points import since_last_change_point
 from nextop_trainer.mining.history import mean_duration, split_history, training_workload
 from nextop_trainer.mining.learning_curve import Point, trace_learning
 from nextop_trainer.mining.paper_preset import train_as_published
 from nextop_trainer.mining.promotion import gather_evidence, objection_to, trial_streams
 from nextop_trainer.mining.race import Race, Round
+from nextop_trainer.mining.request import BudgetTracker, OnProgress, TrainingRequest, TrainingResult
 from nextop_trainer.mining.search import Search
-from nextop_trainer.mining.shifts import since_last_shift
 
 FEWEST_ORDERS = 100  # to hold some out and test a rule
 FEWEST_TO_MINE = 5
@@ -32,20 +31,24 @@ CATALOGUE_ROUNDS = (Round(2, 0.5), Round(8, 0.5), Round(40, 1.0))
 CONFIRMING_STREAMS = 30
 
 
-def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = None) -> Verdict:
+def train(
+    task: TrainingRequest, workers: Workers, on_progress: OnProgress | None = None
+) -> TrainingResult:
     judge = RuleEvaluator(task.objective, workers)
     if task.preset == "paper":
         return train_as_published(task, judge, on_progress)
-    orders = since_last_shift(sorted(task.orders, key=lambda order: order.arrival))
+    orders = since_last_change_point(sorted(task.orders, key=lambda order: order.arrival))
     replayed_by = task.current or default_rule(task.objective, task.facilities)
     if is_about_due_dates(task.objective) and all(order.due is None for order in orders):
-        return Verdict(replayed_by, "no order has a due date, so there is no tardiness to save")
+        return TrainingResult(
+            replayed_by, "no order has a due date, so there is no tardiness to save"
+        )
     if len(orders) < FEWEST_ORDERS:
         return _without_a_test(task, orders, replayed_by, judge, on_progress)
 
     present = task.shops[-1] if task.shops else None
     training, held_out = split_history(orders, task.conditions, replayed_by, present)
-    meter = Meter(task.budget, on_progress)  # the split has compiled the simulator by now
+    meter = BudgetTracker(task.budget, on_progress)  # the split has compiled the simulator by now
     current, challenger = _mine(task, training, judge, meter)
     evidence = gather_evidence(
         challenger, current, training, held_out, task.conditions, judge, _test_random(task)
@@ -57,16 +60,16 @@ def train(task: Assignment, workers: Workers, on_progress: OnProgress | None = N
     reason = objection or f"it gains {evidence.over_current.gain} on held-out orders"
     curve = _curve(task, meter, challenger, current, training, held_out, judge)
     promoted = objection is None
-    return Verdict(current, reason, promoted, challenger, evidence, meter.generation, curve)
+    return TrainingResult(current, reason, promoted, challenger, evidence, meter.generation, curve)
 
 
-def _test_random(task: Assignment) -> np.random.Generator:
+def _test_random(task: TrainingRequest) -> np.random.Generator:
     return np.random.default_rng([task.seed, 1])
 
 
 def _curve(
-    task: Assignment,
-    meter: Meter,
+    task: TrainingRequest,
+    meter: BudgetTracker,
     challenger: Rule,
     current: Rule,
     training: Workload,
@@ -82,7 +85,7 @@ def _curve(
 
 
 def _mine(
-    task: Assignment, training: Workload, judge: RuleEvaluator, meter: Meter
+    task: TrainingRequest, training: Workload, judge: RuleEvaluator, meter: BudgetTracker
 ) -> tuple[Rule, Rule]:
     """The rule to beat, and the best of the catalogue's rules and a mined one."""
     # With changeovers the load depends on the rule, and an overload takes long to show.
@@ -112,12 +115,12 @@ def _mined_or_known(race: Race, mined: Expression, known: Rule) -> Rule:
 
 
 def _without_a_test(
-    task: Assignment,
+    task: TrainingRequest,
     orders: Sequence[Order],
     default: Rule,
     judge: RuleEvaluator,
     on_progress: OnProgress | None,
-) -> Verdict:
+) -> TrainingResult:
     """With no orders to spare, a rule can be mined for a person to look at, but never promoted."""
     current = task.current
     if current is None:
@@ -128,9 +131,9 @@ def _without_a_test(
         f"{len(orders)} orders are too few to test a rule on unseen ones: it takes {FEWEST_ORDERS}"
     )
     if len(orders) < FEWEST_TO_MINE:
-        return Verdict(current, reason)
+        return TrainingResult(current, reason)
     training = training_workload(orders, task.conditions, default)
-    meter = Meter(task.budget, on_progress)
+    meter = BudgetTracker(task.budget, on_progress)
     challenger = _mine(task, training, judge, meter)[1]
     curve = _curve(task, meter, challenger, current, training, None, judge)
-    return Verdict(current, reason, False, challenger, None, meter.generation, curve)
+    return TrainingResult(current, reason, False, challenger, None, meter.generation, curve)

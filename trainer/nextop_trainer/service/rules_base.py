@@ -15,7 +15,7 @@ from msgspec import Struct
 from nextop.errors import NextopError
 from nextop.planning.scheduler import VersionedRule
 from nextop.wire.messages import RuleMessage
-from nextop_trainer.mining.assignment import Verdict
+from nextop_trainer.mining.request import TrainingResult
 
 # "site": configured on the agent, or published by someone else.
 Origin = Literal["site", "mined", "catalogue", "rollback"]
@@ -48,7 +48,7 @@ class Training(Struct, frozen=True):
     evidence: Any
 
 
-class Contest(NamedTuple):
+class TrainingStart(NamedTuple):
     """What a training run started from."""
 
     current: VersionedRule
@@ -100,7 +100,7 @@ class RulesBase:
         if not stored or (overrule and stored[0].expression != rule.rule.text):
             self._add(rule.version, rule.rule.text, "site")
 
-    def record(self, contest: Contest, verdict: Verdict, needs_approval: bool) -> Fate:
+    def record(self, contest: TrainingStart, verdict: TrainingResult, needs_approval: bool) -> Fate:
         """Store a run. A winning challenger becomes the next version, or waits for approval."""
         was, now, challenger = contest.current, self.current(), verdict.challenger
         fate: Fate = "kept"

@@ -16,7 +16,7 @@ from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
-from nextop_trainer.service.trimming import trim
+from nextop_trainer.service.retention import trim
 
 log = structlog.get_logger()
 

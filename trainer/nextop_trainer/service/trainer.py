@@ -20,9 +20,8 @@ from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_r
 from nextop.wire.signing import sign, verified
 from nextop.wire.snapshots import Ack, read_chunk
 from nextop.wire.topics import Topics
-from nextop_trainer.service.coach import Coach
-from nextop_trainer.service.gym import Gym
 from nextop_trainer.service.rules_base import RulesBase
+from nextop_trainer.service.scheduling import TrainingQueue, TrainingScheduler
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import open_trainer_file
 
@@ -35,7 +34,7 @@ REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it takes our ru
 
 
 class SiteTrainer:
-    def __init__(self, config: Config, sql: sqlite3.Connection, gym: Gym) -> None:
+    def __init__(self, config: Config, sql: sqlite3.Connection, gym: TrainingQueue) -> None:
         topics = self._topics = Topics(config.site)
         identity = Identity(
             f"nextop-trainer-{config.site}",
@@ -47,7 +46,7 @@ class SiteTrainer:
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
-        self._coach = Coach(config, self._snapshots, self._rules, gym)
+        self._coach = TrainingScheduler(config, self._snapshots, self._rules, gym)
         self._announced: Status | None = None
         self._version_on_broker = 0
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
@@ -159,7 +158,10 @@ def run_trainer(
     """
     sites = config.per_site()
     turned = {name: threading.Event() for name in sites}
-    with closing(Gym(config.training.cluster, stop)) as gym, ThreadPoolExecutor(len(sites)) as pool:
+    with (
+        closing(TrainingQueue(config.training.cluster, stop)) as gym,
+        ThreadPoolExecutor(len(sites)) as pool,
+    ):
         runs = [pool.submit(_serve, each, gym, stop, turned[name]) for name, each in sites.items()]
         # Waiting in short turns lets this thread hear a signal that the system gave to another.
         while not wait(runs, TICK_SECONDS, FIRST_COMPLETED).done:
@@ -173,7 +175,9 @@ def run_trainer(
     log.info("stopped")
 
 
-def _serve(config: Config, gym: Gym, stop: threading.Event, turned: threading.Event) -> None:
+def _serve(
+    config: Config, gym: TrainingQueue, stop: threading.Event, turned: threading.Event
+) -> None:
     structlog.contextvars.bind_contextvars(site=config.site)
     path = config.trainer_path
     with open_trainer_file(path) as db:

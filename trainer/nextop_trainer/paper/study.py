@@ -15,13 +15,7 @@ from msgspec import Struct
 from nextop import __version__
 from nextop.errors import FileError
 from nextop_trainer.evaluation.workers import usable_cores
-from nextop_trainer.experiments.paper_figures import (
-    ARRIVAL_RATES,
-    DUE_DATES,
-    NEW_JOBS,
-    PAPER_OBJECTIVES,
-)
-from nextop_trainer.experiments.paper_runs import (
+from nextop_trainer.paper.methods import (
     PAPER_BUILDERS,
     Cell,
     FrozenRules,
@@ -30,6 +24,12 @@ from nextop_trainer.experiments.paper_runs import (
     StudySettings,
     mine_frozen_rule,
     run_instance,
+)
+from nextop_trainer.paper.published import (
+    ARRIVAL_RATES,
+    DUE_DATES,
+    NEW_JOBS,
+    PAPER_OBJECTIVES,
 )
 
 REPLICATES = 10

@@ -16,7 +16,7 @@ from nextop.rules.parser import parse_expression
 from nextop.rules.terminals import TERMINALS
 from nextop.wire.evidence import Gain
 from nextop.wording import duration_text, time_text
-from nextop_trainer.experiments.report_setting import Setting
+from nextop_trainer.reports.context import Setting
 
 Finding = Literal["better", "worse", "unproven", "same"]
 

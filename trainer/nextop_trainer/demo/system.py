@@ -13,9 +13,8 @@ import yaml
 
 from nextop.config.connection import Mqtt
 from nextop.daemon.logs import configure_logging
-from nextop_trainer.demo.brokers import HOST, free_port, start_broker
 from nextop_trainer.demo.floor import SimulatedFloor
-from nextop_trainer.demo.processes import Child, start_daemon
+from nextop_trainer.demo.processes import HOST, Child, free_port, start_broker, start_daemon
 
 SITE = "demo"
 STARTING_RULE = "FIFO"

@@ -9,10 +9,8 @@ from nextop.cli.main import main
 from nextop.planning.policy import Policy
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
-from nextop_trainer.experiments import study
-from nextop_trainer.experiments.anova import main_effects
-from nextop_trainer.experiments.paper_figures import MEANS, PAPER_OBJECTIVES, paper_figure
-from nextop_trainer.experiments.paper_runs import (
+from nextop_trainer.paper import study
+from nextop_trainer.paper.methods import (
     Cell,
     Instance,
     StudySettings,
@@ -20,6 +18,8 @@ from nextop_trainer.experiments.paper_runs import (
     run_default_preset,
     run_paper_preset,
 )
+from nextop_trainer.paper.published import MEANS, PAPER_OBJECTIVES, paper_figure
+from nextop_trainer.paper.tables import main_effects
 from tests.support.feasibility import assert_feasible, in_order
 
 ORDERS = orders_of(Instance(Cell(150, 0.25, "loose"), 0), StudySettings())

@@ -1,6 +1,6 @@
 """Rule quality on a generated shop with shifts, changeovers, alternatives and breakdowns.
 
-python -m tests.benchmarks.real_floor
+python -m tests.benchmarks.detailed_shop
 
 Each judging stream has fresh orders, and breakdowns and scatter drawn from a fresh record.
 """
@@ -12,8 +12,7 @@ from nextop_trainer.evaluation.detailed_shop import FACILITIES, START, disturban
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import local_workers
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 from tests.benchmarks.quality import ratio
 
@@ -29,7 +28,9 @@ def contest(objective, budget, workers, history=3000, streams=30, length=2500):
     """The rule to run and its costs, then the best hand rule and its."""
     orders = orders_of(history, seed=101)
     seen = disturbances_until(orders[-1].arrival, seed=101)
-    task = Assignment(orders, objective, budget=budget, facilities=FACILITIES, disturbances=seen)
+    task = TrainingRequest(
+        orders, objective, budget=budget, facilities=FACILITIES, disturbances=seen
+    )
     rules = [train(task, workers).rule_to_run, *task.conditions.hand_rules()]
     fresh = [fresh_stream(5000 + seed, length) for seed in range(streams)]
     costs = RuleEvaluator(objective, workers).costs([rule.tree for rule in rules], fresh) / length

@@ -21,11 +21,10 @@ from nextop_trainer.evaluation.shop_models import ShopModel, random_routes
 from nextop_trainer.evaluation.simulator import simulate
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.evaluation.workers import INLINE
-from nextop_trainer.experiments.paper_figures import PAPER_OBJECTIVES
-from nextop_trainer.mining.assignment import Assignment
-from nextop_trainer.mining.budget import Budget
 from nextop_trainer.mining.paper_preset import STARTING_RULE
+from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import FEWEST_ORDERS, train
+from nextop_trainer.paper.published import PAPER_OBJECTIVES
 
 MACHINES = 6
 OPENING_JOBS = 6
@@ -112,7 +111,9 @@ def run_paper_preset(
         )
         shops.append(shop.copy())
         if point >= FIRST_TRAINING_POINT and (point - FIRST_TRAINING_POINT) % train_every == 0:
-            task = Assignment([], objective, rule, policy, shops, seed=seed + point, preset="paper")
+            task = TrainingRequest(
+                [], objective, rule, policy, shops, seed=seed + point, preset="paper"
+            )
             rule = train(task, INLINE).rule_to_run
     return slots + run_until(shop, [], policy, rule, inf), rule
 
@@ -126,7 +127,7 @@ def run_default_preset(
     if rest:
         slots = run_until(shop, past, ON_EVENT, rule, past[-1].arrival)
         budget = Budget(generations=generations)
-        task = Assignment(past, objective, rule, shops=[shop], budget=budget, seed=seed)
+        task = TrainingRequest(past, objective, rule, shops=[shop], budget=budget, seed=seed)
         rule = train(task, INLINE).rule_to_run
     return slots + run_until(shop, rest or past, ON_EVENT, rule, inf)
 

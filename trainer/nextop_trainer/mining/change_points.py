@@ -15,14 +15,14 @@ FEWEST_BLOCKS = 8  # on each side of a change
 SURE = 6.0  # standard errors; high, because every cut and every machine is tried
 
 
-def since_last_shift(orders: Sequence[Order]) -> Sequence[Order]:
+def since_last_change_point(orders: Sequence[Order]) -> Sequence[Order]:
     """`orders` are sorted by arrival."""
-    while (cut := _clearest_shift(orders)) is not None:
+    while (cut := _clearest_change_point(orders)) is not None:
         orders = orders[cut:]
     return orders
 
 
-def _clearest_shift(orders: Sequence[Order]) -> int | None:
+def _clearest_change_point(orders: Sequence[Order]) -> int | None:
     blocks = len(orders) // BLOCK
     if blocks < 2 * FEWEST_BLOCKS:
         return None

@@ -1,18 +1,24 @@
 """Decides when a site's rule is due to be challenged, and runs the training in the background."""
 
+import threading
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import structlog
 
 from nextop.config.schema import Config
 from nextop.planning.policy import Policy
 from nextop.wire.messages import parse_rule
-from nextop_trainer.mining.assignment import Assignment, Verdict
-from nextop_trainer.mining.budget import Budget, CancelledError
-from nextop_trainer.mining.training import FEWEST_ORDERS
-from nextop_trainer.service.gym import Gym
-from nextop_trainer.service.rules_base import Contest, RulesBase
+from nextop_trainer.evaluation.workers import open_workers
+from nextop_trainer.mining.request import (
+    Budget,
+    CancelledError,
+    Progress,
+    TrainingRequest,
+    TrainingResult,
+)
+from nextop_trainer.mining.training import FEWEST_ORDERS, train
+from nextop_trainer.service.rules_base import RulesBase, TrainingStart
 from nextop_trainer.service.snapshot_store import SnapshotStore
 
 log = structlog.get_logger()
@@ -24,15 +30,36 @@ RETRY_SECONDS = 300.0
 TRIM_SECONDS = 5.0
 
 
-class Coach:
+class TrainingQueue:
+    def __init__(self, cluster: str | None, stop: threading.Event) -> None:
+        self._cluster = cluster
+        self._stop = stop
+        self._turns = ThreadPoolExecutor(1, thread_name_prefix="training")
+
+    def submit(self, task: TrainingRequest) -> Future[TrainingResult]:
+        return self._turns.submit(self._train, task)
+
+    def close(self) -> None:
+        self._turns.shutdown(cancel_futures=True)
+
+    def _train(self, task: TrainingRequest) -> TrainingResult:
+        with open_workers(self._cluster) as workers:  # anew each time: a cluster may come and go
+            return train(task, workers, self._stop_if_asked)
+
+    def _stop_if_asked(self, progress: Progress) -> None:
+        if self._stop.is_set():
+            raise CancelledError("the trainer is stopping")
+
+
+class TrainingScheduler:
     def __init__(
-        self, config: Config, snapshots: SnapshotStore, rules: RulesBase, gym: Gym
+        self, config: Config, snapshots: SnapshotStore, rules: RulesBase, gym: TrainingQueue
     ) -> None:
         self._config = config
         self._snapshots = snapshots
         self._rules = rules
         self._gym = gym
-        self._running: tuple[Contest, Future[Verdict]] | None = None
+        self._running: tuple[TrainingStart, Future[TrainingResult]] | None = None
         self._last_news = self._next_trim = 0.0
         self._due_since: float | None = None
         self._failure = (0.0, "")  # when to try again, and what went wrong
@@ -88,7 +115,7 @@ class Coach:
         stored, last = self._rules.current(), self._rules.last_training()
         assert stored is not None  # every snapshot names the agent's rule
         seed = settings.seed + (last.number if last else 0)
-        contest = Contest(
+        contest = TrainingStart(
             parse_rule(stored.message), store.last_order(), store.whole_snapshots(), seed
         )
         snapshots = store.latest_snapshots(
@@ -99,7 +126,7 @@ class Coach:
             return
         site = snapshots[-1].site
         orders = store.latest_orders(settings.window)
-        task = Assignment(
+        task = TrainingRequest(
             orders,
             self._config.objective or site.objective,
             contest.current.rule,
@@ -118,7 +145,7 @@ class Coach:
         log.info("training", objective=task.objective, orders=len(task.orders), seed=seed)
         self._running = contest, self._gym.submit(task)
 
-    def _conclude(self, contest: Contest, run: Future[Verdict]) -> None:
+    def _conclude(self, contest: TrainingStart, run: Future[TrainingResult]) -> None:
         try:
             verdict = run.result()
         except CancelledError:

@@ -6,7 +6,8 @@ from nextop.rules.catalogue import EVOLVED_RULES
 from nextop.wire.evidence import Gain
 from nextop.wording import count_text
 from nextop_trainer.evaluation.ranking import Ranking, Standing
-from nextop_trainer.experiments.report_page import (
+from nextop_trainer.reports.context import Setting
+from nextop_trainer.reports.page import (
     IN_WORDS,
     Conclusion,
     Scale,
@@ -18,7 +19,6 @@ from nextop_trainer.experiments.report_page import (
     terms_of,
     with_words,
 )
-from nextop_trainer.experiments.report_setting import Setting
 
 LEADERS_TO_SCALE = 12
 TOO_FEW = (

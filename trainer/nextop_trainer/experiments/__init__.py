@@ -1,1 +1,0 @@
-"""Generated shops, for tests, benchmarks and the demo."""

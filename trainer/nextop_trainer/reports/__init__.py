@@ -1,0 +1,1 @@
+"""What planners read: the results of `compare`, `train` and `rules`, as text and as HTML."""
