@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 import subprocess
+import textwrap
 
 import pytest
 from click.testing import CliRunner
@@ -19,7 +20,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    """Code blocks, without the indentation that they have inside a numbered step."""
+    found = re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    return [textwrap.dedent(block) for block in found]
 
 
 def run(command):
