@@ -1,6 +1,10 @@
-"""Errors whose message is one sentence, fit to show to a user."""
+"""The errors that nextop raises on purpose, and helpers to word them.
 
-from collections.abc import Iterable
+Each message is one sentence that can be shown to a user as it is.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -13,7 +17,7 @@ class MessageError(NextopError):
 
 
 class RepeatError(MessageError):
-    """An event that says what is already known."""
+    """An event that changes nothing, because its content is already known."""
 
 
 class RuleError(NextopError):
@@ -38,6 +42,15 @@ class SecondAgentError(NextopError):
 
 class StorageError(NextopError):
     """A database that cannot be opened or written."""
+
+
+@contextmanager
+def as_file_error(prefix: str = "") -> Iterator[None]:
+    """Raises an error in a file's content as a `FileError`, with the place in `prefix` first."""
+    try:
+        yield
+    except (FileError, MessageError) as error:
+        raise FileError(f"{prefix}{error}") from None
 
 
 def quoted(text: object) -> str:

@@ -1,11 +1,11 @@
-"""The one place where a user's file becomes text."""
+"""Reads a user's file and decodes it to text, in whichever encoding it was saved."""
 
 import codecs
 from pathlib import Path
 
-from nextop.errors import FileError
+from nextop.errors import FileError, as_file_error
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,10 +17,8 @@ _MARKS = (
 def read_text(path: Path) -> str:
     """A file's text, with plain line ends. A code page is refused, not guessed."""
     data = read_bytes(path)
-    try:
+    with as_file_error(f"{path}, "):
         return decode(data, None, "save the file as UTF-8")
-    except FileError as error:
-        raise FileError(f"{path}, {error}") from None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -31,8 +29,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None, advice: str) -> str:
-    """Text with plain line ends. An encoding that the data marks wins over the one given."""
-    encoding = _marked_encoding(data) or encoding or "utf-8"
+    """Text with plain line ends. A byte-order mark wins over the `encoding` given.
+
+    `advice` ends the error message if the data does not decode.
+    """
+    encoding = _unicode_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -45,13 +46,14 @@ def decode(data: bytes, encoding: str | None, advice: str) -> str:
 
 def is_windows_text(data: bytes) -> bool:
     """Whether it reads as Windows-1252, and no part of it as Unicode."""
-    if _marked_encoding(data) or data.isascii() or not data.decode("utf-8", "ignore").isascii():
+    if _unicode_encoding(data) or data.isascii() or not data.decode("utf-8", "ignore").isascii():
         return False
     return "\ufffd" not in data.decode("cp1252", "replace")
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _unicode_encoding(data: bytes) -> str | None:
+    """The encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     if len(data) > 1 and (data[0] == 0) != (data[1] == 0):

@@ -1,4 +1,4 @@
-"""Durations, times and counts as people read them."""
+"""Formats durations, times and counts for people to read."""
 
 from datetime import UTC, datetime, tzinfo
 from math import isfinite

@@ -22,10 +22,20 @@ from nextop.importers.read_options import (
 )
 
 _PATH = click.Path(dir_okay=False, path_type=Path)
-_FLAGS = ("columns", "date_order", "decimal", "duration_unit", "encoding", "sheet", "instance_form")
+_READ_OPTION_NAMES = (
+    "columns",
+    "date_order",
+    "decimal",
+    "duration_unit",
+    "encoding",
+    "sheet",
+    "instance_form",
+)
 
 
-def _columns(_ctx: click.Context, _param: click.Parameter, pairs: list[str]) -> dict[str, str]:
+def _parse_columns(
+    _ctx: click.Context, _param: click.Parameter, pairs: list[str]
+) -> dict[str, str]:
     columns: dict[str, str] = {}
     for pair in pairs:
         role, equals, header = pair.partition("=")
@@ -41,7 +51,7 @@ def _columns(_ctx: click.Context, _param: click.Parameter, pairs: list[str]) -> 
     return columns
 
 
-def _encoding(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
+def _check_encoding(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
     try:
         "text".encode(name or "utf-8")
     except (LookupError, ValueError):
@@ -49,7 +59,7 @@ def _encoding(_ctx: click.Context, _param: click.Parameter, name: str | None) ->
     return name
 
 
-def _timezone(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
+def _check_timezone(_ctx: click.Context, _param: click.Parameter, name: str | None) -> str | None:
     try:
         ZoneInfo(name or "UTC")
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -65,7 +75,7 @@ _PARAMETERS = (
         "columns",
         multiple=True,
         metavar="ROLE=HEADER",
-        callback=_columns,
+        callback=_parse_columns,
         help="Take this column for a role, such as machine=Cell. Repeatable.",
     ),
     click.option("--date-order", type=click.Choice(DATE_ORDERS), help="How to read 01/02/2026."),
@@ -73,27 +83,30 @@ _PARAMETERS = (
     click.option(
         "--duration-unit", type=click.Choice(DURATION_UNITS), help="The unit of plain durations."
     ),
-    click.option("--encoding", callback=_encoding, help="The code page of a text file."),
+    click.option("--encoding", callback=_check_encoding, help="The code page of a text file."),
     click.option("--sheet", help="The sheet of a workbook."),
     click.option(
         "--instance-form", type=click.Choice(INSTANCE_FORMS), help="The form of an instance."
     ),
     click.option(
         "--timezone",
-        callback=_timezone,
+        callback=_check_timezone,
         help="The zone of times that name none.  [default: the config's, or UTC]",
     ),
 )
 
 
 def order_file(command: Callable[..., None]) -> Callable[..., None]:
-    """Calls the command with the file as `source` and the configuration, if any, as `config`."""
+    """Adds FILE and its options to a command, and reads the file before the command runs.
+
+    The command gets the orders as `source`, and the configuration, if any, as `config`.
+    """
 
     @wraps(command)
-    def reading(
+    def read_then_run(
         *args: Any, file: Path, config_path: Path | None, timezone: str | None, **kwargs: Any
     ) -> None:
-        options = ReadOptions(**{flag: kwargs.pop(flag) for flag in _FLAGS})
+        options = ReadOptions(**{flag: kwargs.pop(flag) for flag in _READ_OPTION_NAMES})
         config = None if config_path is None else load_config(config_path)
         if config is not None:
             options = replace(
@@ -108,7 +121,7 @@ def order_file(command: Callable[..., None]) -> Callable[..., None]:
             click.echo(f"Note: {note}", err=True)
         command(*args, source=source, config=config, **kwargs)
 
-    decorated: Callable[..., None] = reading
+    decorated: Callable[..., None] = read_then_run
     for parameter in reversed(_PARAMETERS):
         decorated = parameter(decorated)
     return decorated

@@ -8,17 +8,19 @@ import click
 
 from nextop import NextopError, __version__
 
-_OWN_COMMANDS = ("agent", "backup", "check", "explain", "export", "plan", "schema", "status")
+_BUILT_IN_COMMANDS = ("agent", "backup", "check", "explain", "export", "plan", "schema", "status")
 _PLUGIN_GROUP = "nextop.commands"
 
 
-class _Commands(click.Group):
+class _LazyGroup(click.Group):
+    """Imports each subcommand on demand, and shows nextop's errors without a traceback."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted({*_OWN_COMMANDS, *entry_points(group=_PLUGIN_GROUP).names})
+        return sorted({*_BUILT_IN_COMMANDS, *entry_points(group=_PLUGIN_GROUP).names})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command: click.Command | None = None
-        if cmd_name in _OWN_COMMANDS:
+        if cmd_name in _BUILT_IN_COMMANDS:
             command = getattr(import_module(f"nextop.cli.{cmd_name}"), cmd_name)
         else:
             for entry in entry_points(group=_PLUGIN_GROUP, name=cmd_name):
@@ -32,7 +34,7 @@ class _Commands(click.Group):
             raise click.ClickException(f"{str(error).rstrip('.')}.") from None
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="nextop")
 def main() -> None:
     """Tell every machine in a job shop what to run next."""

@@ -1,4 +1,4 @@
-"""Options and output that several commands share."""
+"""The options that several commands share, and the output that they have in common."""
 
 import re
 from datetime import datetime, tzinfo
@@ -21,6 +21,8 @@ from nextop.wire.fields import read_time
 
 
 class RuleType(click.ParamType[Rule]):
+    """A parameter that is a rule: a catalogue name or an expression."""
+
     name = "rule"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Rule:
@@ -31,6 +33,8 @@ class RuleType(click.ParamType[Rule]):
 
 
 class Seconds(click.ParamType[float]):
+    """A parameter that is a positive, finite number of seconds."""
+
     name = "seconds"
 
     def convert(
@@ -76,7 +80,7 @@ def choose_objective(config: Config | None, objective: Objective | None) -> Obje
 
 
 def read_moment(text: str, flag: str, zone: tzinfo) -> float:
-    """A time as messages give it, as these commands print it, or as a time of day today."""
+    """Parses a flag's time: as in a payload, as the commands print it, or a time of day today."""
     text = text.strip()
     if re.fullmatch(r"\d?\d:\d\d(:\d\d)?", text):
         hour, _, rest = text.partition(":")
@@ -85,7 +89,7 @@ def read_moment(text: str, flag: str, zone: tzinfo) -> float:
         as_utc = read_time(printed[1], flag)
         if printed[2] == "UTC":
             return as_utc
-        for fold in (0, 1):  # the name tells which, in the hour that autumn repeats
+        for fold in (0, 1):  # in the hour that autumn repeats, the zone's name decides
             local = datetime.fromisoformat(printed[1]).replace(tzinfo=zone, fold=fold)
             if local.tzname() == printed[2]:
                 return local.timestamp()
@@ -96,7 +100,7 @@ def read_moment(text: str, flag: str, zone: tzinfo) -> float:
 
 
 def actual_flow_time_note(actual: float | None, replayed: float, rule: str) -> list[str]:
-    """Sets a replay's mean flow time beside the shop's own, where the file tells that."""
+    """Lines that compare a replay's mean flow time with the log's, if the file is a log."""
     if actual is None:
         return []
     unit, length = ("days", DAY) if actual >= 2 * DAY else ("hours", 3600)

@@ -11,39 +11,44 @@ from nextop.importers.formats.historians import is_database
 
 
 class OutputFile:
+    """An open output file, whose write errors name its path."""
+
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self._path = path
         self._stream = stream
 
     def write(self, data: bytes) -> None:
-        with _as_file_error(self._path):
+        with write_errors(self._path):
             self._stream.write(data)
             self._stream.flush()
 
 
 @contextmanager
 def output_file(path: Path, inputs: Iterable[Path | None] = ()) -> Iterator[OutputFile]:
-    """If the work fails or is interrupted, what was at `path` stays."""
-    with _as_file_error(path):
-        _refuse_if_precious(path, inputs)
+    """Opens a temporary file, which replaces `path` only if the block ends without an error.
+
+    Enter it before a long job, so that a bad path is found at once.
+    """
+    with write_errors(path):
+        _refuse_input_or_database(path, inputs)
         is_device = path.exists() and not path.is_file()
         target = path if is_device else path.resolve()
-        draft = target if is_device else target.with_name(f".nextop-{os.urandom(6).hex()}.part")
-        stream = draft.open("wb" if is_device else "xb")
+        temporary = target if is_device else target.with_name(f".nextop-{os.urandom(6).hex()}.part")
+        stream = temporary.open("wb" if is_device else "xb")
     try:
         yield OutputFile(path, stream)
-        with _as_file_error(path):
+        with write_errors(path):
             stream.close()
             if not is_device:
-                draft.replace(target)
+                temporary.replace(target)
     finally:
         if not is_device:
-            draft.unlink(missing_ok=True)
-        with _as_file_error(path):
+            temporary.unlink(missing_ok=True)
+        with write_errors(path):
             stream.close()
 
 
-def _refuse_if_precious(path: Path, inputs: Iterable[Path | None]) -> None:
+def _refuse_input_or_database(path: Path, inputs: Iterable[Path | None]) -> None:
     if not path.is_file():
         return
     if any(each is not None and each.exists() and path.samefile(each) for each in inputs):
@@ -53,7 +58,8 @@ def _refuse_if_precious(path: Path, inputs: Iterable[Path | None]) -> None:
 
 
 @contextmanager
-def _as_file_error(path: Path) -> Iterator[None]:
+def write_errors(path: Path) -> Iterator[None]:
+    """Turns an operating system error into a `FileError` that names `path`."""
     try:
         yield
     except OSError as error:

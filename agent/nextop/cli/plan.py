@@ -1,3 +1,5 @@
+"""`nextop plan`: schedules a file of orders by a rule, and prints or draws the schedule."""
+
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -21,10 +23,12 @@ from nextop.shop.timegrid import on_grid
 from nextop.web.rule_story import with_name
 from nextop.wording import count_text
 
-SHOWN_OPERATIONS = 40
+_SHOWN_OPERATIONS = 40
 
 
-def _chart_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) -> Path | None:
+def _check_chart_path(
+    _ctx: click.Context, _param: click.Parameter, path: Path | None
+) -> Path | None:
     if path is not None and path.suffix.lower() not in (".svg", ".html", ".htm"):
         raise click.BadParameter("its name must end in .svg or .html.")
     return path
@@ -44,7 +48,7 @@ def _chart_path(_ctx: click.Context, _param: click.Parameter, path: Path | None)
 @click.option(
     "--gantt",
     type=click.Path(dir_okay=False, path_type=Path),
-    callback=_chart_path,
+    callback=_check_chart_path,
     help="Draw the schedule into this .svg or .html file.",
 )
 @options.json_option
@@ -72,7 +76,7 @@ def plan(
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     measures = measure(orders, completions_of(slots, orders), origin)
     if gantt is not None:
-        _draw(gantt, slots, source, config, rule)
+        _write_chart(gantt, slots, source, config, rule)
     slots = [
         replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
     ]
@@ -80,40 +84,43 @@ def plan(
         facts = {"rule": rule.text, "actual_mean_flow_time": source.actual_flow_time}
         options.print_json({**measures._asdict(), **facts, "operations": slots})
         return
-    shown = slots if show_all else slots[:SHOWN_OPERATIONS]
-    click.echo(_table(shown))
+    shown = slots if show_all else slots[:_SHOWN_OPERATIONS]
+    click.echo(_schedule_table(shown))
     if len(shown) < len(slots):
         click.echo(f"... and {len(slots) - len(shown)} more operations (--all lists them)")
     click.echo(f"\n{count_text(len(orders), 'order')} by the rule {with_name(rule.text)}")
-    click.echo(f"Makespan         {_seconds(measures.makespan)} s")
+    click.echo(f"Makespan         {_seconds_text(measures.makespan)} s")
     totals = {"flow time": measures.flow_time}
     if any(order.due is not None for order in orders):
         totals["tardiness"] = measures.tardiness
     for name, total in totals.items():
-        click.echo(f"Total {name}  {_seconds(total)} s ({total / len(orders):.1f} an order)")
+        click.echo(f"Total {name}  {_seconds_text(total)} s ({total / len(orders):.1f} an order)")
     mean = measures.flow_time / len(orders)
     for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
         click.echo(line)
 
 
-def _draw(
+def _write_chart(
     path: Path, slots: list[Slot], source: OrderFile, config: Config | None, rule: Rule
 ) -> None:
     from nextop.web.schedule_chart import draw_schedule
 
-    given = click.get_current_context().params
-    zone = ZoneInfo(given["timezone"] or (config or Config()).timezone)
+    parameters = click.get_current_context().params
+    zone = ZoneInfo(parameters["timezone"] or (config or Config()).timezone)
     as_html = path.suffix.lower() != ".svg"
-    with output_file(path, [given["file"], given["config_path"]]) as file:
+    with output_file(path, [parameters["file"], parameters["config_path"]]) as file:
         file.write(draw_schedule(slots, source, rule, zone, as_html).encode())
     click.echo(f"Drew the schedule in {path}.", err=True)
 
 
-def _seconds(value: float) -> str:
+def _seconds_text(value: float) -> str:
     return f"{value:.3f}".rstrip("0").rstrip(".")
 
 
-def _table(slots: list[Slot]) -> str:
+def _schedule_table(slots: list[Slot]) -> str:
     rows = [("start (s)", "end (s)", "machine", "order", "step")]
-    rows += [(_seconds(s.start), _seconds(s.end), s.machine, s.order, str(s.step)) for s in slots]
+    rows += [
+        (_seconds_text(s.start), _seconds_text(s.end), s.machine, s.order, str(s.step))
+        for s in slots
+    ]
     return format_table(rows, ">><<>")

@@ -1,4 +1,4 @@
-"""`nextop schema`."""
+"""`nextop schema`: prints or writes the JSON Schemas of the payloads and the configuration."""
 
 import json
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from nextop.cli import options
+from nextop.cli.output_files import write_errors
 from nextop.config.json_schema import config_schema
-from nextop.errors import FileError
 from nextop.wire.schemas import PAYLOADS
 
 _SCHEMAS = PAYLOADS | {"config": config_schema}
@@ -26,26 +26,24 @@ _DIALECT = "https://json-schema.org/draft/2020-12/schema"
 def schema(name: str | None, folder: Path | None, as_json: bool) -> None:
     """Print the JSON Schema of a payload or of the configuration. Without NAME, list the names."""
     if name is not None and folder is None:
-        click.echo(_text(name), nl=False)
+        click.echo(_schema_text(name), nl=False)
         return
     names = list(_SCHEMAS) if name is None else [name]
-    lines = names if folder is None else [str(_write(each, folder)) for each in names]
+    lines = names if folder is None else [str(_write_schema(each, folder)) for each in names]
     if as_json:
         options.print_json(lines)
     else:
         click.echo("\n".join(lines))
 
 
-def _text(name: str) -> str:
+def _schema_text(name: str) -> str:
     heading = {"$schema": _DIALECT, "title": f"nextop {name.replace('-', ' ')}"}
     return json.dumps(heading | _SCHEMAS[name](), indent=1) + "\n"
 
 
-def _write(name: str, folder: Path) -> Path:
+def _write_schema(name: str, folder: Path) -> Path:
     path = folder / f"{name}.json"
-    try:
+    with write_errors(path):
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(_text(name))
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from None
+        path.write_text(_schema_text(name))
     return path

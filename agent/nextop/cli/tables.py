@@ -1,4 +1,4 @@
-"""Plain text for a terminal: tables, paragraphs, and users' text made harmless."""
+"""Formats text for a terminal: tables, paragraphs, and names with control characters escaped."""
 
 import textwrap
 import unicodedata
@@ -11,19 +11,19 @@ NAME_WIDTH = 24
 
 
 def short_name(name: str) -> str:
-    """For a table, where one long name would widen every row."""
+    """A name cut to fit a table, where one long name would widen every row."""
     return shortened(name, NAME_WIDTH)
 
 
 def printable(text: str) -> str:
-    """With escapes in place of whatever could move the cursor or turn the line around."""
+    """The text with escapes for characters that could move the cursor or reverse the line."""
     if text.isprintable():
         return text
-    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in text)
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def paragraph(text: str, indent: str = "") -> str:
-    """Names are never split at a hyphen, so that they can be searched for."""
+    """The text wrapped to the line width, never at a hyphen, so that names can be searched for."""
     return textwrap.fill(
         printable(text),
         LINE_WIDTH,
@@ -34,21 +34,21 @@ def paragraph(text: str, indent: str = "") -> str:
 
 
 def format_table(rows: Sequence[Sequence[str]], sides: str) -> str:
-    """`sides` has a `<` or `>` per column, for left or right."""
+    """The rows in aligned columns. `sides` has a `<` or `>` per column, for left or right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(_display_width, column)) for column in zip(*cells, strict=True)]
     columns = list(zip(sides, widths, strict=True))
     return "\n".join("  ".join(map(_padded, row, columns)).rstrip() for row in cells)
 
 
 def _padded(cell: str, column: tuple[str, int]) -> str:
     side, width = column
-    padding = " " * (width - _width(cell))
+    padding = " " * (width - _display_width(cell))
     return cell + padding if side == "<" else padding + cell
 
 
-def _width(text: str) -> int:
+def _display_width(text: str) -> int:
     if text.isascii():
         return len(text)
-    signs = [sign for sign in text if not unicodedata.combining(sign)]
-    return len(signs) + sum(unicodedata.east_asian_width(sign) in "WF" for sign in signs)
+    chars = [char for char in text if not unicodedata.combining(char)]
+    return len(chars) + sum(unicodedata.east_asian_width(char) in "WF" for char in chars)

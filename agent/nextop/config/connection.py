@@ -1,6 +1,6 @@
 """The `mqtt` and `signing` sections: how to reach the broker, and whose rules to trust.
 
-They say only where the secrets are, so no dump or repr of a configuration can show one.
+They hold only where the secrets are, so no dump or repr of a configuration can show one.
 """
 
 import os
@@ -16,11 +16,13 @@ Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1)]
 FileName = Annotated[str, Meta(pattern="^[^\\x00]+$")]
 
-SHORTEST_KEY = 16
-LONGEST_SECRET = 65535  # MQTT's limit for a password
+_MIN_KEY_BYTES = 16
+_MAX_SECRET_BYTES = 65535  # MQTT's limit for a password
 
 
 class Mqtt(Struct, frozen=True):
+    """The broker's address, and the login and TLS files for it."""
+
     host: Text = "127.0.0.1"
     port: Port = 1883
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
@@ -52,6 +54,8 @@ class Mqtt(Struct, frozen=True):
 
 
 class Signing(Struct, frozen=True):
+    """Where to find the key with which rules are signed and verified."""
+
     key_file: FileName | None = None
     key_env: Text | None = None
 
@@ -60,14 +64,17 @@ class Signing(Struct, frozen=True):
             raise SettingError("signing", "give either key_file or key_env")
 
     def read_key(self) -> bytes:
-        return _read_secret("signing.key", self.key_file, self.key_env, SHORTEST_KEY)
+        return _read_secret("signing.key", self.key_file, self.key_env, _MIN_KEY_BYTES)
 
 
 Section = TypeVar("Section", Mqtt, Signing)
 
 
 def with_full_paths(section: Section, folder: Path) -> Section:
-    """A relative path names a systemd credential, if there is one, or else starts at `folder`."""
+    """The section with each of its `_file` keys made absolute.
+
+    A relative path names a systemd credential, if there is one, or else starts at `folder`.
+    """
     credentials = Path(os.environ.get("CREDENTIALS_DIRECTORY", folder))
     paths = {}
     for key, name in asdict(section).items():
@@ -78,12 +85,12 @@ def with_full_paths(section: Section, folder: Path) -> Section:
     return replace(section, **paths)
 
 
-def _read_secret(name: str, file: str | None, variable: str | None, shortest: int) -> bytes:
+def _read_secret(name: str, file: str | None, variable: str | None, min_bytes: int) -> bytes:
     key = f"{name}_file" if file else f"{name}_env"
     if file:
         try:
             with Path(file).open("rb") as stream:
-                secret = stream.read(LONGEST_SECRET + 1)
+                secret = stream.read(_MAX_SECRET_BYTES + 1)
         except OSError as error:
             raise SettingError(key, f"cannot read {file}: {error.strerror}") from None
         secret = secret.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n")  # what editors add
@@ -91,6 +98,6 @@ def _read_secret(name: str, file: str | None, variable: str | None, shortest: in
         secret = os.fsencode(os.environ[variable])
     else:  # not named, in case the secret itself was written there
         raise SettingError(key, "the environment has no variable of that name")
-    if not shortest <= len(secret) <= LONGEST_SECRET:
-        raise SettingError(key, f"the secret must have {shortest} to {LONGEST_SECRET} bytes")
+    if not min_bytes <= len(secret) <= _MAX_SECRET_BYTES:
+        raise SettingError(key, f"the secret must have {min_bytes} to {_MAX_SECRET_BYTES} bytes")
     return secret

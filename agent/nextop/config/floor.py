@@ -1,15 +1,19 @@
-"""The keys that describe the floor, and the shop's own types made from them."""
+"""The keys that describe the shop floor: machines, calendars, changeovers and products.
 
+`FloorSettings` checks them and converts them to the `Facilities` and `Routings` of the shop model.
+"""
+
+import re
 from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta
 from typing import Annotated, TypeVar
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct, field
 
-from nextop.config.working_hours import dated_span, weekly_spans
 from nextop.errors import MessageError, SettingError, quoted, suggestion
 from nextop.planning.settings import Dispatch
-from nextop.shop.calendars import WEEK, Calendar, Span, merged, within_one_week, without
+from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week, without
 from nextop.shop.facilities import Changeovers, Facilities, Station
 from nextop.shop.routings import Rate, Routings, RoutingStep
 from nextop.shop.timegrid import on_grid
@@ -17,33 +21,46 @@ from nextop.wire.events import Duration
 
 T = TypeVar("T")
 
-ALWAYS_OPEN = "always"
+_ALWAYS_OPEN = "always"  # a calendar that needs no entry under `calendars`
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DASH = r"\s*[-\u2013]\s*"
+_WEEKLY_HOURS = re.compile(rf"(.*?)\s*(\d\d?):(\d\d){_DASH}(\d\d?):(\d\d)", re.ASCII)
 
 
 class CalendarSettings(Struct, frozen=True):
+    """Working hours: weekly shifts, less breaks and holidays. Without shifts, the whole week."""
+
     shifts: list[str] | None = None
     breaks: list[str] = []
     holidays: list[str] = []
 
 
 class ChangeoverSettings(Struct, frozen=True):
+    """Changeover times: by default, to a family, or from one family to another."""
+
     default: Duration = 0.0
     to: dict[str, Duration] = {}
     between: dict[str, dict[str, Duration]] = field(default_factory=dict, name="from")
 
 
 class MachineSettings(Struct, frozen=True):
+    """What a machine or a work centre sets for itself."""
+
     calendar: str | None = None
     maintenance: list[str] = []
     changeover: ChangeoverSettings | None = None
 
 
 class RateSettings(Struct, frozen=True):
+    """The time that a step takes: a setup for the lot, and a time for each piece."""
+
     setup: Duration | None = None
     per_piece: Duration | None = None
 
 
 class StepSettings(RateSettings, frozen=True):
+    """One step of a product's routing, on one machine or on any of several."""
+
     machine: str | None = None
     machines: dict[str, RateSettings] = {}
     family: str | None = None
@@ -51,11 +68,15 @@ class StepSettings(RateSettings, frozen=True):
 
 
 class ProductSettings(Struct, frozen=True):
+    """A product's routing, and the setup family of its steps."""
+
     steps: Annotated[list[StepSettings], Meta(min_length=1)]
     family: str | None = None
 
 
 class FloorSettings(Struct, frozen=True, kw_only=True):
+    """The top-level keys that describe the shop floor."""
+
     timezone: str = "UTC"
     machines: dict[str, MachineSettings] | None = None
     work_centres: dict[str, Annotated[list[str], Meta(min_length=1)]] = {}
@@ -67,7 +88,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
     dispatch: Dispatch = Dispatch()
 
     def machine_names(self) -> list[str]:
-        """Those that the configuration names, whether alone or in a work centre."""
+        """The machines that the configuration names, whether alone or in a work centre."""
         listed = [name for name in self.machines or () if name not in self.work_centres]
         return list(
             dict.fromkeys(listed + [m for each in self.work_centres.values() for m in each])
@@ -75,13 +96,13 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
 
     def facilities(self) -> Facilities:
         for name in self.calendars:
-            self._hours(name, f"calendars.{name}")  # so that an unused one is checked too
+            self._calendar_spans(name, f"calendars.{name}")  # so that an unused one is checked too
         default = self._station({})
         stations = {
             name: self._station(dict(self._settings_of(name))) for name in self.machine_names()
         }
-        special = {name: station for name, station in stations.items() if station != default}
-        return Facilities(special, default, on_grid(self.transfer), self.dispatch.max_wait)
+        non_default = {name: station for name, station in stations.items() if station != default}
+        return Facilities(non_default, default, on_grid(self.transfer), self.dispatch.max_wait)
 
     def routings(self) -> Routings:
         for centre, members in self.work_centres.items():
@@ -108,29 +129,34 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             raise SettingError("timezone", cause) from None
 
     def _settings_of(self, machine: str) -> Iterator[tuple[str, MachineSettings]]:
-        """By key: those of its work centres, then its own, which come last so as to win."""
+        """The machine's settings by key: its work centres', then its own, which override them."""
         centres = [centre for centre, members in self.work_centres.items() if machine in members]
         for name in (*centres, machine):
             if self.machines and name in self.machines:
                 yield f"machines.{name}", self.machines[name]
 
     def _station(self, layers: dict[str, MachineSettings]) -> Station:
-        named, changeover, zone = (self.calendar, "calendar"), self.changeover, self.zone()
+        calendar_name, calendar_key = self.calendar, "calendar"
+        changeover, zone = self.changeover, self.zone()
         maintenance: list[Span] = []
         for key, layer in layers.items():
-            named = (layer.calendar, f"{key}.calendar") if layer.calendar else named
+            if layer.calendar:
+                calendar_name, calendar_key = layer.calendar, f"{key}.calendar"
             changeover = layer.changeover or changeover
-            maintenance += _each(
-                layer.maintenance, lambda t: dated_span(t, zone), f"{key}.maintenance"
+            maintenance += _parse_each(
+                layer.maintenance, lambda t: _dated_span(t, zone), f"{key}.maintenance"
             )
-        weekly, holidays = self._hours(*named)
+        weekly, holidays = self._calendar_spans(calendar_name, calendar_key)
         closed = tuple(merged(holidays + maintenance))
-        # One that is always open still counts as said, and so wins over hours inferred from a log.
-        calendar = Calendar(self.timezone, weekly, closed) if named[0] or closed else None
+        # A named calendar counts even if always open, so it wins over hours inferred from a log.
+        calendar = Calendar(self.timezone, weekly, closed) if calendar_name or closed else None
         return Station(calendar, None if changeover is None else _changeovers(changeover))
 
-    def _hours(self, name: str | None, key: str) -> tuple[tuple[Span, ...] | None, list[Span]]:
-        if name is None or (name == ALWAYS_OPEN and name not in self.calendars):
+    def _calendar_spans(
+        self, name: str | None, key: str
+    ) -> tuple[tuple[Span, ...] | None, list[Span]]:
+        """A calendar's weekly hours, or None for the whole week, and its holidays."""
+        if name is None or (name == _ALWAYS_OPEN and name not in self.calendars):
             return None, []
         if name not in self.calendars:
             hint = suggestion(name, self.calendars)
@@ -138,7 +164,9 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         settings, key, zone = self.calendars[name], f"calendars.{name}", self.zone()
 
         def week_of(texts: list[str], part: str) -> list[Span]:
-            return within_one_week(s for each in _each(texts, weekly_spans, part) for s in each)
+            return within_one_week(
+                s for each in _parse_each(texts, _weekly_spans, part) for s in each
+            )
 
         whole_week: list[Span] = [(0, WEEK)]
         shifts = (
@@ -147,11 +175,14 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         weekly = without(shifts, week_of(settings.breaks, f"{key}.breaks"))
         if not weekly:
             raise SettingError(key, "is never open")
-        holidays = _each(settings.holidays, lambda text: dated_span(text, zone), f"{key}.holidays")
+        holidays = _parse_each(
+            settings.holidays, lambda text: _dated_span(text, zone), f"{key}.holidays"
+        )
         return None if weekly == whole_week else tuple(weekly), holidays
 
 
-def _each(texts: list[str], read: Callable[[str], T], key: str) -> list[T]:
+def _parse_each(texts: list[str], read: Callable[[str], T], key: str) -> list[T]:
+    """Parses a list, and puts the key and index of a bad item in its error."""
     values = []
     for index, text in enumerate(texts):
         try:
@@ -183,3 +214,63 @@ def _routing_step(
             raise SettingError(key, str(error)) from None
         rates |= dict.fromkeys(members, Rate(setup or 0.0, per_piece or 0.0))
     return RoutingStep(rates, step.family or product.family, step.transfer)
+
+
+def _weekly_spans(text: str) -> list[Span]:
+    """Parses a shift or a break into seconds from Monday 00:00.
+
+    Such as `Mon-Fri 06:00-14:00`, `Sat,Sun 22:00-06:00` (overnight), or `12:00-12:30` (every day).
+    """
+    found = _WEEKLY_HOURS.fullmatch(text.strip())
+    if found is None:
+        raise ValueError(f"{quoted(text)} is not like 'Mon-Fri 06:00-14:00'")
+    start, end = _seconds_of_day(found[2], found[3]), _seconds_of_day(found[4], found[5])
+    length = (end - start) % DAY or DAY
+    return [(day * DAY + start, day * DAY + start + length) for day in _weekdays(found[1])]
+
+
+def _dated_span(text: str, zone: ZoneInfo) -> Span:
+    """Parses a holiday or a maintenance period into Unix seconds.
+
+    Such as `2026-12-25`, `2026-12-24 to 2026-12-31` (whole days), or `2026-03-04 08:00 to 12:00`.
+    """
+    first, _, last = (part.strip() for part in text.partition(" to "))
+    last = last or first
+    try:
+        start = datetime.fromisoformat(first)
+        if clock := re.fullmatch(r"(\d\d?):(\d\d)", last):  # the next time that the clock shows it
+            ahead = _seconds_of_day(clock[1], clock[2]) - 3600 * start.hour - 60 * start.minute
+            end = start + timedelta(seconds=ahead % DAY)
+        else:
+            end = datetime.fromisoformat(last) + timedelta(days=":" not in last)
+    except (ValueError, OverflowError):
+        examples = "'2026-12-25' or '2026-03-04 08:00 to 2026-03-04 12:00'"
+        raise ValueError(f"{quoted(text)} is not like {examples}") from None
+    opens, closes = (each.replace(tzinfo=each.tzinfo or zone).timestamp() for each in (end, start))
+    if opens <= closes:
+        raise ValueError(f"{quoted(text)} does not end after it starts")
+    return closes, opens
+
+
+def _seconds_of_day(hours: str, minutes: str) -> int:
+    seconds = 3600 * int(hours) + 60 * int(minutes)
+    if int(minutes) > 59 or seconds > DAY:
+        raise ValueError(f"{hours}:{minutes} is not a time of day")
+    return seconds
+
+
+def _weekdays(text: str) -> list[int]:
+    if not text:
+        return list(range(7))
+    days: list[int] = []
+    for part in text.split(","):
+        ends = [_weekday(name) for name in re.split(_DASH, part.strip(), maxsplit=1)]
+        days += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
+    return days
+
+
+def _weekday(name: str) -> int:
+    for number, day in enumerate(_WEEKDAYS):
+        if len(name) >= 2 and day.startswith(name.lower()):
+            return number
+    raise ValueError(f"{quoted(name)} is not a day such as Mon")

@@ -1,4 +1,4 @@
-"""The configuration's JSON Schema, generated from its types, with the shorthands of `TypedYaml`.
+"""Generates the configuration's JSON Schema from its types, with the shorthands of `TypedYaml`.
 
 An editor guesses a value's type before it validates, so text may arrive as a number or a truth
 value, and `off` as either text or false.
@@ -10,12 +10,12 @@ import msgspec
 from msgspec import inspect
 
 from nextop.config.schema import Config
+from nextop.config.typed_yaml import BOOLEANS, accepts_off, union_members
 
 Schema = dict[str, Any]
 
 _NULL = {"type": "null"}
 _OFF = {"enum": [False, "off", "Off", "OFF", "false"]}
-_TRUTH_WORDS = ("true", "false", "yes", "no", "on", "off")
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _NUMBER = r"^[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 
@@ -45,11 +45,10 @@ def _schema(kind: inspect.Type, sections: dict[str, Schema]) -> Schema:
 
 
 def _union(kind: inspect.UnionType, sections: dict[str, Schema]) -> Schema:
-    members = [each for each in kind.types if not isinstance(each, inspect.NoneType)]
+    members = union_members(kind)
     choices = [_schema(member, sections) for member in members]
     if kind.includes_none:
-        is_text = isinstance(members[0], inspect.StrType | inspect.LiteralType)
-        choices += [_NULL] if is_text else [_NULL, _OFF]
+        choices += [_NULL, _OFF] if accepts_off(members[0]) else [_NULL]
     return {"anyOf": choices}
 
 
@@ -80,7 +79,7 @@ def _scalar(kind: inspect.Type) -> Schema:
         case inspect.StrType():
             return {"type": ["string", "number", "boolean"], "minLength": 1}
         case inspect.BoolType():
-            return {"enum": [True, False, *_spellings(_TRUTH_WORDS)]}
+            return {"enum": [True, False, *_spellings(list(BOOLEANS))]}
         case inspect.LiteralType():
             words = [str(value) for value in kind.values]
             return {"enum": [*_spellings(words), *(int(w) for w in words if w.isdigit())]}
@@ -95,5 +94,5 @@ def _scalar(kind: inspect.Type) -> Schema:
     raise TypeError(f"a configuration cannot hold {kind}")
 
 
-def _spellings(words: tuple[str, ...] | list[str]) -> list[str]:
+def _spellings(words: list[str]) -> list[str]:
     return list(dict.fromkeys([*words, *map(str.capitalize, words), *map(str.upper, words)]))

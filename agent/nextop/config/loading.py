@@ -1,4 +1,4 @@
-"""From a file to a checked configuration."""
+"""Loads a configuration file: reads it, checks it, and makes its paths absolute."""
 
 import os
 from pathlib import Path
@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from nextop.config.connection import with_full_paths
 from nextop.config.schema import Config
 from nextop.config.typed_yaml import TypedYaml
-from nextop.errors import FileError, MessageError, RuleError, SettingError
+from nextop.errors import MessageError, RuleError, SettingError, as_file_error
 from nextop.gateways.checks import check_gateways
 from nextop.rules.catalogue import read_rule
 from nextop.textfile import read_text
@@ -17,24 +17,23 @@ from nextop.wire.fields import read_topic_level
 
 def load_config(path: Path, *, for_trainer: bool = False) -> Config:
     text = read_text(path)
-    try:
+    with as_file_error(f"{path}, "):
         document = TypedYaml(text)
         config = document.read(Config)
         _check(config, document, for_trainer)
-    except FileError as error:
-        raise FileError(f"{path}, {error}") from None
-    # Unlike Path's, this leaves an unknown user's name as it is.
-    folder = os.path.expanduser(config.data_dir) or _default_data_dir()  # noqa: PTH111
-    home = path.absolute().parent
+    # Unlike Path.expanduser, this leaves an unknown user's name as it is.
+    data_dir = os.path.expanduser(config.data_dir) or _default_data_dir()  # noqa: PTH111
+    folder = path.absolute().parent
     return replace(
         config,
-        data_dir=str(home / folder),
-        mqtt=with_full_paths(config.mqtt, home),
-        signing=config.signing and with_full_paths(config.signing, home),
+        data_dir=str(folder / data_dir),
+        mqtt=with_full_paths(config.mqtt, folder),
+        signing=config.signing and with_full_paths(config.signing, folder),
     )
 
 
 def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
+    """Checks what the types alone cannot, and gives each error the line of its key."""
     if not (config.site or (for_trainer and config.sites)):
         raise document.error("site", "missing")
     for key, name in _names_in_topics(config).items():
@@ -62,7 +61,7 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
 
 
 def _names_in_topics(config: Config) -> dict[str, str]:
-    """By key."""
+    """Every name that becomes part of an MQTT topic, by its key."""
     names = {"site": config.site} if config.site else {}
     names |= {f"machines.{name}": name for name in config.machines or ()}
     names |= {f"work_centres.{name}": name for name in config.work_centres}

@@ -21,18 +21,22 @@ Approval = Literal["auto", "manual"]
 
 
 class Limits(Struct, frozen=True):
+    """The most that the agent accepts, which bounds its memory."""
+
     payload_bytes: Annotated[int, Meta(ge=1000, le=200_000_000)] = MAX_PAYLOAD_BYTES
     open_orders: Annotated[int, Meta(ge=1)] = 50_000
     machines: Annotated[int, Meta(ge=1)] = 5000
 
 
 class Web(Struct, frozen=True):
+    """The address on which the agent serves its page."""
+
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 8080
 
 
 class PaperSettings(Struct, frozen=True):
-    """What the paper leaves open."""
+    """The parameters of the `paper` preset for which the paper gives no value."""
 
     window: Annotated[int, Meta(ge=2, le=1000)] = 5
     genes: Annotated[int, Meta(ge=1, le=10)] = 3
@@ -40,6 +44,8 @@ class PaperSettings(Struct, frozen=True):
 
 
 class Training(Struct, frozen=True):
+    """When the trainer mines a rule, from which orders, and for how long."""
+
     preset: Preset = "default"
     warm_up: Annotated[int, Meta(ge=1)] = 5
     min_orders: Annotated[int, Meta(ge=1)] = 300
@@ -66,6 +72,8 @@ class SiteSettings(Struct, frozen=True):
 
 
 class Config(FloorSettings, frozen=True, kw_only=True):
+    """The whole configuration file, for an agent or a trainer."""
+
     site: str = ""  # only a trainer with `sites` may leave it out
     data_dir: str = ""  # filled in on loading
     mqtt: Mqtt = Mqtt()

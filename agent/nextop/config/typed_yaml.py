@@ -1,4 +1,4 @@
-"""YAML read by the type that each key expects.
+"""Reads YAML into msgspec structs, by the type that each key expects.
 
 YAML's own guesses turn `08:00` into 480, `no` into false and `010` into 8. Here a value stays text
 until its key says what it is, and every error has a line.
@@ -15,10 +15,12 @@ from nextop.wire.fields import explain
 
 T = TypeVar("T")
 
-_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "on": True, "off": False}
 
 
 class TypedYaml:
+    """A parsed YAML document, which knows the line of each key that it has read."""
+
     def __init__(self, text: str) -> None:
         self._lines: dict[str, int] = {}
         try:
@@ -38,14 +40,15 @@ class TypedYaml:
             raise self.error(*explain(error)) from None
 
     def error(self, key: str, cause: str) -> FileError:
+        """An error on the line of `key`, or of the nearest section around it."""
         within = (known for known in self._lines if key.startswith((f"{known}.", f"{known}[")))
         line = self._lines.get(key) or self._lines.get(max(within, key=len, default=""), 1)
         return FileError(f"line {line}: {key or 'the file'}: {cause}")
 
     def _value(self, node: yaml.Node, kind: inspect.Type, key: str) -> Any:
         if isinstance(kind, inspect.UnionType):
-            may_be_none, kind = kind.includes_none, _member_for(node, kind)
-            is_off = _word(node) in ("off", "false") and _is_optional_part(kind)
+            may_be_none, kind = kind.includes_none, _matching_member(node, kind)
+            is_off = _lower_text(node) in ("off", "false") and accepts_off(kind)
             if may_be_none and (_is_null(node) or is_off):
                 return None
         if isinstance(kind, inspect.StructType):
@@ -60,9 +63,8 @@ class TypedYaml:
             raise self.error(key, "has no value")
         value = self._scalar(node.value, kind, key)
         if isinstance(kind, inspect.FloatType) and not value >= (kind.ge or 0):
-            raise self.error(
-                key, f"expected a number >= {kind.ge or 0}"
-            )  # here, the key has its names
+            # msgspec would refuse it too, but its error leaves the user's names out of the key.
+            raise self.error(key, f"expected a number >= {kind.ge or 0}")
         return value
 
     def _scalar(self, text: str, kind: inspect.Type, key: str) -> Any:
@@ -73,7 +75,7 @@ class TypedYaml:
             return text.lower()
         try:
             if isinstance(kind, inspect.BoolType):
-                return _BOOLEANS[text.lower()]
+                return BOOLEANS[text.lower()]
             if isinstance(kind, inspect.IntType):
                 return int(text)
             if isinstance(kind, inspect.FloatType):
@@ -86,7 +88,7 @@ class TypedYaml:
 
     def _section(self, node: yaml.Node, kind: inspect.StructType, key: str) -> dict[str, Any]:
         fields = {field.encode_name: field.type for field in kind.fields}
-        if "default" in fields and _word(node):  # a single value stands for the default
+        if "default" in fields and _lower_text(node):  # a single value stands for the default
             return {"default": self._value(node, fields["default"], key)}
         values = {}
         for name, (path, child) in self._entries(node, key).items():
@@ -98,10 +100,9 @@ class TypedYaml:
 
     def _items(self, node: yaml.Node, kind: inspect.ListType, key: str) -> list[Any]:
         one_or_none = [] if _is_null(node) else [node]
+        children = node.value if isinstance(node, yaml.SequenceNode) else one_or_none
         items = []
-        for index, child in enumerate(
-            node.value if isinstance(node, yaml.SequenceNode) else one_or_none
-        ):
+        for index, child in enumerate(children):
             self._lines[f"{key}[{index}]"] = child.start_mark.line + 1
             items.append(self._value(child, kind.item_type, f"{key}[{index}]"))
         return items
@@ -131,9 +132,19 @@ class TypedYaml:
         return entries
 
 
-def _member_for(node: yaml.Node, union: inspect.UnionType) -> inspect.Type:
-    """Of "a name or a section", the one that is written; otherwise the first."""
-    members = [each for each in union.types if not isinstance(each, inspect.NoneType)]
+def accepts_off(kind: inspect.Type) -> bool:
+    """Whether `off` switches off a value of this type. For text, it is only a word."""
+    return not isinstance(kind, inspect.StrType | inspect.LiteralType)
+
+
+def union_members(union: inspect.UnionType) -> list[inspect.Type]:
+    """The types of a union, without None."""
+    return [each for each in union.types if not isinstance(each, inspect.NoneType)]
+
+
+def _matching_member(node: yaml.Node, union: inspect.UnionType) -> inspect.Type:
+    """The member of the union that the node is written as, a section or not; else the first."""
+    members = union_members(union)
     is_section = isinstance(node, yaml.MappingNode)
     fitting = (each for each in members if isinstance(each, inspect.StructType) == is_section)
     return next(fitting, members[0])
@@ -143,10 +154,5 @@ def _is_null(node: yaml.Node) -> bool:
     return node.tag.endswith(":null")
 
 
-def _word(node: yaml.Node) -> str | None:
+def _lower_text(node: yaml.Node) -> str | None:
     return node.value.lower() if isinstance(node, yaml.ScalarNode) else None
-
-
-def _is_optional_part(kind: inspect.Type) -> bool:
-    """Whether `off` can mean "none" here, as it cannot for text."""
-    return not isinstance(kind, inspect.StrType | inspect.LiteralType)

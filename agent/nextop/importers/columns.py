@@ -1,4 +1,4 @@
-"""Which column is what, from the names that people and their systems give them."""
+"""Gives each column of a table its role, such as `order` or `due`, from its header."""
 
 import re
 import unicodedata
@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from nextop.errors import FileError, quoted, suggestion
 
-# Where several columns fit a role, the name that comes first here wins.
-_NAMES = {
+# Headers as `_normalised` writes them. Where several columns fit a role, the first here wins.
+_HEADERS_BY_ROLE = {
     "order": "order workorder productionorder manufacturingorder shoporder wo mo job case"
     " caseconceptname auftrag fertigungsauftrag ordre ordredefabrication of commande orden pedido",
     "step": "step sequence seq operationsequence opseq operation op task vorgang arbeitsgang"
@@ -35,11 +35,13 @@ _NAMES = {
     "quantity": "quantity qty orderquantity orderqty workorderqty pieces menge stuckzahl quantite"
     " cantidad",
 }
-ROLES = tuple(_NAMES)
-_RANKED = {
-    name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())
+ROLES = tuple(_HEADERS_BY_ROLE)
+_ROLE_AND_RANK = {
+    name: (role, rank)
+    for role, names in _HEADERS_BY_ROLE.items()
+    for rank, name in enumerate(names.split())
 }
-_LABEL = re.compile(r"s?(id|no|nr|num|number|nummer|name|code)$")
+_ID_SUFFIX = re.compile(r"s?(id|no|nr|num|number|nummer|name|code)$")
 _BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
 _UNIT_WORDS = {
     1: "s sec secs second seconds sek sekunden secondes segundos",
@@ -47,41 +49,46 @@ _UNIT_WORDS = {
     3600: "h hr hrs hour hours std stunden heure heures hora horas",
     86400: "d day days tag tage jour jours dia dias",
 }
-UNITS = {word: seconds for seconds, words in _UNIT_WORDS.items() for word in words.split()}
+SECONDS_PER_UNIT = {
+    word: seconds for seconds, words in _UNIT_WORDS.items() for word in words.split()
+}
 
 
 def words_of(header: str) -> list[str]:
-    """In lower case and without accents, split also where camelCase does."""
+    """A header's words, in lower case and without accents. camelCase is split too."""
     spaced = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-    plain = "".join(sign for sign in spaced if not unicodedata.combining(sign))
+    plain = "".join(char for char in spaced if not unicodedata.combining(char))
     return re.findall(r"[^\W_]+", plain.casefold())
 
 
 def unit_of(header: str) -> int | None:
-    """In seconds, as in `Duration (min)` or `hours`."""
+    """The time unit that a header names, in seconds: 60 for `Duration (min)`."""
     words = words_of(header)
     if ":" in header.rstrip(":") or not words:  # (h:mm) is a form, not a unit
         return None
-    return UNITS.get(words[-1])
+    return SECONDS_PER_UNIT.get(words[-1])
 
 
 def count_roles(headers: Sequence[str], overrides: Mapping[str, str]) -> int:
-    named = {_key(header): role for role, header in overrides.items() if header}
-    roles = {named.get(_key(header)) or _role_of(header)[0] for header in headers}
+    """How many different roles a row would give, if it were the header."""
+    named = {_normalised(header): role for role, header in overrides.items() if header}
+    roles = {named.get(_normalised(header)) or _role_of(header)[0] for header in headers}
     return len(roles - {""})
 
 
 def assign_roles(headers: Sequence[str], overrides: Mapping[str, str]) -> dict[str, int]:
-    """The index of the column for each role that has one."""
-    indexes = {role: _named(headers, header) for role, header in overrides.items() if header}
+    """The index of the column for each role that has one. `overrides` come from --column."""
+    indexes = {
+        role: _index_of_header(headers, header) for role, header in overrides.items() if header
+    }
     ranked = [(_role_of(h), index) for index, h in enumerate(headers)]
     ranked = sorted(each for each in ranked if each[1] not in indexes.values())
     for (role, rank), index in ranked:
         if role and role not in indexes and role not in overrides:
-            rivals = [quoted(headers[i]) for fit, i in ranked if fit == (role, rank)]
-            if len(rivals) > 1:
+            tied = [quoted(headers[i]) for fit, i in ranked if fit == (role, rank)]
+            if len(tied) > 1:
                 raise FileError(
-                    f"{' and '.join(rivals)} could each be the {role};"
+                    f"{' and '.join(tied)} could each be the {role};"
                     f" choose with --column {role}=HEADER"
                 )
             indexes[role] = index
@@ -91,9 +98,11 @@ def assign_roles(headers: Sequence[str], overrides: Mapping[str, str]) -> dict[s
     return {role: indexes[role] for role in ROLES if role in indexes}
 
 
-def _named(headers: Sequence[str], wanted: str) -> int:
+def _index_of_header(headers: Sequence[str], wanted: str) -> int:
     found = [index for index, header in enumerate(headers) if header == wanted]
-    found = found or [i for i, header in enumerate(headers) if _key(header) == _key(wanted)]
+    found = found or [
+        i for i, header in enumerate(headers) if _normalised(header) == _normalised(wanted)
+    ]
     if len(found) > 1:
         raise FileError(f"--column: {len(found)} columns are headed {quoted(wanted)}; rename one")
     if not found:
@@ -101,24 +110,25 @@ def _named(headers: Sequence[str], wanted: str) -> int:
     return found[0]
 
 
-def _key(header: str) -> str:
+def _normalised(header: str) -> str:
     return "".join(words_of(header))
 
 
 def _role_of(header: str) -> tuple[str, float]:
-    """The role and how poorly the header fits it, or no role."""
+    """The header's role, or "" for none, and its rank: the lower, the better it fits."""
     words = words_of(_BRACKETS.sub(" ", header))
-    while len(words) > 1 and (words[-1] in UNITS or words[-1] in ("in", "utc")):
+    while len(words) > 1 and (words[-1] in SECONDS_PER_UNIT or words[-1] in ("in", "utc")):
         words.pop()
     key = "".join(words)
-    if key in UNITS and len(key) > 3 and key.endswith(("s", "n")):
-        return "duration", len(_RANKED)
-    if key in _RANKED:
-        role, rank = _RANKED[key]
-        is_mass = role == "weight" and key != _key(header)  # as in Weight (kg)
+    if key in SECONDS_PER_UNIT and len(key) > 3 and key.endswith(("s", "n")):
+        # A unit alone, such as Hours or Minuten, is the last choice for the duration.
+        return "duration", len(_ROLE_AND_RANK)
+    if key in _ROLE_AND_RANK:
+        role, rank = _ROLE_AND_RANK[key]
+        is_mass = role == "weight" and key != _normalised(header)  # as in Weight (kg)
         return ("", 0) if is_mass else (role, rank)
-    if (label := _LABEL.search(key)) and (stem := key[: label.start()]) in _RANKED:
-        role, rank = _RANKED[stem]
+    if (suffix := _ID_SUFFIX.search(key)) and (stem := key[: suffix.start()]) in _ROLE_AND_RANK:
+        role, rank = _ROLE_AND_RANK[stem]
         if role in ("order", "step", "machine", "product", "family"):
-            return role, rank + (0.5 if label[1] == "name" else -0.5)
+            return role, rank + (0.5 if suffix[1] == "name" else -0.5)
     return "", 0

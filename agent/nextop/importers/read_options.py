@@ -7,12 +7,15 @@ from nextop.shop.routings import AS_NAMED, Routings
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_SIGNS = {"point": ".", "comma": ","}
-DURATION_UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+DURATION_UNITS = ("s", "min", "h", "d")
 INSTANCE_FORMS = ("standard", "flexible")
 
 
 class ReadOptions(Struct, frozen=True):
-    """None leaves it to the file's content."""
+    """How to read a file: the user's flags, and what the configuration says of the shop.
+
+    An option that is None is detected from the file's content.
+    """
 
     columns: dict[str, str] = {}  # role to header; an empty header leaves the role out
     date_order: str | None = None
@@ -26,4 +29,4 @@ class ReadOptions(Struct, frozen=True):
     facilities: Facilities = PLAIN
 
 
-BY_CONTENT = ReadOptions()
+DEFAULT_OPTIONS = ReadOptions()

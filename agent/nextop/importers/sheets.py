@@ -1,4 +1,4 @@
-"""Delimited text and workbooks as rows of cells, before any meaning is given to them."""
+"""Splits delimited text and xlsx workbooks into rows of cells."""
 
 import csv
 import io
@@ -17,12 +17,14 @@ Cell = str | float  # a workbook's numbers have no decimal sign to mistake
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
-_ZIP_MARK = b"PK\x03\x04"
-_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 class Row(NamedTuple):
+    """One row of cells, with its line number for error messages."""
+
     line: int
     cells: tuple[Cell, ...]  # up to the last that is not empty
 
@@ -31,6 +33,8 @@ class Row(NamedTuple):
 
 
 class Sheet(NamedTuple):
+    """A worksheet, or a text file split at one delimiter."""
+
     name: str | None  # None for text
     rows: Iterator[Row]  # without the empty ones
 
@@ -40,7 +44,7 @@ def as_text(cell: Cell) -> str:
 
 
 def text_sheets(text: str) -> list[Sheet]:
-    """One reading for each delimiter that the text may have."""
+    """One sheet for each delimiter that the text may have."""
     declared = _DECLARED_DELIMITER.match(text)
     if declared and declared[1] != '"':
         return [Sheet(None, _text_rows(text[declared.end() :], declared[1]))]
@@ -69,12 +73,12 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP_MARK, _OLD_EXCEL_MARK))
+    return data.startswith((_ZIP_SIGNATURE, _XLS_SIGNATURE))
 
 
-def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
+def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
     """The sheet named, or else all that are not hidden."""
-    if data.startswith(_OLD_EXCEL_MARK):
+    if data.startswith(_XLS_SIGNATURE):
         raise FileError("workbook: it is an old .xls or has a password; save it as xlsx or CSV")
     try:
         from openpyxl import load_workbook
@@ -83,29 +87,33 @@ def workbook_sheets(data: bytes, wanted: str | None) -> list[Sheet]:
     _check_unpacked_size(data)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are of no use here
-            pages = load_workbook(io.BytesIO(data), data_only=True).worksheets
+            worksheets = load_workbook(io.BytesIO(data), data_only=True).worksheets
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise FileError(f"workbook: not readable as xlsx ({quoted(str(error))})") from None
-    if wanted is None:
-        chosen = [page for page in pages if page.sheet_state == "visible"]
-    elif not (chosen := [page for page in pages if page.title.lower() == wanted.lower()]):
-        titles = ", ".join(quoted(page.title) for page in pages)
-        raise FileError(f"--sheet: there is no sheet {quoted(wanted)}, only {titles}")
-    return [Sheet(page.title, _workbook_rows(page.values)) for page in chosen]
+        raise _unreadable(error) from None
+    if name is None:
+        chosen = [each for each in worksheets if each.sheet_state == "visible"]
+    elif not (chosen := [each for each in worksheets if each.title.lower() == name.lower()]):
+        titles = ", ".join(quoted(each.title) for each in worksheets)
+        raise FileError(f"--sheet: there is no sheet {quoted(name)}, only {titles}")
+    return [Sheet(each.title, _workbook_rows(each.values)) for each in chosen]
 
 
 def _check_unpacked_size(data: bytes) -> None:
-    """`zipfile` gives no more of a member than its stated size, so that can be trusted."""
+    """Refuses a zip bomb. `zipfile` never unpacks more of a member than its stated size."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
     except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
-        raise FileError(f"workbook: not readable as xlsx ({quoted(str(error))})") from None
+        raise _unreadable(error) from None
     if size > MAX_UNPACKED_BYTES:
         raise FileError(
             f"workbook: it unpacks to {size} bytes, over the limit of {MAX_UNPACKED_BYTES};"
             " save the sheet as CSV"
         )
+
+
+def _unreadable(error: Exception) -> FileError:
+    return FileError(f"workbook: not readable as xlsx ({quoted(str(error))})")
 
 
 def _workbook_rows(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
@@ -122,6 +130,7 @@ def _cells(values: Iterable[object]) -> tuple[Cell, ...]:
 
 
 def _cell(value: object) -> Cell:
+    """A cell as a number, or as text with no invisible characters or outer spaces."""
     match value:
         case None:
             return ""
@@ -136,4 +145,4 @@ def _cell(value: object) -> Cell:
             return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     text = unicodedata.normalize("NFC", str(value))
     text = re.sub("[\u200b\u200e\u200f\ufeff]", "", re.sub("[\xa0\u202f]", " ", text)).strip()
-    return kept[1] if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
+    return kept[1] if (kept := _TEXT_FORMULA.fullmatch(text)) else text

@@ -1,4 +1,4 @@
-"""Finds the table in a sheet: its header, its rows, and what around them is not data."""
+"""Finds the table in a file's sheets: its header, its data rows, and the role of each column."""
 
 import re
 import unicodedata
@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from nextop.errors import FileError, MessageError, quoted
+from nextop.errors import FileError, MessageError, as_file_error, quoted
 from nextop.importers.columns import assign_roles, count_roles
 from nextop.importers.read_options import ReadOptions
 from nextop.importers.sheets import Cell, Row, Sheet, as_text
 from nextop.wire.fields import read_name
 
-_ROWS_SEARCHED = 50
+_HEADER_SEARCH_ROWS = 50
 _TOTAL = re.compile(
     r"\b((sub|grand ?)?totals?|sum|(gesamt|zwischen)?summe|gesamt|(gesamt)?ergebnis|totaux|suma)\b",
     re.IGNORECASE,
@@ -24,10 +24,12 @@ _ROUNDED_NUMBER = re.compile(r"\d[.,]\d+E\+\d\d")
 
 @dataclass
 class Table:
+    """A header and its data rows, with cells looked up by the role of their column."""
+
     header: Row
-    indexes: dict[str, int]  # by role
+    indexes: dict[str, int]  # the column of each role
     rows: list[Row]
-    notes: list[str]
+    notes: list[str]  # for the user: what was assumed or set aside
 
     def has(self, role: str) -> bool:
         return role in self.indexes
@@ -36,9 +38,11 @@ class Table:
         return as_text(self.header.cell(self.indexes[role]))
 
     def cell(self, row: Row, role: str) -> Cell:
+        """The row's cell for a role, or "" if no column has that role."""
         return row.cell(self.indexes[role]) if role in self.indexes else ""
 
     def texts(self, *roles: str) -> Iterator[str]:
+        """Every text in the columns of these roles, leaving out numbers and empty cells."""
         cells = (self.cell(row, role) for role in roles if self.has(role) for row in self.rows)
         return (cell for cell in cells if isinstance(cell, str) and cell)
 
@@ -46,13 +50,14 @@ class Table:
         return f"line {row.line}, column {quoted(self.heading(role))}"
 
     def error(self, row: Row, role: str, cause: str) -> FileError:
-        """`cause` goes on from the cell's value."""
+        """An error that gives the cell's place and value, followed by `cause`."""
         value = as_text(self.cell(row, role))
         return FileError(
             f"{self.place(row, role)}: {f'{quoted(value)} {cause}' if value else 'is empty'}"
         )
 
     def name(self, row: Row, role: str) -> str:
+        """The cell as the name of an order, step, machine, product or family."""
         text = as_text(self.cell(row, role))
         if _ROUNDED_NUMBER.fullmatch(text):
             raise self.error(row, role, "was rounded by a spreadsheet; export the file again")
@@ -73,83 +78,88 @@ class Table:
                     f" name it with --column {role}=HEADER"
                 )
 
-    def keep_only(self, *roles: str) -> None:
+    def select_roles(self, *roles: str) -> None:
+        """Drops every other role, so that the note on columns lists its column as not used."""
         self.indexes = {role: index for role, index in self.indexes.items() if role in roles}
 
     def note_on_columns(self) -> str:
-        taken = ", ".join(f"{role}={quoted(self.heading(role))}" for role in self.indexes)
+        used = ", ".join(f"{role}={quoted(self.heading(role))}" for role in self.indexes)
         unused = [
             quoted(as_text(cell))
             for index, cell in enumerate(self.header.cells)
             if cell != "" and index not in self.indexes.values()
         ]
-        return f"Columns: {taken}." + (f" Not used: {', '.join(unused)}." if unused else "")
+        return f"Columns: {used}." + (f" Not used: {', '.join(unused)}." if unused else "")
 
 
-class _Candidate(NamedTuple):
-    roles: int
+class _HeaderCandidate(NamedTuple):
+    """The row of one sheet that is most like a header, and the rows below it."""
+
+    role_count: int
     sheet: str | None
     header: Row
     rows: Iterator[Row]
 
 
 def find_table(sheets: list[Sheet], options: ReadOptions) -> Table:
-    """The header is the row near the top of a sheet that names the most roles."""
-    found = [each for sheet in sheets if (each := _candidate(sheet, options))]
+    """The table under the row, near the top of any sheet, that names the most roles."""
+    found = [each for sheet in sheets if (each := _header_candidate(sheet, options))]
     if not found:
         raise FileError(
             "line 1: expected JSON Lines, a job-shop instance, or a table with a header such as"
             " order, machine, duration; name other headers with --column ROLE=HEADER"
         )
-    best = max(found, key=lambda each: each.roles)
-    rivals = [
-        quoted(each.sheet) for each in found if each.sheet and each.roles >= min(best.roles, 3)
+    best = max(found, key=lambda each: each.role_count)
+    tied = [
+        quoted(each.sheet)
+        for each in found
+        if each.sheet and each.role_count >= min(best.role_count, 3)
     ]
-    if len(rivals) > 1:
-        raise FileError(f"sheets {', '.join(rivals)}: each has a table; choose with --sheet")
-    try:
+    if len(tied) > 1:
+        raise FileError(f"sheets {', '.join(tied)}: each has a table; choose with --sheet")
+    with as_file_error(f"line {best.header.line}: "):
         indexes = assign_roles(list(map(as_text, best.header.cells)), options.columns)
-    except FileError as error:
-        raise FileError(f"line {best.header.line}: {error}") from None
     table = Table(best.header, indexes, [], [])
     if len(sheets) > 1 and best.sheet:
         table.notes.append(f"Read the sheet {quoted(best.sheet)}.")
     table.require("order")
-    _take_rows(table, list(best.rows))
-    if table.has("machine") and options.routings.machines is None:  # else a slip is refused
-        _unify_machines(table)
+    _add_data_rows(table, list(best.rows))
+    # Where the config lists the machines, a misspelt name is refused instead.
+    if table.has("machine") and options.routings.machines is None:
+        _unify_machine_spellings(table)
     return table
 
 
-def _candidate(sheet: Sheet, options: ReadOptions) -> _Candidate | None:
+def _header_candidate(sheet: Sheet, options: ReadOptions) -> _HeaderCandidate | None:
     top: list[Row] = []
-    fault = None
+    parse_error = None
     try:
-        for row in islice(sheet.rows, _ROWS_SEARCHED):
-            top.append(row)  # one by one, to keep those before a fault
+        for row in islice(sheet.rows, _HEADER_SEARCH_ROWS):
+            top.append(row)  # one by one, to keep those before an error
     except FileError as error:
-        fault = error  # counts only if this turns out to be the right delimiter
+        parse_error = error  # counts only if this turns out to be the right delimiter
     counts = [count_roles(list(map(as_text, row.cells)), options.columns) for row in top]
     if max(counts, default=0) < 2:
         return None
     at = counts.index(max(counts))
 
     def rows() -> Iterator[Row]:
-        if fault:
-            raise fault
+        if parse_error:
+            raise parse_error
         yield from top[at + 1 :]
         yield from sheet.rows
 
-    return _Candidate(counts[at], sheet.name, top[at], rows())
+    return _HeaderCandidate(counts[at], sheet.name, top[at], rows())
 
 
-def _take_rows(table: Table, rows: list[Row]) -> None:
-    last = max((row.line for row in rows if len(_filled(row)) > 1), default=0)
-    aside = []
+def _add_data_rows(table: Table, rows: list[Row]) -> None:
+    """Adds the rows to the table, apart from totals, comments, footers and repeated headers."""
+    last = max((row.line for row in rows if len(_filled_cells(row)) > 1), default=0)
+    skipped = []
     for row in rows:
-        is_footer = 0 < last < row.line and " " in _filled(row)[0]
-        if is_footer or row.cells == table.header.cells or _is_remark(table, row):
-            aside.append(str(row.line))
+        is_footer = 0 < last < row.line and " " in _filled_cells(row)[0]
+        if is_footer or row.cells == table.header.cells or _is_total_or_comment(table, row):
+            skipped.append(str(row.line))
         elif len(row.cells) > len(table.header.cells):
             raise FileError(
                 f"line {row.line}: {len(row.cells)} values under {len(table.header.cells)} headers;"
@@ -157,14 +167,16 @@ def _take_rows(table: Table, rows: list[Row]) -> None:
             )
         else:
             table.rows.append(row)
-    if aside:
-        lines = ", ".join(aside[:5]) + (", ..." if len(aside) > 5 else "")
-        table.notes.append(f"Set aside {len(aside)} total, header or remark row(s): line {lines}.")
+    if skipped:
+        lines = ", ".join(skipped[:5]) + (", ..." if len(skipped) > 5 else "")
+        table.notes.append(
+            f"Set aside {len(skipped)} total, header or remark row(s): line {lines}."
+        )
 
 
-def _is_remark(table: Table, row: Row) -> bool:
-    """A total or a comment. An order may be called Total, but then it has work to its name."""
-    first, *others = _filled(row)
+def _is_total_or_comment(table: Table, row: Row) -> bool:
+    """Whether the row is not data. An order called Total is data: it has a machine or product."""
+    first, *others = _filled_cells(row)
     if not others and first.startswith("# "):
         return True
     work = as_text(table.cell(row, "machine" if table.has("machine") else "product"))
@@ -172,20 +184,20 @@ def _is_remark(table: Table, row: Row) -> bool:
     return is_unnamed and bool(_TOTAL.search(first))
 
 
-def _filled(row: Row) -> list[str]:
+def _filled_cells(row: Row) -> list[str]:
     return [as_text(cell) for cell in row.cells if cell != ""]
 
 
-def _unify_machines(table: Table) -> None:
-    """`SAW` among `saw` is a slip of the hand, which must not give the shop a second saw."""
+def _unify_machine_spellings(table: Table) -> None:
+    """Gives each machine its commonest spelling, so that `SAW` among `saw` is not a second saw."""
     usual: dict[str, str] = {}
-    slips = {}
+    corrections = {}
     for name, _ in Counter(table.texts("machine")).most_common():
         key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
         if name.isprintable() and usual.setdefault(key, name) != name:
-            slips[name] = usual[key]
+            corrections[name] = usual[key]
             table.notes.append(f"The machine {quoted(name)} is taken as {quoted(usual[key])}.")
     at = table.indexes["machine"]
-    for index, (line, cells) in enumerate(table.rows):
-        if name := slips.get(as_text(table.cell(table.rows[index], "machine")), ""):
-            table.rows[index] = Row(line, (*cells[:at], name, *cells[at + 1 :]))
+    for index, row in enumerate(table.rows):
+        if name := corrections.get(as_text(row.cell(at)), ""):
+            table.rows[index] = Row(row.line, (*row.cells[:at], name, *row.cells[at + 1 :]))

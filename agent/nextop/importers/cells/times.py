@@ -1,13 +1,13 @@
-"""A table's times as Unix seconds."""
+"""Reads the dates and times in a table's cells, as Unix seconds."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from zoneinfo import ZoneInfo
 
 from nextop.errors import FileError, quoted
-from nextop.importers.cells.amounts import Amounts
-from nextop.importers.cells.dates import has_dots, readings_of
+from nextop.importers.cells.amounts import AmountReader
 from nextop.importers.columns import unit_of, words_of
 from nextop.importers.read_options import DATE_ORDERS, ReadOptions
 from nextop.importers.sheets import Row, as_text
@@ -24,16 +24,52 @@ _UNIX_MILLISECONDS = (1e11, 1e13)
 _CUT_BY_SPREADSHEET = re.compile(r"\d\d:\d\d[.,]\d")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d[\d:.,]*( ?[AP]M)?", re.IGNORECASE)
 
+_MONTH_NAMES = (
+    "january januar janvier enero",
+    "february februar fevrier febrero",
+    "march marz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august aout agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"
+}
+_TRAILING_TIME = re.compile(
+    r"(?:,? +|T)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([AP])\.? ?M\.?)?"
+    r" ?(Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
+    re.ASCII | re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
+_TWO_DIGIT_YEAR_PIVOT = 70
 
-class Times:
-    """A date such as 01/02/2026 takes its order from those in the table that leave no doubt."""
 
-    def __init__(self, table: Table, amounts: Amounts, options: ReadOptions) -> None:
+class TimeReader:
+    """Reads one table's times: dates as text, Excel days, Unix times, or counts from 0.
+
+    An ambiguous date such as 01/02/2026 gets the order of the table's unambiguous dates.
+    """
+
+    def __init__(self, table: Table, amounts: AmountReader, options: ReadOptions) -> None:
         self._table = table
         self._amounts = amounts
         self._zone = ZoneInfo(options.timezone)
-        self._readings_of = cache(readings_of)
-        self._date_orders = [options.date_order] if options.date_order else self._fitting_orders()
+        self._parse = cache(_parse_datetime)
+        self._date_orders = (
+            [options.date_order] if options.date_order else self._possible_date_orders()
+        )
         roles = [role for role in _TIME_ROLES if table.has(role)]
         self._units = {role: unit for role in roles if (unit := unit_of(table.heading(role)))}
         self._in_utc = {role for role in roles if "utc" in words_of(table.heading(role))}
@@ -46,8 +82,8 @@ class Times:
         self._lines_at_clock_change: set[int] = set()
 
     @property
-    def are_dated(self) -> bool:
-        """If not, they count from 0 in the unit that their headers name."""
+    def has_dates(self) -> bool:
+        """Whether times are dates. If not, they count from 0 in the unit of their headers."""
         return not self._units
 
     def notes(self) -> list[str]:
@@ -82,7 +118,7 @@ class Times:
         if number is not None and _EXCEL_DAYS[0] <= number < _EXCEL_DAYS[1]:
             moment = _EXCEL_EPOCH + timedelta(seconds=round(number * DAY))
         else:
-            moment = self._moment(row, role)
+            moment = self._datetime(row, role)
         if moment.tzinfo is None and role in self._in_utc:
             moment = moment.replace(tzinfo=UTC)
         elif moment.tzinfo is None:
@@ -93,27 +129,27 @@ class Times:
         return moment.timestamp()
 
     def _text(self, row: Row, role: str) -> str:
-        """With the date from its own column, where the table has one."""
+        """The cell's text, joined to the date if that has a column of its own."""
         text = as_text(self._table.cell(row, role))
         shares_date = role == "end" and not self._table.has("end-date")
         date = as_text(self._table.cell(row, "start-date" if shares_date else f"{role}-date"))
         date = date.removesuffix("T00:00:00")
         return f"{date} {text}" if date and _TIME_OF_DAY.fullmatch(text) else text
 
-    def _fitting_orders(self) -> list[str]:
+    def _possible_date_orders(self) -> list[str]:
         texts = set(self._table.texts(*_TIME_ROLES, "start-date", "end-date"))
         orders = set(DATE_ORDERS)
         for text in texts:
-            orders &= set(self._readings_of(text) or DATE_ORDERS)
-        if "dmy" in orders and any(map(has_dots, texts)):  # nobody writes the month first so
+            orders &= set(self._parse(text) or DATE_ORDERS)
+        if "dmy" in orders and any(map(_is_dotted_date, texts)):  # with dots, the day comes first
             return ["dmy"]
         return sorted(orders)
 
-    def _moment(self, row: Row, role: str) -> datetime:
+    def _datetime(self, row: Row, role: str) -> datetime:
         text = self._text(row, role)
-        readings = self._readings_of(text)
+        readings = self._parse(text)
         if not readings:
-            raise self._table.error(row, role, self._fault(row, role, text))
+            raise self._table.error(row, role, self._why_unreadable(row, role, text))
         if len(readings) == len(DATE_ORDERS) and len(set(readings.values())) == 1:
             return readings["ymd"]
         fitting = {order: readings[order] for order in self._date_orders if order in readings}
@@ -128,7 +164,7 @@ class Times:
             cause = "is among dates that disagree on day and month; --date-order shows which differ"
         raise self._table.error(row, role, cause)
 
-    def _fault(self, row: Row, role: str, text: str) -> str:
+    def _why_unreadable(self, row: Row, role: str, text: str) -> str:
         if _CUT_BY_SPREADSHEET.fullmatch(text):
             return (
                 "has no date or hour: a spreadsheet cut it to minutes and seconds;"
@@ -140,3 +176,63 @@ class Times:
         if self._amounts.number(row, role) is not None:
             return f"is not a date; to count from 0, put a unit in the header, as in '{role} (min)'"
         return "is not a date and time such as 2026-03-02 06:00"
+
+
+def _parse_datetime(text: str) -> dict[str, datetime]:
+    """The moment under each order of day, month and year that the text allows."""
+    clock = _TRAILING_TIME.search(text)
+    day = _WEEKDAY.sub("", text[: clock.start()] if clock else text)
+    readings = {}
+    for order, (year, month, number) in _date_parts(day).items():
+        with suppress(ValueError, OverflowError):
+            date = datetime(_full_year(year), int(month), int(number))
+            readings[order] = _with_time_of_day(date, clock) if clock else date
+    if not readings:
+        with suppress(ValueError):  # the rarer forms of ISO 8601, such as 20260302T0600
+            return dict.fromkeys(DATE_ORDERS, datetime.fromisoformat(text))
+    return readings
+
+
+def _is_dotted_date(text: str) -> bool:
+    date = _NUMERIC_DATE.match(text)
+    return date is not None and date[2] == "."
+
+
+def _date_parts(text: str) -> dict[str, tuple[str, str, str]]:
+    """The year, month and day under each date order that the text allows."""
+    if numeric := _NUMERIC_DATE.fullmatch(text):
+        a, _, b, c = numeric.groups()
+        if len(a) == 4:
+            return dict.fromkeys(DATE_ORDERS, (a, b, c))
+        return {"dmy": (c, b, a), "mdy": (c, a, b), "ymd": (a, b, c) if len(c) < 3 else ("", b, c)}
+    words = [word for word in words_of(_ORDINAL.sub("", text)) if word != "de"]
+    months = [str(_MONTHS[word]) for word in words if word in _MONTHS]
+    numbers = [word for word in words if word.isdecimal()]
+    if (len(words), len(months), len(numbers)) != (3, 1, 2):
+        return {}
+    year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
+    return dict.fromkeys(DATE_ORDERS, (year, months[0], day))
+
+
+def _full_year(digits: str) -> int:
+    if len(digits) == 2:
+        return int(digits) + (2000 if int(digits) < _TWO_DIGIT_YEAR_PIVOT else 1900)
+    if len(digits) != 4:
+        raise ValueError(digits)
+    return int(digits)
+
+
+def _with_time_of_day(date: datetime, clock: re.Match[str]) -> datetime:
+    hours, minutes, seconds, am_pm, utc, sign, zone_hours, zone_minutes = clock.groups()
+    hour, second = int(hours), float((seconds or "0").replace(",", "."))
+    since_midnight = timedelta(
+        hours=hour % 12 + 12 * (am_pm in "Pp") if am_pm else hour,
+        minutes=int(minutes),
+        seconds=second,
+    )
+    if (am_pm and hour > 12) or int(minutes) > 59 or second >= 60 or since_midnight > timedelta(1):
+        raise ValueError(clock[0])
+    if sign:
+        offset = timedelta(hours=int(zone_hours), minutes=int(zone_minutes or 0))
+        return (date + since_midnight).replace(tzinfo=timezone(-offset if sign == "-" else offset))
+    return (date + since_midnight).replace(tzinfo=UTC if utc else None)

@@ -1,14 +1,15 @@
-"""The job-shop benchmark formats: a `jobs machines` line, then one job a line.
+"""Reads a job-shop benchmark instance: a `jobs machines` line, then one job a line.
 
 In the standard form a job is `machine duration` pairs, with machines counted from 0. In the
 flexible form it is the number of steps, and for each the number of such pairs and the pairs, with
-machines counted from 1. Orders are named by their place from 1, and machines by the file's numbers.
+machines counted from 1. Orders are named by position from 1, and machines by the file's numbers.
 """
 
 import re
 from collections.abc import Iterator
 
-from nextop.errors import FileError, MessageError, quoted
+from nextop.errors import FileError, as_file_error, quoted
+from nextop.importers.contents import OrderFile
 from nextop.importers.read_options import INSTANCE_FORMS, ReadOptions
 from nextop.shop.orders import Operation, Order
 from nextop.shop.routings import Routings
@@ -16,7 +17,7 @@ from nextop.shop.timegrid import on_grid
 from nextop.wire.limits import MAX_DURATION
 
 _NUMBER = re.compile(r"\d{1,15}(\.\d*)?", re.ASCII)
-_WHOLE = re.compile(r"\d{1,15}", re.ASCII)
+_INTEGER = re.compile(r"\d{1,15}", re.ASCII)
 
 _Line = tuple[int, list[str]]
 
@@ -26,15 +27,15 @@ def is_instance(text: str) -> bool:
     return len(header) in (2, 3) and all(map(_NUMBER.fullmatch, header))
 
 
-def read_instance(text: str, options: ReadOptions) -> list[Order]:
+def read_instance(text: str, options: ReadOptions) -> OrderFile:
     (first, header), *rows = _lines(text)
-    if not all(map(_WHOLE.fullmatch, header[:2])):
+    if not all(map(_INTEGER.fullmatch, header[:2])):
         raise FileError(f"line {first}: expected 'jobs machines', found {quoted(' '.join(header))}")
     jobs, machines = map(int, header[:2])
     if len(rows) != jobs:
         raise FileError(f"line {first}: it promises {jobs} jobs, but {len(rows)} lines follow")
     readings, errors = [], []
-    for form in [options.instance_form] if options.instance_form else _forms(header, rows):
+    for form in [options.instance_form] if options.instance_form else _possible_forms(header, rows):
         try:
             readings.append(_orders(rows, form, machines, options.routings))
         except FileError as error:
@@ -46,7 +47,7 @@ def read_instance(text: str, options: ReadOptions) -> list[Order]:
             f"line {rows[0][0]}: this reads as a standard and as a flexible instance;"
             " say which with --instance-form"
         )
-    return readings[0]
+    return OrderFile(readings[0], [])
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -55,8 +56,8 @@ def _lines(text: str) -> Iterator[_Line]:
             yield number, words
 
 
-def _forms(header: list[str], rows: list[_Line]) -> tuple[str, ...]:
-    """Those that the file may have, the likeliest last."""
+def _possible_forms(header: list[str], rows: list[_Line]) -> tuple[str, ...]:
+    """The forms that the file may have, with the likeliest last."""
     if len(header) == 3:  # the mean number of alternatives
         return ("flexible",)
     flexible = sum(_flexible_steps(words) is not None for _, words in rows)
@@ -67,14 +68,14 @@ def _orders(rows: list[_Line], form: str, machines: int, routings: Routings) -> 
     numbers = range(machines) if form == "standard" else range(1, machines + 1)
     return [
         Order(
-            str(place),
+            str(position),
             0.0,
             tuple(
                 _operation(pairs, numbers, routings, f"line {line}, step {step}")
                 for step, pairs in enumerate(_steps(words, form, line), 1)
             ),
         )
-        for place, (line, words) in enumerate(rows, 1)
+        for position, (line, words) in enumerate(rows, 1)
     ]
 
 
@@ -94,6 +95,7 @@ def _steps(words: list[str], form: str, line: int) -> list[list[str]]:
 
 
 def _flexible_steps(words: list[str]) -> list[list[str]] | None:
+    """Each step's `machine duration` values, or None if the counts do not fit the line."""
     steps, at = [], 1
     while at < len(words) and (count := _count(words[at])):
         steps.append(words[at + 1 : at + 1 + 2 * count])
@@ -102,13 +104,13 @@ def _flexible_steps(words: list[str]) -> list[list[str]] | None:
 
 
 def _count(word: str) -> int:
-    return int(word) if _WHOLE.fullmatch(word) else 0
+    return int(word) if _INTEGER.fullmatch(word) else 0
 
 
 def _operation(pairs: list[str], numbers: range, routings: Routings, place: str) -> Operation:
     durations: dict[str, float] = {}
     for machine, duration in zip(pairs[::2], pairs[1::2], strict=True):
-        if not (_WHOLE.fullmatch(machine) and int(machine) in numbers):
+        if not (_INTEGER.fullmatch(machine) and int(machine) in numbers):
             raise FileError(
                 f"{place}: machine {quoted(machine)} is not one of"
                 f" {numbers.start} to {numbers.stop - 1}"
@@ -120,7 +122,5 @@ def _operation(pairs: list[str], numbers: range, routings: Routings, place: str)
         if (name := str(int(machine))) in durations:
             raise FileError(f"{place}: machine {name} is listed twice")
         durations[name] = on_grid(float(duration))
-    try:
+    with as_file_error():
         return Operation(routings.on_machines(durations, place))
-    except MessageError as error:
-        raise FileError(str(error)) from None

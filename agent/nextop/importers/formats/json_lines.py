@@ -1,4 +1,4 @@
-"""JSON Lines of `created` events, where `ts` is the arrival. A JSON array of them also reads."""
+"""Reads orders from JSON Lines, or a JSON array, of `created` events. `ts` is the arrival."""
 
 import json
 import re
@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
-from nextop.errors import FileError, MessageError, quoted
+from nextop.errors import FileError, as_file_error, quoted
+from nextop.importers.contents import OrderFile
 from nextop.importers.read_options import ReadOptions
 from nextop.shop.events import Created, kind_of
 from nextop.shop.order_changes import order_from
@@ -14,25 +15,30 @@ from nextop.shop.orders import Order
 from nextop.wire.events import Envelope, EventReader, read_envelope
 from nextop.wire.fields import check_nesting
 
-_CONTENT = re.compile(r"\S")
+_NON_SPACE = re.compile(r"\S")
 
 
-def read_json_lines(text: str, now: float, options: ReadOptions) -> tuple[list[Order], list[str]]:
-    """The orders, and notes on what was assumed. `now` is the arrival if no line has a `ts`."""
+def is_json(text: str) -> bool:
+    text = text.lstrip()
+    return text.startswith("{") or text.lstrip("[ \t\n").startswith(("{", "]"))
+
+
+def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
+    """The orders of the events. If no event has a `ts`, they all arrive at `now`."""
     envelopes = list(_envelopes(text, ZoneInfo(options.timezone)))
-    stamps = [envelope.ts for _, envelope in envelopes if envelope.ts is not None]
-    arrival = stamps[0] if stamps else now
+    timestamps = [envelope.ts for _, envelope in envelopes if envelope.ts is not None]
+    arrival = timestamps[0] if timestamps else now
     reader = EventReader(options.routings, options.timezone)
     orders: dict[str, tuple[str, Order]] = {}
     ids: set[str] = set()
-    repeats = unstamped = 0
+    repeats = without_ts = 0
     for place, envelope in envelopes:
         if envelope.id is not None:
             if str(envelope.id) in ids:
                 repeats += 1
                 continue
             ids.add(str(envelope.id))
-        unstamped += envelope.ts is None
+        without_ts += envelope.ts is None
         arrival = arrival if envelope.ts is None else envelope.ts
         order = _order(reader, envelope, arrival, place)
         if order.name in orders:
@@ -42,17 +48,15 @@ def read_json_lines(text: str, now: float, options: ReadOptions) -> tuple[list[O
     notes = []
     if repeats:
         notes.append(f"Set aside {repeats} event(s) with the id of an earlier one.")
-    if unstamped:
-        when = "with the order before them" if stamps else "now"
-        notes.append(f"{unstamped} order(s) have no ts, and are taken to arrive {when}.")
-    return [order for _, order in orders.values()], notes
+    if without_ts:
+        when = "with the order before them" if timestamps else "now"
+        notes.append(f"{without_ts} order(s) have no ts, and are taken to arrive {when}.")
+    return OrderFile([order for _, order in orders.values()], notes)
 
 
 def _order(reader: EventReader, envelope: Envelope, arrival: float, place: str) -> Order:
-    try:
+    with as_file_error(f"{place}: "):
         event = reader.order_event({"event": "created"} | envelope.fields, arrival)
-    except MessageError as error:
-        raise FileError(f"{place}: {error}") from None
     if not isinstance(event, Created):
         raise FileError(f"{place}: event: a file holds only created events, not {kind_of(event)}")
     return order_from(event)
@@ -63,18 +67,17 @@ def _envelopes(text: str, zone: tzinfo) -> Iterator[tuple[str, Envelope]]:
         items = value if isinstance(value, list) else [value]
         for number, item in enumerate(items, 1):
             place = f"line {line}, event {number}" if items is value else f"line {line}"
-            try:
+            with as_file_error(f"{place}: "):
                 check_nesting(item)
-                yield place, read_envelope(item, zone)
-            except MessageError as error:
-                raise FileError(f"{place}: {error}") from None
+                envelope = read_envelope(item, zone)
+            yield place, envelope
 
 
 def _values(text: str) -> Iterator[tuple[int, object]]:
     """Each top-level JSON value, with the line that it starts on."""
     decoder = json.JSONDecoder()
     line, counted, end = 1, 0, 0
-    while content := _CONTENT.search(text, end):
+    while content := _NON_SPACE.search(text, end):
         line += text.count("\n", counted, content.start())
         counted = content.start()
         try:

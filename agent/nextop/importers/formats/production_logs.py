@@ -1,4 +1,4 @@
-"""Production logs: a row for each report of work done, from which orders and shop are rebuilt."""
+"""Reads a production log, with a row for each report of work done, as orders and their shop."""
 
 from collections import defaultdict
 from itertools import groupby
@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 from nextop.errors import FileError, quoted
 from nextop.importers.contents import OrderFile
-from nextop.importers.logged_shop import LoggedShop, Work
-from nextop.importers.order_details import OrderDetails, notes_on_due_dates
+from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
 from nextop.importers.read_options import ReadOptions
 from nextop.importers.sheets import Row
+from nextop.importers.shop_inference import InferredShop, WorkSpans
 from nextop.importers.tables import Table
-from nextop.importers.working_hours import without_pauses
 from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.orders import Operation
 from nextop.shop.timegrid import on_grid
@@ -22,6 +21,8 @@ _ROLES = ("order", "machine", "start", "start-date", "arrival", "due", "release"
 
 
 class _Report(NamedTuple):
+    """One row of the log: a resource worked on an order from a start to an end."""
+
     span: Span
     row: Row
     resource: str
@@ -33,31 +34,31 @@ def is_production_log(table: Table) -> bool:
 
 def read_production_log(table: Table, options: ReadOptions) -> OrderFile:
     _choose_columns(table, options)
-    details = OrderDetails(table, options)
+    reader = OrderRowReader(table, options)
     rows, set_aside = _usable_rows(table)
     reports = {
-        order: sorted(_report(table, details, row) for row in own)
-        for order, own in details.rows_by_order(rows).items()
+        order: sorted(_report(reader, row) for row in order_rows)
+        for order, order_rows in reader.rows_by_order(rows).items()
     }
     if not reports:
         raise FileError(f"column {quoted(table.heading('end'))}: no report has an end")
-    _check_times_of_day(table, [report for own in reports.values() for report in own])
-    shop = LoggedShop(_work(reports), options, dated=details.times.are_dated)
+    _check_times_of_day(table, [report for each in reports.values() for report in each])
+    shop = InferredShop(_work_spans(reports), options, has_dates=reader.times.has_dates)
     orders, flow_times = [], []
-    for own in reports.values():
-        own_rows = sorted(report.row for report in own)
-        arrival = details.time(own_rows, "arrival")
-        if arrival is None or arrival > own[0].span[0]:
-            arrival = own[0].span[0]
-        orders.append(details.order(own_rows, arrival, _route(table, details, shop, own)))
-        flow_times.append(max(report.span[1] for report in own) - arrival)
+    for order_reports in reports.values():
+        order_rows = sorted(report.row for report in order_reports)
+        arrival = reader.time(order_rows, "arrival")
+        if arrival is None or arrival > order_reports[0].span[0]:
+            arrival = order_reports[0].span[0]
+        orders.append(reader.order(order_rows, arrival, _route(reader, shop, order_reports)))
+        flow_times.append(max(report.span[1] for report in order_reports) - arrival)
     operations = sum(len(order.operations) for order in orders)
     arrives = "by" if table.has("arrival") else "at"
     notes = [
         table.note_on_columns(),
         *table.notes,
         *set_aside,
-        *details.times.notes(),
+        *reader.times.notes(),
         f"Merged {len(rows)} reports into {operations} operations of {len(orders)} orders."
         f" Each order arrives {arrives} its first start.",
         *_notes_on_split_lots(reports),
@@ -73,10 +74,11 @@ def _choose_columns(table: Table, options: ReadOptions) -> None:
     by_end = table.has("end") and not options.columns.get("duration")
     if not table.has("family") and table.has("product") and "family" not in options.columns:
         table.indexes["family"] = table.indexes["product"]
-    table.keep_only(*_ROLES, "family", *(("end", "end-date") if by_end else ("duration",)))
+    table.select_roles(*_ROLES, "family", *(("end", "end-date") if by_end else ("duration",)))
 
 
 def _usable_rows(table: Table) -> tuple[list[Row], list[str]]:
+    """The rows without duplicates and incomplete reports, and notes on those set aside."""
     distinct = sorted({row.cells: row for row in reversed(table.rows)}.values())
     ended = [row for row in distinct if not table.has("end") or table.cell(row, "end") != ""]
     notes = []
@@ -94,22 +96,24 @@ def _usable_rows(table: Table) -> tuple[list[Row], list[str]]:
     return [row for row in ended if table.cell(row, "start") != ""], notes
 
 
-def _report(table: Table, details: OrderDetails, row: Row) -> _Report:
-    start = details.times.read(row, "start")
+def _report(reader: OrderRowReader, row: Row) -> _Report:
+    table = reader.table
+    start = reader.times.read(row, "start")
     if table.has("end"):
-        end = details.times.read(row, "end")
+        end = reader.times.read(row, "end")
         if end < start:
             raise table.error(row, "end", "is before the start")
         if end - start > MAX_DURATION:
             raise table.error(row, "end", f"is over {MAX_DURATION} s after the start")
     else:
-        end = on_grid(start + details.amounts.duration(row))
+        end = on_grid(start + reader.amounts.duration(row))
     if end > LATEST_TIME - MAX_DURATION:  # 9999-12-31, which stands for "not yet"
         raise table.error(row, "start", "is too late to be a report of work done")
     return _Report((start, end), row, table.name(row, "machine"))
 
 
 def _check_times_of_day(table: Table, reports: list[_Report]) -> None:
+    """Refuses a log whose starts and ends are only dates."""
     lengths = [end - start for (start, end), _, _ in reports]
     whole_days = all(length % DAY == 0 for length in lengths)
     one_clock = len({report.span[0] % DAY for report in reports}) == 1
@@ -122,29 +126,33 @@ def _check_times_of_day(table: Table, reports: list[_Report]) -> None:
         )
 
 
-def _work(reports: dict[str, list[_Report]]) -> Work:
-    work: Work = defaultdict(lambda: defaultdict(list))
-    for order, own in reports.items():
-        for report in own:
+def _work_spans(reports: dict[str, list[_Report]]) -> WorkSpans:
+    work: WorkSpans = defaultdict(lambda: defaultdict(list))
+    for order, order_reports in reports.items():
+        for report in order_reports:
             work[report.resource][order].append(report.span)
     return work
 
 
 def _route(
-    table: Table, details: OrderDetails, shop: LoggedShop, reports: list[_Report]
+    reader: OrderRowReader, shop: InferredShop, reports: list[_Report]
 ) -> tuple[Operation, ...]:
+    """An operation for each run of reports on one resource. Overlapping time counts once."""
+    table = reader.table
     route = []
     counted: dict[str, list[Span]] = defaultdict(list)
     for resource, group in groupby(reports, key=lambda report: report.resource):
         visit = list(group)
-        calendar = shop.calendar(resource) if table.has("end") else None
-        spans = merged(part for each in visit for part in without_pauses(each.span, calendar))
+        spans = [report.span for report in visit]
+        if table.has("end"):  # a logged duration has no closed time in it
+            spans = [part for span in spans for part in shop.worked_spans(resource, span)]
+        spans = merged(spans)
         worked = on_grid(sum(end - start for start, end in without(spans, counted[resource])))
         counted[resource] = merged(counted[resource] + spans)
         durations = dict.fromkeys(shop.alternatives(resource), worked)
         families = [table.optional_name(each.row, "family") for each in visit]
         family = shop.family_of(next(filter(None, families), None), resource)
-        route.append(Operation(details.on_machines(visit[0].row, durations), family))
+        route.append(Operation(reader.on_machines(visit[0].row, durations), family))
     return tuple(route)
 
 
