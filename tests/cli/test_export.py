@@ -8,7 +8,7 @@ from math import inf
 import pytest
 from hypothesis import given, strategies
 
-from nextop.cli.spreadsheets import csv_lines
+from nextop.cli.output_files import csv_lines
 from nextop.historian.queries.extracts import EXTRACTS, read_pages
 from nextop.historian.queries.reading import look_into
 from tests.support.commands import nextop

@@ -5,7 +5,7 @@ import pytest
 
 from nextop.errors import FileError
 from nextop.importers.order_files import read_order_file
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import ReadOptions
 from nextop.planning.replay import replay
 from nextop.rules.catalogue import read_rule
 from nextop.shop.routings import Routings

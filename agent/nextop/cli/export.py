@@ -12,8 +12,7 @@ import click
 import msgspec
 
 from nextop.cli import options
-from nextop.cli.output_files import output_file
-from nextop.cli.spreadsheets import csv_lines, iso_time
+from nextop.cli.output_files import csv_lines, iso_time, output_file
 from nextop.config.loading import load_config
 from nextop.errors import FileError, NextopError
 from nextop.historian.queries.extracts import EXTRACTS, TIME_COLUMNS, read_pages

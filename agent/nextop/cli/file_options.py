@@ -13,7 +13,7 @@ from nextop.config.loading import load_config
 from nextop.errors import quoted, suggestion
 from nextop.importers.columns import ROLES
 from nextop.importers.order_files import read_order_file
-from nextop.importers.read_options import (
+from nextop.importers.reader_types import (
     DATE_ORDERS,
     DECIMAL_SIGNS,
     DURATION_UNITS,

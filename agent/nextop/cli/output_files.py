@@ -1,13 +1,24 @@
-"""Files that a command writes: claimed before the work starts, and replaced only by a whole one."""
+"""Writes the commands' output files: whole or not at all, and CSV safe for a spreadsheet."""
 
+import csv
+import io
 import os
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import BinaryIO
 
 from nextop.errors import FileError
 from nextop.importers.formats.historians import is_database
+from nextop.wording import time_text
+
+# Excel's cells hold 32,767 characters. The rest would spill out of the quotation marks.
+_MAX_CELL_LENGTH = 32_000
+# Where the list separator is a semicolon, a spreadsheet also starts cells inside ours.
+_FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[ "\xa0\u3000]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
 
 class OutputFile:
@@ -64,3 +75,33 @@ def write_errors(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise FileError(f"cannot write {path}: {error.strerror}") from None
+
+
+def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
+    """The rows as CSV in which no cell can run as a formula in a spreadsheet."""
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def iso_time(unix_seconds: float, zone: tzinfo) -> str:
+    """A time for a CSV cell, such as 2026-03-02 07:00:00+01:00, with milliseconds if any."""
+    try:
+        moment = datetime.fromtimestamp(round(unix_seconds, 3), zone)
+    except (OverflowError, OSError, ValueError):
+        return time_text(unix_seconds, zone)
+    return moment.isoformat(" ", "milliseconds" if moment.microsecond else "seconds")
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if not isinstance(value, str):
+        return value
+    text = _CONTROL.sub(lambda char: ascii(char[0])[1:-1], value[: _MAX_CELL_LENGTH + 1])
+    text = _FORMULA_START.sub(r"\1'", text)
+    if text.startswith(("\t", "\r", "\n")):
+        text = f"'{text}"
+    if len(units := text.encode("utf-16-le", "replace")) > 2 * _MAX_CELL_LENGTH:  # as Excel counts
+        return f"{units[: 2 * _MAX_CELL_LENGTH].decode('utf-16-le', 'ignore')} [cut]"
+    return text

@@ -6,13 +6,12 @@ from pathlib import Path
 import msgspec
 
 from nextop.errors import FileError, as_file_error
-from nextop.importers.contents import OrderFile
 from nextop.importers.formats.historians import is_database, read_historian
 from nextop.importers.formats.instances import is_instance, read_instance
 from nextop.importers.formats.json_lines import is_json, read_json_lines
 from nextop.importers.formats.order_tables import read_order_table
 from nextop.importers.formats.production_logs import is_production_log, read_production_log
-from nextop.importers.read_options import DEFAULT_OPTIONS, ReadOptions
+from nextop.importers.reader_types import DEFAULT_OPTIONS, OrderFile, ReadOptions
 from nextop.importers.sheets import Sheet, is_workbook, text_sheets, workbook_sheets
 from nextop.importers.tables import find_table
 from nextop.shop.facilities import Facilities, Station

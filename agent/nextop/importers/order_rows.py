@@ -7,7 +7,7 @@ from typing import TypeVar
 from nextop.errors import FileError, MessageError, quoted
 from nextop.importers.cells.amounts import AmountReader
 from nextop.importers.cells.times import TimeReader
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import ReadOptions
 from nextop.importers.sheets import Row
 from nextop.importers.tables import Table
 from nextop.shop.orders import Operation, Order

@@ -9,7 +9,7 @@ from datetime import datetime
 from itertools import accumulate, pairwise
 from zoneinfo import ZoneInfo
 
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import ReadOptions
 from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week, without
 from nextop.shop.facilities import Facilities, Station
 from nextop.wire.limits import MAX_ALTERNATIVES

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nextop.errors import FileError, MessageError, as_file_error, quoted
 from nextop.importers.columns import assign_roles, count_roles
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import ReadOptions
 from nextop.importers.sheets import Cell, Row, Sheet, as_text
 from nextop.wire.fields import read_name
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import tzinfo
 from math import ceil
 
-from nextop.importers.contents import OrderFile
+from nextop.importers.reader_types import OrderFile
 from nextop.planning.objectives import measure
 from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot

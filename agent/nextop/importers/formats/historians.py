@@ -5,7 +5,7 @@ from pathlib import Path
 from nextop.historian.database import read_database
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
-from nextop.importers.contents import OrderFile
+from nextop.importers.reader_types import OrderFile
 
 _SQLITE_SIGNATURE = b"SQLite format 3\0"
 

@@ -9,8 +9,7 @@ import re
 from collections.abc import Iterator
 
 from nextop.errors import FileError, as_file_error, quoted
-from nextop.importers.contents import OrderFile
-from nextop.importers.read_options import INSTANCE_FORMS, ReadOptions
+from nextop.importers.reader_types import INSTANCE_FORMS, OrderFile, ReadOptions
 from nextop.shop.orders import Operation, Order
 from nextop.shop.routings import Routings
 from nextop.shop.timegrid import on_grid

@@ -7,8 +7,7 @@ from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 from nextop.errors import FileError, as_file_error, quoted
-from nextop.importers.contents import OrderFile
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import OrderFile, ReadOptions
 from nextop.shop.events import Created, kind_of
 from nextop.shop.order_changes import order_from
 from nextop.shop.orders import Order

@@ -6,9 +6,8 @@ from itertools import groupby
 from msgspec.structs import replace
 
 from nextop.errors import FileError, MessageError
-from nextop.importers.contents import OrderFile
 from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import OrderFile, ReadOptions
 from nextop.importers.sheets import Row
 from nextop.importers.tables import Table
 from nextop.shop.orders import Operation, Order

@@ -6,9 +6,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from nextop.errors import FileError, quoted
-from nextop.importers.contents import OrderFile
 from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
-from nextop.importers.read_options import ReadOptions
+from nextop.importers.reader_types import OrderFile, ReadOptions
 from nextop.importers.sheets import Row
 from nextop.importers.shop_inference import InferredShop, WorkSpans
 from nextop.importers.tables import Table

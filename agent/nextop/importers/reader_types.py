@@ -1,8 +1,12 @@
-"""What the user says about a file, and what is known of its shop."""
+"""What every format's reader takes and returns: `ReadOptions` and `OrderFile`."""
+
+from typing import NamedTuple
 
 from msgspec import Struct
 
+from nextop.shop.disturbances import CALM, Disturbances
 from nextop.shop.facilities import PLAIN, Facilities
+from nextop.shop.orders import Order
 from nextop.shop.routings import AS_NAMED, Routings
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -30,3 +34,13 @@ class ReadOptions(Struct, frozen=True):
 
 
 DEFAULT_OPTIONS = ReadOptions()
+
+
+class OrderFile(NamedTuple):
+    """What was read from a file: its orders, and whatever it shows of their shop."""
+
+    orders: list[Order]  # by arrival, then as listed
+    notes: list[str]  # what was assumed or set aside, for the user to read
+    facilities: Facilities = PLAIN
+    disturbances: Disturbances = CALM
+    actual_flow_time: float | None = None  # the mean per order, where the file is a log
