@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pysparkplug._protobuf import Payload as PeerPayload
 
 from nextop.config.connection import Mqtt
-from nextop.daemon.gateways.sparkplug_link import SparkplugLink
+from nextop.daemon.gateways import SparkplugLink
 from nextop.errors import MessageError, NextopError
 from nextop.gateways.readings import Report
 from nextop.gateways.settings import Gateway

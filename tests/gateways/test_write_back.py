@@ -2,8 +2,6 @@ import json
 
 from structlog.testing import capture_logs
 
-from nextop.mqtt.connection import Message
-from nextop.mqtt.link import Traffic
 from tests.support.gateways import PACKML, kepware
 
 WRITING = PACKML | {"next_order": "next"}
@@ -37,7 +35,7 @@ def test_an_offer_is_written_again_when_it_may_have_been_lost(open_bench):
     assert written(bench) == []
     bench.play("next=")
     assert written(bench) == ["A"]
-    bench.gateways.poll(Traffic([], just_subscribed=True))
+    bench.reconnect()
     bench.play("0 59")
     assert written(bench) == ["A"]
     bench.play("1 restart 0")
@@ -118,12 +116,10 @@ def test_unreadable_payloads_are_all_counted_and_seldom_logged(open_bench):
 
 def test_a_message_counts_once_when_it_is_taken_again_after_a_rollback(open_bench):
     bench = offering(open_bench)
-    message = Message("gw", kepware(("state", 6), ("job", "A")))
-    assert len(bench.gateways.take(message)) == 1
-    gateways = bench.gateways
-    bench.restart()  # without a commit
-    gateways.resume(bench.intake, bench.scheduler, bench.historian, bench.scheduler.decide)
-    assert [result.status for result in gateways.take(message)] == ["accepted"]
+    payload = kepware(("state", 6), ("job", "A"))
+    assert len(bench.hear("gw", payload, commit=False)) == 1
+    bench.roll_back()
+    assert [result.status for result in bench.hear("gw", payload)] == ["accepted"]
     assert bench.story == "+A1"
 
 

@@ -2,11 +2,15 @@
 
 import json
 import time
+from types import SimpleNamespace
 from unittest import mock
 
 import pysparkplug as peer
 
-from nextop.daemon.gateways.manager import GatewayManager
+from nextop.daemon.gateways import UnreadableLog
+from nextop.daemon.shift import Shift
+from nextop.gateways.offer_writer import OfferWriter
+from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
 from tests.support.loop import LoopDriver
 
@@ -104,24 +108,39 @@ class GatewayBench(LoopDriver):
     def restart(self):
         super().restart()
         self.historian.sql.execute("PRAGMA synchronous = OFF")
-        self.gateways = GatewayManager(self.config, self.health)
-        self.gateways.resume(self.intake, self.scheduler, self.historian, self.scheduler.decide)
+        self._offer_writer = OfferWriter(self.config.gateways, self.health, {})
+        self._unreadable = UnreadableLog(self.health)
+        self.roll_back()
 
-    def publish(self, topic, payload, qos):
-        self.writes.append((topic, json.loads(payload)))
+    def roll_back(self):
+        """As after a failed commit: only the publishing side keeps its state."""
+        self.historian.sql.rollback()
+        self.historian = Historian(self.historian.sql)
+        link = SimpleNamespace(is_up=False)
+        self._shift = Shift(
+            self.config, self.historian, link, self._offer_writer, self._unreadable, self.health
+        )
+        self.scheduler, self.intake = self._shift.scheduler, self._shift.intake
 
-    def hear(self, topic, payload, retained=False):
+    def reconnect(self):
+        self._offer_writer.on_reconnect()
+        self._shift.gateways.on_reconnect()
+
+    def hear(self, topic, payload, retained=False, age=0.0, commit=True):
+        """The message was received `age` seconds ago."""
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        self.intake.keep_time()
-        return self._conclude(self.gateways.take(Message(topic, body, retained)))
+        results = self._shift.take(Message(topic, body, retained, received=self.now - age))
+        return self._conclude(results) if commit else results
+
+    def hand_in(self, report):
+        return self._conclude(self._shift.handle_report(report))
 
     def batch(self, *readings, retained=False):
         return self.hear("gw", kepware(*readings), retained)
 
     def wait(self, seconds):
         self.now += seconds
-        self.intake.keep_time()
-        return self._conclude(self.gateways.look())
+        return self._conclude(self._shift.look())
 
     def play(self, script):
         """Messages apart by spaces, their tags by commas. A number waits; `!` marks retained."""
@@ -146,7 +165,7 @@ class GatewayBench(LoopDriver):
         return " ".join(words)
 
     def _conclude(self, results):
-        self.scheduler.decide()
         self.historian.commit()
-        self.gateways.write(self)
+        writes = self._offer_writer.due_writes(self.scheduler.offers, self.now)
+        self.writes += [(write.topic, json.loads(write.payload)) for write in writes]
         return results

@@ -17,13 +17,15 @@ from nextop import __version__
 from nextop.config.schema import Config
 from nextop.daemon.answers import Answers
 from nextop.daemon.clock_watch import ClockWatch
-from nextop.daemon.gateways.manager import GatewayManager
-from nextop.daemon.keeper import Keeper
+from nextop.daemon.gateways import GatewayConnections, UnreadableLog
+from nextop.daemon.keeper import Input, Keeper
 from nextop.daemon.offer_board import OfferBoard
 from nextop.daemon.plan_publisher import PlanPublisher
 from nextop.daemon.shift import Shift
 from nextop.daemon.storage import Storage
 from nextop.daemon.web_feed import WebFeed
+from nextop.gateways.manager import subscriptions
+from nextop.gateways.offer_writer import OfferWriter
 from nextop.health import Health
 from nextop.historian.database import sole_owner
 from nextop.historian.store import Historian
@@ -46,10 +48,12 @@ class Agent:
         self._config = config
         resources.enter_context(sole_owner(config.historian_path))
         storage = resources.enter_context(closing(Storage(config.historian_path, health, pulse)))
-        self._gateways = GatewayManager(config, health)
+        self._gateways = GatewayConnections(config)
+        self._offer_writer = OfferWriter(config.gateways, health, self._gateways.encoders)
+        self._unreadable = UnreadableLog(health)
         heard = [topics.rule, topics.orders, topics.events("+")]
         heard += [topics.clock] if config.clock == "events" else []
-        heard += [topics.snapshot_acks, topics.trainer_status, *self._gateways.subscriptions]
+        heard += [topics.snapshot_acks, topics.trainer_status, *subscriptions(config)]
         self._link = SiteLink(config, heard, health)
         for link in (self._link, *self._gateways.links):
             resources.callback(link.close)
@@ -61,7 +65,7 @@ class Agent:
         self._web: WebFeed | None = None
         if config.web is not None:
             self._web = resources.enter_context(closing(WebFeed(config, health)))
-        self._answers = Answers(self._link, self._gateways.links, topics, health)
+        self._answers = Answers(self._link, topics, health)
         self._announced: tuple[object, ...] = ()
         self._next_look = 0.0
         self._is_untidy = False
@@ -79,7 +83,12 @@ class Agent:
         self._wait()
         began = time.monotonic()
         traffic = link.poll(0)
-        if messages := traffic.messages + self._gateways.poll(traffic):
+        if traffic.just_subscribed:
+            self._gateways.on_reconnect()
+            self._offer_writer.on_reconnect()
+            keeper.shift.gateways.on_reconnect()
+        messages: list[Input] = [*traffic.messages, *self._gateways.poll()]
+        if messages:
             keeper.take(messages, link.most_unacknowledged)
         if traffic.just_subscribed:
             self._start_publishing()
@@ -102,7 +111,9 @@ class Agent:
         self._work_ahead()
 
     def _begin_shift(self, historian: Historian) -> Shift:
-        shift = Shift(self._config, historian, self._link, self._gateways, self._health)
+        shift = Shift(
+            self._config, historian, self._link, self._offer_writer, self._unreadable, self._health
+        )
         self._offers.doubt_all()
         self._plans = PlanPublisher(self._link, self._topics, shift.scheduler, self._health)
         return shift
@@ -132,7 +143,8 @@ class Agent:
             shift = self._keeper.shift
             self._offers.publish(shift.scheduler, shift.changed_offers)
             shift.changed_offers.clear()
-            self._gateways.write(self._link)
+            writes = self._offer_writer.due_writes(shift.scheduler.offers, time.time())
+            self._gateways.publish(writes, self._link)
 
     def _announce(self) -> None:
         scheduler, problems = self._keeper.shift.scheduler, self._health.problems

@@ -9,7 +9,6 @@ from collections import deque
 from nextop.daemon.keeper import Answer
 from nextop.health import Health
 from nextop.mqtt.connection import MAX_BATCH, Message
-from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
 from nextop.wire.messages import Result, encode
 from nextop.wire.topics import Topics
@@ -18,9 +17,8 @@ MOST_KEPT_BACK = 1000
 
 
 class Answers:
-    def __init__(self, link: SiteLink, others: list[Link], topics: Topics, health: Health) -> None:
+    def __init__(self, link: SiteLink, topics: Topics, health: Health) -> None:
         self._link = link
-        self._others = others
         self._topic = topics.results
         self._health = health
         self._results: deque[Result] = deque()
@@ -44,6 +42,4 @@ class Answers:
         if messages and not (link.is_up or link.is_stalled):
             kept_back = min(MOST_KEPT_BACK, link.most_unacknowledged // 2)
         while (count := min(len(messages) - kept_back, MAX_BATCH)) > 0:
-            batch = [messages.popleft() for _ in range(count)]
-            for each in (link, *self._others):
-                each.acknowledge(*batch)
+            link.acknowledge(*[messages.popleft() for _ in range(count)])

@@ -9,11 +9,14 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+import msgspec
 import structlog
 
 from nextop.daemon.shift import Shift
 from nextop.daemon.storage import Storage
 from nextop.errors import MessageError
+from nextop.gateways.outputs import Origin, Refusal
+from nextop.gateways.readings import GatewayReport
 from nextop.health import Health
 from nextop.historian.recovery.outages import STORAGE_ERRORS, is_about_the_file
 from nextop.historian.store import Historian
@@ -21,6 +24,7 @@ from nextop.mqtt.connection import Message
 from nextop.wire.messages import Result
 
 T = TypeVar("T")
+Input = Message | GatewayReport
 
 log = structlog.get_logger()
 
@@ -29,7 +33,7 @@ MOST_HELD_BYTES = 5_000_000
 
 
 class Answer(NamedTuple):
-    message: Message | None  # none for events that a timer caused
+    message: Message | None  # none for the events of a timer or a gateway report
     results: list[Result]
 
 
@@ -41,25 +45,25 @@ class Keeper:
         self._storage = storage
         self._begin = begin
         self._health = health
-        self._held: list[Message] = []
+        self._held: list[Input] = []
         self._held_bytes = 0
         self._taken = 0
         self._answers: list[Answer] = []
         self._faults: dict[int, MessageError] = {}
         self._start_over()
 
-    def take(self, messages: list[Message], window: int) -> None:
+    def take(self, messages: list[Input], window: int) -> None:
         """`window` is how many messages the broker will surely deliver unacknowledged."""
         if self._is_full:
             return
         self._held += messages
-        self._held_bytes += sum([len(message.payload) for message in messages])
+        self._held_bytes += sum(map(_size_of, messages))
         self._guard(self._take_held)
         if not self._storage.is_writable and self._is_at_limit(window):
             self._suspend()
 
     def close(self) -> None:
-        if lost := sum(not message.qos for message in self._held):
+        if lost := len(self._held) - len(self._unacknowledged()):
             log.error("stopping with messages that no broker will send again", count=lost)
 
     def look(self) -> None:
@@ -138,10 +142,10 @@ class Keeper:
         while self._taken < len(self._held):
             message = self._held[self._taken]
             if (fault := self._faults.get(self._taken)) is not None:
-                results = [self.shift.intake.refuse(message, None, fault, message.payload)]
+                results = [self._refuse(message, fault)]
             else:
                 try:
-                    results = self.shift.take(message)
+                    results = self._handle(message)
                 except Exception as error:
                     if is_about_the_file(error):
                         raise
@@ -150,15 +154,31 @@ class Keeper:
                     self._faults[self._taken] = MessageError(cause)
                     self._rewind()
                     continue
-            self._answers.append(Answer(message, results))
+            self._answers.append(Answer(message if isinstance(message, Message) else None, results))
             self._taken += 1
+
+    def _handle(self, given: Input) -> list[Result]:
+        if isinstance(given, Message):
+            return self.shift.take(given)
+        return self.shift.handle_report(given)
+
+    def _refuse(self, given: Input, fault: MessageError) -> Result:
+        if isinstance(given, Message):
+            return self.shift.intake.refuse_message(given, fault)
+        topic, payload = f"gateways[{given.gateway}]", msgspec.json.encode(given.report)
+        return self.shift.intake.submit(
+            Refusal(fault, Origin(topic, given.received, payload=payload))
+        )
+
+    def _unacknowledged(self) -> list[Message]:
+        return [each for each in self._held if isinstance(each, Message) and each.qos]
 
     def _is_at_limit(self, window: int) -> bool:
         if len(self._held) >= MOST_HELD or self._held_bytes > MOST_HELD_BYTES:
             return True
         if len(self._held) < window:
             return False
-        connections = [message.connection for message in self._held if message.qos]
+        connections = [message.connection for message in self._unacknowledged()]
         return connections.count(max(connections, default=0)) >= window
 
     def _suspend(self) -> None:
@@ -169,3 +189,7 @@ class Keeper:
             f"{len(self._held)} messages wait for the historian, and no more can be held."
             " Offers are withdrawn until it can be written",
         )
+
+
+def _size_of(given: Input) -> int:
+    return len(given.payload if isinstance(given, Message) else msgspec.msgpack.encode(given))

@@ -3,19 +3,33 @@
 Nothing here publishes or commits, so a shift can be thrown away and done again.
 """
 
+import time
 from contextlib import suppress
 
 import structlog
 
 from nextop.config.schema import Config
-from nextop.daemon.gateways.manager import GatewayManager
+from nextop.daemon.gateways import UnreadableLog
 from nextop.daemon.intake import Intake
 from nextop.daemon.resume import resume_scheduler
 from nextop.daemon.snapshot_sync import SnapshotSync
 from nextop.errors import MessageError
+from nextop.gateways.manager import GatewayManager
+from nextop.gateways.offer_writer import OfferWriter
+from nextop.gateways.outputs import (
+    IncomingEvent,
+    OfferNeeded,
+    Output,
+    Outputs,
+    Refusal,
+    SilenceChanged,
+    Unreadable,
+)
+from nextop.gateways.readings import GatewayReport
 from nextop.health import Health
 from nextop.historian.retention.policy import Retention
 from nextop.historian.store import Historian
+from nextop.historian.tables.gateway_state import GatewayState
 from nextop.mqtt.connection import Message
 from nextop.mqtt.link import Link
 from nextop.wire.fields import convert, parse_json
@@ -31,7 +45,8 @@ class Shift:
         config: Config,
         historian: Historian,
         link: Link,
-        gateways: GatewayManager,
+        offer_writer: OfferWriter,
+        unreadable: UnreadableLog,
         health: Health,
     ) -> None:
         self.historian = historian
@@ -46,10 +61,12 @@ class Shift:
         self._hears_clock = config.clock == "events"
         self._is_debugging = config.log_level == "debug"
         self._link = link
-        self._gateways = gateways
+        self._unreadable = unreadable
         self._health = health
         self._decided_after = historian.events.last_seq
-        gateways.resume(self.intake, scheduler, historian, self._decide)
+        store = GatewayState(historian.sql)
+        self.gateways = GatewayManager(config, scheduler, self.intake.reader, store, offer_writer)
+        self._apply_outputs(self.gateways.on_start())
 
     def take(self, message: Message) -> list[Result]:
         self.intake.keep_time(message.received)
@@ -70,16 +87,23 @@ class Shift:
         elif topic == topics.trainer_status:
             self._hear_trainer(message.payload)
         elif not topic.startswith(topics.root) and not self._was_taken(message):
-            results = self._gateways.take(message)
+            results = self._apply_outputs(self.gateways.handle_message(message))
             self._remember(message)
+        self._decide()
+        return results
+
+    def handle_report(self, report: GatewayReport) -> list[Result]:
+        self.intake.keep_time(report.received)
+        results = self._apply_outputs(self.gateways.handle_report(report))
         self._decide()
         return results
 
     def look(self) -> list[Result]:
         if self.is_suspended:
             return []
-        self.intake.keep_time()
-        results = self._gateways.look()
+        now = time.time()
+        self.intake.keep_time(now)
+        results = self._apply_outputs(self.gateways.on_tick(now))
         if self._link.is_up:  # until then, the missing report may be in the broker's backlog
             self.intake.give_up_on_overdue()
         self._decide()
@@ -96,6 +120,32 @@ class Shift:
         self.snapshots.take_if_due()
         self.historian.events.checkpoint_if_due(self.scheduler.shop)
         return self._retention.work(self.scheduler.shop.now)
+
+    def _apply_outputs(self, outputs: Outputs) -> list[Result]:
+        """Each is applied before the gateways work out the next."""
+        results: list[Result] = []
+        result = None
+        while True:
+            try:
+                output = outputs.send(result)
+            except StopIteration:
+                return results
+            if (result := self._apply_output(output)) is not None:
+                results.append(result)
+
+    def _apply_output(self, output: Output) -> Result | None:
+        match output:
+            case IncomingEvent() | Refusal():
+                return self.intake.submit(output)
+            case Result():
+                return output
+            case SilenceChanged(machine, is_silent):
+                self.scheduler.set_silent(machine, is_silent)
+            case OfferNeeded():
+                self._decide()
+            case Unreadable():
+                self._unreadable.add(output)
+        return None
 
     def _was_taken(self, message: Message) -> bool:
         deliveries = self.historian.deliveries

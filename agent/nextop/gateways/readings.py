@@ -23,6 +23,14 @@ class Report(Struct, frozen=True):
     faults: list[str] = []
 
 
+class GatewayReport(NamedTuple):
+    """A report as an input of the agent's loop. It may be handled again after a rollback."""
+
+    gateway: int  # its place in the configuration
+    report: Report
+    received: float  # Unix time
+
+
 class Write(NamedTuple):
     topic: str
     payload: bytes

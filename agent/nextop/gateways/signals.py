@@ -1,6 +1,5 @@
 """One machine's readings, cleaned: only real changes come out, in order."""
 
-from collections.abc import Callable
 from typing import Any
 
 from msgspec import Struct
@@ -48,19 +47,19 @@ class Heard(Struct, omit_defaults=True):
 
 
 class Signals:
-    def __init__(
-        self, machine: MachineTags, heard: Heard, complain: Callable[[str], None], is_numbered: bool
-    ) -> None:
+    def __init__(self, machine: MachineTags, heard: Heard, is_numbered: bool) -> None:
         """`is_numbered`: the format keeps its messages in order, whatever their stamps say."""
         self._is_numbered = is_numbered
         self.meanings = Meanings(machine)
         self._debounce = machine.debounce
         self._heard = heard
-        self._complain = complain
 
-    def take(self, scan: dict[str, Reading], is_snapshot: bool, now: float) -> list[Moment]:
+    def take(
+        self, scan: dict[str, Reading], is_snapshot: bool, now: float
+    ) -> tuple[list[Moment], list[str]]:
+        """The changes that are due, and what could not be read."""
         changes: dict[str, Any] = {}
-        seen, at = [], None
+        seen, faults, at = [], [], None
         for role in reversed(READ_ROLES):  # so that the state's time is the one that counts
             if role not in scan:
                 continue
@@ -68,26 +67,26 @@ class Signals:
             try:
                 meaning = self.meanings.of(role, reading)
             except MessageError as error:
-                self._complain(f"{reading.tag}: {error}")
+                faults.append(f"{reading.tag}: {error}")
                 if role != "order":
                     continue
                 meaning = None
             if meaning != self._heard.values.get(role) and self._is_outdated(role, reading, now):
                 if not is_snapshot:
-                    self._complain(f"{reading.tag}: is stamped before the value that it follows")
+                    faults.append(f"{reading.tag}: is stamped before the value that it follows")
                 continue
             seen.append(role)
             if self._note(role, meaning, reading.at):
                 changes[role], at = meaning, reading.at
         if not changes:
-            return []
+            return [], faults
         moment = Moment(Stamp(at, now), changes, seen, is_snapshot)
         if not self._debounce:
-            return [moment]
+            return [moment], faults
         due = self.release(moment.when)
         self._heard.held.append(moment)
         self._cancel_chatter(moment)
-        return due
+        return due, faults
 
     def release(self, when: Stamp) -> list[Moment]:
         """Every change waits out `debounce`, so that they stay in order."""

@@ -1,1 +1,0 @@
-"""Joins `nextop.gateways` to the agent's loop, its historian and its links."""

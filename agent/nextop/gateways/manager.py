@@ -1,0 +1,178 @@
+"""Turns the gateways' messages, and the passing of time, into outputs for the agent's loop."""
+
+import json
+from collections.abc import Sequence
+from typing import Protocol
+
+from nextop.errors import MessageError
+from nextop.gateways.codecs.siemens import Siemens
+from nextop.gateways.filters import covers, widest
+from nextop.gateways.floor import Floor
+from nextop.gateways.gists import Gists
+from nextop.gateways.machine import ConnectedMachine
+from nextop.gateways.moments import scans_in
+from nextop.gateways.offer_writer import OfferWriter
+from nextop.gateways.order_feed import FeedReader
+from nextop.gateways.outputs import Outputs, Unreadable
+from nextop.gateways.readings import GatewayReport, Report
+from nextop.gateways.settings import Gateway, OrderFeed
+from nextop.gateways.source import Source
+from nextop.planning.scheduler import Scheduler
+from nextop.shop.routings import Routings
+from nextop.wire.events import EventReader
+
+
+class GatewayConfig(Protocol):
+    """The part of the agent's configuration that the gateways need."""
+
+    @property
+    def gateways(self) -> Sequence[Gateway]: ...
+    @property
+    def order_feeds(self) -> Sequence[OrderFeed]: ...
+    @property
+    def clock(self) -> str: ...
+    def routings(self) -> Routings: ...
+
+
+class BrokerMessage(Protocol):
+    """An MQTT message, with its time of receipt."""
+
+    @property
+    def topic(self) -> str: ...
+    @property
+    def payload(self) -> bytes: ...
+    @property
+    def retained(self) -> bool: ...
+    @property
+    def received(self) -> float: ...
+
+
+class StateStore(Protocol):
+    """Text by key, which is committed and rolled back together with the events."""
+
+    def load(self) -> dict[str, str]: ...
+    def save(self, key: str, value: str) -> None: ...
+
+
+def subscriptions(config: GatewayConfig) -> list[str]:
+    """The topics whose messages are for `GatewayManager.handle_message`."""
+    topics = [topic for gateway in config.gateways for topic in gateway.read_topics().values()]
+    return widest(topics + [feed.topic for feed in config.order_feeds])
+
+
+class GatewayManager:
+    """The state of every connected machine and order feed, with no sockets.
+
+    It is built anew from `store` after each rollback, and `on_start` is called first. It only
+    reads `scheduler`, and tells `writer` which tags may have lost their offer.
+    """
+
+    def __init__(
+        self,
+        config: GatewayConfig,
+        scheduler: Scheduler,
+        reader: EventReader,
+        store: StateStore,
+        writer: OfferWriter,
+    ) -> None:
+        self._store = store
+        self._writer = writer
+        stored, routings = store.load(), config.routings()
+        self._digests = Gists(stored)
+        self._feeds = [
+            FeedReader(feed, scheduler.shop, reader, self._digests) for feed in config.order_feeds
+        ]
+        self._sources = [Source(gateway, reader.zone) for gateway in config.gateways]
+        self._machines = {
+            name: ConnectedMachine(
+                name,
+                gateway,
+                stored.get(_machine_key(name)),
+                Floor(name, scheduler),
+                writer,
+                routings,
+                is_wall_clock=config.clock == "wall",
+            )
+            for gateway in config.gateways
+            for name in gateway.machines
+        }
+        for index, source in enumerate(self._sources):
+            # The broker's backlog comes before the retained metadata that explains it.
+            if isinstance(source.codec, Siemens):
+                source.codec.tag_names = json.loads(stored.get(_names_key(source), "{}"))
+                writer.set_tag_names(index, source.codec.tag_names)
+
+    def on_start(self) -> Outputs:
+        """Machines that were silent when the state was stored still are."""
+        for machine in self._machines.values():
+            yield from machine.update_silence()
+
+    def on_reconnect(self) -> None:
+        """That nothing came while the agent was away is not the machines' doing."""
+        for machine in self._machines.values():
+            machine.restart_stale_timer()
+
+    def handle_message(self, message: BrokerMessage) -> Outputs:
+        """A message on one of the `subscriptions`."""
+        for feed in self._feeds:
+            if covers(feed.topic, message.topic):
+                yield from feed.handle_message(message.topic, message.payload, message.received)
+                for key, page in self._digests.to_store():
+                    self._store.save(key, page)
+        for index, source in enumerate(self._sources):
+            if source.hears(message.topic):
+                try:
+                    report = self._decode(index, message)
+                except MessageError as error:
+                    yield Unreadable(source.gateway.format, f"{message.topic}: {error}")
+                else:
+                    yield from self.handle_report(GatewayReport(index, report, message.received))
+
+    def handle_report(self, given: GatewayReport) -> Outputs:
+        """A decoded message. Those of Sparkplug are decoded by their connection."""
+        source, report = self._sources[given.gateway], given.report
+        for fault in report.faults:
+            yield Unreadable(source.gateway.format, fault)
+        scans = scans_in(report, source)
+        for name, scan in scans:
+            yield from self._machines[name].handle_scan(scan, report.is_snapshot, given.received)
+        for name in report.lost:
+            yield from self._machines[name].set_lost(True)
+        for name in report.found:
+            yield from self._machines[name].set_found()
+        self._save({name for name, _ in scans}.union(report.lost, report.found))
+
+    def on_tick(self, now: float) -> Outputs:
+        """Runs the timers. Call it at least five times a second; `now` is Unix time."""
+        changed = {name for name, machine in self._machines.items() if machine.is_waiting}
+        for name in sorted(changed):
+            yield from self._machines[name].on_tick(now)
+        for name, machine in self._machines.items():
+            if machine.is_stale and not machine.is_silent:
+                yield from machine.set_lost(True)
+                changed.add(name)
+        self._save(changed)
+
+    def _decode(self, index: int, message: BrokerMessage) -> Report:
+        source = self._sources[index]
+        codec = source.codec
+        known = codec.tag_names if isinstance(codec, Siemens) else None
+        report = source.read(message.topic, message.payload, message.retained)
+        if isinstance(codec, Siemens) and codec.tag_names != known:
+            self._store.save(_names_key(source), json.dumps(codec.tag_names))
+            self._writer.set_tag_names(index, codec.tag_names)
+            self._writer.write_again(*source.gateway.machines)
+        return report
+
+    def _save(self, names: set[str]) -> None:
+        for name in names:
+            if (state := self._machines[name].to_store()) is not None:
+                self._store.save(_machine_key(name), state)
+
+
+def _machine_key(name: str) -> str:
+    return f"machine {name}"
+
+
+def _names_key(source: Source) -> str:
+    return f"tag names {source.gateway.metadata_topic}"
