@@ -31,14 +31,18 @@ def test_a_machine_speaks_only_for_itself_and_only_the_trainer_publishes_rules(o
         for topic in WRITERS:
             client.send(SITE + topic, user.encode())
     clients["agent"].send(f"{SITE}results", b"the end")
-    heard = {}
+    received = {}
     for user in ("viewer", "saw"):
         clients[user].wait_for(f"{SITE}results", "the end")
-        messages = clients[user].heard()[:-1]
-        heard[user] = {(each.topic.removeprefix(SITE), each.payload.decode()) for each in messages}
-    assert heard["viewer"] == {(topic, user) for topic, users in WRITERS.items() for user in users}
+        messages = clients[user].received()[:-1]
+        received[user] = {
+            (each.topic.removeprefix(SITE), each.payload.decode()) for each in messages
+        }
+    assert received["viewer"] == {
+        (topic, user) for topic, users in WRITERS.items() for user in users
+    }
     own = {"machines/saw/next", "machines/saw/queue", "results", "status/agent"}
-    assert {topic for topic, _ in heard["saw"]} == own
+    assert {topic for topic, _ in received["saw"]} == own
 
 
 def test_the_lines_for_gateways_work_once_uncommented(open_plant):
@@ -48,7 +52,7 @@ def test_the_lines_for_gateways_work_once_uncommented(open_plant):
         plant.client("saw").send(topic, b"from a machine")
         gateway.send(topic, b"from the gateway")
         agent.wait_for(topic, "from the gateway")
-    assert {message.payload for message in agent.heard()} == {b"from the gateway"}
+    assert {message.payload for message in agent.received()} == {b"from the gateway"}
     for topic in ("iotgateway/write", "spBv1.0/plant/NCMD/gw1", "spBv1.0/plant/DCMD/gw1/lathe"):
         agent.send(topic, b"an offer")
         gateway.wait_for(topic, "an offer")

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from nextop.mqtt import broker_probe
+from nextop.mqtt import probe
 from nextop_trainer.demo.processes import HOST, free_port
 from tests.support.files import ROOT
 from tests.support.loop import created
@@ -54,12 +54,12 @@ def test_each_daemons_login_passes_and_nothing_reaches_its_topics(open_plant, ch
     assert all(line.startswith("ok") for line in report.values())
     plant.client("erp").send(f"{SITE}orders", b"the end")
     viewer.wait_for(f"{SITE}orders", "the end")
-    assert {message.topic for message in viewer.heard()[:-1]} == {f"{SITE}check"}
+    assert {message.topic for message in viewer.received()[:-1]} == {f"{SITE}check"}
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 def test_a_silent_denial_of_the_round_trip_fails(open_plant, check, protocol, monkeypatch):
-    monkeypatch.setattr(broker_probe, "ECHO_SECONDS", 0.3)
+    monkeypatch.setattr(probe, "ECHO_SECONDS", 0.3)
     report = check(mqtt=open_plant().login("saw", protocol=protocol))
     assert re.match(f"failed: .* on {SITE}check did not come back.*ACL", report["round_trip"])
 
@@ -112,7 +112,7 @@ def test_a_running_agent_notices_nothing(plant):
 
 
 def test_every_site_of_a_trainer_is_tried(open_plant, check, monkeypatch):
-    monkeypatch.setattr(broker_probe, "ECHO_SECONDS", 1.0)
+    monkeypatch.setattr(probe, "ECHO_SECONDS", 1.0)
     report = check(mqtt=open_plant().login("trainer"), sites=["plant-b"])
     assert "nextop/plant-b/check did not come back" in report["round_trip"]
 
@@ -125,7 +125,7 @@ def test_a_bad_config_a_bad_data_dir_and_a_missing_broker_fail(check, tmp_path, 
     assert report["broker"] == f"failed: {HOST}:{nowhere['port']}: Connection refused"
     assert check(mqtt=nowhere, data_dir="new")["data_dir"].startswith("ok")
     assert not (tmp_path / "new").exists()
-    monkeypatch.setattr(broker_probe, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(probe, "ANSWER_SECONDS", 0.1)
     with socket.create_server((HOST, 0)) as mute:
         assert "does not answer" in check(mqtt={"port": mute.getsockname()[1]})["broker"]
 

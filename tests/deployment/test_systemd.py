@@ -95,7 +95,7 @@ def test_the_watchdog_is_fed_seldom_and_only_if_it_is_ours(listen, monkeypatch):
         monkeypatch.setenv("WATCHDOG_PID", str(pid))
         notifier = Notifier()
         for _ in range(1000):
-            notifier.feed()
+            notifier.feed_watchdog()
     assert manager.lines() == ["WATCHDOG=1"]
 
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 import yaml
 
 from nextop.config.connection import Mqtt
-from nextop.mqtt.broker_probe import visit
 from nextop.mqtt.connection import Message
+from nextop.mqtt.probe import connect
 from nextop_trainer.demo.processes import HOST, Child, free_port, wait_until_listening
 from tests.support.files import ROOT
 from tests.support.plant import eventually
@@ -106,27 +106,27 @@ class SecurePlant(ExitStack):
         return {key: value for key, value in (settings | changes).items() if value is not None}
 
     def client(self, user):
-        connection, _ = self.enter_context(visit(Mqtt(**self.login(user)), ["#"]))
+        connection, _ = self.enter_context(connect(Mqtt(**self.login(user)), ["#"]))
         return Client(connection)
 
 
 class Client:
     def __init__(self, connection):
         self._connection = connection
-        self._heard = []
+        self._received = []
 
     def send(self, topic, payload=b"{}", retain=False):
         """Returns once the broker has dealt with it."""
         self._connection.send(Message(topic, payload, retain, qos=1))
-        eventually(lambda: self.heard() is not None and self._connection.is_drained)
+        eventually(lambda: self.received() is not None and self._connection.is_drained)
 
-    def heard(self):
-        self._heard += self._connection.poll(0.002)
-        return self._heard
+    def received(self):
+        self._received += self._connection.poll(0.002)
+        return self._received
 
     def wait_for(self, topic, text):
         def matches():
-            return [m for m in self.heard() if m.topic == topic and text.encode() in m.payload]
+            return [m for m in self.received() if m.topic == topic and text.encode() in m.payload]
 
         return eventually(matches)[-1]
 

@@ -1,3 +1,5 @@
+"""`nextop check`: tests a configuration and its broker."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,10 +39,10 @@ def check(
         return
     if seconds is not None:
         raise click.UsageError("--seconds goes with --listen.")
-    from nextop.cli.config_check import Finding, examine
+    from nextop.cli.config_check import Finding, run_checks
 
     try:
-        findings = list(examine(load_config(config_path, for_trainer=role != "agent"), role))
+        findings = list(run_checks(load_config(config_path, for_trainer=role != "agent"), role))
     except FileError as error:
         findings = [Finding("config", "failed", str(error))]
     failures = [finding.detail for finding in findings if finding.status == "failed"]

@@ -1,4 +1,4 @@
-"""What `nextop check` finds out about a configuration that has loaded."""
+"""The checks of `nextop check`: the data folder, the secrets and the broker."""
 
 import os
 from collections.abc import Iterator
@@ -11,39 +11,40 @@ from msgspec.structs import replace
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
 from nextop.errors import SettingError
-from nextop.mqtt.broker_probe import BrokerError, time_echoes, visit
 from nextop.mqtt.credentials import check_secrets
-from nextop.mqtt.write_probe import denied_topics
+from nextop.mqtt.probe import BrokerError, connect, denied_topics, time_echoes
 from nextop.wire.topics import Topics
 
 Role = Literal["agent", "trainer"]
 
 
 class Finding(Struct, frozen=True):
+    """The outcome of one check."""
+
     check: str
     status: Literal["ok", "warning", "failed", "skipped"]
     detail: str
 
 
-def examine(config: Config, role: Role | None) -> Iterator[Finding]:
+def run_checks(config: Config, role: Role | None) -> Iterator[Finding]:
     sites = list(config.per_site().values())
     yield Finding("config", "ok", f"valid, for {', '.join(each.site for each in sites)}")
-    yield _data_dir(Path(config.data_dir))
+    yield _check_data_dir(Path(config.data_dir))
     try:
         check_secrets(config)
     except SettingError as error:
         yield Finding("secrets", "failed", str(error))
         return
-    yield _secrets(config)
+    yield _check_secret_files(config)
     for each in sites:
         try:
-            yield from _broker(each, [role] if role else _possible_roles(config))
+            yield from _check_broker(each, [role] if role else _possible_roles(config))
         except BrokerError as error:
             yield Finding("broker", "failed", f"{config.mqtt.host}:{config.mqtt.port}: {error}")
             return
 
 
-def _data_dir(folder: Path) -> Finding:
+def _check_data_dir(folder: Path) -> Finding:
     """Nothing is made: a check run as root must not leave a folder that the daemon cannot use."""
     nearest = next(each for each in (folder, *folder.parents) if os.access(each, os.F_OK))
     if not nearest.is_dir():
@@ -57,7 +58,7 @@ def _data_dir(folder: Path) -> Finding:
     return Finding("data_dir", "ok" if megabytes >= 100 else "warning", detail)
 
 
-def _secrets(config: Config) -> Finding:
+def _check_secret_files(config: Config) -> Finding:
     mqtt, signing = config.mqtt, config.signing
     files = filter(None, (mqtt.password_file, mqtt.key_file, signing.key_file if signing else None))
     if public := [file for file in files if Path(file).stat().st_mode & 0o004]:
@@ -80,9 +81,9 @@ def _possible_roles(config: Config) -> list[Role]:
     return ["agent", "trainer"]
 
 
-def _broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
+def _check_broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
     topic, mqtt = Topics(config.site).check, config.mqtt
-    with visit(mqtt, [topic]) as (connection, version):
+    with connect(mqtt, [topic]) as (connection, version):
         yield Finding("broker", "ok", f"{mqtt.host}:{mqtt.port} accepts us, in MQTT {version}")
         try:
             echo = time_echoes(connection, topic)
@@ -98,27 +99,27 @@ def _broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
             yield Finding("tcp_nodelay", "warning", detail)
         else:
             yield Finding("tcp_nodelay", "ok", "the broker sends without delay")
-        needed = [each for role in roles for each in _published(config, role)]
+        needed = [each for role in roles for each in _published_topics(config, role)]
         denied = denied_topics(connection, topic, needed) if version == "5" else None
     if denied is None:
         detail = "only an MQTT 5 broker that holds back QoS 2 messages can be asked harmlessly"
         yield Finding("publish", "skipped", detail)
     else:
-        role = min(roles, key=lambda role: _share_denied(_published(config, role), denied))
+        role = min(roles, key=lambda role: _share_denied(_published_topics(config, role), denied))
         roles = [role]
-        if missing := [each for each in _published(config, role) if each in denied]:
+        if missing := [each for each in _published_topics(config, role) if each in denied]:
             detail = f"the broker's ACL keeps the {role} from publishing on {', '.join(missing)}"
             yield Finding("publish", "failed", detail)
         else:
             yield Finding("publish", "ok", f"this login may publish on the {role}'s topics")
-    yield _subscriptions(replace(mqtt, protocol=version), Topics(config.site), roles)
+    yield _check_subscriptions(replace(mqtt, protocol=version), Topics(config.site), roles)
 
 
 def _share_denied(topics: list[str], denied: list[str]) -> float:
     return sum(topic in denied for topic in topics) / len(topics)
 
 
-def _published(config: Config, role: Role) -> list[str]:
+def _published_topics(config: Config, role: Role) -> list[str]:
     topics = Topics(config.site)
     if role == "trainer":
         return [topics.rule, topics.snapshot_acks, topics.trainer_status]
@@ -127,15 +128,15 @@ def _published(config: Config, role: Role) -> list[str]:
     return [*own, topics.agent_status, topics.roll_call, *[topics.snapshots] * config.snapshots]
 
 
-def _subscriptions(mqtt: Mqtt, topics: Topics, roles: list[Role]) -> Finding:
-    heard = {
+def _check_subscriptions(mqtt: Mqtt, topics: Topics, roles: list[Role]) -> Finding:
+    subscriptions = {
         "agent": [topics.orders, topics.events("+"), topics.rule, topics.snapshot_acks],
         "trainer": [topics.agent_status, topics.rule, topics.snapshots],
     }
     failures = []
     for role in roles:
         try:
-            with visit(mqtt, heard[role]):
+            with connect(mqtt, subscriptions[role]):
                 detail = "granted, though Mosquitto also grants what its ACL denies"
                 return Finding("subscribe", "ok", detail)
         except BrokerError as error:

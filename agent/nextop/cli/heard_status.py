@@ -1,11 +1,9 @@
-"""What the broker has retained of the daemons' status, heard on a session that leaves no trace."""
+"""Reads the daemons' retained status messages from the broker, on a clean session."""
 
 import time
 import uuid
 from contextlib import closing, suppress
 from typing import NamedTuple
-
-from structlog.testing import capture_logs
 
 from nextop.config.schema import Config
 from nextop.errors import MessageError, NextopError
@@ -15,35 +13,36 @@ from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Status
 from nextop.wire.topics import Topics
 
-PATIENCE_SECONDS = 2 * PROBE_SECONDS + 3  # lets a broker that ignores MQTT 5 be tried with 3.1.1
+CONNECT_SECONDS = 2 * PROBE_SECONDS + 3  # lets a broker that ignores MQTT 5 be tried with 3.1.1
 # MQTT has no word for "nothing is retained", so silence this long must stand for it.
 FIRST_STATUS_SECONDS, NEXT_STATUS_SECONDS = 1.0, 0.25
 
 
-class Heard(NamedTuple):
+class RetainedStatus(NamedTuple):
+    """What the broker holds of each daemon's status."""
+
     failure: str | None  # why the broker was not reached
     agent: Status | None = None
     trainer: Status | None = None
 
 
-def hear_status(config: Config) -> Heard:
+def hear_status(config: Config) -> RetainedStatus:
     topics = Topics(config.site)
     wanted = [topics.agent_status, topics.trainer_status]
     identity = Identity(f"nextop-status-{uuid.uuid4().hex[:9]}", wanted, persistent=False)
     try:
-        # The link logs as a daemon would, and here its failure is part of the report.
-        with capture_logs(), closing(Link(config.mqtt, identity)) as link:
-            payloads = _listen(link, len(wanted))
+        with closing(Link(config.mqtt, identity, log_up=False, log_down=False)) as link:
+            payloads = _receive(link, len(wanted))
             if not (link.is_up or payloads):
-                return Heard(link.failure or "it does not answer")
+                return RetainedStatus(link.failure or "it does not answer")
     except NextopError as error:  # such as a password file that this user may not read
-        return Heard(str(error))
-    return Heard(None, *(_status(payloads.get(topic, b"")) for topic in wanted))
+        return RetainedStatus(str(error))
+    return RetainedStatus(None, *(_decode(payloads.get(topic, b"")) for topic in wanted))
 
 
-def _listen(link: Link, expected: int) -> dict[str, bytes]:
+def _receive(link: Link, expected: int) -> dict[str, bytes]:
     payloads: dict[str, bytes] = {}
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + CONNECT_SECONDS
     while len(payloads) < expected and link.failure is None and time.monotonic() < deadline:
         traffic = link.poll(0.02)
         if traffic.just_subscribed:
@@ -56,7 +55,7 @@ def _listen(link: Link, expected: int) -> dict[str, bytes]:
     return payloads
 
 
-def _status(payload: bytes) -> Status | None:
+def _decode(payload: bytes) -> Status | None:
     with suppress(MessageError):
         return convert(parse_json(payload), Status)
     return None

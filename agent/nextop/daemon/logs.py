@@ -1,4 +1,4 @@
-"""Both daemons' logs."""
+"""Sets up logging to standard error, for both daemons."""
 
 import logging
 import os
@@ -12,14 +12,11 @@ from structlog.typing import EventDict
 THROTTLE_LINES = 100
 THROTTLE_SECONDS = 60.0
 
-# Loggers are cached, so a new level must change the class that they already have.
-_Logger: Any = type("_Logger", (structlog.make_filtering_bound_logger(logging.DEBUG),), {})
-
 
 class _StandardError:
-    """A line that cannot be written, to a full disk or a closed pipe, is lost and nothing more.
+    """Writes log lines, and drops any that a full disk or a closed pipe refuses.
 
-    Unbuffered, or the lost lines would fail again at exit.
+    It has no buffer, or the dropped lines would fail again at exit.
     """
 
     def msg(self, line: str) -> None:
@@ -32,7 +29,7 @@ class _StandardError:
 
 
 class _Throttle:
-    """Keeps a babbling sender from filling the journal. Each kind of line has its own allowance."""
+    """Limits how often each kind of line is logged, so that no sender can fill the journal."""
 
     def __init__(self) -> None:
         self._counts: dict[str, tuple[float, int]] = {}  # when its window began, and lines since
@@ -57,9 +54,7 @@ def configure_logging(level: str) -> None:
         if os.isatty(2)
         else structlog.processors.JSONRenderer()
     )
-    filtering = structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[level.upper()])
-    for method in ("debug", "info", "warning", "error"):
-        setattr(_Logger, method, getattr(filtering, method))
+    lowest = logging.getLevelNamesMapping()[level.upper()]
     structlog.configure(
         processors=[
             _Throttle(),
@@ -69,7 +64,7 @@ def configure_logging(level: str) -> None:
             structlog.processors.format_exc_info,
             renderer,
         ],
-        wrapper_class=_Logger,
+        wrapper_class=structlog.make_filtering_bound_logger(lowest),
         logger_factory=lambda *_: _StandardError(),
-        cache_logger_on_first_use=True,
+        cache_logger_on_first_use=False,  # a reload may change the level
     )

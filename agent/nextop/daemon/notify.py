@@ -1,4 +1,4 @@
-"""systemd's notify protocol, as in sd_notify(3). Outside systemd it does nothing."""
+"""Reports a daemon's state to systemd, and feeds its watchdog, as in sd_notify(3)."""
 
 import os
 import socket
@@ -10,6 +10,8 @@ FEEDS_PER_TIMEOUT = 4
 
 
 class Notifier:
+    """Sends the notifications. Outside systemd it does nothing."""
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address
@@ -18,7 +20,7 @@ class Notifier:
         self._interval = int(micros) / 1e6 / FEEDS_PER_TIMEOUT if is_watched else inf
         self._next_feed = 0.0 if is_watched else inf
 
-    def feed(self) -> None:
+    def feed_watchdog(self) -> None:
         """Cheap enough for every turn of a loop."""
         if (now := time.monotonic()) >= self._next_feed:
             self._next_feed = now + self._interval

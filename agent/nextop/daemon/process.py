@@ -1,6 +1,5 @@
-"""What both daemons need of the process: a clean stop, reloading, and systemd's notices."""
+"""Runs the agent or the trainer as a service: signals, reloading and systemd's notifications."""
 
-import gc
 import signal
 import threading
 from collections.abc import Callable
@@ -17,7 +16,7 @@ from nextop.mqtt.credentials import check_secrets
 
 log = structlog.get_logger()
 
-# Works until the event is set, and calls the function for as long as it is healthy.
+# Runs until the event is set. It calls the function regularly for as long as it is healthy.
 Loop = Callable[[Config, threading.Event, Callable[[], None]], None]
 
 
@@ -29,37 +28,37 @@ class Daemon:
         self._for_trainer = for_trainer
         self._notifier = Notifier()
         self._stop = threading.Event()
-        self._is_ending = self._reload_is_asked = self._is_ready = False
+        self._is_exiting = self._is_reload_requested = self._is_ready = False
         self._next_config: Config | None = None
         self._status = "running"
-        signal.signal(signal.SIGINT, self._end)
-        signal.signal(signal.SIGTERM, self._end)
-        signal.signal(signal.SIGHUP, self._ask_for_reload)
+        signal.signal(signal.SIGINT, self._request_exit)
+        signal.signal(signal.SIGTERM, self._request_exit)
+        signal.signal(signal.SIGHUP, self._request_reload)
         self._config = self._load()
 
     def run(self, loop: Loop) -> None:
         previous: Config | None = None
         while True:
             self._stop, self._is_ready = threading.Event(), False
-            if self._is_ending:  # looked at after the event is replaced, so that no signal is lost
+            if self._is_exiting:  # read after the event is replaced, so that no signal is lost
                 return
             configure_logging(self._config.log_level)
             try:
-                loop(self._config, self._stop, self._pulse)
+                loop(self._config, self._stop, self._on_heartbeat)
             except (NextopError, OSError) as error:
                 if previous is None or self._is_ready:
                     raise
-                self._refuse(error)  # such as a data_dir that cannot be written
+                self._refuse_reload(error)  # such as a data_dir that cannot be written
                 self._config, previous = previous, None
                 continue
             if self._next_config is None:
                 return
             previous, self._config, self._next_config = self._config, self._next_config, None
-            gc.collect()  # the old shop, before the new one is read
 
-    def _pulse(self) -> None:
-        self._notifier.feed()
-        if self._is_ready and not self._reload_is_asked:
+    def _on_heartbeat(self) -> None:
+        """Feed the watchdog, report readiness the first time, and begin a requested reload."""
+        self._notifier.feed_watchdog()
+        if self._is_ready and not self._is_reload_requested:
             return
         if not self._is_ready:
             self._is_ready = True
@@ -68,19 +67,19 @@ class Daemon:
             self._reload()
 
     def _reload(self) -> None:
-        self._reload_is_asked = False
+        self._is_reload_requested = False
         self._notifier.reloading()
         try:
             self._next_config = self._load()
         except Exception as error:  # whatever the file does to the loader, the old one runs on
-            self._refuse(error)
+            self._refuse_reload(error)
             self._notifier.ready(self._status)
         else:
             log.info("reloading", config=str(self._path))
             self._status = "running"
             self._stop.set()
 
-    def _refuse(self, error: Exception) -> None:
+    def _refuse_reload(self, error: Exception) -> None:
         log.error("reload refused; keeping the old configuration", reason=str(error))
         self._status = f"running with the old configuration: {error}"
 
@@ -89,11 +88,11 @@ class Daemon:
         check_secrets(config)
         return config
 
-    def _end(self, *_: object) -> None:
-        if not self._is_ending:
-            self._is_ending = True
+    def _request_exit(self, *_: object) -> None:
+        if not self._is_exiting:
+            self._is_exiting = True
             self._notifier.stopping()
             self._stop.set()
 
-    def _ask_for_reload(self, *_: object) -> None:
-        self._reload_is_asked = True
+    def _request_reload(self, *_: object) -> None:
+        self._is_reload_requested = True

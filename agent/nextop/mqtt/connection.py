@@ -1,4 +1,4 @@
-"""One MQTT connection, from connect to loss, driven by its owner's thread.
+"""Sends and receives MQTT messages on one connection, from its connect to its loss.
 
 Each has a paho client of its own. A reused client would send stale offers from its queue after a
 reconnect, and could acknowledge a message by an id from the connection before.
@@ -6,6 +6,7 @@ reconnect, and could acknowledge a message by an id from the connection before.
 
 import select
 import socket
+import ssl
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -21,8 +22,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from nextop.config.connection import Mqtt
 from nextop.errors import quoted
-from nextop.mqtt.buffered_client import BufferedClient
-from nextop.mqtt.credentials import secure, why_closed, why_refused
+from nextop.mqtt.credentials import explain_close, explain_refusal, set_credentials
 
 MAX_BATCH = 300
 MAX_BATCH_BYTES = 1_000_000
@@ -33,6 +33,8 @@ _numbers = count(1)
 
 
 class Identity(NamedTuple):
+    """What a client tells the broker when it connects, and what it subscribes to."""
+
     client_id: str
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
@@ -42,34 +44,38 @@ class Identity(NamedTuple):
 
 
 class Message(NamedTuple):
+    """A message that was received, or one to publish."""
+
     topic: str
     payload: bytes
     retained: bool = False
-    mid: int = 0
+    mid: int = 0  # the packet id of a received message
     qos: int = 0
     redelivered: bool = False
     received: float = 0.0  # Unix time
-    connection: int = 0  # its `mid` means nothing on any other
+    connection: int = 0  # the number of the connection on which `mid` is valid
 
 
 @dataclass(slots=True)
-class Progress:
-    """Counts of publishes."""
+class PublishCounts:
+    """How many publishes of a connection have reached each stage."""
 
-    given: int = 0
+    queued: int = 0
     sent: int = 0
     confirmed: int = 0
-    refusal: str | None = None  # the latest, until someone takes it
+    refusal: str | None = None  # the latest, until a caller clears it
 
 
 class Connection:
+    """One paho client and its socket. It has no thread: the owner calls `poll`."""
+
     def __init__(self, settings: Mqtt, identity: Identity, version: MQTTProtocolVersion) -> None:
         self.accepted = False
         self.subscribed = False
         self.failure: str | None = None
         self.number = next(_numbers)
         self.version = version
-        self.progress = Progress()
+        self.publishes = PublishCounts()
         self._settings = settings
         self._identity = identity
         self._inbox_bytes = 0
@@ -79,7 +85,7 @@ class Connection:
         self._window = _MOST_IN_FLIGHT
         self._largest_packet = inf
         self._client = self._make_client(version)
-        secure(self._client, settings)
+        set_credentials(self._client, settings)
         host, port, keepalive = settings.host, settings.port, settings.keepalive
         if version == paho.MQTTv5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -93,8 +99,8 @@ class Connection:
         else:
             self._client.connect(host, port, keepalive)
 
-    def _make_client(self, version: MQTTProtocolVersion) -> BufferedClient:
-        client = BufferedClient(
+    def _make_client(self, version: MQTTProtocolVersion) -> paho.Client:
+        client = paho.Client(
             CallbackAPIVersion.VERSION2,
             self._identity.client_id,
             clean_session=None if version == paho.MQTTv5 else not self._identity.persistent,
@@ -102,7 +108,7 @@ class Connection:
             reconnect_on_failure=False,
             manual_ack=True,
         )
-        client.max_inflight_messages = 0  # `_flush` keeps the window
+        client.max_inflight_messages = 0  # `_flush` enforces the broker's limit
         if self._identity.will is not None:
             client.will_set(*self._identity.will, qos=1, retain=True)
         client.on_socket_open = _send_without_delay
@@ -118,41 +124,45 @@ class Connection:
 
     @property
     def wants_to_write(self) -> bool:
-        return self._client.has_unsent
+        """Whether the socket took only a part of what was sent. `poll` writes the rest."""
+        return self._client.want_write()
 
     @property
     def has_unread(self) -> bool:
-        return self._client.has_unread
+        """Whether TLS holds decrypted bytes, which `select` cannot see."""
+        sock = self._client.socket()
+        return isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
 
     @property
     def is_drained(self) -> bool:
-        is_confirmed = self.progress.confirmed == self.progress.sent
-        return is_confirmed and not self._outbox and not self._client.has_unsent
+        is_confirmed = self.publishes.confirmed == self.publishes.sent
+        return is_confirmed and not self._outbox and not self.wants_to_write
 
     def poll(self, timeout: float) -> list[Message]:
-        """Wait up to `timeout` for traffic, then take what has already come."""
+        """Wait up to `timeout` for traffic, then return the messages that have arrived."""
         client = self._client
-        while (sock := client.socket()) is not None and self._has_room():
-            if client.has_unsent:
-                client.write_unsent()
-            if not client.has_unread:
-                writers = [sock] if client.has_unsent else []
-                if client.socket() is None or not select.select([sock], writers, [], timeout)[0]:
-                    break
+        while self._has_room():
+            if client.want_write():
+                client.loop_write()
+            if (sock := client.socket()) is None:
+                break
+            writers = [sock] if client.want_write() else []
+            if not (self.has_unread or select.select([sock], writers, [], timeout)[0]):
+                break
             self._read()
             timeout = 0
         self._flush()
         client.loop_misc()
         if client.socket() is None:
-            cause = "the connection was closed" if self.accepted else why_closed(self._settings)
+            cause = "the connection was closed" if self.accepted else explain_close(self._settings)
             self.failure = self.failure or cause
         messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
         return messages
 
     def send(self, *messages: Message) -> None:
-        """Publish messages, or acknowledge those that were received, strictly in turn."""
+        """Publish messages, or acknowledge those that were received, strictly in order."""
         self._outbox += messages
-        self.progress.given += sum([not message.mid for message in messages])
+        self.publishes.queued += sum([not message.mid for message in messages])
         self._flush()
 
     def unsubscribe(self, topic: str) -> None:
@@ -163,6 +173,7 @@ class Connection:
         self.abandon()
 
     def abandon(self) -> None:
+        """Close the socket without a DISCONNECT, so that the broker publishes the will."""
         if (sock := self._client.socket()) is not None:
             sock.close()
 
@@ -177,15 +188,8 @@ class Connection:
             self._client.disconnect()
 
     def _flush(self) -> None:
-        if len(self._outbox) > 1:
-            with self._client.gathering():
-                self._send_in_turn()
-        else:
-            self._send_in_turn()
-
-    def _send_in_turn(self) -> None:
-        outbox, progress = self._outbox, self.progress
-        while outbox and (outbox[0].mid or progress.sent - progress.confirmed < self._window):
+        outbox, publishes = self._outbox, self.publishes
+        while outbox and (outbox[0].mid or publishes.sent - publishes.confirmed < self._window):
             message = outbox.popleft()
             if message.mid:
                 self._client.ack(message.mid, message.qos)
@@ -194,11 +198,11 @@ class Connection:
 
     def _publish(self, message: Message) -> None:
         topic, payload, retain = message[:3]
-        self.progress.sent += 1
+        self.publishes.sent += 1
         if len(payload) + len(topic.encode()) + _HEADER_BYTES > self._largest_packet:
-            self.progress.confirmed += 1  # the broker would hang up, each time anew
+            self.publishes.confirmed += 1  # the broker would disconnect at every attempt
             limit = f"the broker's limit of {self._largest_packet} bytes"
-            self.progress.refusal = f"a message on {quoted(topic)} is over {limit}"
+            self.publishes.refusal = f"a message on {quoted(topic)} is over {limit}"
             return
         sent = self._client.publish(topic, payload, message.qos, retain)
         if message.qos:
@@ -208,7 +212,7 @@ class Connection:
         self, client: paho.Client, _: Any, flags: Any, reason: ReasonCode, properties: Any
     ) -> None:
         if reason.is_failure:
-            self.failure = why_refused(self._settings, str(reason))
+            self.failure = explain_refusal(self._settings, str(reason))
             return
         self.accepted = True
         self._window = getattr(properties, "ReceiveMaximum", _MOST_IN_FLIGHT)
@@ -235,10 +239,10 @@ class Connection:
         self._inbox.append(Message(message.topic, payload, bool(message.retain), *delivery))
 
     def _on_publish(self, _: Any, __: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
-        self.progress.confirmed += 1
+        self.publishes.confirmed += 1
         topic = self._unconfirmed.pop(mid, None)
-        if reason.is_failure:  # only MQTT 5 tells
-            self.progress.refusal = f"the broker refuses messages on {quoted(topic)}: {reason}"
+        if reason.is_failure:  # only MQTT 5 reports it
+            self.publishes.refusal = f"the broker refuses messages on {quoted(topic)}: {reason}"
 
 
 def _send_without_delay(client: paho.Client, _: Any, sock: Any) -> None:

@@ -1,17 +1,24 @@
-"""The agent's link: a voice to speak with, and an ear, which has the persistent session.
+"""Connects the agent to its site's topics, through a publisher and a subscriber.
 
-On one connection, the broker's receipts would queue behind a burst of events, and offers would wait
-for those receipts. The link is up once the roll call is passed and the broker's backlog is
-through: until then, offers would come from a state that the waiting events are about to change.
+The subscriber has the persistent session, and receives the events. The publisher sends everything
+else. On one connection, the broker's PUBACKs would queue behind a burst of events, and offers would
+wait for them. After every loss of either, the start goes in this order:
+
+1. The publisher connects, and notes which machines have a retained offer.
+2. It runs the roll call, to make sure that no other agent serves the site.
+3. The subscriber connects, and sends itself a marker, which the broker queues behind the backlog.
+4. The marker arrives, and the link is up. Earlier offers would have come from a state that the
+   backlog was about to change.
 """
 
 import time
 import uuid
 from collections import deque
+from copy import copy
 
 from nextop.config.schema import Config
 from nextop.health import Health
-from nextop.mqtt.connection import MAX_BATCH, Connection, Identity, Message
+from nextop.mqtt.connection import MAX_BATCH, Identity, Message
 from nextop.mqtt.link import Link, Traffic
 from nextop.mqtt.single_agent_guard import SingleAgentGuard
 from nextop.wire.messages import Status, encode
@@ -20,142 +27,156 @@ from nextop.wire.topics import Topics
 REFUSABLE_BYTES = 20_000_000  # a message must be read to be refused, and must fit in memory
 MOST_UNSENT = 100  # beyond that, further events stay with the broker
 REFUSAL_SHOWN_SECONDS = 600.0
-PAUSE_SECONDS = 0.3
+STALL_SECONDS = 0.3
 # Both are only for a broker that does not pass the marker on, as under an ACL that forbids it.
 QUIET_SECONDS = 1.0
 LONGEST_BACKLOG_SECONDS = 60.0
 
 
+class _Backlog:
+    """Finds the end of the messages that the broker queued while the subscriber was away."""
+
+    def __init__(self) -> None:
+        self.marker = uuid.uuid4().hex.encode()
+        self.is_finished = self.has_stalled = False
+        self._began = self._last_received = time.monotonic()
+
+    def update(self, messages: list[Message]) -> None:
+        now = time.monotonic()
+        if messages:
+            self._last_received = now
+        self.has_stalled |= now > self._last_received + STALL_SECONDS
+        deadline = min(self._last_received + QUIET_SECONDS, self._began + LONGEST_BACKLOG_SECONDS)
+        self.is_finished = now > deadline or any(m.payload == self.marker for m in messages)
+
+
 class SiteLink(Link):
+    """The agent's two links, used as one."""
+
     def __init__(self, config: Config, subscriptions: list[str], health: Health) -> None:
         topics = self._topics = Topics(config.site)
-        self.roll_call = SingleAgentGuard(
-            config.site, health, lambda call: self.publish(topics.roll_call, call)
-        )
-        name, heard = f"nextop-{self.roll_call.instance}", [topics.agent_status, topics.roll_call]
-        heard.append(topics.offer("+"))
-        super().__init__(
-            config.mqtt, Identity(name, heard, persistent=False, requires_all_subscriptions=False)
-        )
         self.machines_on_broker: set[str] = set()  # those with a retained offer
-        session = Identity(
+        self._health = health
+        self._guard = SingleAgentGuard(
+            config.site, health, lambda payload: self.publish(topics.roll_call, payload)
+        )
+        publisher = Identity(
+            f"nextop-{self.instance}",
+            [topics.agent_status, topics.roll_call, topics.offer("+")],
+            persistent=False,
+            requires_all_subscriptions=False,
+        )
+        subscriber = Identity(
             f"nextop-agent-{config.site}",
             [*subscriptions, topics.roll_call],
             will=(topics.agent_status, encode(Status("down"))),
             largest_packet=config.limits.payload_bytes + REFUSABLE_BYTES,
         )
-        self._ear = Link(config.mqtt, session)
+        self._publisher = Link(config.mqtt, publisher, log_up=False)
+        self._subscriber = Link(config.mqtt, subscriber)
+        # Each batch waits until the broker has confirmed that many publishes.
         self._unacknowledged: deque[tuple[int, tuple[Message, ...]]] = deque()
-        self._health = health
-        self._marker = b""
-        self._is_behind = False
-        self._is_through = self._has_paused = False
-        self._subscribed_at = self._last_heard = 0.0
+        self._backlog: _Backlog | None = None  # None until the subscriber is up
+        self._was_batch_full = False
 
     @property
     def instance(self) -> str:
-        """Tells this run of the agent from any other."""
-        return self.roll_call.instance
+        """An id of this run of the agent."""
+        return self._guard.instance
 
     @property
     def is_up(self) -> bool:
-        return self._is_through
+        return self._backlog is not None and self._backlog.is_finished
 
     @property
     def is_stalled(self) -> bool:
         """Whether the backlog has paused: the broker may be waiting for acknowledgements."""
-        return self._ear.is_up and self._has_paused
+        return self._backlog is not None and self._backlog.has_stalled
 
     @property
     def is_keeping_up(self) -> bool:
-        return self._is_through and not self._is_behind and self._may_listen()
+        return self.is_up and not self._was_batch_full and self._may_receive()
+
+    @property
+    def most_unacknowledged(self) -> int:
+        return self._publisher.most_unacknowledged
 
     @property
     def parts(self) -> list[Link]:
-        """What to wait on."""
-        return [self, self._ear] if self._may_listen() else [self]
+        """The links to pass to `Link.wait`."""
+        return [self._publisher, self._subscriber] if self._may_receive() else [self._publisher]
 
     def poll(self, timeout: float) -> Traffic:
-        was_up = self._is_through
-        self._poll_voice(timeout)
-        messages = self._poll_ear() if self._may_listen() else []
-        self._release_acknowledgements()
-        return Traffic(messages, self._is_through and not was_up)
+        was_up = self.is_up
+        self._poll_publisher(timeout)
+        messages = self._poll_subscriber() if self._may_receive() else []
+        self._send_acknowledgements()
+        return Traffic(messages, self.is_up and not was_up)
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 1) -> None:
+        self._publisher.publish(topic, payload, retain, qos)
 
     def acknowledge(self, *messages: Message) -> None:
-        """Only once the broker has all that was published before, such as the messages' results."""
-        self._unacknowledged.append((self.progress.given, messages))
-        self._release_acknowledgements()
+        """Acknowledge them once the broker has all earlier publishes, such as their results."""
+        self._unacknowledged.append((self._publisher.publishes.queued, messages))
+        self._send_acknowledgements()
 
     def close(self) -> None:
-        """Polled again, it reconnects, and the broker delivers again what is unacknowledged."""
-        self._drain()
-        self._release_acknowledgements()
-        self._ear.close()
-        super().close()
-        self._forget()
+        """Disconnect. A later poll reconnects, and gets what is unacknowledged again."""
+        self._publisher.drain()
+        self._send_acknowledgements()
+        self._subscriber.close()
+        self._publisher.close()
+        self._reset()
 
-    def _note_up(self, connection: Connection) -> None:
-        """Nothing yet: the link is connected when its ear is."""
+    def _may_receive(self) -> bool:
+        publishes = self._publisher.publishes
+        return self._guard.is_passed and publishes.queued - publishes.sent <= MOST_UNSENT
 
-    def _may_listen(self) -> bool:
-        progress = self.progress
-        return self.roll_call.is_passed and progress.given - progress.sent <= MOST_UNSENT
-
-    def _poll_voice(self, timeout: float) -> None:
-        traffic = super().poll(timeout)
-        if traffic.just_subscribed:
-            # The ear need not find out anew which protocol the broker speaks.
-            self._ear._refusals, self._ear._has_tried_twice = self._refusals, self._has_tried_twice
+    def _poll_publisher(self, timeout: float) -> None:
+        publisher = self._publisher
+        messages, just_subscribed = publisher.poll(timeout)
+        if just_subscribed:
+            self._subscriber.negotiation = copy(publisher.negotiation)  # it is the same broker
             self.machines_on_broker.clear()
-            assert self._connection is not None
             # Only the retained offers are wanted, and those are on their way.
-            self._connection.unsubscribe(self._topics.offer("+"))
-            self.roll_call.begin()
-        for message in traffic.messages:
-            super().acknowledge(message)
+            publisher.unsubscribe(self._topics.offer("+"))
+            self._guard.begin()
+        for message in messages:
+            publisher.acknowledge(message)
             if (machine := self._topics.offered_machine(message.topic)) is None:
-                self.roll_call.hear(message)
+                self._guard.handle_message(message)
             elif message.payload:
                 self.machines_on_broker.add(machine)
-        if (progress := self.progress).refusal is not None:
-            self._health.report("publish_refused", progress.refusal, REFUSAL_SHOWN_SECONDS)
-            progress.refusal = None
-        if super().is_up:
-            self.roll_call.look()
-        elif self.roll_call.is_passed:
-            self._ear._abandon()
-            self._forget()
+        if (publishes := publisher.publishes).refusal is not None:
+            self._health.report("publish_refused", publishes.refusal, REFUSAL_SHOWN_SECONDS)
+            publishes.refusal = None
+        if publisher.is_up:
+            self._guard.on_tick()
+        elif self._guard.is_passed:
+            self._subscriber.abandon()
+            self._reset()
 
-    def _poll_ear(self) -> list[Message]:
-        ear, was_subscribed = self._ear, self._ear.is_up
-        messages, just_subscribed = ear.poll(0)
-        self._is_behind = len(messages) >= MAX_BATCH
-        if was_subscribed and not ear.is_up:
-            self._abandon()  # with the offers that it has yet to send
-            self._forget()
-        elif ear.is_up and not self._is_through:
-            self._follow_backlog(messages, just_subscribed)
+    def _poll_subscriber(self) -> list[Message]:
+        subscriber, was_subscribed = self._subscriber, self._subscriber.is_up
+        messages, just_subscribed = subscriber.poll(0)
+        self._was_batch_full = len(messages) >= MAX_BATCH
+        if was_subscribed and not subscriber.is_up:
+            self._publisher.abandon()  # with the offers that it has yet to send
+            self._reset()
+        elif just_subscribed:
+            self._backlog = _Backlog()
+            subscriber.publish(self._topics.roll_call, self._backlog.marker)
+        elif self._backlog is not None and not self._backlog.is_finished:
+            self._backlog.update(messages)
         return messages
 
-    def _follow_backlog(self, messages: list[Message], has_just_begun: bool) -> None:
-        now = time.monotonic()
-        if has_just_begun:
-            self._marker, self._subscribed_at = uuid.uuid4().hex.encode(), now
-            self._ear.publish(self._topics.roll_call, self._marker)
-        if messages or has_just_begun:
-            self._last_heard = now
-        self._has_paused |= now > self._last_heard + PAUSE_SECONDS
-        deadline = min(
-            self._last_heard + QUIET_SECONDS, self._subscribed_at + LONGEST_BACKLOG_SECONDS
-        )
-        self._is_through = now > deadline or any(m.payload == self._marker for m in messages)
-
-    def _release_acknowledgements(self) -> None:
+    def _send_acknowledgements(self) -> None:
         waiting = self._unacknowledged
-        while waiting and waiting[0][0] <= self.progress.confirmed:
-            self._ear.acknowledge(*waiting.popleft()[1])
+        while waiting and waiting[0][0] <= self._publisher.publishes.confirmed:
+            self._subscriber.acknowledge(*waiting.popleft()[1])
 
-    def _forget(self) -> None:
-        self._is_through = self._has_paused = self.roll_call.is_passed = False
+    def _reset(self) -> None:
+        self._backlog = None
+        self._guard.reset()
         self._unacknowledged.clear()
