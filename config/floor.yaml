@@ -1,23 +1,23 @@
-# A real floor: shifts, work centres, changeovers and product routings. See docs/floor.md.
-# The agent runs on it, and plan, compare and train take it with --config. Durations are seconds.
+# A shop with shifts, work centres, changeovers and product routings. See docs/floor.md.
+# Use it with --config for the agent, or for plan, compare and train. Durations are seconds.
 
 site: plant-a
-timezone: Europe/Berlin       # for shifts, and for times that name no zone
+timezone: Europe/Berlin       # for shifts, and for timestamps that have no zone
 
 calendars:
   two-shifts:
     shifts: [Mon-Fri 06:00-22:00, Sat 06:00-12:00]
     breaks: [Mon-Fri 12:00-12:30]
     holidays: [2026-05-01, 2026-12-24 to 2026-12-31]
-calendar: two-shifts          # for every machine that names no other
+calendar: two-shifts          # for every machine that has no calendar of its own
 
-work_centres:                 # an order may name the centre, and any of its machines will do
+work_centres:                 # work for a centre can run on any of its machines
   mill: [mill-1, mill-2]
 
 machines:
   saw:
     maintenance: [2026-03-04 08:00 to 12:00]
-  mill:                       # for all the centre's machines
+  mill:                       # applies to every machine of this work centre
     changeover:
       default: 900            # between two different families
       to: {titanium: 1800}
@@ -25,9 +25,9 @@ machines:
   oven:
     calendar: always
 
-transfer: 300                 # from one machine to the next
+transfer: 300                 # the time to move an order from one machine to the next
 
-products:                     # so that an ERP sends only product, quantity and due date
+products:                     # routings; an ERP then sends only product, quantity and due date
   bracket:
     family: steel
     steps:
@@ -37,9 +37,9 @@ products:                     # so that an ERP sends only product, quantity and 
   cover:
     family: alu
     steps:
-      - machines:             # alternatives, each with its own time
+      - machines:             # alternative machines, each with its own time
           mill-1: {per_piece: 60}
           saw: {setup: 300, per_piece: 100}
 
 dispatch:
-  max_wait: 172800            # after two days in a queue, an operation goes first
+  max_wait: 172800            # after two days in a queue, an operation gets priority

@@ -1,6 +1,6 @@
-# Any other JSON, by field paths. See docs/gateways.md. This gateway sends
+# Any other JSON format, described by field paths. See docs/gateways.md. This gateway publishes
 #   {"machine": "oven-1", "time": "2026-03-02T06:00:00Z", "plc": {"mode": 6, "job": "WO-7"}}
-# and is sent
+# and nextop writes
 #   {"machine": "oven-1", "plc": {"next": "WO-8"}}
 site: plant-a
 gateways:
@@ -11,7 +11,7 @@ gateways:
     machines:
       oven:
         node: oven-1
-        state: plc.mode             # tags go by their paths
+        state: plc.mode             # name each tag by its path
         states: packml
         order: plc.job
         next_order: plc.next

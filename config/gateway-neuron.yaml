@@ -4,13 +4,13 @@ gateways:
   - format: neuron
     topic: /neuron/mqtt/#           # by default /neuron/<application>/<node>/<group>
     write_topic: /neuron/write/req
-    reply_topic: /neuron/write/resp # so that a refused write shows in nextop status
+    reply_topic: /neuron/write/resp # lets nextop status show a refused write
     group: cell                     # the Neuron group of the tags that are written
-    stale_after: 60                 # Neuron reports on every poll, so a minute of quiet is a fault
+    stale_after: 60                 # Neuron reports on every poll, so a minute without data is a fault
     machines:
       press:
         node: press                 # the southbound device
-        running: run                # plain bits
+        running: run                # this machine has bits instead of a state tag
         fault: alarm
         counter: jobs_done          # goes up by one for each finished operation, not each piece
         order: job

@@ -1,5 +1,5 @@
-# OPC UA PubSub with JSON encoding. It takes no writes over MQTT, so the offer is on
-# nextop/plant-a/machines/borer/next and on the page. See docs/gateways.md.
+# OPC UA PubSub with JSON encoding. It accepts no writes over MQTT, so read the next operation from
+# nextop/plant-a/machines/borer/next or from the web page. See docs/gateways.md.
 site: plant-a
 gateways:
   - format: opcua
@@ -7,7 +7,7 @@ gateways:
     machines:
       borer:
         node: Borer                 # a DataSetWriterName, DataSetWriterId or PublisherId
-        state: State                # tags are the data set's fields
+        state: State                # name each tag by its field in the data set
         states:
           like: packml
           done: [Complete, Stopped] # this machine ends its jobs with Stop

@@ -3,14 +3,14 @@ site: plant-a
 gateways:
   - format: siemens
     topic: ie/d/j/simatic/v1/s7c1/dp/r/#
-    metadata_topic: ie/m/j/simatic/v1/s7c1/dp   # names the ids; without it, give tags by id
-    will: {topic: ie/s/j/simatic/v1/s7c1/status, payload: unavailable}   # the connector has gone
+    metadata_topic: ie/m/j/simatic/v1/s7c1/dp   # maps ids to names; without it, use tag ids
+    will: {topic: ie/s/j/simatic/v1/s7c1/status, payload: unavailable}   # the connector is offline
     machines:
       grinder:
-        node: Grinder               # the connection's name, as it stands in the topic
+        node: Grinder               # the connection's name, as it appears in the topic
         write_topic: ie/d/j/simatic/v1/s7c1/dp/w/Grinder
         state: Status
-        states:                     # this plant's own numbers
+        states:                     # replace these with your PLC's values
           idle: [0, 10]
           running: 20
           paused: [30, 31]

@@ -9,7 +9,7 @@ gateways:
       lathe:
         node: gw1
         device: lathe               # leave it out for the node's own metrics
-        state: State                # metrics go by their names; a template's member is Motor/State
+        state: State                # the metric's name; for a template's member, write Motor/State
         states: packml
         order: Job
-        next_order: NextJob         # written by DCMD, in the type that the birth gave it
+        next_order: NextJob         # written by DCMD, with the data type from the birth message

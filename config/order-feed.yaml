@@ -1,4 +1,4 @@
-# Orders in an ERP's own JSON, by field paths. See docs/gateways.md. This ERP sends
+# Orders in an ERP's own JSON, described by field paths. See docs/gateways.md. This ERP publishes
 #   {"orders": [{"No": "WO-7", "Status": "REL", "Dates": {"Due": "2026-03-04T14:00"}, "Qty": "20",
 #                "Routing": [{"Op": "0010", "WorkCenter": "saw", "Minutes": 1.5}]}]}
 site: plant-a
@@ -8,9 +8,9 @@ order_feeds:
     order: "No"
     due: Dates.Due
     quantity: Qty
-    operations:                     # or, for a routing under products, product: Material
+    operations:                     # for routings defined under products, use "product: Material"
       items: Routing
-      sequence: Op                  # leave it out if they come in order
+      sequence: Op                  # leave it out if the operations are already in sequence
       machine: WorkCenter
       duration: Minutes
       unit: minutes

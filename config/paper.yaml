@@ -1,16 +1,16 @@
 # The method of Zhang et al. (Sensors 2021) as published, for both the agent and the trainer.
-# It is here for study: the default preset does better. See docs/paper.md.
+# Use it only for study, because the default preset gives better rules. See docs/paper.md.
 
 site: plant-a
 objective: flow_time
-rule: SPT                     # until the fifth point
+rule: SPT                     # used until the fifth rescheduling point
 
 dispatch:
-  builder: serial             # what the paper's tables imply; its text says "active"
+  builder: serial             # this matches the paper's tables, although its text says "active"
   offer_hold: 0
 
-reschedule:                   # periodic only
-  period: 20                  # for operations of 1 to 10 seconds
+reschedule:                   # reschedule only periodically
+  period: 20                  # suits operations of 1 to 10 seconds
   on_event: false
   drift: null
   on_rule: false
@@ -18,7 +18,7 @@ reschedule:                   # periodic only
 training:
   preset: paper
   warm_up: 5
-  paper:                      # what the paper leaves open
-    window: 5                 # how many of the latest points are training and test instances
+  paper:                      # settings that the paper does not give
+    window: 5                 # train and test on this many of the latest rescheduling points
     genes: 3
-    patience: 10              # generations with the same best rule before a restart
+    patience: 10              # restart after this many generations with the same best rule

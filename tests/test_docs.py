@@ -6,7 +6,7 @@ import textwrap
 
 import pytest
 from click.testing import CliRunner
-from msgspec import inspect
+from msgspec import inspect, to_builtins
 
 from nextop.cli.main import main
 from nextop.config.loading import load_config
@@ -61,8 +61,11 @@ def test_the_readmes_commands_on_files_run(tmp_path, monkeypatch):
 
 
 def test_the_manuals_events_are_accepted_and_its_queries_answer(loop):
-    order, start = (block.encode() for block in blocks(ROOT / "docs" / "mqtt.md", "json")[:2])
-    results = loop.send("orders", order) + loop.send("machines/saw/events", start)
+    order, offer, result, start = map(str.encode, blocks(ROOT / "docs" / "mqtt.md", "json")[:4])
+    results = loop.send("orders", order)
+    assert to_builtins(results) == [json.loads(result)]
+    assert loop.offers == {json.loads(offer)["machine"]: json.loads(offer)["order"]}
+    results += loop.send("machines/saw/events", start)
     results.append(loop.report("saw", "finished", "WO-1042", 1, ts=1772432460.5))
     results.append(loop.report("mill-1", "finished", "WO-1042", 2, ts="2026-03-04T17:00Z"))
     assert {result.status for result in results} == {"accepted"}
