@@ -1,4 +1,4 @@
-"""Rule quality: train on 3,000 orders, then judge the rule to run on fresh streams.
+"""Rule quality: train on 3,000 orders, then score the rule to run on fresh streams.
 
 python -m tests.benchmarks.quality [--seconds 60] [--seed 202] [SHOP ...]
 """
@@ -49,10 +49,10 @@ def main():
             ]
             history = model.orders(HISTORY, options.seed)
             for objective in options.objectives:
-                task = TrainingRequest(
+                request = TrainingRequest(
                     history, objective, budget=Budget(options.seconds), seed=options.seed
                 )
-                rule = train(task, workers).rule_to_run
+                rule = train(request, workers).rule_to_run
                 trees = [*(read_rule(name).tree for name in names), rule.tree]
                 costs = RuleEvaluator(objective, workers).costs(trees, fresh)
                 best = costs[: len(HAND_RULES)].mean(axis=1).argmin()

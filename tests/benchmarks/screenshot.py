@@ -19,15 +19,15 @@ if __name__ == "__main__":
     command = [sys.executable, "-m", "nextop", "demo", "--watch", "--speed", str(SPEED)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
-            story = ""
+            output = ""
             for line in demo.stdout:
-                story += line
+                output += line
                 if line.startswith("Rule 1 has arrived"):
                     break
             time.sleep(DAYS_BY_THE_NEW_RULE * 86400 / SPEED)
             with open_browser() as browser:
                 page = browser.new_page(viewport=WALL)
-                page.goto(re.search(r"http://\S+", story)[0])
+                page.goto(re.search(r"http://\S+", output)[0])
                 # A moment with an offer on the wall, and a breakdown in the chart.
                 wanted = "body:has(.offered):has(.plot rect.down):has(#late td)"
                 page.wait_for_selector(wanted, timeout=300_000)

@@ -18,11 +18,11 @@ from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain, Spread
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.shop_models import standard_shop
-from nextop_trainer.mining.learning_curve import Point
+from nextop_trainer.mining.learning_curve import CurvePoint
 from nextop_trainer.mining.request import Budget, TrainingRequest, TrainingResult
 from nextop_trainer.mining.training import train
-from nextop_trainer.reports.context import Setting
-from nextop_trainer.reports.page import IN_WORDS, percent
+from nextop_trainer.reports.context import ReportContext
+from nextop_trainer.reports.page import RULE_DESCRIPTIONS, percent
 from nextop_trainer.reports.train_report import train_report
 from tests.support.commands import nextop
 from tests.support.files import ROOT, write_orders
@@ -48,24 +48,30 @@ class Page(HTMLParser):
 
 
 def report_on(gain, hand_gain=None, promoted=False, worst=100.0, current=None):
-    """The train report for a verdict with these gains."""
+    """The train report for a result with these gains."""
     orders = [order("A", ("saw", 60), arrival=EPOCH)] * 200
     spread, challenger = Spread(10.0, 50.0, 100.0), read_rule(GIVEN)
-    mine = Comparison(rule="SPT", cost=7200.0, gain=Gain(*gain), replay_gain=gain[0], spread=spread)
-    hand = mine
+    spt = Comparison(rule="SPT", cost=7200.0, gain=Gain(*gain), replay_gain=gain[0], spread=spread)
+    hand = spt
     if hand_gain:
         hand = Comparison(
             rule="EDD", cost=7000.0, gain=Gain(*hand_gain), replay_gain=0.0, spread=spread
         )
     ranges = DataRange(120, EPOCH, EPOCH + 1e6), DataRange(30, EPOCH + 1e6, EPOCH + 2e6)
-    evidence = Evidence("flow_time", *ranges, 96, mine, hand, Spread(9.0, 50.0, worst))
-    curve = [Point(1, -3.0, -4.0), Point(30, 0.2, gain[0]), Point(None, 0.2, gain[0])]
-    verdict = TrainingResult(
+    evidence = Evidence("flow_time", *ranges, 96, spt, hand, Spread(9.0, 50.0, worst))
+    curve = [
+        CurvePoint(1, -3.0, -4.0),
+        CurvePoint(30, 0.2, gain[0]),
+        CurvePoint(None, 0.2, gain[0]),
+    ]
+    result = TrainingResult(
         read_rule("SPT"), "it saves too little", promoted, challenger, evidence, 30
     )
-    setting = Setting("orders.csv", None, UTC, OrderFile(orders, []), ON_EVENT, "flow_time", 0)
-    task = TrainingRequest(orders, "flow_time", current and read_rule(current))
-    return train_report(task, replace(verdict, curve=curve), setting)
+    context = ReportContext(
+        "orders.csv", None, UTC, OrderFile(orders, []), ON_EVENT, "flow_time", 0
+    )
+    request = TrainingRequest(orders, "flow_time", current and read_rule(current))
+    return train_report(request, replace(result, curve=curve), context)
 
 
 @pytest.fixture(scope="module")
@@ -98,7 +104,7 @@ def test_a_report_keeps_names_as_text_and_needs_nothing_outside(compared):
 
 
 @pytest.mark.parametrize(
-    ("verdict", "phrases"),
+    ("result", "phrases"),
     [
         ({"gain": (0.02, -0.01, 0.05)}, ["No gain worth a change", "could be chance"]),
         ({"gain": (-0.05, -0.08, -0.02)}, ["5.0% more flow time than SPT", "That is a loss"]),
@@ -117,10 +123,10 @@ def test_a_report_keeps_names_as_text_and_needs_nothing_outside(compared):
         ),
     ],
 )
-def test_a_trainings_verdict_claims_no_more_than_its_evidence(verdict, phrases):
-    text = Page(report_on(**verdict).replace("</dt>", " ")).text
+def test_a_trainings_conclusion_claims_no_more_than_its_evidence(result, phrases):
+    text = Page(report_on(**result).replace("</dt>", " ")).text
     assert [phrase for phrase in phrases if phrase not in text] == []
-    assert ("Challenger, not to be run" in text) != verdict.get("promoted", False)
+    assert ("Challenger, not to be run" in text) != result.get("promoted", False)
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
@@ -128,16 +134,16 @@ def test_the_learning_curve_ends_on_the_tested_gain_and_changes_nothing(workers,
     orders = [
         order(f"o{n}", ("a", 1 + n % 7), ("b", 1 + n % 5), arrival=4.0 * n) for n in range(100)
     ]
-    task = TrainingRequest(
+    request = TrainingRequest(
         orders, "flow_time", read_rule("LPT"), budget=Budget(1, 2), preset=preset
     )
-    plain, traced = train(task, workers), train(replace(task, with_curve=True), workers)
+    plain, traced = train(request, workers), train(replace(request, with_curve=True), workers)
     assert (traced.challenger.text, traced.evidence) == (plain.challenger.text, plain.evidence)
     assert [point.generation for point in traced.curve] == [1, 2, None]
     tested = traced.evidence.gain if preset == "paper" else traced.evidence.over_current.gain.mean
     assert traced.curve[-1].held_out_gain == pytest.approx(tested)
-    setting = Setting("o.csv", None, UTC, OrderFile(orders, []), ON_EVENT, "flow_time", 0)
-    text = Page(train_report(task, traced, setting)).text
+    context = ReportContext("o.csv", None, UTC, OrderFile(orders, []), ON_EVENT, "flow_time", 0)
+    text = Page(train_report(request, traced, context)).text
     assert f"On what was held out: ends at {percent(tested)}" in text
 
 
@@ -201,4 +207,4 @@ def test_in_a_browser_the_reports_fit_a_phone_and_no_label_covers_another(compar
 
 
 def test_every_hand_rule_has_a_plain_description():
-    assert set(IN_WORDS) == set(hand_rules(with_changeovers=True))
+    assert set(RULE_DESCRIPTIONS) == set(hand_rules(with_changeovers=True))

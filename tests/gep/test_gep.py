@@ -4,7 +4,7 @@ import pytest
 
 from nextop_trainer.gep import evolution
 from nextop_trainer.gep.chromosome import Layout
-from nextop_trainer.gep.evolution import Breeding, Population
+from nextop_trainer.gep.evolution import EvolutionSettings, Population
 
 PLUS, MINUS, ROOT, A, B = range(5)
 ARITIES = [2, 2, 1, 0, 0]
@@ -62,7 +62,7 @@ def evolve(population, generations):
 
 def test_evolution_keeps_its_best_improves_and_restarts_when_stuck():
     layout = Layout(ARITIES, 2, 4)
-    population = Population(layout, Breeding(), Random(1))
+    population = Population(layout, EvolutionSettings(), Random(1))
     bests = evolve(population, 300)
     assert bests == sorted(bests, reverse=True)
     assert bests[0] > bests[-1] == -layout.length
@@ -70,7 +70,7 @@ def test_evolution_keeps_its_best_improves_and_restarts_when_stuck():
 
 
 def test_equal_seeds_evolve_alike_even_when_interleaved():
-    twins = [Population(Layout(ARITIES, 3, 8), Breeding(), Random(7)) for _ in range(2)]
+    twins = [Population(Layout(ARITIES, 3, 8), EvolutionSettings(), Random(7)) for _ in range(2)]
     for _ in range(20):
         for population in twins:
             evolve(population, 1)

@@ -4,7 +4,7 @@ import pytest
 from nextop.planning.policy import Policy
 from nextop.rules.expression import Call, walk
 from nextop_trainer.evaluation.workers import INLINE
-from nextop_trainer.gep.evolution import Breeding
+from nextop_trainer.gep.evolution import EvolutionSettings
 from nextop_trainer.mining.paper_preset import relative_fitness
 from nextop_trainer.mining.request import TrainingRequest
 from nextop_trainer.mining.training import train
@@ -21,24 +21,24 @@ def test_fitness_scales_each_instance_over_the_population_and_a_tie_favours_none
 
 
 def test_it_beats_spt_with_the_papers_symbols_parameters_and_split():
-    verdict = train(TrainingRequest(ORDERS, "makespan", policy=SERIAL, preset="paper"), INLINE)
-    assert (verdict.current.name, verdict.promoted, verdict.generations) == ("SPT", True, 50)
-    evidence = verdict.evidence
+    result = train(TrainingRequest(ORDERS, "makespan", policy=SERIAL, preset="paper"), INLINE)
+    assert (result.current.name, result.promoted, result.generations) == ("SPT", True, 50)
+    evidence = result.evidence
     assert (evidence.training_instances, evidence.test_instances) == (4, 1)
     assert evidence.last_point == SERIAL.known_at(ORDERS[-1])
-    symbols = {n.function if isinstance(n, Call) else n for n in walk(verdict.challenger.tree)}
+    symbols = {n.function if isinstance(n, Call) else n for n in walk(result.challenger.tree)}
     assert symbols <= {"+", "-", "*", "/", "sqrt", "PT", "NOR", "IT"}
-    assert Breeding() == Breeding(20, 3, recombination=0.4, mutation=0.2, transposition=0.3)
+    assert EvolutionSettings() == EvolutionSettings(
+        20, 3, recombination=0.4, mutation=0.2, transposition=0.3
+    )
 
 
 def test_a_challenger_that_only_ties_does_not_replace_the_rule():
     lone_orders = [order(f"J{n}", ("saw", 5), ("mill", 5), arrival=100.0 * n) for n in range(6)]
-    verdict = train(
-        TrainingRequest(lone_orders, "flow_time", policy=SERIAL, preset="paper"), INLINE
-    )
-    assert (verdict.evidence.gain, verdict.promoted) == (0, False)
+    result = train(TrainingRequest(lone_orders, "flow_time", policy=SERIAL, preset="paper"), INLINE)
+    assert (result.evidence.gain, result.promoted) == (0, False)
 
 
 def test_one_point_is_too_little_data():
-    verdict = train(TrainingRequest(ORDERS[:6], "flow_time", policy=SERIAL, preset="paper"), INLINE)
-    assert verdict.reason.startswith("too little data")
+    result = train(TrainingRequest(ORDERS[:6], "flow_time", policy=SERIAL, preset="paper"), INLINE)
+    assert result.reason.startswith("too little data")

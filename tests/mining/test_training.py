@@ -13,49 +13,49 @@ from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_mod
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.change_points import since_last_change_point
 from nextop_trainer.mining.history import shop_after, split_history
-from nextop_trainer.mining.promotion import gather_evidence, objection_to
+from nextop_trainer.mining.promotion import measure_challenger, rejection_reason
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
-from tests.benchmarks.detailed_shop import contest
+from tests.benchmarks import detailed_shop
 
 FIFO = read_rule("FIFO")
 BRIEF = Budget(generations=2)
 
 
 @pytest.fixture(scope="module")
-def verdict(workers):
+def result(workers):
     orders = standard_shop(1500, seed=1)
     return train(TrainingRequest(orders, "flow_time", budget=Budget(generations=8)), workers)
 
 
-def test_a_mined_rule_beats_every_hand_rule_on_fresh_orders(verdict, workers):
-    assert verdict.promoted
-    assert size(verdict.rule_to_run.tree) <= 30
+def test_a_mined_rule_beats_every_hand_rule_on_fresh_orders(result, workers):
+    assert result.promoted
+    assert size(result.rule_to_run.tree) <= 30
     streams = [Workload(standard_shop(1000, seed)).historical_replay() for seed in range(100, 110)]
-    rules = [read_rule(text).tree for text in (verdict.rule_to_run.text, *HAND_RULES)]
+    rules = [read_rule(text).tree for text in (result.rule_to_run.text, *HAND_RULES)]
     mined, *hand = RuleEvaluator("flow_time", workers).costs(rules, streams)
     assert min(paired_gain(mined, costs).low for costs in hand) > 0
 
 
-def test_the_evidence_comes_from_the_newest_fifth(verdict):
-    trained, tested = verdict.evidence.trained_on, verdict.evidence.tested_on
+def test_the_evidence_comes_from_the_newest_fifth(result):
+    trained, tested = result.evidence.trained_on, result.evidence.tested_on
     assert (trained.orders, tested.orders) == (1200, 300)
     assert trained.last_arrival < tested.first_arrival
 
 
 @pytest.mark.parametrize(
-    ("low", "replay_gain", "objection"),
+    ("low", "replay_gain", "rejection"),
     [(0.02, 0.0, None), (0.01, 0.1, "not surely above the margin"), (0.05, -0.01, "loses 1.0%")],
 )
-def test_promotion_needs_a_sure_gain_and_no_loss_in_replay(verdict, low, replay_gain, objection):
+def test_promotion_needs_a_sure_gain_and_no_loss_in_replay(result, low, replay_gain, rejection):
     comparison = replace(
-        verdict.evidence.over_current,
+        result.evidence.over_current,
         gain=Gain(0.1, low, 0.2),
         replay_gain=replay_gain,
         streams_as_bad=0.0,
     )
-    found = objection_to(replace(verdict.evidence, over_current=comparison), 0.01, time_unit=25)
-    assert objection in found if objection else found is None
+    found = rejection_reason(replace(result.evidence, over_current=comparison), 0.01, time_unit=25)
+    assert rejection in found if rejection else found is None
 
 
 def test_the_challenger_depends_on_the_seed_but_not_on_held_out_orders_or_cores(workers):
@@ -82,23 +82,25 @@ def test_no_order_is_on_both_sides_of_the_split_even_as_work_in_progress():
 def test_where_nothing_can_be_gained_the_rule_is_kept(workers):
     spt = read_rule("SPT")  # the best non-delay rule for one machine's flow time
     orders = standard_shop(300, seed=1, machines=1)
-    verdict = train(TrainingRequest(orders, "flow_time", spt, budget=BRIEF), workers)
-    assert (verdict.promoted, verdict.rule_to_run) == (False, spt)
+    result = train(TrainingRequest(orders, "flow_time", spt, budget=BRIEF), workers)
+    assert (result.promoted, result.rule_to_run) == (False, spt)
 
 
 def test_with_too_little_data_it_says_so_and_keeps_the_rule(workers):
-    verdict = train(
+    result = train(
         TrainingRequest(standard_shop(20, seed=1), "tardiness", FIFO, budget=BRIEF), workers
     )
-    assert (verdict.promoted, verdict.rule_to_run) == (False, FIFO)
-    assert verdict.reason.startswith("20 orders are too few")
-    assert verdict.challenger.tree != FIFO.tree
+    assert (result.promoted, result.rule_to_run) == (False, FIFO)
+    assert result.reason.startswith("20 orders are too few")
+    assert result.challenger.tree != FIFO.tree
 
 
-def test_a_large_share_of_next_to_no_tardiness_is_no_reason_to_change(verdict):
-    comparison = replace(verdict.evidence.over_current, cost=0.3, gain=Gain(0.5, 0.4, 0.6))
-    objection = objection_to(replace(verdict.evidence, over_current=comparison), 0.01, time_unit=25)
-    assert objection == "it saves only 0.15 s an order"
+def test_a_large_share_of_next_to_no_tardiness_is_no_reason_to_change(result):
+    comparison = replace(result.evidence.over_current, cost=0.3, gain=Gain(0.5, 0.4, 0.6))
+    rejection = rejection_reason(
+        replace(result.evidence, over_current=comparison), 0.01, time_unit=25
+    )
+    assert rejection == "it saves only 0.15 s an order"
 
 
 def test_without_due_dates_there_is_no_tardiness_to_train_for(workers):
@@ -110,11 +112,11 @@ def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000
     gains = []
     for pace in (0.8, 800.0):
         model = standard_model(paces=[pace] * 10)
-        verdict = train(
+        result = train(
             TrainingRequest(model.orders(1000, seed=4), "flow_time", budget=BRIEF), workers
         )
         fresh = [Workload(model.orders(1000, seed)).historical_replay() for seed in range(100, 120)]
-        rules = [verdict.challenger.tree, read_rule("2PT+WINQ+NPT").tree]
+        rules = [result.challenger.tree, read_rule("2PT+WINQ+NPT").tree]
         gains.append(paired_gain(*RuleEvaluator("flow_time", workers).costs(rules, fresh)).mean)
     assert min(gains) > 0.1
     assert gains[0] == pytest.approx(gains[1], abs=0.02)
@@ -123,20 +125,20 @@ def test_the_gain_does_not_depend_on_whether_operations_take_20_seconds_or_20000
 def test_on_a_steady_shop_a_good_rule_stays(workers):
     rule, orders = read_rule("sqrt(PT) + 0.17*CWKR + 0.0973*XWKR"), standard_shop(1400, seed=5)
     for count in (1000, 1200, 1400):
-        task = TrainingRequest(orders[:count], "flow_time", rule, budget=BRIEF, seed=count)
-        assert not train(task, workers).promoted
+        request = TrainingRequest(orders[:count], "flow_time", rule, budget=BRIEF, seed=count)
+        assert not train(request, workers).promoted
 
 
-def test_after_a_shift_the_rule_is_replaced_by_one_trained_on_the_new_mix(workers):
+def test_after_a_change_point_the_rule_is_replaced_by_one_trained_on_the_new_mix(workers):
     orders = standard_shop(2000, seed=5, machines=1)  # where SPT cannot be beaten
     orders += standard_shop(1000, seed=6, start=orders[-1].arrival, first_number=2001)
-    verdict = train(TrainingRequest(orders, "flow_time", read_rule("SPT"), budget=BRIEF), workers)
-    assert verdict.promoted
-    assert verdict.evidence.trained_on.first_arrival == orders[2000].arrival
+    result = train(TrainingRequest(orders, "flow_time", read_rule("SPT"), budget=BRIEF), workers)
+    assert result.promoted
+    assert result.evidence.trained_on.first_arrival == orders[2000].arrival
 
 
 @pytest.mark.parametrize("after", [bottleneck_model(7), standard_model(0.4, [1.0] + [0.7] * 9)])
-def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after):
+def test_history_is_cut_where_the_mix_or_the_load_changes_and_nowhere_else(after):
     for seed in range(5):
         before = bottleneck_model(0).orders(2000, seed)
         assert len(since_last_change_point(before)) == 2000
@@ -144,27 +146,31 @@ def test_history_is_cut_where_the_mix_or_the_load_shifts_and_nowhere_else(after)
         assert len(since_last_change_point(orders)) == pytest.approx(600, abs=60)
 
 
-def test_on_a_lifelike_floor_the_mined_rule_beats_every_hand_rule_with_or_without_setup(workers):
-    mined, ours, hand, theirs = contest("tardiness", BRIEF, workers, streams=12)
+def test_in_the_detailed_shop_the_mined_rule_beats_every_hand_rule_with_or_without_setup(workers):
+    evaluator = RuleEvaluator("tardiness", workers)
+    streams = detailed_shop.fresh_streams(detailed_shop.FIRST_SCORING_SEED, 12)
+    mined = detailed_shop.mine_rule("tardiness", BRIEF, workers)
+    hand = detailed_shop.best_untuned_rule(evaluator, streams)
+    ours, theirs = (detailed_shop.costs_of(rule, evaluator, streams) for rule in (mined, hand))
     assert "SETUP" in mined.text
     assert "SETUP" in hand.text
     assert paired_gain(ours, theirs).low > 0
 
 
-def test_a_weighted_objective_gets_a_rule_that_minds_the_weights(workers):
+def test_a_weighted_objective_gets_a_rule_that_uses_the_weights(workers):
     orders = [
         replace(o, weight=(1.0, 1.0, 8.0)[n % 3]) for n, o in enumerate(standard_shop(600, 1))
     ]
-    verdict = train(TrainingRequest(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
-    assert verdict.promoted
-    assert "W" in walk(verdict.challenger.tree)
+    result = train(TrainingRequest(orders, "weighted_flow_time", FIFO, budget=BRIEF), workers)
+    assert result.promoted
+    assert "W" in walk(result.challenger.tree)
 
 
 def test_a_small_loss_in_one_quiet_replay_does_not_outweigh_the_streams(workers):
     rule = read_rule("sqrt(PT)*max(DD/WKR, 0.0599*CWKR) + 0.241*XWKR + 0.195*CWKR")
     current, conditions = read_rule("CR+SPT"), Conditions()
     parts = split_history(standard_shop(3000, seed=202), conditions, current, None)
-    judge, random = RuleEvaluator("tardiness", workers), np.random.default_rng(1)
-    evidence = gather_evidence(rule, current, *parts, conditions, judge, random)
+    evaluator, random = RuleEvaluator("tardiness", workers), np.random.default_rng(1)
+    evidence = measure_challenger(rule, current, *parts, conditions, evaluator, random)
     assert evidence.over_current.replay_gain < 0
-    assert objection_to(evidence, 0.01, time_unit=25) is None
+    assert rejection_reason(evidence, 0.01, time_unit=25) is None

@@ -18,7 +18,7 @@ from nextop_trainer.paper.methods import (
     run_default_preset,
     run_paper_preset,
 )
-from nextop_trainer.paper.published import MEANS, PAPER_OBJECTIVES, paper_figure
+from nextop_trainer.paper.published import MEANS, PAPER_OBJECTIVES, published_value
 from nextop_trainer.paper.tables import main_effects
 from tests.support.feasibility import assert_feasible, in_order
 
@@ -78,9 +78,11 @@ def test_the_anova_agrees_with_scipy_and_with_a_worked_example():
 @pytest.mark.parametrize("column", ["IGEP", "MOPR"])
 def test_the_papers_cells_add_up_to_its_means(column):
     cells = {instance.cell for instance in study.instances_of(quick=False)}
-    means = [sum(paper_figure(column, o, *cell) for cell in cells) / 32 for o in PAPER_OBJECTIVES]
+    means = [
+        sum(published_value(column, o, *cell) for cell in cells) / 32 for o in PAPER_OBJECTIVES
+    ]
     assert means == pytest.approx(MEANS[column], abs=0.5)
-    assert paper_figure("IGEP", "makespan", 200, 0.125, "tight") == 1794.1
+    assert published_value("IGEP", "makespan", 200, 0.125, "tight") == 1794.1
 
 
 def test_reproduce_writes_its_report_and_resumes_after_a_torn_line(tmp_path, monkeypatch):

@@ -23,8 +23,8 @@ EVIDENCE = Evidence(
 def base(tmp_path):
     with open_database(tmp_path / "a.trainer.db", migrations) as db:
         rules = RulesBase(db.conn)
-        with rules.exclusively():
-            rules.learn(VersionedRule(0, read_rule("FIFO")), overrule=True)
+        with rules.transaction():
+            rules.record_site_rule(VersionedRule(0, read_rule("FIFO")), overrule=True)
         yield rules
 
 
@@ -39,19 +39,22 @@ def run(tmp_path):
     return running
 
 
-def contest(base, challenger, wins=True, manual=False, against=None):
+def record_result(base, challenger, wins=True, manual=False, against=None):
     current = parse_rule((against or base.current()).message)
-    verdict = TrainingResult(current.rule, "why", wins, read_rule(challenger), EVIDENCE)
-    with base.exclusively():
-        return base.record(TrainingStart(current, 1, 1, 0), verdict, manual)
+    result = TrainingResult(current.rule, "why", wins, read_rule(challenger), EVIDENCE)
+    with base.transaction():
+        return base.record_training(TrainingStart(current, 1, 1, 0), result, manual)
 
 
 def expressions(run):
     return [rule["expression"] for rule in json.loads(run("--json").stdout)["rules"]]
 
 
-def test_both_rules_of_a_contest_are_recorded_and_only_a_winner_gets_a_version(base, run):
-    assert [contest(base, "-PT", wins=False), contest(base, "2*PT")] == ["kept", "promoted"]
+def test_both_rules_of_a_training_are_recorded_and_only_a_winner_gets_a_version(base, run):
+    assert [record_result(base, "-PT", wins=False), record_result(base, "2*PT")] == [
+        "kept",
+        "promoted",
+    ]
     rows = base._sql.execute("SELECT current_expression, challenger, promoted_as FROM trainings")
     assert rows.fetchall() == [("-OWT", "-PT", None), ("-OWT", "2*PT", 1)]
     assert "mined   +20.0%  2*PT" in run("list").stdout
@@ -59,28 +62,28 @@ def test_both_rules_of_a_contest_are_recorded_and_only_a_winner_gets_a_version(b
 
 
 def test_each_rollback_goes_one_rule_further_back_under_a_new_version(base, run):
-    contest(base, "2*PT")
-    contest(base, "3*PT")
+    record_result(base, "2*PT")
+    record_result(base, "3*PT")
     assert [run("rollback").exit_code for _ in range(3)] == [0, 0, 1]
     run("rollback", "2")
     assert expressions(run) == ["-OWT", "2*PT", "3*PT", "2*PT", "-OWT", "3*PT"]
 
 
 def test_a_pinned_rule_is_not_replaced_even_by_a_training_under_way(base, run):
-    contest(base, "2*PT")
+    record_result(base, "2*PT")
     assert json.loads(run("pin", "0", "--json").stdout)["pinned"] is True
-    assert contest(base, "3*PT") == "overtaken"
+    assert record_result(base, "3*PT") == "overtaken"
     run("unpin")
-    assert contest(base, "4*PT") == "promoted"
+    assert record_result(base, "4*PT") == "promoted"
     assert expressions(run) == ["-OWT", "2*PT", "-OWT", "4*PT"]
 
 
 def test_with_manual_approval_the_latest_winner_waits_for_a_person(base, run):
-    assert [contest(base, text, manual=True) for text in ("2*PT", "3*PT")] == ["pending"] * 2
+    assert [record_result(base, text, manual=True) for text in ("2*PT", "3*PT")] == ["pending"] * 2
     assert "Waiting for `approve` or `reject`: 3*PT" in run().stdout
     assert expressions(run) == ["-OWT"]
     run("approve")
-    contest(base, "4*PT", manual=True)
+    record_result(base, "4*PT", manual=True)
     run("reject")
     assert "no rule is waiting" in run("approve").stderr
     assert expressions(run) == ["-OWT", "3*PT"]
@@ -89,11 +92,11 @@ def test_with_manual_approval_the_latest_winner_waits_for_a_person(base, run):
 
 def test_a_win_over_a_rule_that_no_longer_runs_does_not_count(base, run):
     old = base.current()
-    contest(base, "2*PT", manual=True)
-    with base.exclusively():
-        base.learn(VersionedRule(7, read_rule("EDD")), overrule=False)
+    record_result(base, "2*PT", manual=True)
+    with base.transaction():
+        base.record_site_rule(VersionedRule(7, read_rule("EDD")), overrule=False)
     assert "no rule is waiting" in run("approve").stderr
-    assert contest(base, "3*PT", against=old) == "overtaken"
+    assert record_result(base, "3*PT", against=old) == "overtaken"
     assert expressions(run) == ["-OWT", "DD"]
 
 

@@ -31,7 +31,7 @@ def test_a_snapshot_counts_once_and_only_when_whole(sql):
     assert store.latest_orders(600) == orders[400:]
 
 
-def test_later_word_of_an_order_wins_whichever_arrives_first(sql):
+def test_the_later_version_of_an_order_wins_whichever_arrives_first(sql):
     store, (first, second) = SnapshotStore(sql), standard_shop(2, seed=1)
     add(store, chunks_of([replace(first, weight=5.0)], Shop(2000.0), number=2))
     add(store, chunks_of([first, second], Shop(1000.0), number=1))

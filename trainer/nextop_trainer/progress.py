@@ -36,9 +36,9 @@ def _line_reporter(console: Console, title: str) -> Report:
 
     def report(share: float, words: str) -> None:
         nonlocal printed, printed_at
-        stage, now = int(share * _LINES_WITHOUT_TERMINAL), time.monotonic()
-        if stage > printed or now - printed_at > _LONGEST_SILENCE_SECONDS:
-            printed, printed_at = stage, now
+        step, now = int(share * _LINES_WITHOUT_TERMINAL), time.monotonic()
+        if step > printed or now - printed_at > _LONGEST_SILENCE_SECONDS:
+            printed, printed_at = step, now
             console.out(f"{title} {share:4.0%}  {words}", highlight=False)
 
     return report

@@ -1,5 +1,6 @@
+"""`nextop compare`: ranks rules on a file of orders."""
+
 from pathlib import Path
-from statistics import median
 from typing import TYPE_CHECKING
 
 import click
@@ -7,16 +8,16 @@ from msgspec.structs import asdict
 
 from nextop.cli import options
 from nextop.cli.file_options import order_file
-from nextop.cli.tables import format_table, paragraph
+from nextop.cli.tables import paragraph
 from nextop.config.schema import Config
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates
 from nextop.planning.policy import Builder
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.rule import Rule
-from nextop.wording import count_text, duration_unit
+from nextop.wording import count_text
 from nextop_trainer.cli import require_trainer_extra
-from nextop_trainer.cli.reports import report_file, report_option, setting_of
+from nextop_trainer.cli.reports import report_context, report_file, report_option
 
 if TYPE_CHECKING:
     from nextop_trainer.evaluation.conditions import Conditions
@@ -60,6 +61,7 @@ def compare(
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
     from nextop_trainer.evaluation.conditions import Conditions
     from nextop_trainer.reports.compare_report import TOO_FEW, compare_report
+    from nextop_trainer.reports.console import ranking_text
 
     conditions = Conditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
@@ -67,8 +69,8 @@ def compare(
     with report_file(report_path) as report:
         ranking = _rank(source, rules, objective, conditions, seed)
         if report is not None:
-            setting = setting_of(source, config, policy, objective, seed)
-            report.write(compare_report(ranking, [rule.label for rule in given], setting).encode())
+            context = report_context(source, config, policy, objective, seed)
+            report.write(compare_report(ranking, [rule.label for rule in given], context).encode())
     actual = source.actual_flow_time
     if as_json:
         options.print_json(asdict(ranking) | {"actual_mean_flow_time": actual})
@@ -76,7 +78,7 @@ def compare(
     baseline = next(each for each in ranking.rules if each.rule == ranking.baseline)
     beside = options.actual_flow_time_note(actual, baseline.flow_time / len(orders), baseline.rule)
     caution = ["", paragraph(TOO_FEW)] if ranking.ranked_by == "replay" else []
-    click.echo("\n".join([_report(ranking), *beside, *caution]))
+    click.echo("\n".join([ranking_text(ranking), *beside, *caution]))
 
 
 def _rank(
@@ -93,31 +95,3 @@ def _rank(
         executor = ReportingExecutor(workers.executor, GROUPS * SHUFFLES + 1, report, words)
         workers = workers._replace(executor=executor)
         return rank_rules(source.orders, rules, objective, conditions, seed, workers)
-
-
-def _report(ranking: "Ranking") -> str:
-    objective = ranking.objective
-    is_total = objective != "makespan"
-    name = f"{'mean ' if is_total else ''}{objective.replace('_', ' ')}"
-    values = [getattr(r, objective) / (ranking.orders if is_total else 1) for r in ranking.rules]
-    unit, length = duration_unit(median(values))
-    rows: list[tuple[str, ...]] = [
-        ("", name, "p95", "worst", "gain", "resampled gain", "95% interval", "rule")
-    ]
-    for place, (each, value) in enumerate(zip(ranking.rules, values, strict=True), 1):
-        tail = (f"{time / length:.1f} {unit}" for time in (each.spread.p95, each.spread.worst))
-        gains = (f"{each.replay_gain:+z.1%}", f"{each.gain.mean:+z.1%}")
-        interval = f"{each.gain.low:+z.1%} to {each.gain.high:+z.1%}"
-        rows.append(
-            (str(place), f"{value / length:.2f} {unit}", *tail, *gains, interval, each.rule)
-        )
-    tail_name = "tardiness" if is_about_due_dates(objective) else "flow time"
-    ranked_by = "the resampled gain" if ranking.ranked_by == "streams" else f"the {name}"
-    return (
-        f"{format_table(rows, '>>>>>>><')}\n\n"
-        f"Gains are over {ranking.baseline}, the best hand rule here. Ranked by {ranked_by}.\n"
-        f"The first four figures replay the {count_text(ranking.orders, 'order')} as they came;"
-        f" p95 and worst are one order's\n{tail_name}. The others are from"
-        f" {ranking.streams} resampled streams.\n"
-        "A rule mined from these same orders will look better than it is."
-    )

@@ -1,3 +1,5 @@
+"""`nextop demo`: runs the whole system against a simulated floor."""
+
 import click
 
 from nextop.cli import options
@@ -40,12 +42,12 @@ def demo(
 
         watch_demo(orders or WATCHED_ORDERS, seconds, seed, speed or SPEED, click.echo)
         return
-    from nextop_trainer.demo.batch import describe, run_demo
+    from nextop_trainer.demo.batch import result_lines, run_demo
 
-    findings = run_demo(
-        orders or ORDERS, seconds, seed, say=lambda line: click.echo(line, err=as_json)
+    result = run_demo(
+        orders or ORDERS, seconds, seed, echo=lambda line: click.echo(line, err=as_json)
     )
     if as_json:
-        options.print_json(findings)
+        options.print_json(result)
     else:
-        click.echo("\n".join(describe(findings)))
+        click.echo("\n".join(result_lines(result)))

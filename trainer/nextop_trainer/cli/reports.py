@@ -15,7 +15,7 @@ from nextop.planning.objectives import Objective
 from nextop.planning.policy import Policy
 
 if TYPE_CHECKING:
-    from nextop_trainer.reports.context import Setting
+    from nextop_trainer.reports.context import ReportContext
 
 report_option = click.option(
     "--report",
@@ -38,12 +38,14 @@ def report_file(path: Path | None) -> Iterator[OutputFile | None]:
     click.echo(f"The report is {path}", err=True)
 
 
-def setting_of(
+def report_context(
     source: OrderFile, config: Config | None, policy: Policy, objective: Objective, seed: int
-) -> "Setting":
-    from nextop_trainer.reports.context import Setting
+) -> "ReportContext":
+    from nextop_trainer.reports.context import ReportContext
 
     given = click.get_current_context().params
     name = click.format_filename(given["file"], shorten=True)
     zone = ZoneInfo(given["timezone"] or (config or Config()).timezone)
-    return Setting(name, config.site if config else None, zone, source, policy, objective, seed)
+    return ReportContext(
+        name, config.site if config else None, zone, source, policy, objective, seed
+    )

@@ -1,3 +1,5 @@
+"""`nextop reproduce`: runs the paper's study again."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""`nextop rules`: lists and manages a site's rules."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from nextop_trainer.service.rules_base import RulesBase
 
 _ACTIONS = ("list", "show", "rollback", "pin", "unpin", "approve", "reject")
-_TAKE_A_VERSION = ("show", "rollback", "pin")
+_ACTIONS_WITH_VERSION = ("show", "rollback", "pin")
 
 
 @click.command()
@@ -36,7 +38,7 @@ def rules(
 
     The running trainer publishes a change within seconds; a stopped one, when it starts.
     """
-    if version is not None and action not in _TAKE_A_VERSION:
+    if version is not None and action not in _ACTIONS_WITH_VERSION:
         raise click.UsageError(f"{action} takes no version.")
     require_trainer_extra()
     from nextop.config.loading import load_config
@@ -49,8 +51,8 @@ def rules(
         raise NextopError(f"there is no rules base at {path}: the trainer has not run here")
     with open_database(path, migrations) as db:
         base = RulesBase(db.conn)
-        with base.exclusively():
-            value, text = _act(base, action, version)
+        with base.transaction():
+            value, text = _run_action(base, action, version)
     if as_json:
         options.print_json(value)
     else:
@@ -66,7 +68,7 @@ def _choose_site(config: Config, site: str | None) -> Config:
     return sites[site or next(iter(sites))]
 
 
-def _act(base: "RulesBase", action: str, version: int | None) -> tuple[object, str]:
+def _run_action(base: "RulesBase", action: str, version: int | None) -> tuple[object, str]:
     """Do it, and say so as a JSON value and as text."""
     from nextop_trainer.reports.console import list_rules, show_rule
 

@@ -1,3 +1,5 @@
+"""`nextop train`: mines and tests a rule from a file of orders."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
@@ -11,7 +13,7 @@ from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
-from nextop_trainer.cli.reports import report_file, report_option, setting_of
+from nextop_trainer.cli.reports import report_context, report_file, report_option
 
 if TYPE_CHECKING:
     from nextop_trainer.mining.request import TrainingRequest, TrainingResult
@@ -70,10 +72,11 @@ def train(
     policy = options.choose_policy(config, builder, period)
     from nextop_trainer.evaluation.spread import spread_of
     from nextop_trainer.mining.request import Budget, TrainingRequest
+    from nextop_trainer.reports.console import training_text
     from nextop_trainer.reports.train_report import train_report
 
     budget = Budget(seconds, generations)
-    task = TrainingRequest(
+    request = TrainingRequest(
         orders,
         objective,
         rule,
@@ -86,23 +89,21 @@ def train(
         with_curve=report_path is not None,
     )
     with report_file(report_path) as report:
-        verdict = _mine(task, cluster)
+        result = _mine(request, cluster)
         if report is not None:
-            setting = setting_of(source, config, policy, objective, seed)
-            report.write(train_report(task, verdict, setting).encode())
+            context = report_context(source, config, policy, objective, seed)
+            report.write(train_report(request, result, context).encode())
     actual = source.actual_flow_time
     if as_json:
-        options.print_json(_summary(verdict) | {"actual_mean_flow_time": actual})
+        options.print_json(_summary(result) | {"actual_mean_flow_time": actual})
         return
     if actual is not None:
-        replayed = spread_of(task.conditions.workload(orders), verdict.current, "flow_time").mean
-        click.echo(
-            "\n".join(options.actual_flow_time_note(actual, replayed, verdict.current.label))
-        )
-    click.echo("\n".join(_report(verdict)))
+        replayed = spread_of(request.conditions.workload(orders), result.current, "flow_time").mean
+        click.echo("\n".join(options.actual_flow_time_note(actual, replayed, result.current.label)))
+    click.echo(training_text(result))
 
 
-def _mine(task: "TrainingRequest", cluster: str | None) -> "TrainingResult":
+def _mine(request: "TrainingRequest", cluster: str | None) -> "TrainingResult":
     from nextop_trainer.evaluation.workers import open_workers
     from nextop_trainer.mining import training
     from nextop_trainer.mining.request import Progress
@@ -114,37 +115,18 @@ def _mine(task: "TrainingRequest", cluster: str | None) -> "TrainingResult":
             rest = "; the last races and the test follow" if at.share >= 1 else ""
             report(at.share, f"generation {at.generation}{rest}")
 
-        report(0.0, f"{len(task.orders)} orders; a first run compiles the simulator")
-        return training.train(task, workers, on_progress)
+        report(0.0, f"{len(request.orders)} orders; a first run compiles the simulator")
+        return training.train(request, workers, on_progress)
 
 
-def _summary(verdict: "TrainingResult") -> dict[str, object]:
+def _summary(result: "TrainingResult") -> dict[str, object]:
     return {
-        "expression": verdict.rule_to_run.text,
-        "name": verdict.rule_to_run.name,
-        "promoted": verdict.promoted,
-        "reason": verdict.reason,
-        "current": verdict.current.text,
-        "challenger": verdict.challenger and verdict.challenger.text,
-        "generations": verdict.generations,
-        "evidence": verdict.evidence,
+        "expression": result.rule_to_run.text,
+        "name": result.rule_to_run.name,
+        "promoted": result.promoted,
+        "reason": result.reason,
+        "current": result.current.text,
+        "challenger": result.challenger and result.challenger.text,
+        "generations": result.generations,
+        "evidence": result.evidence,
     }
-
-
-def _report(verdict: "TrainingResult") -> list[str]:
-    from nextop.wire.evidence import Evidence
-    from nextop_trainer.mining.promotion import describe
-
-    lines = []
-    if verdict.challenger is not None:
-        lines.append(
-            f"Challenger, after {verdict.generations} generations: {verdict.challenger.label}"
-        )
-    if isinstance(verdict.evidence, Evidence):
-        lines += describe(verdict.evidence)
-    rule = verdict.rule_to_run
-    return [
-        *lines,
-        f"{'Promoted' if verdict.promoted else 'Not promoted'}: {verdict.reason}.",
-        f"Rule to run: {rule.text}" + (f"  ({rule.name})" if rule.name else ""),
-    ]

@@ -1,3 +1,5 @@
+"""`nextop trainer`: runs the trainer as a service."""
+
 from pathlib import Path
 
 import click

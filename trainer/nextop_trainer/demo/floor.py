@@ -22,8 +22,8 @@ from nextop.shop.timegrid import on_grid
 from nextop.wire.messages import encode
 from nextop.wire.topics import Topics
 
-PATIENCE_SECONDS = 60.0
-LOOK_SECONDS = 0.1
+TIMEOUT_SECONDS = 60.0
+POLL_SECONDS = 0.1
 
 
 def created_event(order: Order) -> dict[str, Any]:
@@ -40,16 +40,19 @@ def created_event(order: Order) -> dict[str, Any]:
 
 
 class SimulatedFloor:
-    """`on_quiet` is called whenever a wait hears nothing for a moment. It may raise."""
+    """Publishes a shop's events to an agent, and follows its offers.
+
+    `on_quiet` is called whenever a poll receives nothing. It may raise.
+    """
 
     def __init__(self, site: str, mqtt: Mqtt, on_quiet: Callable[[], None] = lambda: None) -> None:
         topics = self.topics = Topics(site)
-        heard = [topics.results, topics.offer("+"), topics.rule]
-        heard += [topics.agent_status, topics.trainer_status]
-        self._link = Link(mqtt, Identity(f"nextop-floor-{site}", heard))
+        subscriptions = [topics.results, topics.offer("+"), topics.rule]
+        subscriptions += [topics.agent_status, topics.trainer_status]
+        self._link = Link(mqtt, Identity(f"nextop-floor-{site}", subscriptions))
         self._on_quiet = on_quiet
         self.offers: dict[str, dict[str, Any]] = {}
-        self._unanswered: set[int] = set()
+        self._awaiting_result: set[int] = set()
         self._sent = 0
         self.latest: dict[str, dict[str, Any]] = {}  # the rule and the two statuses, by topic
         self.slots: list[Slot] = []
@@ -60,41 +63,40 @@ class SimulatedFloor:
         self._link.close()
 
     @property
-    def rule_version(self) -> int | None:
-        """That of the rule which the agent is running, if it is up."""
-        version: int | None = (
-            self.latest.get(self.topics.agent_status, {}).get("rule", {}).get("version")
-        )
-        return version
+    def rule(self) -> dict[str, Any]:
+        """The rule in the agent's status. It is empty unless the agent is up."""
+        return dict(self.latest.get(self.topics.agent_status, {}).get("rule", {}))
 
-    def wait(
-        self, is_met: Callable[[], bool], what: str, seconds: float = PATIENCE_SECONDS
-    ) -> None:
+    @property
+    def rule_version(self) -> int | None:
+        return self.rule.get("version")
+
+    def wait(self, is_met: Callable[[], bool], what: str, seconds: float = TIMEOUT_SECONDS) -> None:
         deadline = time.monotonic() + seconds
         while not is_met():
             if time.monotonic() > deadline:
                 raise NextopError(f"waited {seconds:.0f} s in vain for {what}")
-            self._listen(LOOK_SECONDS)
+            self._poll(POLL_SECONDS)
 
-    def listen_until(self, deadline: float) -> None:
+    def poll_until(self, deadline: float) -> None:
         while (left := deadline - time.monotonic()) > 0:
-            self._listen(min(left, LOOK_SECONDS))
+            self._poll(min(left, POLL_SECONDS))
 
-    def _listen(self, seconds: float) -> None:
+    def _poll(self, seconds: float) -> None:
         messages = self._link.poll(seconds).messages
         for message in messages:
             self._link.acknowledge(message)
             # An empty one only clears a retained topic, and a user may publish anything as a rule.
             with suppress(ValueError):
                 if isinstance(payload := json.loads(message.payload), dict):
-                    self._hear(message.topic, payload)
+                    self._handle_message(message.topic, payload)
         if not messages:
             self._on_quiet()
 
     def work(self, orders: Iterable[Order], ticks: Iterable[float] = ()) -> Iterator[int]:
         """Run orders, given by arrival, to their end. Yields how many are done, at each instant.
 
-        `ticks` are further times at which the agent must look, such as releases and periods.
+        `ticks` are further times at which the agent must decide, such as releases and periods.
         """
         coming, extra = iter(orders), deque(sorted(ticks))
         upcoming = next(coming, None)
@@ -120,12 +122,12 @@ class SimulatedFloor:
             while extra and extra[0] == self.now:
                 self.send(self.topics.clock, [{"ts": extra.popleft()}])
             self.await_results()  # they follow the offers, so those are now up to date
-            for slot in self._take_offers(routes):
+            for slot in self._start_offered(routes):
                 heappush(running, (slot.end, slot.machine, slot))
             yield done
         self.await_results()
 
-    def _take_offers(self, routes: dict[str, Order]) -> Iterator[Slot]:
+    def _start_offered(self, routes: dict[str, Order]) -> Iterator[Slot]:
         for machine, offer in list(self.offers.items()):
             if offer["order"] is not None:
                 operation = routes[offer["order"]].operations[offer["step"] - 1]
@@ -141,18 +143,18 @@ class SimulatedFloor:
     def send(self, topic: str, events: list[dict[str, Any]]) -> None:
         for event in events:
             event["id"] = self._sent = self._sent + 1
-            self._unanswered.add(self._sent)
+            self._awaiting_result.add(self._sent)
         if events:
             self._link.publish(topic, encode(events))
 
     def await_results(self) -> None:
-        self.wait(lambda: not self._unanswered, "the agent's results")
+        self.wait(lambda: not self._awaiting_result, "the agent's results")
 
-    def _hear(self, topic: str, payload: dict[str, Any]) -> None:
+    def _handle_message(self, topic: str, payload: dict[str, Any]) -> None:
         if topic == self.topics.results:
             if payload["status"] == "rejected" and self.minds_refusals:
                 raise NextopError(f"the agent rejected an event: {payload['reason']}")
-            self._unanswered.discard(payload["id"])
+            self._awaiting_result.discard(payload["id"])
         elif "machine" in payload:
             self.offers[payload["machine"]] = payload
         else:

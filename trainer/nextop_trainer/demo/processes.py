@@ -1,4 +1,4 @@
-"""Child processes that do not outlive their parent."""
+"""Runs the daemons and a loopback broker as child processes that end with their parent."""
 
 import ctypes
 import os
@@ -51,8 +51,8 @@ class Child:
 
     def check_alive(self) -> None:
         if self.process.poll() is not None:
-            last_words = self.log.read_text(errors="replace").strip()[-2000:]
-            raise NextopError(f"the {self.name} stopped unexpectedly: {last_words}")
+            log_tail = self.log.read_text(errors="replace").strip()[-2000:]
+            raise NextopError(f"the {self.name} stopped unexpectedly: {log_tail}")
 
     def stop(self) -> None:
         self.process.terminate()

@@ -1,4 +1,4 @@
-"""A broker, the two daemons and a floor, in a folder that goes when they do."""
+"""Starts a broker, the agent, the trainer and a simulated floor, in a temporary folder."""
 
 import shutil
 import signal
@@ -19,18 +19,24 @@ from nextop_trainer.demo.processes import HOST, Child, free_port, start_broker, 
 SITE = "demo"
 STARTING_RULE = "FIFO"
 
-Say = Callable[[str], None]
+Echo = Callable[[str], None]
 
 
-class Stage(NamedTuple):
+class DemoSystem(NamedTuple):
+    """The running parts of a demo."""
+
     floor: SimulatedFloor
     config: Path
     port: int  # the broker's
     agent: Child
 
 
+def new_rule_text(floor: SimulatedFloor) -> str:
+    return "Rule {version} has arrived, and the agent runs it: {expression}".format_map(floor.rule)
+
+
 @contextmanager
-def open_stage(settings: dict[str, Any], say: Say) -> Iterator[Stage]:
+def start_demo_system(settings: dict[str, Any], echo: Echo) -> Iterator[DemoSystem]:
     configure_logging("error")
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: sys.exit(128 + number))
@@ -57,5 +63,5 @@ def open_stage(settings: dict[str, Any], say: Say) -> Iterator[Stage]:
         floor = stack.enter_context(closing(SimulatedFloor(SITE, mqtt, check_children)))
         floor.wait(lambda: floor.rule_version is not None, "the agent to start")
         broker = "Mosquitto" if mosquitto else "amqtt"
-        say(f"Started {broker} on {HOST}:{port}, the agent and the trainer.")
-        yield Stage(floor, config, port, children[1])
+        echo(f"Started {broker} on {HOST}:{port}, the agent and the trainer.")
+        yield DemoSystem(floor, config, port, children[1])

@@ -1,4 +1,4 @@
-"""`nextop demo --watch`: a shop at a human pace, for as long as someone cares to look."""
+"""`nextop demo --watch`: runs a shop slowly enough to follow on the page, until it is stopped."""
 
 import shlex
 import time
@@ -9,14 +9,21 @@ from nextop_trainer.demo import workshop
 from nextop_trainer.demo.endless_floor import EndlessFloor
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import HOST, free_port, wait_until_listening
-from nextop_trainer.demo.system import SITE, STARTING_RULE, Say, Stage, open_stage
+from nextop_trainer.demo.system import (
+    SITE,
+    STARTING_RULE,
+    DemoSystem,
+    Echo,
+    new_rule_text,
+    start_demo_system,
+)
 from nextop_trainer.progress import progress_bar
 
 WATCHED_ORDERS = 3  # after the history and before the training, so that both rules are seen
 LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 
 
-def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, say: Say) -> None:
+def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, echo: Echo) -> None:
     port, needed = free_port(), history_orders + WATCHED_ORDERS
     settings = workshop.SETTINGS | {
         "web": {"host": HOST, "port": port},
@@ -28,23 +35,23 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, say
             "seed": seed,
         },
     }
-    with suppress(KeyboardInterrupt), open_stage(settings, say) as stage:
-        wait_until_listening(stage.agent, port)
-        stage.floor.now = float(round(time.time()) - history_orders * workshop.MEAN_GAP_SECONDS)
-        stage.floor.now = max(stage.floor.now, 0.0)
-        shop = EndlessFloor(stage.floor, load_config(stage.config).facilities(), seed)
-        say("\n".join(_directions(stage, port)))
+    with suppress(KeyboardInterrupt), start_demo_system(settings, echo) as system:
+        wait_until_listening(system.agent, port)
+        system.floor.now = float(round(time.time()) - history_orders * workshop.MEAN_GAP_SECONDS)
+        system.floor.now = max(system.floor.now, 0.0)
+        shop = EndlessFloor(system.floor, load_config(system.config).facilities(), seed)
+        echo("\n".join(_instructions(system, port)))
         with progress_bar("History") as report:
             while shop.arrived < history_orders:
                 shop.step()
                 report(shop.arrived / history_orders, f"{shop.arrived} orders by {STARTING_RULE}")
-        say(f"The shop now runs at {speed:g} times the real pace.")
-        say(f"The trainer waits until it has heard of {needed} orders, and then mines a rule.")
-        _keep_pace(stage.floor, shop, speed, say)
+        echo(f"The shop now runs at {speed:g} times the real pace.")
+        echo(f"The trainer waits until it has heard of {needed} orders, and then mines a rule.")
+        _run_at_speed(system.floor, shop, speed, echo)
 
 
-def _directions(stage: Stage, port: int) -> list[str]:
-    config = shlex.quote(str(stage.config))
+def _instructions(system: DemoSystem, port: int) -> list[str]:
+    config = shlex.quote(str(system.config))
     return [
         "",
         f"The page is at http://{HOST}:{port}/",
@@ -52,20 +59,19 @@ def _directions(stage: Stage, port: int) -> list[str]:
         "In another terminal, try:",
         f"  nextop status --config {config}",
         f"  nextop explain --config {config} --machine mill",
-        f"  mosquitto_sub -h {HOST} -p {stage.port} -v -t 'nextop/{SITE}/machines/+/next'",
+        f"  mosquitto_sub -h {HOST} -p {system.port} -v -t 'nextop/{SITE}/machines/+/next'",
         "",
         "Ctrl-C stops everything and removes the demo's files.",
     ]
 
 
-def _keep_pace(floor: SimulatedFloor, shop: EndlessFloor, speed: float, say: Say) -> None:
+def _run_at_speed(floor: SimulatedFloor, shop: EndlessFloor, speed: float, echo: Echo) -> None:
     due, version = time.monotonic(), 0
     while True:
         due = max(due, time.monotonic() - LONGEST_LAG_SECONDS)
         due += (shop.next_time - floor.now) / speed
-        floor.listen_until(due)
+        floor.poll_until(due)
         shop.step()
         if floor.rule_version not in (None, version):
-            rule = floor.latest[floor.topics.agent_status]["rule"]
-            version = rule["version"]
-            say(f"Rule {version} has arrived, and the agent runs it: {rule['expression']}")
+            version = floor.rule["version"]
+            echo(new_rule_text(floor))

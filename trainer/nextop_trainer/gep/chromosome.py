@@ -14,6 +14,8 @@ FUNCTION_SHARE = 0.5  # of the symbols drawn for a head, however many terminals 
 
 
 class Layout:
+    """The shape of a chromosome, with the functions that draw, decode and encode one."""
+
     def __init__(self, arities: Sequence[int], heads: int, head_length: int) -> None:
         self.arities = tuple(arities)
         self.heads = heads

@@ -1,4 +1,7 @@
-"""A population, and how one generation makes the next."""
+"""Evolves a population of chromosomes: selection, elitism and the genetic operators.
+
+Each operator turns valid chromosomes into valid chromosomes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +13,11 @@ LONGEST_TRANSPOSON = 3
 
 
 @dataclass(frozen=True)
-class Breeding:
-    """Rates are per individual. The defaults are the paper's, which gives no `patience`."""
+class EvolutionSettings:
+    """The population size and operator rates of an evolution.
+
+    Rates are per individual. The defaults are the paper's, which gives no `patience`.
+    """
 
     population: int = 20
     tournament: int = 3
@@ -23,26 +29,30 @@ class Breeding:
 
 
 class Population:
-    """The caller judges `members` by any means, and passes the verdicts to `breed`."""
+    """One generation of chromosomes. The caller scores `members`, and then calls `breed`."""
 
     def __init__(
-        self, layout: Layout, breeding: Breeding, random: Random, seeds: Sequence[Chromosome] = ()
+        self,
+        layout: Layout,
+        settings: EvolutionSettings,
+        random: Random,
+        seeds: Sequence[Chromosome] = (),
     ) -> None:
         self._layout = layout
-        self._breeding = breeding
+        self._settings = settings
         self._random = random
         self._best: Chromosome | None = None
         self._stagnant = 0
         self.restarts = 0
-        self.members = self._filled(list(seeds[: breeding.population]))
+        self.members = self._filled(list(seeds[: settings.population]))
 
     def breed(self, fitness: Sequence[float]) -> None:
         """Replace the members by their offspring, keeping the best. Lower is fitter."""
         ranking = sorted(range(len(self.members)), key=fitness.__getitem__)
-        elite = [self.members[index] for index in ranking[: self._breeding.elite]]
+        elite = [self.members[index] for index in ranking[: self._settings.elite]]
         self._stagnant = self._stagnant + 1 if elite[0] == self._best else 0
         self._best = elite[0]
-        if self._stagnant >= self._breeding.patience:
+        if self._stagnant >= self._settings.patience:
             self._stagnant = 0
             self.restarts += 1
             self.members = self._filled(elite)
@@ -50,16 +60,16 @@ class Population:
             self.members = elite + self._offspring(fitness, len(self.members) - len(elite))
 
     def _filled(self, members: list[Chromosome]) -> list[Chromosome]:
-        missing = self._breeding.population - len(members)
+        missing = self._settings.population - len(members)
         return members + [self._layout.random_chromosome(self._random) for _ in range(missing)]
 
     def _offspring(self, fitness: Sequence[float], count: int) -> list[Chromosome]:
-        breeding, random = self._breeding, self._random
+        settings, random = self._settings, self._random
         children = [
-            self.members[tournament(fitness, breeding.tournament, random)] for _ in range(count)
+            self.members[tournament(fitness, settings.tournament, random)] for _ in range(count)
         ]
         for index in range(0, count - 1, 2):
-            if random.random() < breeding.recombination:
+            if random.random() < settings.recombination:
                 pair = recombine(children[index], children[index + 1], random)
                 children[index : index + 2] = pair
         return [self._vary(child) for child in children]
@@ -67,8 +77,8 @@ class Population:
     def _vary(self, child: Chromosome) -> Chromosome:
         random = self._random
         for rate, choices in (
-            (self._breeding.mutation, (mutate_point, flip)),
-            (self._breeding.transposition, (transpose, transpose_to_root)),
+            (self._settings.mutation, (mutate_point, flip)),
+            (self._settings.transposition, (transpose, transpose_to_root)),
         ):
             if random.random() < rate:
                 child = random.choice(choices)(self._layout, child, random)

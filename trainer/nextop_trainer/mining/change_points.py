@@ -12,7 +12,7 @@ from nextop.shop.orders import Order
 
 BLOCK = 20  # orders are averaged in blocks, because neighbours are often alike
 FEWEST_BLOCKS = 8  # on each side of a change
-SURE = 6.0  # standard errors; high, because every cut and every machine is tried
+THRESHOLD = 6.0  # standard errors; high, because every cut and every machine is tried
 
 
 def since_last_change_point(orders: Sequence[Order]) -> Sequence[Order]:
@@ -27,19 +27,19 @@ def _clearest_change_point(orders: Sequence[Order]) -> int | None:
     if blocks < 2 * FEWEST_BLOCKS:
         return None
     skipped = len(orders) - blocks * BLOCK
-    traits = _traits(orders)[skipped:].reshape(blocks, BLOCK, -1).mean(axis=1)
-    floor = 1e-6 * np.abs(traits).mean(axis=0) + 1e-12  # for a trait that never varies
+    features = _features(orders)[skipped:].reshape(blocks, BLOCK, -1).mean(axis=1)
+    least_error = 1e-6 * np.abs(features).mean(axis=0) + 1e-12  # for a feature that never varies
     scores = {}
     for cut in range(FEWEST_BLOCKS, blocks - FEWEST_BLOCKS + 1):
-        before, after = traits[:cut], traits[cut:]
+        before, after = features[:cut], features[cut:]
         variance = (cut * before.var(axis=0) + (blocks - cut) * after.var(axis=0)) / (blocks - 2)
-        error = np.sqrt(variance * (1 / cut + 1 / (blocks - cut))) + floor
+        error = np.sqrt(variance * (1 / cut + 1 / (blocks - cut))) + least_error
         scores[cut] = float((np.abs(after.mean(axis=0) - before.mean(axis=0)) / error).max())
     clearest = max(scores, key=scores.__getitem__)
-    return skipped + clearest * BLOCK if scores[clearest] > SURE else None
+    return skipped + clearest * BLOCK if scores[clearest] > THRESHOLD else None
 
 
-def _traits(orders: Sequence[Order]) -> np.ndarray:
+def _features(orders: Sequence[Order]) -> np.ndarray:
     """Per order: the gap before it, its allowance, and its work on each of the busier machines."""
     names = sorted(
         {name for order in orders for step in order.operations for name in step.machines}

@@ -1,4 +1,4 @@
-"""What the symbols of a chromosome mean as a rule."""
+"""Translates between chromosomes and rule expressions."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -9,7 +9,10 @@ from nextop_trainer.gep.chromosome import Chromosome, Gene, Layout
 
 
 class Genome:
-    """Listing a symbol more than once makes it likelier to be drawn."""
+    """The alphabet of a search: which function or terminal each symbol stands for.
+
+    Listing a symbol more than once makes it likelier to be drawn.
+    """
 
     def __init__(
         self,

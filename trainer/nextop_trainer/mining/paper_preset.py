@@ -19,10 +19,10 @@ from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.stepping import run_until
 from nextop_trainer.gep.chromosome import Gene
-from nextop_trainer.gep.evolution import Breeding, Population
+from nextop_trainer.gep.evolution import EvolutionSettings, Population
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.history import HELD_OUT_SHARE, mean_duration
-from nextop_trainer.mining.learning_curve import trace_learning
+from nextop_trainer.mining.learning_curve import learning_curve
 from nextop_trainer.mining.request import (
     Budget,
     BudgetTracker,
@@ -40,29 +40,31 @@ OPERATIONS_PER_PERIOD = 20 / 5.5  # the period that fits its tables, over its me
 
 
 def train_as_published(
-    task: TrainingRequest, judge: RuleEvaluator, on_progress: OnProgress | None
+    request: TrainingRequest, evaluator: RuleEvaluator, on_progress: OnProgress | None
 ) -> TrainingResult:
-    current = task.current or read_rule(STARTING_RULE)
-    shops = task.shops or _shops_at_latest_points(task, current)
-    shops = [shop for shop in shops[-task.paper.window :] if shop.jobs]
+    current = request.current or read_rule(STARTING_RULE)
+    shops = request.shops or _shops_at_latest_points(request, current)
+    shops = [shop for shop in shops[-request.paper.window :] if shop.jobs]
     if len(shops) < 2:
         return TrainingResult(
             current, "too little data: it takes two periodic points with open orders"
         )
-    random = Random(task.seed)
+    random = Random(request.seed)
     instances = [
-        Workload([], Policy(task.policy.builder), shop).historical_replay() for shop in shops
+        Workload([], Policy(request.policy.builder), shop).historical_replay() for shop in shops
     ]
     random.shuffle(instances)
     held_out = max(1, round(HELD_OUT_SHARE * len(instances)))
     test, training = instances[:held_out], instances[held_out:]
 
-    meter = BudgetTracker(Budget(generations=task.budget.generations or GENERATIONS), on_progress)
-    challenger = Rule(_evolve(task, training, judge, random, meter))
-    cost, baseline = judge.costs([challenger.tree, current.tree], test).sum(axis=1).tolist()
+    tracker = BudgetTracker(
+        Budget(generations=request.budget.generations or GENERATIONS), on_progress
+    )
+    challenger = Rule(_evolve(request, training, evaluator, random, tracker))
+    cost, baseline = evaluator.costs([challenger.tree, current.tree], test).sum(axis=1).tolist()
     gain = share_saved(cost, baseline)
     evidence = PaperEvidence(
-        objective=task.objective,
+        objective=request.objective,
         training_instances=len(training),
         test_instances=len(test),
         first_point=shops[0].now,
@@ -70,9 +72,11 @@ def train_as_published(
         gain=gain,
     )
     reason = f"it gains {gain:+z.1%} on {len(test)} test instance(s)"
-    rules = (meter.champions, challenger.tree, current.tree)
-    curve = trace_learning(*rules, training, test, judge) if task.with_curve else ()
-    return TrainingResult(current, reason, gain > 0, challenger, evidence, meter.generation, curve)
+    rules = (tracker.best_rules, challenger.tree, current.tree)
+    curve = learning_curve(*rules, training, test, evaluator) if request.with_curve else ()
+    return TrainingResult(
+        current, reason, gain > 0, challenger, evidence, tracker.generation, curve
+    )
 
 
 def relative_fitness(costs: Costs) -> list[float]:
@@ -83,34 +87,38 @@ def relative_fitness(costs: Costs) -> list[float]:
 
 
 def _evolve(
-    task: TrainingRequest,
+    request: TrainingRequest,
     instances: list[Scenario],
-    judge: RuleEvaluator,
+    evaluator: RuleEvaluator,
     random: Random,
-    meter: BudgetTracker,
+    tracker: BudgetTracker,
 ) -> Expression:
-    genome = Genome(FUNCTIONS, TERMINALS, task.paper.genes, HEAD_LENGTH)
-    population = Population(genome.layout, Breeding(patience=task.paper.patience), random)
+    genome = Genome(FUNCTIONS, TERMINALS, request.paper.genes, HEAD_LENGTH)
+    population = Population(
+        genome.layout, EvolutionSettings(patience=request.paper.patience), random
+    )
     costs: dict[tuple[Gene, ...], Costs] = {}
     while True:
         members = [tuple(genome.layout.decode(member)) for member in population.members]
         if new := [genes for genes in dict.fromkeys(members) if genes not in costs]:
-            costs.update(zip(new, judge.costs([*map(genome.express, new)], instances), strict=True))
+            costs.update(
+                zip(new, evaluator.costs([*map(genome.express, new)], instances), strict=True)
+            )
         fitness = relative_fitness(np.array([costs[genes] for genes in members]))
-        champion = genome.express(members[fitness.index(min(fitness))])
-        if not meter.may_evolve(1.0):
-            return champion
+        best_rule = genome.express(members[fitness.index(min(fitness))])
+        if not tracker.may_evolve(1.0):
+            return best_rule
         population.breed(fitness)
-        meter.count_generation(champion)
+        tracker.count_generation(best_rule)
 
 
-def _shops_at_latest_points(task: TrainingRequest, rule: Rule) -> Sequence[Shop]:
+def _shops_at_latest_points(request: TrainingRequest, rule: Rule) -> Sequence[Shop]:
     """Replays a file's orders, and keeps the shop at the last points at which new ones came in."""
-    period = task.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(task.orders))
-    policy = Policy(task.policy.builder, max(period, 0.001))
-    coming: list[Order] = sorted(task.orders, key=lambda order: order.arrival)
-    shop, shops = Shop(0.0, task.facilities), []
-    for point in sorted({*map(policy.known_at, coming)})[-task.paper.window :]:
+    period = request.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(request.orders))
+    policy = Policy(request.policy.builder, max(period, 0.001))
+    coming: list[Order] = sorted(request.orders, key=lambda order: order.arrival)
+    shop, shops = Shop(0.0, request.facilities), []
+    for point in sorted({*map(policy.known_at, coming)})[-request.paper.window :]:
         known = [order for order in coming if policy.known_at(order) <= point]
         run_until(shop, known, policy, rule, point)
         coming = coming[len(known) :]

@@ -1,4 +1,4 @@
-"""Ranks rules by successive rounds, so that little time goes on bad ones."""
+"""Ranks rules by racing: rounds of simulation that drop bad rules early."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -22,53 +22,57 @@ Draw = Callable[[np.random.Generator], list[Scenario]]
 
 
 class Round(NamedTuple):
+    """One round of a race: how many streams it runs, and how many candidates go on."""
+
     streams: int
-    survivors: float  # the share of its entrants that go on
+    survivors: float  # the share of its candidates that go on
 
 
 class Race:
-    """Every round runs on new streams, and on the same ones for all its entrants."""
+    """Ranks and scores rules on streams from `draw`.
 
-    def __init__(self, judge: RuleEvaluator, draw: Draw, random: np.random.Generator) -> None:
-        self._judge = judge
+    Every round runs on new streams, and on the same ones for all its candidates.
+    """
+
+    def __init__(self, evaluator: RuleEvaluator, draw: Draw, random: np.random.Generator) -> None:
+        self._evaluator = evaluator
         self._draw = draw
         self.random = random
 
     def rank(self, rules: Sequence[Expression], rounds: Sequence[Round]) -> list[Expression]:
         """Best first. `rules[0]` must be a sound rule: it sets the scale, and what is hopeless."""
-        penalties = 1 + COST_PER_SYMBOL[self._judge.objective] * np.array(
+        penalties = 1 + COST_PER_SYMBOL[self._evaluator.objective] * np.array(
             [size(rule) for rule in rules]
         )
         totals = np.zeros(len(rules))
-        entrants = np.arange(len(rules))
-        beaten: list[int] = []
+        candidates = np.arange(len(rules))
+        eliminated: list[int] = []
         for streams, survivors in rounds:
-            if len(entrants) == 1:
+            if len(candidates) == 1:
                 break
-            costs = self.costs([rules[0], *(rules[index] for index in entrants.tolist())], streams)[
-                1:
-            ]
-            totals[entrants] += costs.sum(axis=1)
-            entrants = entrants[np.argsort((totals * penalties)[entrants], kind="stable")]
-            kept = max(2, round(survivors * len(entrants)))
+            remaining = [rules[index] for index in candidates.tolist()]
+            costs = self.costs([rules[0], *remaining], streams)[1:]
+            totals[candidates] += costs.sum(axis=1)
+            candidates = candidates[np.argsort((totals * penalties)[candidates], kind="stable")]
+            kept = max(2, round(survivors * len(candidates)))
             # Rules that cost the very same make the same choices: only the shortest goes on.
-            is_first = np.zeros(len(entrants), dtype=bool)
-            is_first[np.unique(totals[entrants], return_index=True)[1]] = True
-            entrants = np.concatenate([entrants[is_first], entrants[~is_first]])
+            is_first = np.zeros(len(candidates), dtype=bool)
+            is_first[np.unique(totals[candidates], return_index=True)[1]] = True
+            candidates = np.concatenate([candidates[is_first], candidates[~is_first]])
             kept = min(kept, int(is_first.sum()))
-            beaten = [*entrants[kept:], *beaten]
-            entrants = entrants[:kept]
-        return [rules[index] for index in (*entrants, *beaten)]
+            eliminated = [*candidates[kept:], *eliminated]
+            candidates = candidates[:kept]
+        return [rules[index] for index in (*candidates, *eliminated)]
 
     def costs(self, rules: Sequence[Expression], streams: int) -> Costs:
         """On new streams. A rule that lets far more orders pile up than the first is cut short."""
-        judge = self._judge
+        evaluator = self._evaluator
         scenarios = [scenario for _ in range(streams) for scenario in self._draw(self.random)]
-        pace = judge.tallies(rules[:1], scenarios)
-        limits = [int(1.6 * most) + 15 for most in pace["most_open"][0]]
-        tallies = np.concatenate([pace, judge.tallies(rules[1:], scenarios, limits)])
-        costs = judge.costs_from(tallies, scenarios)
-        if is_about_due_dates(judge.objective):
+        reference = evaluator.tallies(rules[:1], scenarios)
+        limits = [int(1.6 * most) + 15 for most in reference["most_open"][0]]
+        tallies = np.concatenate([reference, evaluator.tallies(rules[1:], scenarios, limits)])
+        costs = evaluator.costs_from(tallies, scenarios)
+        if is_about_due_dates(evaluator.objective):
             costs += FLOW_TIME_SHARE * tallies["flow_time"]
         costs[tallies["open_jobs"] > 0] = np.inf
         return costs

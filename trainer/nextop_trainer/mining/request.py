@@ -1,4 +1,4 @@
-"""What a training run is given, and what it concludes."""
+"""The input and output of one training run, and the budget that limits it."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.evidence import Evidence, PaperEvidence
 from nextop_trainer.evaluation.conditions import Conditions
-from nextop_trainer.mining.learning_curve import Point
+from nextop_trainer.mining.learning_curve import CurvePoint
 
 GENERATIONS_PER_TUNING = 8
 
@@ -28,13 +28,18 @@ class CancelledError(NextopError):
 
 @dataclass(frozen=True)
 class Budget:
-    """With `generations`, time is ignored, and the same seed always gives the same rule."""
+    """How long a search may run.
+
+    With `generations`, time is ignored, and the same seed always gives the same rule.
+    """
 
     seconds: float = 60.0
     generations: int | None = None
 
 
 class Progress(NamedTuple):
+    """How far a search has come: the share of its budget used, and its generation."""
+
     share: float
     generation: int
 
@@ -43,15 +48,17 @@ OnProgress = Callable[[Progress], None]
 
 
 class BudgetTracker:
+    """Tracks one search's use of its budget, and reports its progress."""
+
     def __init__(self, budget: Budget, on_progress: OnProgress | None) -> None:
         self._budget = budget
         self._on_progress = on_progress
         self._began = time.monotonic()
-        self.champions: list[Expression] = []  # each generation's best
+        self.best_rules: list[Expression] = []  # each generation's best
 
     @property
     def generation(self) -> int:
-        return len(self.champions)
+        return len(self.best_rules)
 
     def may_evolve(self, share_of_time: float) -> bool:
         generations = self._budget.generations
@@ -63,8 +70,8 @@ class BudgetTracker:
             return self._share < share_of_time
         return tuned < generations / GENERATIONS_PER_TUNING
 
-    def count_generation(self, champion: Expression) -> None:
-        self.champions.append(champion)
+    def count_generation(self, best_rule: Expression) -> None:
+        self.best_rules.append(best_rule)
         self.report()
 
     def report(self) -> None:
@@ -80,6 +87,8 @@ class BudgetTracker:
 
 @dataclass(frozen=True)
 class TrainingRequest:
+    """Everything that a training run needs: the history, the current rule and the settings."""
+
     orders: Sequence[Order]
     objective: Objective
     current: Rule | None = None  # without one: the best hand rule, or SPT for the paper preset
@@ -101,13 +110,15 @@ class TrainingRequest:
 
 @dataclass(frozen=True)
 class TrainingResult:
+    """What a training run found, and whether its challenger replaces the current rule."""
+
     current: Rule
     reason: str
     promoted: bool = False
     challenger: Rule | None = None
     evidence: Evidence | PaperEvidence | None = None
     generations: int = 0
-    curve: Sequence[Point] = ()
+    curve: Sequence[CurvePoint] = ()
 
     @property
     def rule_to_run(self) -> Rule:

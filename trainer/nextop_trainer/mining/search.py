@@ -7,7 +7,7 @@ from nextop.rules.expression import Expression, size
 from nextop.rules.terminals import TERMINALS
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.gep.chromosome import Chromosome, Gene
-from nextop_trainer.gep.evolution import Breeding, Population
+from nextop_trainer.gep.evolution import EvolutionSettings, Population
 from nextop_trainer.mining.genome import Genome
 from nextop_trainer.mining.race import Race, Round
 from nextop_trainer.mining.request import BudgetTracker
@@ -19,7 +19,7 @@ MAX_EVOLVED_SYMBOLS = 26  # leaves room for the weights that tuning adds
 FUNCTIONS = ("+", "+", "-", "*", "*", "*", "/", "/", "min", "max", "max", "neg", "sqrt")
 CONSTANTS = (0.0, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0)
 FAVOURED_TERMINALS = ("PT", "PT", "WKR", "XWKR")
-# The published rules, then sketches with the congestion terminals, which none of those has.
+# The published rules, then starting points with the congestion terminals, which none of those has.
 SEEDS = (
     *HAND_RULES,
     "Hildebrandt",
@@ -43,7 +43,7 @@ SEEDS_BY_TERMINAL = {
     ),
     "W": ("(PT + CWKR)/W", "XWKR + 2*PT/W", "XWKR + PT*max(DD/WKR, 1)/W"),
 }
-BREEDING = Breeding(200, 4, 0.6, 0.8, 0.3, elite=8, patience=30)
+EVOLUTION = EvolutionSettings(200, 4, 0.6, 0.8, 0.3, elite=8, patience=30)
 GENERATION_ROUNDS = (Round(1, 0.25), Round(2, 0.25), Round(4, 1.0))
 FINAL_ROUNDS = (Round(6, 0.4), Round(14, 0.4), Round(40, 1.0))
 LEADERS_KEPT = 40
@@ -52,10 +52,12 @@ EVOLUTION_SHARE, TUNING_SHARE = 0.65, 0.2  # of the budget; the rest goes on cho
 
 
 class Search:
+    """Searches for the best rule for one workload."""
+
     def __init__(self, workload: Workload, time_unit: float, race: Race, seed: int) -> None:
         self._race = race
         self._random = Random(seed)
-        terminals = _useful_terminals(workload)
+        terminals = _varying_terminals(workload)
         special = [name for name in SEEDS_BY_TERMINAL if name in terminals]
         self._seeds = [*SEEDS, *(text for name in special for text in SEEDS_BY_TERMINAL[name])]
         leaves: list[str | float] = [*terminals, *FAVOURED_TERMINALS, *special, *CONSTANTS]
@@ -65,41 +67,43 @@ class Search:
         self._shared = () if workload.policy.builder == "serial" else ("NIQ", "WIQ", "MWR")
         self._rules: dict[tuple[Gene, ...], Expression | None] = {}
 
-    def run(self, best_known: Expression, current: Expression, meter: BudgetTracker) -> Expression:
-        leaders = self._evolve(best_known, meter)
+    def run(
+        self, best_known: Expression, current: Expression, tracker: BudgetTracker
+    ) -> Expression:
+        leaders = self._evolve(best_known, tracker)
         leaders = self._race.rank(leaders, (Round(4, 0.4), Round(8, 1.0)))
         finalists = leaders[:4]
         for rule in dict.fromkeys([leaders[0], current, *leaders]):
-            if len(finalists) > 4 and not meter.may_tune(
+            if len(finalists) > 4 and not tracker.may_tune(
                 len(finalists) - 4, EVOLUTION_SHARE + TUNING_SHARE
             ):
                 break
             if size(rule) <= MAX_SYMBOLS:
                 finalists.append(tune(rule, self._race, TUNING_STEPS, MAX_SYMBOLS))
-            meter.report()
+            tracker.report()
         finalists = [rule for rule in dict.fromkeys(finalists) if size(rule) <= MAX_SYMBOLS]
         best = self._race.rank(finalists, FINAL_ROUNDS)[0]
         shorter = [rule for rule in pruned(best) if size(rule) < size(best)]
         return self._race.rank(list(dict.fromkeys([best, *shorter])), FINAL_ROUNDS)[0]
 
-    def _evolve(self, pacemaker: Expression, meter: BudgetTracker) -> list[Expression]:
+    def _evolve(self, reference: Expression, tracker: BudgetTracker) -> list[Expression]:
         """The best rules of the late generations, the latest first."""
         trees = [read_rule(text).tree for text in self._seeds]
         seeds = [self._genome.encode(tree, self._random) for tree in trees]
         population = Population(
-            self._genome.layout, BREEDING, self._random, [seed for seed in seeds if seed]
+            self._genome.layout, EVOLUTION, self._random, [seed for seed in seeds if seed]
         )
         leaders: list[Expression] = []
-        while not leaders or meter.may_evolve(EVOLUTION_SHARE):
+        while not leaders or tracker.may_evolve(EVOLUTION_SHARE):
             rules = [self._rule_of(member) for member in population.members]
-            entrants = list(dict.fromkeys([pacemaker, *filter(None, rules)]))
-            ranking = self._race.rank(entrants, GENERATION_ROUNDS)
+            candidates = list(dict.fromkeys([reference, *filter(None, rules)]))
+            ranking = self._race.rank(candidates, GENERATION_ROUNDS)
             places: dict[Expression | None, int] = {rule: n for n, rule in enumerate(ranking)}
             # Only the first copy of a rule is fit, which keeps the population varied.
             population.breed([places.pop(rule, len(ranking)) for rule in rules])
-            pacemaker = ranking[0]
+            reference = ranking[0]
             leaders = list(dict.fromkeys(ranking[:4] + leaders))[:LEADERS_KEPT]
-            meter.count_generation(pacemaker)
+            tracker.count_generation(reference)
         return leaders
 
     def _rule_of(self, chromosome: Chromosome) -> Expression | None:
@@ -112,15 +116,15 @@ class Search:
         return self._rules[genes]
 
 
-def _useful_terminals(workload: Workload) -> list[str]:
+def _varying_terminals(workload: Workload) -> list[str]:
     """Leaves out those that never vary in this shop."""
-    useless = set() if workload.facilities.has_changeovers else {"SETUP"}
+    constant = set() if workload.facilities.has_changeovers else {"SETUP"}
     if workload.policy.builder == "non_delay":
-        useless.add("IT")
+        constant.add("IT")
     if all(order.due is None for order in workload.orders):
-        useless |= {"DD", "SL"}
+        constant |= {"DD", "SL"}
     if len({order.weight for order in workload.orders}) == 1:
-        useless.add("W")
+        constant.add("W")
     if workload.is_static:
-        useless.add("TIS")
-    return [name for name in TERMINALS if name not in useless]
+        constant.add("TIS")
+    return [name for name in TERMINALS if name not in constant]

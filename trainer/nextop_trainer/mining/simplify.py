@@ -2,7 +2,7 @@
 
 Every part is held as a weighted sum of terms. Like terms merge, constants fold, and common factors
 move outward until they can be dropped: scaling a rule does not change its choices. The result can
-differ from the input where a divisor is zero and by rounding, so it is the result that is judged.
+differ from the input where a divisor is zero and by rounding, so it is the result that is scored.
 """
 
 import math

@@ -67,17 +67,17 @@ def _has_weight(node: Expression) -> bool:
     return isinstance(node, float)
 
 
-def _with_weights(rule: Expression, room: int) -> Expression:
+def _with_weights(rule: Expression, spare_weights: int) -> Expression:
     """Put a weight of 1 wherever two parts are balanced without one, outermost first."""
 
     def visit(node: Expression) -> Expression:
-        nonlocal room
+        nonlocal spare_weights
         if not isinstance(node, Call):
             return node
         needs_weight = (
-            node.function in _BALANCED and not _has_weight(node.arguments[1]) and room > 0
+            node.function in _BALANCED and not _has_weight(node.arguments[1]) and spare_weights > 0
         )
-        room -= needs_weight
+        spare_weights -= needs_weight
         arguments = [visit(argument) for argument in node.arguments]
         if needs_weight:
             arguments[1] = call("*", 1.0, arguments[1])

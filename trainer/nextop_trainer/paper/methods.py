@@ -1,4 +1,7 @@
-"""One instance of the paper's study, run by every method. Each learns only from its own past."""
+"""Generates one instance of the study, and runs every method on it.
+
+A method that learns sees only its own past.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,17 +40,23 @@ PAPER, DEFAULT, FROZEN = "paper preset", "default preset", "frozen rule"
 
 
 class Cell(NamedTuple):
+    """One combination of the study's three factors."""
+
     new_jobs: int
     arrival_rate: float
     due_dates: str
 
 
 class Instance(NamedTuple):
+    """One random draw of orders in a cell."""
+
     cell: Cell
     replicate: int
 
 
 class Outcome(Struct, frozen=True, array_like=True):
+    """One method's cost on an instance. The journal stores its fields by position."""
+
     builder: Builder
     method: str
     objective: Objective
@@ -56,6 +65,8 @@ class Outcome(Struct, frozen=True, array_like=True):
 
 @dataclass(frozen=True)
 class StudySettings:
+    """The options of a study. A run resumes only from a journal that has the same ones."""
+
     seed: int = 0
     train_every: int = 5  # periodic points between the paper preset's trainings
     default_generations: int = 3
@@ -111,10 +122,10 @@ def run_paper_preset(
         )
         shops.append(shop.copy())
         if point >= FIRST_TRAINING_POINT and (point - FIRST_TRAINING_POINT) % train_every == 0:
-            task = TrainingRequest(
+            request = TrainingRequest(
                 [], objective, rule, policy, shops, seed=seed + point, preset="paper"
             )
-            rule = train(task, INLINE).rule_to_run
+            rule = train(request, INLINE).rule_to_run
     return slots + run_until(shop, [], policy, rule, inf), rule
 
 
@@ -127,8 +138,8 @@ def run_default_preset(
     if rest:
         slots = run_until(shop, past, ON_EVENT, rule, past[-1].arrival)
         budget = Budget(generations=generations)
-        task = TrainingRequest(past, objective, rule, shops=[shop], budget=budget, seed=seed)
-        rule = train(task, INLINE).rule_to_run
+        request = TrainingRequest(past, objective, rule, shops=[shop], budget=budget, seed=seed)
+        rule = train(request, INLINE).rule_to_run
     return slots + run_until(shop, rest or past, ON_EVENT, rule, inf)
 
 

@@ -1,4 +1,4 @@
-"""Figures from Tables 1 to 6 of the paper, to set beside ours.
+"""The results in Tables 1 to 6 of the paper, to compare ours with.
 
 Zhang, Hu, Tang, Li and Li, "Data-Driven Dispatching Rules Mining and Real-Time Decision-Making
 Methodology in Intelligent Manufacturing Shop Floor with Uncertainty", Sensors 21(14), 4836, 2021,
@@ -78,6 +78,8 @@ MEANS = {
 }
 
 
-def paper_figure(column: str, objective: str, new_jobs: int, rate: float, due_dates: str) -> float:
+def published_value(
+    column: str, objective: str, new_jobs: int, rate: float, due_dates: str
+) -> float:
     row = BY_CELL[column, objective][NEW_JOBS.index(new_jobs)]
     return row[len(DUE_DATES) * ARRIVAL_RATES.index(rate) + DUE_DATES.index(due_dates)]

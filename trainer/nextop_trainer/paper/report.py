@@ -1,4 +1,4 @@
-"""Writes the study's CSV files, plots and report."""
+"""Writes the study's report, its CSV files, and plots like the paper's Figures 7 to 9."""
 
 import csv
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -22,7 +22,7 @@ from nextop_trainer.paper.methods import (
     FrozenRules,
     StudySettings,
 )
-from nextop_trainer.paper.published import DUE_DATES, MEANS, PAPER_OBJECTIVES, paper_figure
+from nextop_trainer.paper.published import DUE_DATES, MEANS, PAPER_OBJECTIVES, published_value
 from nextop_trainer.paper.tables import DEFAULT_COLUMN, PAPER_COLUMN, StudyTables
 
 SIMPLE_RULES = ("SPT", "LPT", "SRM", "LRM", "LOPR", "MOPR", "SWKR", "MWKR", "WINQ")
@@ -110,15 +110,15 @@ def _objective_section(tables: StudyTables, objective: Objective) -> list[str]:
     cells = [
         (
             *cell,
-            f"{paper_figure('IGEP', objective, *cell):.0f}",
+            f"{published_value('IGEP', objective, *cell):.0f}",
             *(f"{tables.mean(column, objective, cell):.0f}" for column in columns),
-            f"{paper_figure('MOPR', objective, *cell):.0f}",
+            f"{published_value('MOPR', objective, *cell):.0f}",
         )
         for cell in tables.cells
     ]
     headings = ("IGEP, the paper", PAPER, f"{PAPER}, active", DEFAULT, "MOPR", "MOPR, the paper")
     return [
-        f"## {objective.replace('_', ' ').capitalize()}",
+        f"## {_objective_text(objective).capitalize()}",
         "Means over all instances." + ("" if is_whole else " The paper's need the full study."),
         _table(("method", "the paper", *_BUILDERS), means),
         "Means by cell.",
@@ -166,7 +166,7 @@ def _cell_rows(tables: StudyTables) -> Iterator[Sequence[object]]:
     for objective in PAPER_OBJECTIVES:
         for cell in tables.cells:
             means = (round(tables.mean(column, objective, cell), 1) for column in tables.columns)
-            yield (objective, *cell, paper_figure("IGEP", objective, *cell), *means)
+            yield (objective, *cell, published_value("IGEP", objective, *cell), *means)
 
 
 def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -174,7 +174,7 @@ def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
         csv.writer(file).writerows(rows)
 
 
-def plot_rpd(tables: StudyTables, rival: str, in_paper: bool, path: Path) -> None:
+def plot_rpd(tables: StudyTables, rule: str, in_paper: bool, path: Path) -> None:
     """How much worse a rule is than the mined ones, in percent, under the serial builder."""
     figure = Figure(figsize=(13, 7), layout="constrained")
     grid = figure.subplots(len(DUE_DATES), len(PAPER_OBJECTIVES), sharex=True, sharey="col")
@@ -184,20 +184,20 @@ def plot_rpd(tables: StudyTables, rival: str, in_paper: bool, path: Path) -> Non
             for colour, rate in enumerate(rates):
                 cells = [cell for cell in tables.cells if cell[1:] == (rate, due_dates)]
                 jobs = [cell.new_jobs for cell in cells]
-                ours = [_our_rpd(tables, rival, objective, cell) for cell in cells]
+                ours = [_our_rpd(tables, rule, objective, cell) for cell in cells]
                 axes.plot(jobs, ours, "o-", color=f"C{colour}", label=f"rate {rate:g}")
                 if in_paper:
-                    theirs = [_paper_rpd(rival, objective, cell) for cell in cells]
+                    theirs = [_paper_rpd(rule, objective, cell) for cell in cells]
                     axes.plot(jobs, theirs, "x--", color=f"C{colour}")
                 axes.set_xticks(jobs)
-            axes.set(title=f"{_words(objective)}, {due_dates} due dates", ylabel="RPD (%)")
+            axes.set(title=f"{_objective_text(objective)}, {due_dates} due dates", ylabel="RPD (%)")
             axes.set_xlabel("new jobs" if due_dates == DUE_DATES[-1] else "")
             if objective == "tardiness":  # at low load it runs to thousands of percent
                 axes.set_yscale("symlog", linthresh=10)
             axes.grid(alpha=0.3)
     figure.legend(*grid[0][0].get_legend_handles_labels(), loc="outside right upper")
     dashes = " (solid: here; dashed: the paper)" if in_paper else ""
-    figure.suptitle(f"Relative percentage deviation of {rival} from the paper preset{dashes}")
+    figure.suptitle(f"Relative percentage deviation of {rule} from the paper preset{dashes}")
     figure.savefig(path, dpi=100)
 
 
@@ -206,13 +206,13 @@ def plot_main_effects(tables: StudyTables, path: Path) -> None:
     grid = figure.subplots(len(PAPER_OBJECTIVES), len(FACTOR_LABELS), sharey="row")
     for row, objective in zip(grid, PAPER_OBJECTIVES, strict=True):
         ours = {cell: tables.mean(PAPER_COLUMN, objective, cell) for cell in tables.cells}
-        theirs = {cell: paper_figure("IGEP", objective, *cell) for cell in tables.cells}
+        theirs = {cell: published_value("IGEP", objective, *cell) for cell in tables.cells}
         for axes, (factor, label) in zip(row, FACTOR_LABELS.items(), strict=True):
             axes.plot(*_level_means(ours, attrgetter(factor)), "o-", label="paper preset, here")
             axes.plot(*_level_means(theirs, attrgetter(factor)), "x--", label="IGEP, the paper")
             axes.set_xlabel(label)
             axes.grid(alpha=0.3)
-        row[0].set_ylabel(f"mean {_words(objective)}")
+        row[0].set_ylabel(f"mean {_objective_text(objective)}")
     grid[0][0].legend()
     figure.suptitle("Main effects")
     figure.savefig(path, dpi=100)
@@ -227,16 +227,19 @@ def _level_means(
     ]
 
 
-def _our_rpd(tables: StudyTables, rival: str, objective: Objective, cell: Cell) -> float:
+def _our_rpd(tables: StudyTables, rule: str, objective: Objective, cell: Cell) -> float:
     mined = tables.mean(PAPER_COLUMN, objective, cell)
-    return 100 * (tables.mean(("serial", rival), objective, cell) / mined - 1) if mined else nan
+    return _rpd(tables.mean(("serial", rule), objective, cell), mined)
 
 
-def _paper_rpd(rival: str, objective: Objective, cell: Cell) -> float:
-    return 100 * (
-        paper_figure(rival, objective, *cell) / paper_figure("IGEP", objective, *cell) - 1
-    )
+def _paper_rpd(rule: str, objective: Objective, cell: Cell) -> float:
+    return _rpd(published_value(rule, objective, *cell), published_value("IGEP", objective, *cell))
 
 
-def _words(objective: Objective) -> str:
+def _rpd(cost: float, reference: float) -> float:
+    """The relative percentage deviation."""
+    return 100 * (cost / reference - 1) if reference else nan
+
+
+def _objective_text(objective: Objective) -> str:
     return objective.replace("_", " ")

@@ -39,7 +39,9 @@ QUICK_NEW_JOBS = NEW_JOBS[:2]
 Results = dict[Instance, list[Outcome]]
 
 
-class _Line(Struct):
+class _JournalLine(Struct):
+    """One finished instance, as the journal stores it."""
+
     software: str
     settings: StudySettings
     instance: Instance
@@ -66,7 +68,7 @@ def run_study(
     frozen = {
         key: mine_frozen_rule(*key, settings) for key in product(PAPER_BUILDERS, PAPER_OBJECTIVES)
     }
-    pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(usable_cores(), get_context("spawn"), _exit_with_parent)
     try:
         tasks = {
             pool.submit(run_instance, instance, settings, frozen): instance
@@ -75,7 +77,7 @@ def run_study(
         }
         for task in as_completed(tasks):
             results[tasks[task]] = task.result()
-            line = _Line(__version__, settings, tasks[task], task.result())
+            line = _JournalLine(__version__, settings, tasks[task], task.result())
             with journal.open("ab") as file:
                 file.write(b"\n" + msgspec.json.encode(line))
             on_progress(len(results))
@@ -84,7 +86,7 @@ def run_study(
     return {instance: results[instance] for instance in instances}, frozen
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = parent_process()
     assert parent is not None
@@ -100,7 +102,7 @@ def _read_journal(journal: Path, settings: StudySettings) -> Results:
     results: Results = {}
     for text in journal.read_bytes().splitlines() if journal.exists() else ():
         try:
-            line = msgspec.json.decode(text, type=_Line)
+            line = msgspec.json.decode(text, type=_JournalLine)
         except msgspec.DecodeError:
             continue  # cut short when a run was killed; that instance runs again
         if (line.software, line.settings) != (__version__, settings):

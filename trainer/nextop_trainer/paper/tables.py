@@ -1,4 +1,4 @@
-"""The study's results, arranged for its report."""
+"""Aggregates the study's results: means, headline figures and the analysis of variance."""
 
 from collections.abc import Hashable, Sequence
 from statistics import fmean
@@ -13,7 +13,7 @@ from nextop.rules.catalogue import HAND_RULES
 from nextop.wire.evidence import Gain
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.paper.methods import DEFAULT, PAPER, Cell
-from nextop_trainer.paper.published import PAPER_OBJECTIVES, paper_figure
+from nextop_trainer.paper.published import PAPER_OBJECTIVES, published_value
 from nextop_trainer.paper.study import Results
 
 Column = tuple[str, str]  # builder and method
@@ -22,6 +22,8 @@ DEFAULT_COLUMN: Column = ("non_delay", DEFAULT)
 
 
 class Effect(NamedTuple):
+    """One factor's row in the ANOVA table of a balanced factorial design."""
+
     degrees: int
     sum_of_squares: float
     f: float
@@ -30,6 +32,8 @@ class Effect(NamedTuple):
 
 
 class Headline(Struct):
+    """The summary for one objective, as `nextop reproduce --json` prints it."""
+
     cells: int
     default_under_igep: int  # cells
     default_over_igep: float  # mean ratio over the cells
@@ -41,6 +45,8 @@ class Headline(Struct):
 
 
 class StudyTables:
+    """The study's results by builder, method, objective and cell."""
+
     def __init__(self, results: Results) -> None:
         self.instances = list(results)
         self.cells = list(dict.fromkeys(instance.cell for instance in results))
@@ -61,7 +67,7 @@ class StudyTables:
 
     def ratios_to_igep(self, column: Column, objective: Objective) -> list[float]:
         return [
-            self.mean(column, objective, cell) / paper_figure("IGEP", objective, *cell)
+            self.mean(column, objective, cell) / published_value("IGEP", objective, *cell)
             for cell in self.cells
         ]
 
@@ -91,12 +97,12 @@ class StudyTables:
 
 def main_effects(levels: Sequence[tuple[Hashable, ...]], values: Sequence[float]) -> list[Effect]:
     """An effect per factor. Each value has a tuple of its factors' levels."""
-    total = _within([()] * len(values), values)
+    total = _sum_of_squares([()] * len(values), values)
     factors = list(zip(*levels, strict=True))
     degrees = [len(set(factor)) - 1 for factor in factors]
-    squares = [total - _within(factor, values) for factor in factors]
+    squares = [total - _sum_of_squares(factor, values) for factor in factors]
     residual = total - sum(squares), len(values) - 1 - sum(degrees)
-    pure_error = _within(levels, values), len(values) - len(set(levels))
+    pure_error = _sum_of_squares(levels, values), len(values) - len(set(levels))
 
     def test(square: float, degree: int, error: float, error_degrees: int) -> tuple[float, float]:
         f = square / degree / (error / error_degrees)
@@ -110,7 +116,7 @@ def main_effects(levels: Sequence[tuple[Hashable, ...]], values: Sequence[float]
     ]
 
 
-def _within(groups: Sequence[Hashable], values: Sequence[float]) -> float:
+def _sum_of_squares(groups: Sequence[Hashable], values: Sequence[float]) -> float:
     """The sum of squares around each group's mean."""
     members: dict[Hashable, list[float]] = {}
     for group, value in zip(groups, values, strict=True):

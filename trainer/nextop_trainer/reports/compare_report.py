@@ -1,23 +1,25 @@
 """The HTML report of `nextop compare`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from nextop.rules.catalogue import EVOLVED_RULES
 from nextop.wire.evidence import Gain
 from nextop.wording import count_text
 from nextop_trainer.evaluation.ranking import Ranking, Standing
-from nextop_trainer.reports.context import Setting
+from nextop_trainer.mining.promotion import cost_per_order
+from nextop_trainer.reports.context import ReportContext
 from nextop_trainer.reports.page import (
-    IN_WORDS,
+    RULE_DESCRIPTIONS,
     Conclusion,
     Scale,
-    against,
     finding_of,
-    price_paid,
+    gain_text,
     render,
     short_name,
     terms_of,
-    with_words,
+    with_description,
+    worst_order_warning,
 )
 
 LEADERS_TO_SCALE = 12
@@ -27,7 +29,7 @@ TOO_FEW = (
 )
 
 
-def compare_report(ranking: Ranking, given: Sequence[str], setting: Setting) -> str:
+def compare_report(ranking: Ranking, given: Sequence[str], context: ReportContext) -> str:
     """`given` names the rules that the user added."""
     by_name = {each.rule: each for each in ranking.rules}
     named = [by_name[name] for name in dict.fromkeys([ranking.rules[0].rule, ranking.baseline])]
@@ -36,58 +38,62 @@ def compare_report(ranking: Ranking, given: Sequence[str], setting: Setting) -> 
     to_scale += [gain.low for gain in gains[:LEADERS_TO_SCALE]]
     roles = (
         dict.fromkeys(EVOLVED_RULES, "evolved elsewhere")
-        | IN_WORDS
+        | RULE_DESCRIPTIONS
         | dict.fromkeys(given, "your rule")
         | {ranking.baseline: "best standard rule"}
     )
     return render(
         "compare.html",
-        setting,
-        conclude(ranking, given, setting),
+        context,
+        _conclude(ranking, given, context),
         ranking=ranking,
         roles=roles,
         named=named,
         terms=terms_of(*(each.expression for each in named)),
         scale=Scale(to_scale),
-        per=1 if ranking.objective == "makespan" else ranking.orders,
+        per_order=partial(cost_per_order, ranking.objective, orders=ranking.orders),
     )
 
 
-def conclude(ranking: Ranking, given: Sequence[str], setting: Setting) -> Conclusion:
-    measure, baseline = setting.measure, ranking.baseline
+def _conclude(ranking: Ranking, given: Sequence[str], context: ReportContext) -> Conclusion:
+    measure, baseline = context.measure, ranking.baseline
     by_name = {each.rule: each for each in ranking.rules}
     if ranking.ranked_by == "replay":
-        return _on_these_orders_alone(ranking, by_name[baseline], measure)
+        return _conclude_from_replay(ranking, by_name[baseline], measure)
     others = [each for each in ranking.rules if each.rule != baseline]
     winner = next((each for each in others if finding_of(each.gain) == "better"), None)
     if winner is not None:
         headline = f"{short_name(winner.rule, 'Your rule')} beats the best standard rule."
-        details = [f"{winner.rule} gives {against(winner.gain, measure, baseline)}."]
+        details = [f"{winner.rule} gives {gain_text(winner.gain, measure, baseline)}."]
         worst = winner.spread.worst, by_name[baseline].spread.worst
-        details += price_paid(*worst, setting.order_measure, baseline)
+        details += worst_order_warning(*worst, context.order_measure, baseline)
         if winner.replay_gain < 0:
             details.append(
                 f"On the orders as they came, though, it lost {-winner.replay_gain:.1%}."
             )
     else:
         headline = f"No rule is proven better than {baseline}."
-        details = [f"{with_words(baseline)} is the standard rule with the least {measure} here."]
+        details = [
+            f"{with_description(baseline)} is the standard rule with the least {measure} here."
+        ]
     if close := sum(finding_of(each.gain) in ("unproven", "same") for each in others):
         details.append(
             f"For {count_text(close, 'other rule')}, these orders prove neither a gain nor a loss."
         )
     for each in (by_name[name] for name in dict.fromkeys(given)):
         if each is not winner and each.rule != baseline:
-            details.append(f"Your rule {each.rule} gives {_judged(each.gain, measure, baseline)}.")
+            details.append(
+                f"Your rule {each.rule} gives {_gain_with_doubt(each.gain, measure, baseline)}."
+            )
     if set(given) - {baseline}:
         details.append("A rule that was mined from these same orders looks better than it is.")
-    if baseline != "FIFO" and (gain := _turned_round(by_name["FIFO"].gain)) is not None:
-        rival = IN_WORDS["FIFO"]
-        details.append(f"{baseline} gives {_judged(gain, measure, rival)}.")
+    if baseline != "FIFO" and (gain := _inverse_gain(by_name["FIFO"].gain)) is not None:
+        baseline_name = RULE_DESCRIPTIONS["FIFO"]
+        details.append(f"{baseline} gives {_gain_with_doubt(gain, measure, baseline_name)}.")
     return Conclusion(winner is not None, headline, details)
 
 
-def _on_these_orders_alone(ranking: Ranking, baseline: Standing, measure: str) -> Conclusion:
+def _conclude_from_replay(ranking: Ranking, baseline: Standing, measure: str) -> Conclusion:
     best, orders = ranking.rules[0], count_text(ranking.orders, "order")
     cost = getattr(best, ranking.objective)
     equals = sum(getattr(each, ranking.objective) == cost for each in ranking.rules) - 1
@@ -99,17 +105,17 @@ def _on_these_orders_alone(ranking: Ranking, baseline: Standing, measure: str) -
             f"{best.rule} gives {best.replay_gain:.1%} less {measure} than {baseline.rule}, the"
             " best standard rule."
         )
-    level = [f"{count_text(equals, 'other rule')} did just as well."] if equals else []
+    ties = [f"{count_text(equals, 'other rule')} did just as well."] if equals else []
     headline = f"{short_name(best.rule, 'Your rule')} does best on the {orders} given."
-    return Conclusion(False, headline, [lead, *level, TOO_FEW])
+    return Conclusion(False, headline, [lead, *ties, TOO_FEW])
 
 
-def _judged(gain: Gain, measure: str, rival: str) -> str:
+def _gain_with_doubt(gain: Gain, measure: str, baseline_name: str) -> str:
     doubt = ", but the interval is too wide to be sure" if finding_of(gain) == "unproven" else ""
-    return against(gain, measure, rival) + doubt
+    return gain_text(gain, measure, baseline_name) + doubt
 
 
-def _turned_round(gain: Gain) -> Gain | None:
+def _inverse_gain(gain: Gain) -> Gain | None:
     """The baseline's gain over a rule, from the rule's gain over the baseline."""
     if gain.high >= 1 or gain.low == gain.high:  # one of the two costs next to nothing
         return None

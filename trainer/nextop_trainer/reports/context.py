@@ -1,4 +1,4 @@
-"""What a report is about, and what its figures rest on."""
+"""Describes the orders and the assumptions that a report's figures rest on."""
 
 from datetime import tzinfo
 from typing import NamedTuple
@@ -29,7 +29,14 @@ _BUILDERS = {
 _UNDATED = 1e8  # earlier times count from an arbitrary zero
 
 
-class Setting(NamedTuple):
+def order_measure(objective: Objective) -> str:
+    """What the figures for single orders measure."""
+    return "tardiness" if is_about_due_dates(objective) else "flow time"
+
+
+class ReportContext(NamedTuple):
+    """The input of a `compare` or `train` run, as its report describes it."""
+
     file_name: str
     site: str | None
     zone: tzinfo
@@ -48,8 +55,7 @@ class Setting(NamedTuple):
 
     @property
     def order_measure(self) -> str:
-        """What the figures for single orders are of."""
-        return "tardiness" if is_about_due_dates(self.objective) else "flow time"
+        return order_measure(self.objective)
 
     def arrivals(self, count: int, first: float, last: float) -> str:
         orders = count_text(count, "order")
@@ -80,7 +86,7 @@ class Setting(NamedTuple):
             f" {count_text(len(machines), 'machine')}. Orders with a due date:"
             f" {with_due:,} of {len(source.orders):,}.",
             f"{_BUILDERS[policy.builder]} New orders are taken in {intake}.",
-            self._floor(machines),
+            self._facilities(machines),
             self._disturbances(),
         ]
         if source.actual_flow_time is not None:
@@ -91,7 +97,7 @@ class Setting(NamedTuple):
             )
         return lines
 
-    def _floor(self, machines: set[str]) -> str:
+    def _facilities(self, machines: set[str]) -> str:
         facilities = self.source.facilities
         with_hours = sum(facilities.station(name).calendar is not None for name in machines)
         parts = [

@@ -1,4 +1,4 @@
-"""What both HTML reports are made of: the template's filters, and the scales of their charts.
+"""Renders the HTML reports, with the wording and chart scales that both use.
 
 Charts are placed in percentages, so they fit any width while their text keeps its size.
 """
@@ -16,13 +16,13 @@ from nextop.rules.parser import parse_expression
 from nextop.rules.terminals import TERMINALS
 from nextop.wire.evidence import Gain
 from nextop.wording import duration_text, time_text
-from nextop_trainer.reports.context import Setting
+from nextop_trainer.reports.context import ReportContext
 
 Finding = Literal["better", "worse", "unproven", "same"]
 
 WORST_DRAWN_LOSS = -1.0  # one hopeless rule must not squeeze the others into a dot
 NOTABLY_WORSE = 1.25
-IN_WORDS = {
+RULE_DESCRIPTIONS = {
     "SPT": "shortest operation first",
     "LPT": "longest operation first",
     "SWKR": "least work left first",
@@ -57,13 +57,15 @@ IN_WORDS = {
 
 
 class Conclusion(NamedTuple):
+    """The summary at the top of a report."""
+
     is_gain: bool
     headline: str
     details: list[str]
 
 
 class Scale:
-    """From shares to percentages of a chart. It has round ends, and includes zero."""
+    """Maps gains to positions on a chart axis, in percent. It has round ends, and includes zero."""
 
     def __init__(self, shares: Iterable[float], intervals: int = 4) -> None:
         drawn = [0.0, *(max(share, WORST_DRAWN_LOSS) for share in shares)]
@@ -93,32 +95,34 @@ def percent(share: float) -> str:
     return text.replace("+0.0%", "0.0%").replace("-", "\N{MINUS SIGN}")
 
 
-def against(gain: Gain, measure: str, rival: str) -> str:
+def gain_text(gain: Gain, measure: str, baseline: str) -> str:
     """Such as "4.0% less flow time than SPT (95% interval of the gain: +1.0% to +7.0%)"."""
     if finding_of(gain) == "same":
-        return f"the same {measure} as {rival}"
+        return f"the same {measure} as {baseline}"
     return (
-        f"{abs(gain.mean):,.1%} {'less' if gain.mean >= 0 else 'more'} {measure} than {rival}"
+        f"{abs(gain.mean):,.1%} {'less' if gain.mean >= 0 else 'more'} {measure} than {baseline}"
         f" (95% interval of the gain: {percent(gain.low)} to {percent(gain.high)})"
     )
 
 
-def short_name(label: str, stand_in: str) -> str:
+def short_name(label: str, fallback: str) -> str:
     """A long formula makes no headline."""
-    return label if len(label) <= 20 else stand_in
+    return label if len(label) <= 20 else fallback
 
 
-def with_words(label: str) -> str:
-    return f"{label} ({IN_WORDS[label]})" if label in IN_WORDS else label
+def with_description(label: str) -> str:
+    return f"{label} ({RULE_DESCRIPTIONS[label]})" if label in RULE_DESCRIPTIONS else label
 
 
-def price_paid(worst: float, baseline_worst: float, measure: str, rival: str) -> list[str]:
+def worst_order_warning(
+    worst: float, baseline_worst: float, measure: str, baseline: str
+) -> list[str]:
     """A sentence, if a better mean leaves the worst-served order clearly worse off."""
     if worst <= NOTABLY_WORSE * baseline_worst:
         return []
     return [
         f"It has a price: the worst order's {measure} is {duration_text(worst)}, against"
-        f" {duration_text(baseline_worst)} by {rival}."
+        f" {duration_text(baseline_worst)} by {baseline}."
     ]
 
 
@@ -127,7 +131,7 @@ def terms_of(*expressions: str) -> dict[str, str]:
     return {name: terminal.meaning for name, terminal in TERMINALS.items() if name in used}
 
 
-def render(template: str, setting: Setting, conclusion: Conclusion, **values: object) -> str:
+def render(template: str, context: ReportContext, conclusion: Conclusion, **values: object) -> str:
     pages = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -142,9 +146,9 @@ def render(template: str, setting: Setting, conclusion: Conclusion, **values: ob
         "finding": finding_of,
     }
     return pages.get_template(template).render(
-        setting=setting,
+        context=context,
         conclusion=conclusion,
         version=__version__,
-        made=time_text(time.time(), setting.zone),
+        made=time_text(time.time(), context.zone),
         **values,
     )

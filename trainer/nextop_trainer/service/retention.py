@@ -6,10 +6,10 @@ from nextop.config.schema import Config
 from nextop.historian.database import free_bytes, give_back_pages, used_bytes
 from nextop.historian.retention.policy import FREE_SHARE
 
-ROWS_A_STEP = 1000
-CHUNKS_A_STEP = 20
+ROWS_PER_STEP = 1000
+CHUNKS_PER_STEP = 20
 KEPT_REFUSALS = 200
-TIMINGS_AN_ORDER = 10
+TIMINGS_PER_ORDER = 10
 
 
 def trim(sql: sqlite3.Connection, config: Config) -> bool:
@@ -18,29 +18,31 @@ def trim(sql: sqlite3.Connection, config: Config) -> bool:
     orders = max(2 * training.window, training.new_orders, int(size / 10_000))
     kept = {
         "orders": orders,
-        "timings": TIMINGS_AN_ORDER * orders,
+        "timings": TIMINGS_PER_ORDER * orders,
         "breakdowns": orders,
         "trainings": max(100, int(size / 100_000)),
         "refused": KEPT_REFUSALS,
     }
     with sql:
         return (
-            any(_keep_latest(sql, table, count) for table, count in kept.items())
-            or (used_bytes(sql) > size and _drop_oldest_chunks(sql, training.paper.window))
+            any(_delete_oldest_rows(sql, table, count) for table, count in kept.items())
+            or (used_bytes(sql) > size and _delete_oldest_chunks(sql, training.paper.window))
             or (free_bytes(sql) > FREE_SHARE * size and give_back_pages(sql, 256))
         )
 
 
-def _keep_latest(sql: sqlite3.Connection, table: str, count: int) -> bool:
+def _delete_oldest_rows(sql: sqlite3.Connection, table: str, count: int) -> bool:
     query = f"SELECT (SELECT min(rowid) FROM {table}), (SELECT max(rowid) FROM {table})"
     first, last = sql.execute(query).fetchone()
     if first is None or last - first < count:
         return False
-    sql.execute(f"DELETE FROM {table} WHERE rowid <= ?", (min(last - count, first + ROWS_A_STEP),))
+    sql.execute(
+        f"DELETE FROM {table} WHERE rowid <= ?", (min(last - count, first + ROWS_PER_STEP),)
+    )
     return True
 
 
-def _drop_oldest_chunks(sql: sqlite3.Connection, kept_snapshots: int) -> bool:
+def _delete_oldest_chunks(sql: sqlite3.Connection, kept_snapshots: int) -> bool:
     query = (
         "SELECT seq, source, snapshot, clock FROM"
         " (SELECT seq, source, snapshot, clock FROM chunks ORDER BY seq LIMIT ?)"
@@ -48,8 +50,8 @@ def _drop_oldest_chunks(sql: sqlite3.Connection, kept_snapshots: int) -> bool:
         " (SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?)"
         " AND seq < (SELECT max(seq) FROM chunks)"
     )
-    for limit in (CHUNKS_A_STEP, -1):  # the oldest may all be of the snapshots that must stay
-        if rows := sql.execute(query, (limit, kept_snapshots)).fetchall()[:CHUNKS_A_STEP]:
+    for limit in (CHUNKS_PER_STEP, -1):  # the oldest may all be of the snapshots that must stay
+        if rows := sql.execute(query, (limit, kept_snapshots)).fetchall()[:CHUNKS_PER_STEP]:
             break
     sql.executemany("DELETE FROM chunks WHERE seq = ?", [row[:1] for row in rows])
     sql.executemany(

@@ -1,4 +1,4 @@
-"""Every rule that a site has run, and every contest between a challenger and the current rule.
+"""Stores every rule that a site has run, and the result of every training.
 
 The trainer and `nextop rules` both write here. The trainer publishes the highest version.
 """
@@ -19,10 +19,13 @@ from nextop_trainer.mining.request import TrainingResult
 
 # "site": configured on the agent, or published by someone else.
 Origin = Literal["site", "mined", "catalogue", "rollback"]
-Fate = Literal["kept", "promoted", "pending", "approved", "rejected", "superseded", "overtaken"]
+# "overtaken": the rule that it challenged was replaced or pinned meanwhile.
+Outcome = Literal["kept", "promoted", "pending", "approved", "rejected", "superseded", "overtaken"]
 
 
 class StoredRule(Struct, frozen=True):
+    """One version of the site's rule: a row of the `rules` table."""
+
     version: int
     expression: str
     origin: Origin
@@ -35,7 +38,9 @@ class StoredRule(Struct, frozen=True):
         return RuleMessage(self.version, self.expression, self.evidence)
 
 
-class Training(Struct, frozen=True):
+class TrainingRecord(Struct, frozen=True):
+    """One finished training: a row of the `trainings` table."""
+
     number: int
     finished: float
     last_order: int
@@ -43,7 +48,7 @@ class Training(Struct, frozen=True):
     current_version: int
     challenger: str | None
     origin: Origin
-    fate: Fate
+    fate: Outcome  # named as in the table and in `nextop rules --json`
     reason: str
     evidence: Any
 
@@ -58,12 +63,14 @@ class TrainingStart(NamedTuple):
 
 
 class RulesBase:
+    """Reads and changes a site's rule versions, its pending challenger and its pin."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
     @contextmanager
-    def exclusively(self) -> Iterator[None]:
-        """A transaction in which nobody else can take the next version."""
+    def transaction(self) -> Iterator[None]:
+        """A transaction in which nobody else can use the next version."""
         with self._sql:
             self._sql.execute("BEGIN IMMEDIATE")
             yield
@@ -79,10 +86,10 @@ class RulesBase:
             return found[0]
         raise NextopError(f"there is no rule with version {version}")
 
-    def last_training(self) -> Training | None:
+    def last_training(self) -> TrainingRecord | None:
         return next(iter(self._trainings("ORDER BY seq DESC LIMIT 1")), None)
 
-    def pending(self) -> Training | None:
+    def pending(self) -> TrainingRecord | None:
         return next(iter(self._trainings("WHERE fate = 'pending'")), None)
 
     @property
@@ -94,58 +101,65 @@ class RulesBase:
         if pinned:
             self._sql.execute("INSERT INTO state VALUES ('pinned', ?)", (time.time(),))
 
-    def learn(self, rule: VersionedRule, *, overrule: bool) -> None:
-        """Record a rule seen at the site. Only the agent's own word overrules a stored version."""
+    def record_site_rule(self, rule: VersionedRule, *, overrule: bool) -> None:
+        """Record a rule seen at the site. Only the agent's status overrules a stored version."""
         stored = self._rules("WHERE version = ?", rule.version)
         if not stored or (overrule and stored[0].expression != rule.rule.text):
             self._add(rule.version, rule.rule.text, "site")
 
-    def record(self, contest: TrainingStart, verdict: TrainingResult, needs_approval: bool) -> Fate:
+    def record_training(
+        self, start: TrainingStart, result: TrainingResult, needs_approval: bool
+    ) -> Outcome:
         """Store a run. A winning challenger becomes the next version, or waits for approval."""
-        was, now, challenger = contest.current, self.current(), verdict.challenger
-        fate: Fate = "kept"
+        challenged, current, challenger = start.current, self.current(), result.challenger
+        outcome: Outcome = "kept"
         if (
             self.is_pinned
-            or not now
-            or (now.version, now.expression) != (was.version, was.rule.text)
+            or not current
+            or (current.version, current.expression) != (challenged.version, challenged.rule.text)
         ):
-            fate = "overtaken"
-        elif verdict.promoted:
-            self._set_pending_fate("superseded")
-            fate = "pending"
+            outcome = "overtaken"
+        elif result.promoted:
+            self._close_pending("superseded")
+            outcome = "pending"
         self._sql.execute(
             "INSERT INTO trainings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?, ?)",
             (
-                *(time.time(), contest.last_order, contest.last_snapshot, contest.seed),
-                *(verdict.generations, was.version, was.rule.text, challenger and challenger.text),
+                *(time.time(), start.last_order, start.last_snapshot, start.seed),
+                *(
+                    result.generations,
+                    challenged.version,
+                    challenged.rule.text,
+                    challenger and challenger.text,
+                ),
                 "catalogue" if challenger and challenger.name else "mined",
-                *(fate, verdict.reason, _as_text(verdict.evidence)),
+                *(outcome, result.reason, _as_text(result.evidence)),
             ),
         )
-        if fate == "pending" and not needs_approval:
+        if outcome == "pending" and not needs_approval:
             self.approve("promoted")
             return "promoted"
-        return fate
+        return outcome
 
-    def approve(self, fate: Fate = "approved") -> StoredRule:
-        training = self._waiting()
+    def approve(self, outcome: Outcome = "approved") -> StoredRule:
+        training = self._require_pending()
         if self.is_pinned:
             raise NextopError("the current rule is pinned; unpin it first")
         version = training.current_version + 1
         self._sql.execute(
             "UPDATE trainings SET fate = ?, promoted_as = ? WHERE seq = ?",
-            (fate, version, training.number),
+            (outcome, version, training.number),
         )
         self._add(version, training.challenger or "", training.origin, evidence=training.evidence)
         return self.get(version)
 
-    def reject(self) -> Training:
-        training = self._waiting()
-        self._set_pending_fate("rejected")
+    def reject(self) -> TrainingRecord:
+        training = self._require_pending()
+        self._close_pending("rejected")
         return training
 
     def roll_back(self, version: int | None) -> StoredRule:
-        """Run an earlier rule again. It needs a new version, since an agent takes no lower one."""
+        """Run an earlier rule again. It needs a new version, as an agent accepts no lower one."""
         current = self.current()
         if current is None:
             raise NextopError("the site has no rules yet")
@@ -162,13 +176,13 @@ class RulesBase:
         self._add(current.version + 1, target.expression, "rollback", original)
         return self.get(current.version + 1)
 
-    def _waiting(self) -> Training:
+    def _require_pending(self) -> TrainingRecord:
         if (training := self.pending()) is None:
             raise NextopError("no rule is waiting for approval")
         return training
 
-    def _set_pending_fate(self, fate: Fate) -> None:
-        self._sql.execute("UPDATE trainings SET fate = ? WHERE fate = 'pending'", (fate,))
+    def _close_pending(self, outcome: Outcome) -> None:
+        self._sql.execute("UPDATE trainings SET fate = ? WHERE fate = 'pending'", (outcome,))
 
     def _add(
         self,
@@ -195,12 +209,12 @@ class RulesBase:
         )
         return [StoredRule(*_with_evidence(row)) for row in self._sql.execute(query, parameters)]
 
-    def _trainings(self, clause: str) -> list[Training]:
+    def _trainings(self, clause: str) -> list[TrainingRecord]:
         query = (
             "SELECT seq, finished, last_order, last_snapshot, current_version, challenger, origin,"
             f" fate, reason, evidence FROM trainings {clause}"
         )
-        return [Training(*_with_evidence(row)) for row in self._sql.execute(query)]
+        return [TrainingRecord(*_with_evidence(row)) for row in self._sql.execute(query)]
 
 
 def _as_text(evidence: object) -> str | None:

@@ -1,4 +1,4 @@
-"""Decides when a site's rule is due to be challenged, and runs the training in the background."""
+"""Decides when each site trains, and runs the trainings in the background."""
 
 import threading
 import time
@@ -31,61 +31,66 @@ TRIM_SECONDS = 5.0
 
 
 class TrainingQueue:
+    """Runs the trainings of all sites one at a time, each with all the workers."""
+
     def __init__(self, cluster: str | None, stop: threading.Event) -> None:
         self._cluster = cluster
         self._stop = stop
-        self._turns = ThreadPoolExecutor(1, thread_name_prefix="training")
+        self._executor = ThreadPoolExecutor(1, thread_name_prefix="training")
 
-    def submit(self, task: TrainingRequest) -> Future[TrainingResult]:
-        return self._turns.submit(self._train, task)
+    def submit(self, request: TrainingRequest) -> Future[TrainingResult]:
+        return self._executor.submit(self._train, request)
 
     def close(self) -> None:
-        self._turns.shutdown(cancel_futures=True)
+        self._executor.shutdown(cancel_futures=True)
 
-    def _train(self, task: TrainingRequest) -> TrainingResult:
+    def _train(self, request: TrainingRequest) -> TrainingResult:
         with open_workers(self._cluster) as workers:  # anew each time: a cluster may come and go
-            return train(task, workers, self._stop_if_asked)
+            return train(request, workers, self._cancel_if_stopping)
 
-    def _stop_if_asked(self, progress: Progress) -> None:
+    def _cancel_if_stopping(self, progress: Progress) -> None:
         if self._stop.is_set():
             raise CancelledError("the trainer is stopping")
 
 
 class TrainingScheduler:
+    """Starts a training when one site has enough new history, and records its result."""
+
     def __init__(
-        self, config: Config, snapshots: SnapshotStore, rules: RulesBase, gym: TrainingQueue
+        self, config: Config, snapshots: SnapshotStore, rules: RulesBase, queue: TrainingQueue
     ) -> None:
         self._config = config
         self._snapshots = snapshots
         self._rules = rules
-        self._gym = gym
+        self._queue = queue
         self._running: tuple[TrainingStart, Future[TrainingResult]] | None = None
-        self._last_news = self._next_trim = 0.0
+        self._last_snapshot_at = self._next_trim = 0.0
         self._due_since: float | None = None
         self._failure = (0.0, "")  # when to try again, and what went wrong
         self.state, self.detail = "waiting", ""
 
-    def notice_snapshot(self) -> None:
-        self._last_news = time.monotonic()
+    def on_snapshot(self) -> None:
+        self._last_snapshot_at = time.monotonic()
 
-    def step(self) -> None:
+    def on_tick(self) -> None:
         if time.monotonic() >= self._next_trim and not self._snapshots.trim(self._config):
             self._next_trim = time.monotonic() + TRIM_SECONDS
         if self._running is not None:
             if not self._running[1].done():
                 return
-            self._conclude(*self._running)
+            self._record_result(*self._running)
             self._running = None
-        if (lack := self._what_is_lacking()) is not None:
+        if (reason := self._reason_to_wait()) is not None:
             self.state = "waiting" if self._rules.pending() is None else "awaiting approval"
-            self.detail, self._due_since = lack, None
+            self.detail, self._due_since = reason, None
             return
         now = time.monotonic()
         self._due_since = self._due_since or now
-        if now > min(self._last_news + QUIET_SECONDS, self._due_since + LONGEST_DELAY_SECONDS):
-            self._start()
+        is_quiet = now > self._last_snapshot_at + QUIET_SECONDS
+        if is_quiet or now > self._due_since + LONGEST_DELAY_SECONDS:
+            self._start_training()
 
-    def _what_is_lacking(self) -> str | None:
+    def _reason_to_wait(self) -> str | None:
         settings, snapshots = self._config.training, self._snapshots
         if self._rules.is_pinned:
             return "the rule is pinned"
@@ -110,12 +115,12 @@ class TrainingScheduler:
             return f"{count} of {needed} new orders since the last training"
         return None
 
-    def _start(self) -> None:
+    def _start_training(self) -> None:
         settings, store = self._config.training, self._snapshots
         stored, last = self._rules.current(), self._rules.last_training()
         assert stored is not None  # every snapshot names the agent's rule
         seed = settings.seed + (last.number if last else 0)
-        contest = TrainingStart(
+        start = TrainingStart(
             parse_rule(stored.message), store.last_order(), store.whole_snapshots(), seed
         )
         snapshots = store.latest_snapshots(
@@ -126,10 +131,10 @@ class TrainingScheduler:
             return
         site = snapshots[-1].site
         orders = store.latest_orders(settings.window)
-        task = TrainingRequest(
+        request = TrainingRequest(
             orders,
             self._config.objective or site.objective,
-            contest.current.rule,
+            start.current.rule,
             Policy(site.builder, site.period),
             [snapshot.shop for snapshot in snapshots],
             Budget(settings.seconds, settings.generations),
@@ -140,21 +145,21 @@ class TrainingScheduler:
             snapshots[-1].shop.facilities,
             store.disturbances_since(min((order.arrival for order in orders), default=0.0)),
         )
-        self.state, self.detail = "training", f"{task.objective} on {len(task.orders)} orders"
+        self.state, self.detail = "training", f"{request.objective} on {len(request.orders)} orders"
         self._due_since = None
-        log.info("training", objective=task.objective, orders=len(task.orders), seed=seed)
-        self._running = contest, self._gym.submit(task)
+        log.info("training", objective=request.objective, orders=len(request.orders), seed=seed)
+        self._running = start, self._queue.submit(request)
 
-    def _conclude(self, contest: TrainingStart, run: Future[TrainingResult]) -> None:
+    def _record_result(self, start: TrainingStart, run: Future[TrainingResult]) -> None:
         try:
-            verdict = run.result()
+            result = run.result()
         except CancelledError:
             return
         except Exception as error:  # history must keep coming in, whatever one run made of it
             log.exception("training failed")
             self._failure = time.monotonic() + RETRY_SECONDS, f"training failed: {error}"
             return
-        with self._rules.exclusively():
-            fate = self._rules.record(contest, verdict, self._config.approval == "manual")
-        challenger = verdict.challenger and verdict.challenger.text
-        log.info("trained", outcome=fate, challenger=challenger, reason=verdict.reason)
+        with self._rules.transaction():
+            outcome = self._rules.record_training(start, result, self._config.approval == "manual")
+        challenger = result.challenger and result.challenger.text
+        log.info("trained", outcome=outcome, challenger=challenger, reason=result.reason)

@@ -1,4 +1,7 @@
-"""The trainer's loop. It shares nothing with the agent but the broker."""
+"""The trainer's loop: stores snapshots, schedules trainings, and publishes rules and status.
+
+It shares nothing with the agent but the broker.
+"""
 
 import sqlite3
 import threading
@@ -30,11 +33,13 @@ log = structlog.get_logger()
 TICK_SECONDS = 0.25
 RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
-REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it takes our rules
+REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it accepts our rules
 
 
 class SiteTrainer:
-    def __init__(self, config: Config, sql: sqlite3.Connection, gym: TrainingQueue) -> None:
+    """The loop for one site, with its own broker connection and trainer file."""
+
+    def __init__(self, config: Config, sql: sqlite3.Connection, queue: TrainingQueue) -> None:
         topics = self._topics = Topics(config.site)
         identity = Identity(
             f"nextop-trainer-{config.site}",
@@ -46,62 +51,62 @@ class SiteTrainer:
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
-        self._coach = TrainingScheduler(config, self._snapshots, self._rules, gym)
-        self._announced: Status | None = None
+        self._scheduler = TrainingScheduler(config, self._snapshots, self._rules, queue)
+        self._published_status: Status | None = None
         self._version_on_broker = 0
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
         self._subscribed_at = 0.0
 
-    def run(self, stop: threading.Event, turned: threading.Event) -> None:
+    def run(self, stop: threading.Event, heartbeat: threading.Event) -> None:
         try:
             while not stop.is_set():
                 self._turn()
-                turned.set()
+                heartbeat.set()
         finally:
             self._link.close()
 
     def _turn(self) -> None:
         traffic = self._link.poll(TICK_SECONDS)
         if traffic.just_subscribed:
-            self._announced, self._version_on_broker, self._last_sent = None, 0, (0, 0.0)
+            self._published_status, self._version_on_broker, self._last_sent = None, 0, (0, 0.0)
             self._subscribed_at = time.monotonic()
-        acks = [self._take(message) for message in traffic.messages]
+        acks = [self._handle_message(message) for message in traffic.messages]
         self._sql.commit()
         for ack in filter(None, acks):
             self._link.publish(self._topics.snapshot_acks, encode(ack))
         self._link.acknowledge(*traffic.messages)
-        self._coach.step()
+        self._scheduler.on_tick()
         if self._link.is_up:
             self._publish_rule()
-            self._announce()
+            self._publish_status()
 
-    def _take(self, message: Message) -> Ack | None:
+    def _handle_message(self, message: Message) -> Ack | None:
         if not message.payload:
             return None
         try:
             if message.topic == self._topics.snapshots:
-                return self._take_chunk(message.payload)
+                return self._handle_chunk(message.payload)
             if message.topic == self._topics.rule:
-                self._take_rule(message.payload)
+                self._handle_rule(message.payload)
             elif running := convert(parse_json(message.payload), Status).rule:
-                self._take_agents_word(running)
+                self._handle_agent_status(running)
         except MessageError as error:
             log.warning("rejected", topic=self._topics.local(message.topic), reason=str(error))
             self._snapshots.refuse(message.payload, str(error), time.time())
         return None
 
-    def _take_rule(self, payload: bytes) -> None:
+    def _handle_rule(self, payload: bytes) -> None:
         if self._key is not None:
             self._version_on_broker = 0  # a forged or replayed rule displaces the retained one
             payload = verified(payload, self._topics.rule, self._key)
         rule = read_rule_message(payload)
         self._version_on_broker = max(self._version_on_broker, rule.version)
-        self._rules.learn(rule, overrule=False)
+        self._rules.record_site_rule(rule, overrule=False)
         if self._key is not None and rule.version == self._last_sent[0]:
             self._last_sent = (rule.version, time.monotonic() + REPAIR_SECONDS)
 
-    def _take_agents_word(self, running: RuleMessage) -> None:
-        self._learn_unsigned(running, overrule=True)
+    def _handle_agent_status(self, running: RuleMessage) -> None:
+        self._record_unsigned_rule(running, overrule=True)
         current = self._rules.current()
         if self._key is None or current is None:
             return
@@ -110,21 +115,21 @@ class SiteTrainer:
         elif running.version > current.version:
             log.warning("the agent names a rule that was not seen signed", version=running.version)
 
-    def _learn_unsigned(self, message: RuleMessage, *, overrule: bool) -> None:
+    def _record_unsigned_rule(self, message: RuleMessage, *, overrule: bool) -> None:
         """With a key, a status or snapshot says only where to start: it could be forged."""
         rule, current = parse_rule(message), self._rules.current()
         if self._key is None or current is None or rule.version == current.version == 0:
-            self._rules.learn(rule, overrule=overrule)
+            self._rules.record_site_rule(rule, overrule=overrule)
 
-    def _take_chunk(self, payload: bytes) -> Ack:
+    def _handle_chunk(self, payload: bytes) -> Ack:
         chunk = read_chunk(payload)
-        self._learn_unsigned(chunk.snapshot.site.rule, overrule=False)
+        self._record_unsigned_rule(chunk.snapshot.site.rule, overrule=False)
         self._snapshots.add(chunk, payload, time.time())
-        self._coach.notice_snapshot()
+        self._scheduler.on_snapshot()
         return Ack(chunk.snapshot.source, chunk.snapshot.number, chunk.part, zlib.crc32(payload))
 
     def _publish_rule(self) -> None:
-        """Until the broker echoes it, which covers a new rule and a broker that lost its state."""
+        """Publish until the broker echoes it: it may be new, or the broker may have lost it."""
         now, current = time.monotonic(), self._rules.current()
         if current is None or current.origin == "site":
             return
@@ -141,34 +146,37 @@ class SiteTrainer:
             self._link.publish(topic, payload, retain=True)
             log.info("rule published", version=version, expression=current.expression)
 
-    def _announce(self) -> None:
-        coach = self._coach
-        status = Status("up", software=__version__, state=coach.state, detail=coach.detail)
-        if status != self._announced:
-            self._announced = status
+    def _publish_status(self) -> None:
+        scheduler = self._scheduler
+        status = Status("up", software=__version__, state=scheduler.state, detail=scheduler.detail)
+        if status != self._published_status:
+            self._published_status = status
             self._link.publish(self._topics.trainer_status, encode(status), retain=True)
 
 
 def run_trainer(
-    config: Config, stop: threading.Event, pulse: Callable[[], None] = lambda: None
+    config: Config, stop: threading.Event, feed_watchdog: Callable[[], None] = lambda: None
 ) -> None:
-    """Each site has its own thread, connection, last will and file. If one fails, all stop.
+    """Run every site until `stop` is set. If one fails, all stop.
 
-    `pulse` is called whenever every site's loop has turned since the last call.
+    Each site has its own thread, connection, last will and file.
+    `feed_watchdog` is called whenever every site's loop has run once since the last call.
     """
     sites = config.per_site()
-    turned = {name: threading.Event() for name in sites}
+    heartbeats = {name: threading.Event() for name in sites}
     with (
-        closing(TrainingQueue(config.training.cluster, stop)) as gym,
+        closing(TrainingQueue(config.training.cluster, stop)) as queue,
         ThreadPoolExecutor(len(sites)) as pool,
     ):
-        runs = [pool.submit(_serve, each, gym, stop, turned[name]) for name, each in sites.items()]
-        # Waiting in short turns lets this thread hear a signal that the system gave to another.
+        runs = [
+            pool.submit(_serve, each, queue, stop, heartbeats[name]) for name, each in sites.items()
+        ]
+        # Short waits let this thread handle a signal that the system gave to another.
         while not wait(runs, TICK_SECONDS, FIRST_COMPLETED).done:
-            if all(event.is_set() for event in turned.values()):
-                for event in turned.values():
+            if all(event.is_set() for event in heartbeats.values()):
+                for event in heartbeats.values():
                     event.clear()
-                pulse()
+                feed_watchdog()
         stop.set()
         for run in runs:
             run.result()
@@ -176,12 +184,12 @@ def run_trainer(
 
 
 def _serve(
-    config: Config, gym: TrainingQueue, stop: threading.Event, turned: threading.Event
+    config: Config, queue: TrainingQueue, stop: threading.Event, heartbeat: threading.Event
 ) -> None:
     structlog.contextvars.bind_contextvars(site=config.site)
     path = config.trainer_path
     with open_trainer_file(path) as db:
         log.info("trainer started", rules_base=str(path))
-        trainer = SiteTrainer(config, db.conn, gym)
-        turned.set()  # ready, without waiting for the broker
-        trainer.run(stop, turned)
+        trainer = SiteTrainer(config, db.conn, queue)
+        heartbeat.set()  # ready, without waiting for the broker
+        trainer.run(stop, heartbeat)

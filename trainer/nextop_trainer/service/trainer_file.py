@@ -1,4 +1,7 @@
-"""Opens a site's trainer file, and first rescues it if it is damaged."""
+"""Defines the format of a site's trainer file, and opens it, rescuing it first if it is damaged.
+
+Never edit a released migration: add one after it.
+"""
 
 import sqlite3
 from collections.abc import Iterator
@@ -119,14 +122,19 @@ _CHECKS: dict[str, Check] = {
 
 @contextmanager
 def open_trainer_file(path: Path) -> Iterator[Database]:
-    """Damage found later ends the trainer, and leaves word for its next start to rescue the file.
+    """Open the file as its only trainer.
 
-    So a start need not read the whole file to check it.
+    Damage found later ends the trainer, and a `.suspect` file makes the next start rescue it. So a
+    start need not read the whole file to check it.
     """
     suspect = path.with_name(f"{path.name}.suspect")
     with sole_owner(path):
         if path.exists() and (suspect.exists() or _is_damaged(path)):
-            log.error("problem", kind="storage_rescued", detail=salvage(path, migrations, _fill))
+            log.error(
+                "problem",
+                kind="storage_rescued",
+                detail=salvage(path, migrations, _copy_readable_rows),
+            )
         suspect.unlink(missing_ok=True)
         try:
             with open_database(path, migrations) as db:
@@ -150,7 +158,7 @@ def _is_damaged(path: Path) -> bool:
     return False
 
 
-def _fill(source: sqlite3.Connection, target: sqlite3.Connection) -> str:
+def _copy_readable_rows(source: sqlite3.Connection, target: sqlite3.Connection) -> str:
     copier = Copier(source, target, _CHECKS)
     for table in copier.tables:
         copier.copy(table)

@@ -31,7 +31,7 @@ def add(store, orders, number, now=None):
 @pytest.fixture
 def path(tmp_path):
     with open_trainer_file(tmp_path / "s.trainer.db") as db, db.conn:
-        RulesBase(db.conn).learn(parse_rule(RuleMessage(7, "PT")), overrule=False)
+        RulesBase(db.conn).record_site_rule(parse_rule(RuleMessage(7, "PT")), overrule=False)
         orders = standard_shop(200, seed=1)
         for number in range(10):
             add(SnapshotStore(db.conn), orders[20 * number : 20 * number + 20], number + 1)
