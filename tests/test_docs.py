@@ -5,6 +5,7 @@ import subprocess
 import textwrap
 
 import pytest
+import yaml
 from click.testing import CliRunner
 from msgspec import inspect, to_builtins
 
@@ -73,6 +74,17 @@ def test_the_manuals_events_are_accepted_and_its_queries_answer(loop):
     assert late == [("WO-1042", "2026-03-04 14:00:00", 3.0)]
     assert pace == [("saw", 1, 2.0)]
     assert offers == [(0, 2, "2026-03-02 06:00:00")]
+
+
+def test_the_manuals_erp_order_is_accepted(tmp_path, mosquitto):
+    page = ROOT / "docs" / "gateways.md"
+    settings, (order,) = yaml.safe_load(blocks(page, "yaml")[-1]), blocks(page, "json")
+    with Plant(tmp_path, mosquitto) as plant:
+        plant.start("agent", products=settings["products"], order_feeds=settings["order_feeds"])
+        address = ["-h", "127.0.0.1", "-p", str(plant.port), "-t", "erp/orders"]
+        subprocess.check_call(["mosquitto_pub", *address, "-q", "1", "-m", order], timeout=30)
+        eventually(lambda: plant.watcher.all("results"))
+        assert [result["status"] for result in plant.watcher.all("results")] == ["accepted"]
 
 
 def test_every_yaml_example_loads(tmp_path):
