@@ -184,7 +184,7 @@ def test_an_early_start_does_not_displace_what_the_machine_has_begun_since(loop)
     loop.order("B", ("saw", 50), ts=15)
     loop.report("saw", "started", "B", 1, ts=20)
     loop.order("A", ("saw", 5), ("mill", 5), ts=30)
-    assert loop.scheduler.shop.machines["saw"].running.order.name == "B"
+    assert loop.scheduler.shop.machines["saw"].allocation.operation.order.name == "B"
     assert loop.offers == {"mill": "A"}
 
 
@@ -252,7 +252,7 @@ def test_buffered_reports_do_not_undo_what_the_machine_has_said_since(loop):
     loop.report("saw", "started", "I", 1, ts=1800)
     loop.report("saw", "started", "H", 1, ts=60)
     loop.report("saw", "finished", "H", 1, ts=1740)
-    assert loop.scheduler.shop.machines["saw"].running.order.name == "I"
+    assert loop.scheduler.shop.machines["saw"].allocation.operation.order.name == "I"
     assert loop.rows("SELECT started, finished FROM operations LIMIT 1") == [(60, 1740)]
     loop.report("oven", "up", ts=1900)
     assert "stays up" in loop.report("oven", "down", ts=1850).reason

@@ -120,8 +120,8 @@ def test_planner_and_simulator_agree_when_durations_scatter():
         ratios = np.array([random.choices([0.5, 1, 1.37, 3], k=11) for _ in calm.machines])
         scenario = calm._replace(fixtures=calm.fixtures._replace(scatter=ratios))
 
-        def scatter(job, machine, names=workload.machine_names, ratios=ratios):
-            draw = SCATTER_STRIDE * (job.rank[1] - 1) + len(job.route) - job.done
+        def scatter(operation, machine, names=workload.machine_names, ratios=ratios):
+            draw = SCATTER_STRIDE * (operation.rank[1] - 1) + operation.operations_left
             return ratios[names.index(machine.name), draw % 11].item()
 
         slots = in_order(schedule_of(workload, scenario, rule.tree))

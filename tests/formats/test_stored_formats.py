@@ -37,14 +37,17 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_loop):
     assert [timing.actual for timing in stored.disturbances.timings] == [8, 8]
     loop = open_loop(reschedule={"on_event": False, "period": 100})
     shop, rule = loop.scheduler.shop, loop.scheduler.rule
-    assert {name: (job.done, job.running_on, job.held) for name, job in shop.jobs.items()} == {
+    assert {
+        name: (job.current.number - 1, job.current.running_on, job.is_held)
+        for name, job in shop.jobs.items()
+    } == {
         "B1": (0, None, False),
         "D1": (0, None, True),
         "A2": (1, "mill", False),
         "B2": (0, None, False),
         "D2": (0, None, True),
     }
-    assert (shop.now, shop.machines["mill"].down_until) == (START + 200, START + 400)
+    assert (shop.now, shop.machines["mill"].downtime.until) == (START + 200, START + 400)
     assert (rule.version, rule.rule.text, loop.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
     assert loop.order("A1", ("saw", 1), id="a1").status == "duplicate"
     ((chunk,),) = loop.rows("SELECT chunk FROM outbox")
@@ -57,7 +60,9 @@ def test_a_historian_of_format_2_opens_whole(tmp_path, open_loop):
     assert len(read_order_file(restore("historian-2.sql", tmp_path / "s.historian.db")).orders) == 6
     loop = open_loop()
     jobs = loop.scheduler.shop.jobs
-    assert {name: (job.done, job.running_on) for name, job in jobs.items()} == {
+    assert {
+        name: (job.current.number - 1, job.current.running_on) for name, job in jobs.items()
+    } == {
         "WO-3": (1, "mill"),
         "WO-4": (1, "lathe"),
         "WO-5": (1, None),

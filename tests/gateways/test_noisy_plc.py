@@ -82,4 +82,4 @@ def test_the_events_are_exactly_the_work_that_was_done(tmp_path, kind, style):
             story = [word for word in bench.story.split() if word not in ("down", "up")]
             assert story == [sign + step for step in steps for sign in "+-"], seed
             assert bench.rows("SELECT anomaly FROM events WHERE anomaly IS NOT NULL") == []
-            assert bench.scheduler.shop.machines["mill"].is_free
+            assert bench.scheduler.shop.state_of(bench.scheduler.shop.machines["mill"]) == "idle"

@@ -86,7 +86,7 @@ def test_a_product_and_a_quantity_may_stand_for_the_routing(open_bench):
     products = {"P": {"steps": [{"machine": "mill", "per_piece": 10}]}}
     bench = open_bench(order_feeds=[feed], products=products)
     bench.hear("erp", {"h": {"no": "A"}, "lines": [{"item": "P", "n": 3}]})
-    assert bench.scheduler.shop.jobs["A"].step.durations == {"mill": 30}
+    assert bench.scheduler.shop.jobs["A"].current.durations == {"mill": 30}
 
 
 def test_every_order_gets_a_result_whatever_is_in_it(bench):

@@ -63,7 +63,7 @@ def generated(tmp_path, monkeypatch):
 
 
 def test_every_recorded_offer_is_the_winner_of_its_explanation(generated):
-    grounds = set()
+    reasons_seen = set()
     for seed in range(16):
         config, offers = generated(seed)
         with look_into(config.historian_path) as historian:
@@ -77,10 +77,10 @@ def test_every_recorded_offer_is_the_winner_of_its_explanation(generated):
                     decision.order,
                     decision.step,
                 )
-                grounds |= {each.ground for each in ranking.candidates}
+                reasons_seen |= {each.reason for each in ranking.candidates}
             for time in list(offers)[::5]:
                 assert past.at_time(time).offers == offers[time], (seed, time)
-    assert grounds == {"only", "score", "tie", "expedite", "max_wait", "taken"}
+    assert reasons_seen == {"only", "score", "tie", "expedite", "max_wait", "taken"}
 
 
 @pytest.mark.parametrize("builder", ["non_delay", "active", "serial"])

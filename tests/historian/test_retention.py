@@ -86,7 +86,7 @@ def test_after_every_step_each_kept_decision_can_be_replayed(loop):
 
     def replay_the_oldest():
         ((order, seq),) = loop.rows("SELECT order_name, after_event FROM decisions LIMIT 1")
-        assert loop.historian.events.shop_after(seq).jobs[order].queued
+        assert loop.historian.events.shop_after(seq).jobs[order].current.is_queued
         assert loop.historian.orders.find(order)
         steps.append(seq)
 

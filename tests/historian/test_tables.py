@@ -49,7 +49,7 @@ def test_the_floor_is_right_and_its_gaps_are_recorded(loop):
         ("B", 1, "finished", "saw", 1, None),
     ]
     assert loop.rows("SELECT name, completed FROM orders") == [("A", 7), ("B", 2)]
-    assert all(machine.is_free for machine in loop.scheduler.shop.machines.values())
+    assert loop.scheduler.shop.allocations == []
 
 
 def test_a_cancelled_order_keeps_its_machine_until_the_step_ends(loop):
@@ -150,7 +150,7 @@ def test_a_start_that_races_a_cancellation_keeps_the_machine_busy(loop):
     assert loop.offers == {}
     loop.report("saw", "finished", "A", 1)
     assert loop.offers == {"saw": "B"}
-    assert loop.scheduler.shop.machines["saw"].unstarted_micros == 9e6
+    assert loop.scheduler.shop.machines["saw"].unstarted_work == 9
     assert loop.rows("SELECT status FROM orders ORDER BY name") == [("cancelled",), ("open",)]
 
 
@@ -174,7 +174,9 @@ def test_after_any_reports_a_restart_finds_the_same_shop_and_the_tables_agree(lo
             loop.report(machine, kind, name, random.choice([None, 1, 2, 3, 4]), ts=ts)
         jobs = loop.scheduler.shop.jobs.items()
         running = loop.rows("SELECT order_name, step FROM operations WHERE status = 'running'")
-        assert set(running) == {(n, job.done + 1) for n, job in jobs if job.running_on}
+        assert set(running) == {
+            (n, job.current.number) for n, job in jobs if job.current.is_running
+        }
     before = record_shop(loop.scheduler.shop)
     loop.restart()
     assert record_shop(loop.scheduler.shop) == before

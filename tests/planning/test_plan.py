@@ -3,8 +3,9 @@ from random import Random
 
 import pytest
 
+from nextop.planning.plan import build_plan
 from nextop.planning.policy import BUILDERS
-from nextop.planning.scheduler import Scheduler, VersionedRule
+from nextop.planning.scheduler import VersionedRule, new_scheduler
 from nextop.planning.settings import Dispatch, Reschedule
 from tests.support.feasibility import by_machine
 from tests.support.generators import random_rule, random_shop
@@ -16,8 +17,8 @@ def test_a_live_plan_keeps_started_work_and_begins_with_the_offers(builder):
     for random in map(Random, range(150)):
         shop = random_shop(random)
         rule = VersionedRule(0, random_rule(random))
-        scheduler = Scheduler(shop, rule, Dispatch(0, builder), Reschedule())
-        scheduler.unsettled.news = True
+        scheduler = new_scheduler(shop, rule, Dispatch(0, builder), Reschedule())
+        scheduler.pending.unexpected_change = True
         scheduler.decide()
         plan = scheduler.plan
         slots = plan.slots if plan else list(scheduler.start_plan(scheduler.offers))
@@ -25,16 +26,16 @@ def test_a_live_plan_keeps_started_work_and_begins_with_the_offers(builder):
         for name, sequence in by_machine(slots).items():
             assert all(a.end <= b.start for a, b in pairwise(sequence))
             first = next(slot for slot in slots if slot.machine == name)
-            if job := shop.machines[name].running:
-                assert (first.order, first.start) == (job.order.name, job.started)
+            if running := shop.machines[name].allocation:
+                assert (first.order, first.start) == (running.operation.order.name, running.start)
             elif offer := scheduler.offers.get(name):
                 offers_seen += 1
                 assert (first.order, first.step, first.start) == (offer.order, offer.step, shop.now)
-        if all(machine.down_since is None for machine in shop.machines.values()):
+        if all(machine.downtime is None for machine in shop.machines.values()):
             for name, job in shop.jobs.items():
-                last = job.begun if job.held or job.cancelled else len(job.route)
+                last = len(job.operations) if job.is_active else job.started_count
                 steps = [slot for slot in slots if slot.order == name]
-                assert [slot.step for slot in steps] == list(range(job.done + 1, last + 1))
+                assert [slot.step for slot in steps] == list(range(job.current.number, last + 1))
                 assert all(a.end <= b.start for a, b in pairwise(steps))
     assert offers_seen > 20
 
@@ -55,3 +56,17 @@ def test_a_corrected_duration_moves_the_end_of_a_running_step(loop):
     loop.report("saw", "started", "A", 1, ts=10)
     loop.edit("updated", "A", operations=[{"machine": "saw", "duration": 6000}], ts=20)
     assert [(s.start, s.end) for s in loop.scheduler.start_plan({})] == [(10, 6010)]
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_a_silent_machine_is_planned_as_one_that_is_down_with_no_expected_return(builder):
+    for random in map(Random, range(100)):
+        silent, rule = random_shop(random), random_rule(random)
+        down, name = silent.copy(), random.choice(list(silent.machines))
+        silent.set_silent(silent.machines[name], True)
+        down.take_down(down.machines[name], down.now, None)
+        if "WINQ" in rule.text:  # a silent machine is taken to work on, so its backlog shrinks
+            continue
+        slots = list(build_plan(silent, rule, builder, {}))
+        assert slots == list(build_plan(down, rule, builder, {}))
+        assert name not in {slot.machine for slot in slots}

@@ -6,7 +6,7 @@ from msgspec.structs import astuple
 
 from nextop.planning.plan import Plan
 from nextop.planning.replay import replay
-from nextop.planning.scheduler import Scheduler, VersionedRule
+from nextop.planning.scheduler import VersionedRule, new_scheduler
 from nextop.planning.settings import Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.shop import events
@@ -23,7 +23,7 @@ def obey(orders, rule, policy, facilities, random):
     """A floor whose machines report in random order, and start their offers one at a time."""
     reschedule = Reschedule(on_event=policy.period is None, period=policy.period or 3.0, drift=1.0)
     shop = Shop(0, facilities)
-    scheduler = Scheduler(shop, VersionedRule(0, rule), Dispatch(0, policy.builder), reschedule)
+    scheduler = new_scheduler(shop, VersionedRule(0, rule), Dispatch(0, policy.builder), reschedule)
 
     def send(*batch):
         for event in batch:
@@ -50,7 +50,8 @@ def obey(orders, rule, policy, facilities, random):
         while scheduler.offers:
             offer = random.choice(list(scheduler.offers.values()))
             send(events.Started(now, offer.machine, offer.order, offer.step))
-            end, setup = shop.machines[offer.machine].busy_until, shop.jobs[offer.order].setup
+            allocation = shop.machines[offer.machine].allocation
+            end, setup = allocation.end, allocation.setup
             slots.append(Slot(offer.order, offer.step, offer.machine, now, end, setup))
             times.add(end)
         # The clock must also tick when a transfer ends, or a machine with work opens.
@@ -202,3 +203,37 @@ def test_a_restart_is_no_reason_to_change_an_offer(open_loop):
     loop.restart()
     assert loop.scheduler.decide() == (None, [])
     assert loop.offers == {"b": "Z"}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"dispatch": {"builder": "active"}},
+        {"dispatch": {"builder": "serial"}},
+        {"reschedule": PERIOD_ONLY},
+    ],
+)
+def test_work_goes_round_a_silent_machine_and_comes_back_to_it(open_loop, settings):
+    loop = open_loop(**settings)
+    route = [{"machines": {"fast": 3, "slow": 9}}]
+    loop.edit("created", "A", operations=route, ts=0)
+    assert loop.offers == {"fast": "A"}
+    loop.scheduler.set_silent("fast", True)
+    loop.tick(100)
+    assert loop.offers == {"slow": "A"}
+    loop.report("slow", "finished", "A", 1, ts=109)
+    loop.scheduler.set_silent("fast", False)
+    loop.edit("created", "B", operations=route, ts=200)
+    assert loop.offers == {"fast": "B"}
+
+
+def test_no_machine_waits_its_turn_behind_a_step_on_a_silent_machine(open_loop):
+    loop = open_loop(dispatch={"builder": "active"})
+    loop.order("A", ("saw", 10), ("mill", 5), ts=0)
+    loop.report("saw", "started", "A", 1, ts=0)
+    loop.order("B", ("mill", 100), ts=1)
+    assert loop.offers == {}
+    loop.scheduler.set_silent("saw", True)
+    loop.tick(2)
+    assert loop.offers == {"mill": "B"}

@@ -18,8 +18,8 @@ from tests.support.generators import order, random_expression
 
 def choice_among(*durations):
     shop = Shop()
-    jobs = [shop.admit(order(f"J{n}", ("saw", d))) for n, d in enumerate(durations)]
-    return Choice(shop, shop.machines["saw"], jobs, 0.0)
+    queue = [shop.admit(order(f"J{n}", ("saw", d))).current for n, d in enumerate(durations)]
+    return Choice(shop, shop.machines["saw"], queue, 0.0)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def choice_among(*durations):
     ],
 )
 def test_expressions_have_their_arithmetic_value(text, value):
-    assert read_rule(text).scores(choice_among(4)) == [pytest.approx(value)]
+    assert read_rule(text).evaluate(choice_among(4))[1] == [pytest.approx(value)]
 
 
 def test_a_result_that_is_not_finite_ranks_last():
@@ -96,4 +96,4 @@ def test_a_written_expression_parses_back_to_itself():
 @given(st.text() | st.lists(st.sampled_from([*"+-*/(),. 1e", "PT", "min", "exp"])).map("".join))
 def test_any_text_is_refused_or_gives_a_score(text):
     with suppress(RuleError):
-        assert not math.isnan(read_rule(text).scores(choice_among(4))[0])
+        assert not math.isnan(read_rule(text).evaluate(choice_among(4))[1][0])

@@ -35,10 +35,9 @@ def test_each_terminal_has_its_defined_value(name):
     shop = Shop(10)
     route = [("drill", 3), ("saw", 4), ("mill", 6), ("drill", 2)]
     a = shop.admit(order("A", *route, arrival=1, due=40, weight=2))
-    shop.start(a, shop.machines["drill"], 1)
-    shop.finish(shop.machines["drill"], 4)
+    shop.finish(shop.start(a.current, shop.machines["drill"], 1), 4)
     b = shop.admit(order("B", ("saw", 7), arrival=2))
-    shop.start(shop.admit(order("C", ("mill", 11), ("saw", 3))), shop.machines["mill"], 8)
+    shop.start(shop.admit(order("C", ("mill", 11), ("saw", 3))).current, shop.machines["mill"], 8)
     shop.admit(order("D", ("mill", 5)))
-    choice = Choice(shop, shop.machines["saw"], [a, b], 10)
+    choice = Choice(shop, shop.machines["saw"], [a.current, b.current], 10)
     assert TERMINALS[name].values(choice) == pytest.approx(EXPECTED[name])

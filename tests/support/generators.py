@@ -115,11 +115,12 @@ def random_event(random, shop, at):
         release = random.choice([None, None, at + random.randint(0, 9)])
         route = random_route(random)
         return events.Created(at, f"job-{shop.orders_received}", route, at + 20, 1.0, release)
-    if roll < 0.7 and known and known.running:
-        return events.Finished(at, machine, known.running.order.name, known.running.done + 1)
+    if roll < 0.7 and known and known.allocation:
+        running = known.allocation.operation
+        return events.Finished(at, machine, running.order.name, running.number)
     if roll < 0.7 and known and known.queue:
-        job = random.choice(known.queue)
-        return events.Started(at, machine, job.order.name, job.done + 1)
+        queued = random.choice(known.queue)
+        return events.Started(at, machine, queued.order.name, queued.number)
     step = random.choice([None, 1, 2, 3, 6])
     return random.choice(
         [

@@ -40,8 +40,10 @@ class Floor:
             self.order()
             for name, machine in list(shop.machines.items()):
                 topic = f"machines/{name}/events"
-                if job := machine.running:
-                    self.send(topic, event="finished", order=job.order.name, step=job.done + 1)
+                for running in [each.operation for each in machine.allocations]:
+                    self.send(
+                        topic, event="finished", order=running.order.name, step=running.number
+                    )
                 if offer := loop.scheduler.offers.get(name):
                     self.send(topic, event="started", order=offer.order, step=offer.step)
             snapshots.take_if_due()
@@ -52,7 +54,8 @@ class Floor:
 
 def progress(shop):
     return {
-        name: (job.order, job.done, job.running_on, job.held) for name, job in shop.jobs.items()
+        name: (job.order, job.current.number, job.current.running_on, job.is_held)
+        for name, job in shop.jobs.items()
     }
 
 

@@ -110,8 +110,8 @@ class Site(LoopDriver):
                 del coming[: len(arrived)]
             self.tick(now)
             for each, machine in shop.machines.items():
-                if machine.running and machine.down_since is None and machine.busy_until <= now:
-                    self.report(each, "finished", machine.running.order.name, ts=now)
+                if machine.allocation and machine.downtime is None and machine.busy_until <= now:
+                    self.report(each, "finished", machine.allocation.operation.order.name, ts=now)
             while now < start + hours * 3600 and self.offers:
                 each, offered = self.offers.popitem()
                 self.report(each, "started", offered, ts=now)

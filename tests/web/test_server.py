@@ -13,7 +13,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from nextop.web import pages, picture, server, vitals
 from tests.support.files import ROOT
-from tests.support.loop import created
 from tests.support.plant import eventually
 from tests.support.site import MONDAY, fetch
 
@@ -102,7 +101,7 @@ def test_metrics_parse_keep_names_as_text_and_are_all_in_the_manual(site):
 
 
 def test_the_loop_copies_nothing_unless_someone_looks_and_the_shop_has_changed(site, monkeypatch):
-    copies = count_calls(monkeypatch, picture, "_copy")
+    copies = count_calls(monkeypatch, picture, "Picture")
     site.order("A", ("saw", 60), ts=MONDAY)
     site.replan()
     fetch(site.address, "/healthz")
@@ -121,19 +120,16 @@ def test_ten_viewers_cost_one_drawing(site, monkeypatch):
     assert ({reply.status for reply in replies}, len(drawings)) == ({200}, 1)
 
 
-def test_a_picture_comes_in_slices_and_survives_orders_that_leave_between_them(loop):
-    loop.send("orders", [created(f"o{n}", (f"m{n % 100}", 60), ts=MONDAY) for n in range(1000)])
+def test_the_pages_copy_of_the_shop_does_not_change_with_the_live_one(loop):
+    loop.order("A", ("saw", 60), ("mill", 60), ts=MONDAY)
     camera = picture.Camera()
     with ThreadPoolExecutor(1) as asker:
         asked = asker.submit(camera.ask, None, 60)
         eventually(lambda: camera.is_wanted)
-        slices = 0
-        for slices, _ in enumerate(camera.shoot(loop.scheduler, None), 1):
-            loop.report(f"m{100 - slices}", "finished", f"o{1000 - slices}")
-    jobs = asked.result().shop.jobs
-    assert slices == 4
-    assert 1000 - slices <= len(jobs) < 1000
-    assert all(job.done == 0 and job is not loop.scheduler.shop.jobs["o0"] for job in jobs.values())
+        camera.shoot(loop.scheduler, None)
+    loop.report("saw", "finished", "A")
+    assert loop.scheduler.shop.jobs["A"].current.number == 2
+    assert asked.result().shop.jobs["A"].current.number == 1
 
 
 def test_a_loop_that_is_never_quiet_still_gets_its_page(site):

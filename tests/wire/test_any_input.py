@@ -121,9 +121,9 @@ def test_a_snapshot_is_refused_or_gives_a_shop_that_the_simulator_runs():
     def plan(payload):
         chunk = read_chunk(payload)
         shop, orders = join_shop([chunk]), [record.order for record in chunk.orders]
-        times = [shop.now, *(m.down_since or shop.now for m in shop.machines.values())]
+        times = [shop.now, *(m.downtime.since for m in shop.machines.values() if m.downtime)]
         times += [time for o in orders for time in (o.arrival, o.release or o.arrival)]
-        times += [max(job.not_before, shop.now) for job in shop.jobs.values()]
+        times += [max(job.current.not_before, shop.now) for job in shop.jobs.values()]
         if max(times) - min(times) < 1e7:  # calendars take long to lay out over centuries
             workload = Workload(orders, start=shop)
             schedule_of(workload, workload.historical_replay(), "PT")

@@ -61,7 +61,7 @@ def _later_twin(account: Account, later: list[Account]) -> Account | None:
 
 def _rows(account: Account) -> list[object]:
     candidates = account.ranking.candidates if account.ranking else []
-    return [(each.order, each.score, each.terminals, each.ground) for each in candidates]
+    return [(each.order, each.score, each.terminals, each.reason) for each in candidates]
 
 
 def _heading(account: Account, zone: tzinfo) -> str:
@@ -101,8 +101,8 @@ def _remark(candidate: Candidate, is_offered: bool) -> str:
         "offered": is_offered,
         f"on offer to {short_name(candidate.offered_to or '')}": candidate.offered_to is not None,
         "expedited": candidate.expedited,
-        f"waited {duration_text(candidate.waited)}": candidate.ground == "max_wait",
-        "tie": candidate.ground == "tie",
+        f"waited {duration_text(candidate.waited)}": candidate.reason == "max_wait",
+        "tie": candidate.reason == "tie",
     }
     return ", ".join(remark for remark, applies in remarks.items() if applies)
 

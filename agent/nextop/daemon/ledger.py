@@ -67,11 +67,10 @@ class Ledger:
         if after is None or abs(shop.now - self._last_look) < min(LOOK_FOR_OVERDUE_SECONDS, after):
             return
         self._last_look = shop.now
-        for name, machine in shop.machines.items():
-            if machine.running is not None and machine.down_since is None:
-                patience = max(after, machine.running.step.duration_on(name))
-                if machine.add_work(machine.busy_until, patience) >= shop.now:
-                    continue
+        for allocation in shop.allocations:
+            name, machine = allocation.machine, shop.machines[allocation.machine]
+            patience = max(after, allocation.operation.duration_on(name))
+            if machine.downtime is None and machine.add_work(allocation.end, patience) < shop.now:
                 # A machine whose clock is far behind is overdue from the moment that it starts.
                 heard = max(self._historian.events.last_heard(name), self._jumped_to)
                 if machine.add_work(heard, patience) < shop.now:
@@ -84,7 +83,11 @@ class Ledger:
 
     def _enter_early(self, report: Started | Finished, source: Provenance) -> None:
         machine = self._shop.machine(report.machine)
-        if isinstance(report, Started) and not machine.running and machine.busy_until > report.at:
+        if (
+            isinstance(report, Started)
+            and not machine.allocations
+            and machine.busy_until > report.at
+        ):
             report = Finished(
                 report.at, report.machine, report.order, report.step
             )  # it has moved on

@@ -51,7 +51,7 @@ def _with_rework(event: Rework, shop: Shop, history: OrderTables) -> Event:
     if found is None or found[1] == "cancelled":
         raise MessageError(f"order: there is no open or finished order {quoted(event.order)}")
     job, old = shop.jobs.get(event.order), found[0].operations
-    begun = len(old) if job is None else job.begun
+    begun = len(old) if job is None else job.started_count
     route = (*old[:begun], *(replace(step, rework=True) for step in event.operations), *old[begun:])
     if len(route) > MAX_ROUTE_LENGTH:
         raise MessageError(f"operations: the route would be over {MAX_ROUTE_LENGTH} steps")
@@ -77,11 +77,12 @@ def _is_about_the_past(event: Event, name: str, shop: Shop) -> bool:
         return True
     if not isinstance(event, Started | Finished):
         return False
-    step = event.step or job.done + 1
-    is_about_running_step = step == job.done + 1 and (
-        job.running_on == event.machine or (isinstance(event, Finished) and event.step is not None)
+    current = job.current
+    step = event.step or current.number
+    is_about_running_step = step == current.number and (
+        job.is_running_on(event.machine) or (isinstance(event, Finished) and event.step is not None)
     )
-    return step <= job.done or (job.cancelled and not is_about_running_step)
+    return step < current.number or (job.is_cancelled and not is_about_running_step)
 
 
 def _report_of_the_past(event: Started | Finished, order: Order, history: OrderTables) -> Event:

@@ -10,7 +10,7 @@ from nextop.errors import MessageError
 from nextop.health import Health
 from nextop.historian.damage import DamageError
 from nextop.historian.store import Historian
-from nextop.planning.scheduler import Scheduler, VersionedRule
+from nextop.planning.scheduler import Scheduler, VersionedRule, new_scheduler
 from nextop.wire.messages import RuleMessage, parse_rule, rule_message
 
 log = structlog.get_logger()
@@ -31,15 +31,15 @@ def _resume(config: Config, historian: Historian, health: Health) -> Scheduler:
         shop.machine(name)
     if config.machines is not None:
         for name in shop.machines.keys() - config.machine_names():
-            if shop.machines[name].unstarted_micros:
+            if shop.machines[name].unstarted_work:
                 log.warning("open orders still name a machine that is not configured", machine=name)
     cached = historian.decisions.last_rule()
     rule = _rule_to_run(cached, config, health)
-    scheduler = Scheduler(shop, rule, config.dispatch, config.reschedule)
+    scheduler = new_scheduler(shop, rule, config.dispatch, config.reschedule)
     historian.decisions.resume(scheduler)
     if is_changed:
         historian.save_facilities(facilities)
-        scheduler.unsettled.news = bool(shop.jobs)
+        scheduler.pending.unexpected_change = bool(shop.jobs)
     if rule_message(rule) != cached:
         now = time.time() if config.clock == "wall" else shop.now
         historian.decisions.add_rule(rule, now, historian.events.last_seq)

@@ -1,6 +1,5 @@
 """Where the page meets the agent's loop."""
 
-from collections.abc import Iterator
 from math import inf
 
 import structlog
@@ -26,13 +25,12 @@ class WebFeed:
         assert config.web is not None
         self._health = health
         self._camera = Camera()
-        self._work: Iterator[None] | None = None
         self._failure: str | None = None
         self._pages = Pages(config, health, self._camera)
         self.server = Server(config.web, App(config.web, health, self._pages))
 
     def seconds_until_work(self) -> float:
-        return inf if self._work is None else 0.0
+        return inf
 
     def work(self, scheduler: Scheduler, plan: Plan | None) -> None:
         """Called at the end of each turn. `plan` is the latest one published."""
@@ -42,17 +40,11 @@ class WebFeed:
                 self._health.clear("no_page")
             else:
                 self._health.report("no_page", failure)
-        if self._work is None:
-            if not self._camera.is_wanted:
-                return
-            self._work = self._camera.shoot(scheduler, plan)
         try:
-            next(self._work)
-        except StopIteration:
-            self._work = None
+            if self._camera.is_wanted:
+                self._camera.shoot(scheduler, plan)
         except Exception:  # dispatching matters more than its picture
             log.exception("fault in the page")
-            self._work = None
 
     def close(self) -> None:
         """Stop serving."""

@@ -1,4 +1,4 @@
-"""Plans built one operation at a time, each appended to its machine.
+"""Active and serial plans, which are built one operation at a time, each appended to its machine.
 
 Here a machine's queue holds every order whose next unplaced operation it can do, whether or not
 the order will have reached it by then. So a machine may stand idle for a better operation.
@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterator
 from math import inf
 from typing import NamedTuple
 
-from nextop.planning.slots import Scatter, Slot, start_slot
+from nextop.planning.slots import Scatter, Slot, slot_of
 from nextop.rules.rule import Rule
 from nextop.rules.terminals import Choice
-from nextop.shop.jobs import Job, Machine
+from nextop.shop.jobs import JobOperation, Rank
+from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 
 
@@ -19,32 +20,38 @@ class _Bid(NamedTuple):
     """A machine's claim to go next. Ties go by order, then to the operation's faster machine."""
 
     value: float
-    rank: tuple[float, int]
+    rank: Rank
     preference: int
-    job: Job
+    operation: JobOperation
     machine: Machine
 
 
 def book_running_work(shop: Shop) -> None:
     """Put a shop in the form that these builders work on.
 
-    Running steps and breakdowns become machine time already booked, and every order stands in its
-    next queue. A machine with no expected return stays down, and gets no work.
+    Running work and breakdowns become machine time already booked, and every order stands in its
+    next queue. A machine that is not expected up stays unavailable, and gets no work.
     """
     now = shop.now
     shop.advance(inf)
     for machine in shop.machines.values():
-        if machine.down_since is not None and machine.expected_up(now) < inf:
-            shop.bring_up(machine, machine.expected_up(now))
-        if machine.running is not None and machine.down_since is None:
-            shop.finish(machine, max(machine.busy_until, now))
+        if (back := machine.expected_up(now)) < inf:
+            shop.bring_up(machine, back)
+            for allocation in list(machine.allocations):
+                shop.finish(allocation, machine.expected_end(allocation, now))
 
 
 def book(
-    shop: Shop, job: Job, machine: Machine, now: float, scatter: Scatter | None = None
+    shop: Shop,
+    operation: JobOperation,
+    machine: Machine,
+    now: float,
+    scatter: Scatter | None = None,
 ) -> Slot:
-    slot = start_slot(shop, job, machine, _earliest_start(job, machine, now), scatter)
-    shop.finish(machine, slot.end)
+    """Append an operation to a machine's booked time."""
+    allocation = shop.start(operation, machine, _earliest_start(operation, machine, now))
+    slot = slot_of(allocation, machine, scatter)
+    shop.finish(allocation, slot.end)
     return slot
 
 
@@ -59,49 +66,48 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
     while True:
         for name in changed:
             bids.pop(name, None)
-            if _has_work(machine := shop.machines[name]):
+            if _can_book(machine := shop.machines[name]):
                 bids[name] = _earliest_end(machine, now)
         if not bids:
             return
         end, _, _, first, machine = min(bids.values())
-        free = max(now, machine.busy_until)
-        rivals = [j for j in machine.queue if j is first or _earliest_start(j, machine, now) < end]
-        job = rule.choose(Choice(shop, machine, rivals, free))
-        changed = list(job.step.durations)
-        yield book(shop, job, machine, now)
-        if job.queued:
-            changed += job.step.durations
+        rivals = [
+            op for op in machine.queue if op is first or _earliest_start(op, machine, now) < end
+        ]
+        operation = rule.choose(Choice(shop, machine, rivals, max(now, machine.busy_until)))
+        changed = [name for each in shop.route_from(operation)[:2] for name in each.durations]
+        yield book(shop, operation, machine, now)
 
 
 def run_serial(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
     """The rule chooses among the next operations of all orders, and no gap is ever filled."""
-    while machines := [machine for machine in shop.machines.values() if _has_work(machine)]:
+    while machines := list(filter(_can_book, shop.machines.values())):
         best = min(
-            _bid(m, rule.scores(Choice(shop, m, m.queue, max(now, m.busy_until)))) for m in machines
+            _bid(m, *rule.best(Choice(shop, m, m.queue, max(now, m.busy_until)))) for m in machines
         )
-        yield book(shop, best.job, best.machine, now)
+        yield book(shop, best.operation, best.machine, now)
 
 
-def _has_work(machine: Machine) -> bool:
-    return bool(machine.queue) and machine.down_since is None
+def _can_book(machine: Machine) -> bool:
+    return bool(machine.queue) and machine.availability == "up"
 
 
 def _earliest_end(machine: Machine, now: float) -> _Bid:
-    def end(job: Job) -> float:
-        work = machine.setup_for(job.step) + job.step.durations[machine.name]
-        return machine.add_work(_earliest_start(job, machine, now), work)
+    def end(operation: JobOperation) -> float:
+        work = machine.setup_for(operation) + operation.durations[machine.name]
+        return machine.add_work(_earliest_start(operation, machine, now), work)
 
-    return _bid(machine, list(map(end, machine.queue)))
-
-
-def _earliest_start(job: Job, machine: Machine, now: float) -> float:
-    return machine.next_open(max(now, machine.busy_until, job.waiting_since))
+    ends = list(map(end, machine.queue))
+    return _bid(machine, machine.queue[ends.index(min(ends))], min(ends))
 
 
-def _bid(machine: Machine, values: list[float]) -> _Bid:
-    least = min(values)
-    job = machine.queue[values.index(least)]
-    return _Bid(least, job.rank, list(job.step.durations).index(machine.name), job, machine)
+def _earliest_start(operation: JobOperation, machine: Machine, now: float) -> float:
+    return machine.next_open(max(now, machine.busy_until, operation.waiting_since))
+
+
+def _bid(machine: Machine, operation: JobOperation, value: float) -> _Bid:
+    preference = list(operation.durations).index(machine.name)
+    return _Bid(value, operation.rank, preference, operation, machine)
 
 
 CONSTRUCTIVE_BUILDERS: dict[str, Callable[[Shop, Rule, float], Iterator[Slot]]] = {

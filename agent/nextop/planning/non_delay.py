@@ -1,16 +1,62 @@
-"""Non-delay plans: run the shop forward in time, dispatching whenever a machine is free."""
+"""Non-delay dispatch: a machine that may start takes the best operation in its queue at once.
+
+`dispatch` makes that decision for one moment. `run_non_delay` repeats it, to make a whole plan.
+"""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from nextop.planning.dispatcher import dispatch
-from nextop.planning.slots import Scatter, Slot, start_slot
+from nextop.planning.slots import Scatter, Slot, slot_of
 from nextop.rules.rule import Rule
-from nextop.shop.jobs import Job, Machine
+from nextop.rules.terminals import Choice
+from nextop.shop.jobs import JobOperation
 from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
+
+# A time and a machine. With an order and its allocation, that work ends then. Without, the machine
+# comes up or opens.
+_Wake = tuple[float, str, str, Allocation | None]
+
+
+def dispatch(
+    shop: Shop, rule: Rule, machines: Iterable[Machine], reserved: Collection[JobOperation] = ()
+) -> dict[JobOperation, Machine]:
+    """Pair those of `machines` that may start with queued operations that are not `reserved`.
+
+    All choose on the same view of the shop, so their order does not matter. Where several want
+    one operation, the fastest, changeover included, gets it and the others choose again.
+    """
+    now, choosing = shop.now, shop.ready_machines(machines)
+    if len(choosing) == 1 and not reserved:  # the usual case, which needs no bidding
+        (machine,) = choosing
+        return {rule.choose(Choice(shop, machine, machine.queue, now)): machine}
+    pairs: dict[JobOperation, Machine] = {}
+    while choosing:
+        bids: dict[JobOperation, list[Machine]] = {}
+        for machine in choosing:
+            candidates = machine.queue
+            if pairs or reserved:
+                candidates = [op for op in candidates if op not in pairs and op not in reserved]
+            if candidates:
+                operation = rule.choose(Choice(shop, machine, candidates, now))
+                bids.setdefault(operation, []).append(machine)
+        choosing = []
+        for operation, bidders in bids.items():
+            if len(bidders) > 1:
+                bidders = _fastest_first(operation, bidders)
+                choosing += bidders[1:]
+            pairs[operation] = bidders[0]
+    return pairs
+
+
+def _fastest_first(operation: JobOperation, machines: list[Machine]) -> list[Machine]:
+    durations, listed = operation.durations, list(operation.durations)
+    return sorted(
+        machines, key=lambda m: (m.setup_for(operation) + durations[m.name], listed.index(m.name))
+    )
 
 
 def run_non_delay(
@@ -19,69 +65,68 @@ def run_non_delay(
     arrivals: Iterable[tuple[float, Order]] = (),
     scatter: Scatter | None = None,
 ) -> Iterator[Slot]:
-    """Consume `shop`, yielding its unstarted work in order of start.
+    """Run `shop` forward in time, yielding its unstarted work in order of start.
 
     `arrivals` are further orders, sorted by the time at which each becomes known.
     """
-    machines = shop.machines
     coming = deque(arrivals)
-    wakes = [(next_change(m, shop.now), m.name) for m in machines.values() if not m.is_free]
+    now, has_calendars = shop.now, shop.facilities.has_calendars
+    wakes = [wake for machine in shop.machines.values() for wake in _wakes_of(machine, now)]
     heapify(wakes)
-    now, next_release = shop.now, -inf
-    has_calendars = shop.facilities.has_calendars
-    stirred = dict(machines)  # those whose state or queue has changed at this instant
+    changed = dict(shop.machines)  # those whose state or queue has changed at this instant
     while now < inf:
-        shop.now = now
-        moved = shop.advance(now) if next_release <= now else []
+        moved = shop.advance(now)
         while coming and coming[0][0] <= now:
-            moved.append(shop.admit(coming.popleft()[1]))
-        _stir(shop, wakes, moved, stirred)
-        for job, machine in dispatch(shop, rule, stirred.values()).items():
-            slot = start_slot(shop, job, machine, now, scatter)
-            heappush(wakes, (slot.end, machine.name))
+            moved.append(shop.admit(coming.popleft()[1]).current)
+        _wake_machines(shop, wakes, moved, changed)
+        for operation, machine in dispatch(shop, rule, changed.values()).items():
+            allocation = shop.start(operation, machine, now)
+            slot = slot_of(allocation, machine, scatter)
+            heappush(wakes, (slot.end, slot.machine, slot.order, allocation))
             yield slot
         if has_calendars:
-            _wake_when_open(stirred.values(), now, wakes)
-        stirred.clear()
-        now = next_release = shop.next_release
+            _wake_when_open(shop, changed.values(), wakes)
+        changed.clear()
+        now = shop.next_release
         if wakes and wakes[0][0] < now:
             now = wakes[0][0]
         if coming and coming[0][0] < now:
             now = coming[0][0]
 
 
-def next_change(machine: Machine, now: float) -> float:
-    """When a busy or down machine is next expected to report. Overdue work is expected now."""
-    if machine.down_since is not None:
-        return machine.expected_up(now)
-    return max(machine.busy_until, now)
+def _wakes_of(machine: Machine, now: float) -> list[_Wake]:
+    if machine.availability != "up":
+        return [(machine.expected_up(now), machine.name, "", None)]
+    return [
+        (machine.expected_end(each, now), machine.name, each.operation.order.name, each)
+        for each in machine.allocations
+    ]
 
 
-def _wake_when_open(
-    machines: Iterable[Machine], now: float, wakes: list[tuple[float, str]]
-) -> None:
+def _wake_when_open(shop: Shop, machines: Iterable[Machine], wakes: list[_Wake]) -> None:
     for machine in machines:
-        if machine.calendar is not None and machine.queue and machine.is_free:
-            wake = (machine.next_open(now), machine.name)
+        if machine.queue and shop.obstacle(machine) == "closed":
+            wake = (machine.next_open(shop.now), machine.name, "", None)
             if wake not in wakes:
                 heappush(wakes, wake)
 
 
-def _stir(
-    shop: Shop, wakes: list[tuple[float, str]], moved: list[Job], stirred: dict[str, Machine]
+def _wake_machines(
+    shop: Shop, wakes: list[_Wake], moved: list[JobOperation], changed: dict[str, Machine]
 ) -> None:
-    """Wake the machines whose time has come. Note them, and those that jobs have moved to."""
+    """Add to `changed` the machines whose time has come, and those that work has `moved` to."""
     now, machines = shop.now, shop.machines
     while wakes and wakes[0][0] <= now:
-        name = heappop(wakes)[1]
-        machine = stirred[name] = machines[name]
-        if machine.down_since is not None:
+        _, name, _, allocation = heappop(wakes)
+        machine = changed[name] = machines[name]
+        if allocation is not None:
+            if following := shop.finish(allocation, now):
+                moved.append(following)
+        elif machine.availability == "down":
             shop.bring_up(machine, now)
-            if machine.running is not None:
-                heappush(wakes, (machine.busy_until, name))
-        elif machine.running is not None:  # otherwise it has just opened
-            moved.append(shop.finish(machine, now))
-    for job in moved:
-        if job.queued:
-            for name in job.route[job.done].durations:
-                stirred[name] = machines[name]
+            for wake in _wakes_of(machine, now):
+                heappush(wakes, wake)
+    for operation in moved:
+        if operation.is_queued:
+            for name in operation.durations:
+                changed[name] = machines[name]

@@ -4,12 +4,13 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from math import inf
 
+from msgspec.structs import replace
+
 from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book_running_work
-from nextop.planning.non_delay import next_change, run_non_delay
+from nextop.planning.non_delay import run_non_delay
 from nextop.planning.policy import Builder
-from nextop.planning.slots import Slot, start_slot
+from nextop.planning.slots import Slot, slot_of
 from nextop.rules.rule import Rule
-from nextop.shop.jobs import Machine
 from nextop.shop.state import Shop
 
 
@@ -21,24 +22,18 @@ def build_plan(
     The caller may take a few slots at a time and do more urgent things in between.
     """
     now = shop.now
-    for machine in shop.machines.values():
-        job = machine.running
-        if job is not None and (end := _expected_end(machine, now)) < inf:
-            yield Slot(job.order.name, job.done + 1, machine.name, job.started, end, job.setup)
+    for allocation in shop.allocations:
+        machine = shop.machines[allocation.machine]
+        if (end := machine.expected_end(allocation, now)) < inf:
+            yield replace(slot_of(allocation, machine), end=end)
     for name, order in offered.items():
-        yield start_slot(shop, shop.jobs[order], shop.machines[name], now)
+        machine = shop.machines[name]
+        yield slot_of(shop.start(shop.jobs[order].current, machine, now), machine)
     if builder == "non_delay":
         yield from run_non_delay(shop, rule)
     else:
         book_running_work(shop)
         yield from CONSTRUCTIVE_BUILDERS[builder](shop, rule, now)
-
-
-def _expected_end(machine: Machine, now: float) -> float:
-    change = next_change(machine, now)
-    if machine.down_since is None or change == inf:
-        return change
-    return machine.add_work(change, machine.work_in_hand(now))
 
 
 class Plan:
@@ -71,8 +66,9 @@ class Plan:
         """The planned time of the earliest start or end that the floor has yet to report."""
         due = inf
         for name, machine in shop.machines.items():
-            if (job := machine.running) is not None:
-                slot = self.slot_for(name, job.order.name, job.done + 1)
+            if (allocation := machine.allocation) is not None:
+                operation = allocation.operation
+                slot = self.slot_for(name, operation.order.name, operation.number)
                 due = min(due, slot.end if slot else inf)
             elif slot := next(self.coming(shop, name), None):
                 due = min(due, slot.start)
@@ -80,17 +76,18 @@ class Plan:
 
 
 def _is_over(shop: Shop, slot: Slot) -> bool:
-    job = shop.jobs.get(slot.order)
-    return job is None or job.done >= slot.step
+    operation = shop.find_operation(slot.order, slot.step)
+    return slot.order not in shop.jobs or (operation is not None and operation.is_finished)
 
 
 def is_running(shop: Shop, slot: Slot) -> bool:
-    job = shop.jobs.get(slot.order)
-    return job is not None and job.running_on is not None and job.done + 1 == slot.step
+    operation = shop.find_operation(slot.order, slot.step)
+    return operation is not None and operation.is_running
 
 
 def is_to_come(shop: Shop, slot: Slot) -> bool:
-    job = shop.jobs.get(slot.order)
-    if job is None or job.held or job.cancelled or not job.begun < slot.step <= len(job.route):
+    """Whether a slot's operation is still to be started, and could be on the slot's machine."""
+    operation = shop.find_operation(slot.order, slot.step)
+    if operation is None or not operation.is_unstarted:
         return False
-    return slot.machine in job.route[slot.step - 1].durations
+    return shop.jobs[slot.order].is_active and slot.machine in operation.durations

@@ -8,7 +8,8 @@ from datetime import tzinfo
 from math import isfinite
 
 from nextop.planning.candidates import Candidate, Ranking
-from nextop.shop.jobs import Job, Machine
+from nextop.shop.jobs import Job
+from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 from nextop.wording import duration_text, time_text
 
@@ -44,9 +45,9 @@ def why_first(ranking: Ranking) -> str:
     aside = " that is not on offer to another machine" * (within_reach != ranking.candidates)
     if not others:
         return f"{name} is the only order waiting for {ranking.machine}{aside}."
-    if winner.ground == "expedite":
+    if winner.reason == "expedite":
         return f"{name} is the only expedited order{aside}, and that outranks the rule."
-    if winner.ground == "max_wait":
+    if winner.reason == "max_wait":
         tie = f"; {_TIE_BREAK}" * (winner.waited == others[0].waited)
         return (
             f"{name} has waited {duration_text(winner.waited)}, which reaches max_wait. That"
@@ -54,7 +55,7 @@ def why_first(ranking: Ranking) -> str:
         )
     mine, theirs = score_texts([winner.score, others[0].score])
     field = f"any {'expedited ' * winner.expedited}order in the queue{aside}"
-    if winner.ground == "tie":
+    if winner.reason == "tie":
         return (
             f"{name} ties with {others[0].order} for the lowest score of {field}, {mine},"
             f" and {_TIE_BREAK}."
@@ -76,56 +77,57 @@ def why_behind(ranking: Ranking, loser: Candidate) -> str:
         f"{name} is number {within_reach.index(loser) + 1} of {len(within_reach)} for"
         f" {ranking.machine}"
     )
-    if loser.ground == "expedite":
+    if loser.reason == "expedite":
         return f"{opening}: {winner.order} is expedited, and that outranks the rule."
-    if loser.ground == "max_wait":
+    if loser.reason == "max_wait":
         tie = f", and {_TIE_BREAK}" * (winner.waited == loser.waited)
         return (
             f"{opening}: {winner.order} has reached max_wait, which outranks the rule. It has"
             f" waited {duration_text(winner.waited)} against {duration_text(loser.waited)}{tie}."
         )
     mine, best = score_texts([loser.score, winner.score])
-    if loser.ground == "tie":
+    if loser.reason == "tie":
         return f"{opening}: it ties with {winner.order} at {best}, and {_TIE_BREAK}."
     return f"{opening}: it scores {mine} against {best} for {winner.order}, and the lowest wins."
 
 
 def whereabouts(job: Job, zone: tzinfo, machine: str | None = None) -> str:
     """Where an open order stands, and with a `machine`, why it is not in that one's queue."""
-    name, step = job.order.name, f"step {job.done + 1} of {len(job.route)}"
-    stations = " or ".join(job.step.durations)
-    if job.running_on is not None:
-        mark = " It is cancelled." if job.cancelled else " It is on hold." if job.held else ""
-        where = f"{name} is running on {job.running_on}, at {step}.{mark}"
-    elif job.held:
+    name, current = job.order.name, job.current
+    step, machines = (
+        f"step {current.number} of {len(job.operations)}",
+        " or ".join(current.durations),
+    )
+    if current.is_running:
+        mark = " It is cancelled." if job.is_cancelled else " It is on hold." if job.is_held else ""
+        where = f"{name} is running on {current.running_on}, at {step}.{mark}"
+    elif job.is_held:
         where = f"{name} is on hold, before {step}."
-    elif job.queued:
-        where = f"{name} waits for {stations}, at {step}."
-    elif job.not_before == job.order.release:
-        where = f"{name} is not released until {time_text(job.not_before, zone)}."
+    elif current.is_queued:
+        where = f"{name} waits for {machines}, at {step}."
+    elif current.not_before == job.order.release:
+        where = f"{name} is not released until {time_text(current.not_before, zone)}."
     else:
-        where = f"{name} is in transit to {stations} until {time_text(job.not_before, zone)}."
-    if machine in (None, job.running_on):
+        where = f"{name} is in transit to {machines} until {time_text(current.not_before, zone)}."
+    if machine in (None, current.running_on):
         return where
-    ahead = enumerate(job.route[job.begun :], job.begun + 1)
-    visit = next((number for number, each in ahead if machine in each.durations), None)
+    visit = next((each for each in job.unstarted if machine in each.durations), None)
     if visit is None:
         return f"{where} None of its remaining steps is for {machine}."
-    return where if visit == job.done + 1 else f"{where} It comes to {machine} at step {visit}."
+    return where if visit is current else f"{where} It comes to {machine} at step {visit.number}."
 
 
 def why_unavailable(shop: Shop, machine: Machine, zone: tzinfo) -> str | None:
-    """Why a machine can be offered nothing, if so."""
-    name, job = machine.name, machine.running
-    if machine.down_since is not None:
+    """`Shop.obstacle` in words: why a machine can be offered nothing, if so."""
+    name, obstacle = machine.name, shop.obstacle(machine)
+    if obstacle == "down" and machine.downtime is not None:
         until = machine.expected_up(shop.now)
         back = f", and is expected back at {time_text(until, zone)}" if isfinite(until) else ""
-        return f"{name} has been down since {time_text(machine.down_since, zone)}{back}."
-    if job is not None:
-        return (
-            f"{name} is busy with {job.order.name} step {job.done + 1}, which is due to end at"
-            f" {time_text(machine.busy_until, zone)}."
-        )
-    if (opens := machine.next_open(shop.now)) > shop.now:
-        return f"{name} is closed until {time_text(opens, zone)}."
-    return None
+        return f"{name} has been down since {time_text(machine.downtime.since, zone)}{back}."
+    if obstacle == "running" and machine.allocation is not None:
+        operation, end = machine.allocation.operation, time_text(machine.allocation.end, zone)
+        step = f"{operation.order.name} step {operation.number}"
+        return f"{name} is busy with {step}, which is due to end at {end}."
+    if obstacle == "closed":
+        return f"{name} is closed until {time_text(machine.next_open(shop.now), zone)}."
+    return None if obstacle is None else f"{name} is {obstacle}."

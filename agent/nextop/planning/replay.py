@@ -1,4 +1,4 @@
-"""What a shop would do with a stream of orders."""
+"""Schedules a stream of orders as a floor that obeys every offer would run it."""
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -57,4 +57,5 @@ def _plan_at_each_arrival(
             shop.admit(order)
         for slot in CONSTRUCTIVE_BUILDERS[policy.builder](shop.copy(), rule, now):
             if slot.start < next_point:
-                yield book(shop, shop.jobs[slot.order], shop.machines[slot.machine], now, scatter)
+                operation = shop.jobs[slot.order].current
+                yield book(shop, operation, shop.machines[slot.machine], now, scatter)

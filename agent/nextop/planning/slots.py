@@ -1,11 +1,11 @@
-"""The unit of every schedule."""
+"""The rows that every plan and schedule is made of."""
 
 from collections.abc import Callable
 
 from msgspec import Struct
 
-from nextop.shop.jobs import Job, Machine
-from nextop.shop.state import Shop
+from nextop.shop.jobs import JobOperation
+from nextop.shop.resources import Allocation, Machine
 
 
 class Slot(Struct, frozen=True, gc=False):
@@ -19,17 +19,15 @@ class Slot(Struct, frozen=True, gc=False):
     setup: float = 0.0
 
 
-# How many times its planned duration a job's current step really takes on a machine.
-Scatter = Callable[[Job, Machine], float]
+# How many times its planned duration an operation really takes on a machine.
+Scatter = Callable[[JobOperation, Machine], float]
 
 
-def start_slot(
-    shop: Shop, job: Job, machine: Machine, at: float, scatter: Scatter | None = None
-) -> Slot:
+def slot_of(allocation: Allocation, machine: Machine, scatter: Scatter | None = None) -> Slot:
     """With `scatter` the slot has the real end, while the shop still expects the planned one."""
-    end = shop.start(job, machine, at)
+    operation, start, setup = allocation.operation, allocation.start, allocation.setup
+    end = allocation.end
     if scatter is not None:
-        end = machine.add_work(
-            at, job.setup + scatter(job, machine) * job.step.durations[machine.name]
-        )
-    return Slot(job.order.name, job.done + 1, machine.name, at, end, job.setup)
+        work = scatter(operation, machine) * operation.durations[machine.name]
+        end = machine.add_work(start, setup + work)
+    return Slot(operation.order.name, operation.number, machine.name, start, end, setup)

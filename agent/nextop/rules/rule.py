@@ -1,21 +1,55 @@
-"""A rule scores waiting operations. The smallest score goes first."""
+"""Ranks the operations in a queue: by their priority tier, then by the rule's lowest score."""
 
 from collections.abc import Callable, Iterable
+from enum import IntEnum
 from itertools import repeat
 from math import inf, isfinite
+from typing import NamedTuple
 
 from nextop.rules.expression import FUNCTIONS, Call, Expression, walk, write
 from nextop.rules.terminals import TERMINALS, Choice
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import JobOperation
 
-LAST_EXPEDITED = 1e300
+LAST_EXPEDITED = 1e300  # an expedited operation's score counts as at most this
 OVERDUE_SCALE = 2.0**500  # beyond any sensible score, and exact
 
 _Evaluator = Callable[[dict[str, list[float]], int], Iterable[float]]
 
 
+class Tier(IntEnum):
+    """What outranks the rule's score. The lowest goes first."""
+
+    EXPEDITED = 0
+    OVERDUE = 1  # it has waited for `max_wait`
+    ORDINARY = 2
+
+
+class Priority(NamedTuple):
+    """An operation's place in a queue. The lowest goes first."""
+
+    tier: Tier
+    value: float
+
+
+def priorities(choice: Choice, scores: list[float]) -> list[Priority]:
+    """Expedited orders go first, by the rule; then those past `max_wait`, longest waiting first."""
+    limit = choice.shop.facilities.max_wait
+
+    def priority(operation: JobOperation, score: float) -> Priority:
+        if operation.order.expedite:
+            return Priority(Tier.EXPEDITED, min(score, LAST_EXPEDITED))
+        if limit is not None and (waited := choice.now - operation.waiting_since) >= limit:
+            return Priority(Tier.OVERDUE, -OVERDUE_SCALE * waited)
+        return Priority(Tier.ORDINARY, score)
+
+    return list(map(priority, choice.operations, scores))
+
+
 class Rule:
-    """`text` is the expression as its author wrote it; `name` is its catalogue name, if any."""
+    """A dispatching rule: an expression that scores each waiting operation.
+
+    `text` is the expression as its author wrote it, and `name` is its catalogue name, if any.
+    """
 
     def __init__(self, tree: Expression, text: str | None = None, name: str | None = None) -> None:
         self.tree = tree
@@ -34,40 +68,30 @@ class Rule:
     def label(self) -> str:
         return self.name or self.text
 
-    def scores(self, choice: Choice) -> list[float]:
-        """One score per job. A result that is not finite becomes infinity, and so ranks last."""
-        if self._sole_terminal is not None:
-            scores = self._sole_terminal(choice)
-        else:
-            scores = self.working(choice)[1]
-        return _with_priorities(choice, scores) if choice.shop.has_priorities else scores
-
-    def working(self, choice: Choice) -> tuple[dict[str, list[float]], list[float]]:
-        """Each terminal's values, and the scores before any priority."""
+    def evaluate(self, choice: Choice) -> tuple[dict[str, list[float]], list[float]]:
+        """Each terminal's values, and the scores. One that is not finite becomes infinity."""
         values = {name: terminal(choice) for name, terminal in self._terminals.items()}
-        scores = list(self._evaluate(values, len(choice.jobs)))
+        scores = list(self._evaluate(values, len(choice.operations)))
         if not isfinite(sum(scores)):
             scores = [score if isfinite(score) else inf for score in scores]
         return values, scores
 
-    def choose(self, choice: Choice) -> Job:
-        """The best of the jobs. They are listed by rank, so the first of a tie wins."""
-        if len(choice.jobs) == 1:
-            return choice.jobs[0]
-        scores = self.scores(choice)
-        return choice.jobs[scores.index(min(scores))]
+    def best(self, choice: Choice) -> tuple[JobOperation, float]:
+        """The operation that goes first, and the value of its priority.
 
+        The operations are listed by rank, so the first of a tie wins.
+        """
+        sole = self._sole_terminal
+        scores = self.evaluate(choice)[1] if sole is None else sole(choice)
+        if choice.shop.has_priorities:
+            places = priorities(choice, scores)
+            first = min(places)
+            return choice.operations[places.index(first)], first.value
+        lowest = min(scores)
+        return choice.operations[scores.index(lowest)], lowest
 
-def _with_priorities(choice: Choice, scores: list[float]) -> list[float]:
-    """Expedited orders go first, by the rule; then those past `max_wait`, longest waiting first."""
-    jobs, limit = choice.jobs, choice.shop.facilities.max_wait
-    if any(job.order.expedite for job in jobs):
-        pairs = zip(jobs, scores, strict=True)
-        return [min(score, LAST_EXPEDITED) if job.order.expedite else inf for job, score in pairs]
-    waits = [choice.now - job.waiting_since for job in jobs]
-    if limit is not None and max(waits) >= limit:
-        return [-OVERDUE_SCALE * wait for wait in waits]
-    return scores
+    def choose(self, choice: Choice) -> JobOperation:
+        return choice.operations[0] if len(choice.operations) == 1 else self.best(choice)[0]
 
 
 def _evaluator(node: Expression) -> _Evaluator:

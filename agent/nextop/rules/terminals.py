@@ -5,12 +5,13 @@ one call per candidate. The trainer's compiled simulator must do the same arithm
 order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from nextop.shop.jobs import Job, Machine
+from nextop.shop.jobs import JobOperation
+from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS
 
@@ -21,15 +22,17 @@ DISCOUNT_PER_STEP = 0.8
 
 
 class Choice(Struct, frozen=True, gc=False):
-    """A machine choosing among jobs at a moment."""
+    """A machine choosing among operations at a moment."""
 
     shop: Shop
     machine: Machine
-    jobs: list[Job]
+    operations: Sequence[JobOperation]  # by rank
     now: float
 
 
 class Terminal(NamedTuple):
+    """A name that rules can use: what it means, and its value for each operation of a choice."""
+
     meaning: str  # a few plain words, for pages and explanations
     values: Callable[[Choice], list[float]]
     in_seconds: bool = True
@@ -37,16 +40,16 @@ class Terminal(NamedTuple):
 
 def _processing_time(c: Choice) -> list[float]:
     name = c.machine.name
-    return [job.route[job.done].durations[name] for job in c.jobs]
+    return [op.durations[name] for op in c.operations]
 
 
 def _work_remaining(c: Choice) -> list[float]:
-    return [job.route[job.done].work_left for job in c.jobs]
+    return [op.work_left for op in c.operations]
 
 
 def _time_to_due(c: Choice) -> list[float]:
     now = c.now
-    return [NO_DUE_DATE if job.order.due is None else job.order.due - now for job in c.jobs]
+    return [NO_DUE_DATE if op.order.due is None else op.order.due - now for op in c.operations]
 
 
 def _slack(c: Choice) -> list[float]:
@@ -58,7 +61,7 @@ def _at_next_machine(
 ) -> Callable[[Choice], list[float]]:
     def values(c: Choice) -> list[float]:
         machines, now = c.shop.machines, c.now
-        names = [job.route[job.done].next_machine for job in c.jobs]
+        names = [None if op.following is None else op.following.machine for op in c.operations]
         found = {name: 0.0 if name is None else measure(machines[name], now) for name in {*names}}
         return [found[name] for name in names]
 
@@ -66,36 +69,38 @@ def _at_next_machine(
 
 
 def _congested_work_remaining(c: Choice) -> list[float]:
-    machines, total = c.shop.machines, c.shop.waiting_micros
+    machines, total = c.shop.machines, c.shop.queued_micros
     values = []
-    for job in c.jobs:
+    for operation in c.operations:
         weighted = 0.0  # not sum(): from Python 3.12 on it rounds differently
-        for step in job.route[job.done :]:
-            weighted += step.duration * machines[step.machine].waiting_micros
+        for step in c.shop.route_from(operation):
+            mode = step.modes[0]
+            weighted += mode.duration * machines[mode.machine].queued_micros
         values.append(weighted / total if total else 0.0)
     return values
 
 
 def _excess_congested_work(c: Choice) -> list[float]:
-    machines, total = c.shop.machines, c.shop.waiting_micros
+    machines, total = c.shop.machines, c.shop.queued_micros
     if not total:
-        return [0.0] * len(c.jobs)
-    mean = total / len([machine for machine in machines.values() if machine.unstarted_micros])
+        return [0.0] * len(c.operations)
+    mean = total / c.shop.machines_with_work
     values = []
-    for job in c.jobs:
+    for operation in c.operations:
         excess, discount = 0.0, 1.0
-        for step in job.route[job.done :]:
-            excess += discount * step.duration * (machines[step.machine].waiting_micros - mean)
+        for step in c.shop.route_from(operation):
+            mode = step.modes[0]
+            excess += discount * mode.duration * (machines[mode.machine].queued_micros - mean)
             discount *= DISCOUNT_PER_STEP
         values.append(excess / mean)
     return values
 
 
 def _work_queued_on_route(c: Choice) -> list[float]:
-    machines = c.shop.machines
+    machines, routes = c.shop.machines, map(c.shop.route_from, c.operations)
     return [
-        sum([machines[step.machine].waiting_micros for step in job.route[job.done + 1 :]]) / MICROS
-        for job in c.jobs
+        sum([machines[step.modes[0].machine].queued_micros for step in route[1:]]) / MICROS
+        for route in routes
     ]
 
 
@@ -103,40 +108,40 @@ TERMINALS = {
     "PT": Terminal("this operation's duration", _processing_time),
     "NPT": Terminal(
         "the next operation's duration",
-        lambda c: [job.route[job.done].next_duration for job in c.jobs],
+        lambda c: [op.following.duration if op.following else 0.0 for op in c.operations],
     ),
     "NOR": Terminal(
         "operations left in the order",
-        lambda c: [float(len(job.route) - job.done) for job in c.jobs],
+        lambda c: [float(op.operations_left) for op in c.operations],
         False,
     ),
     "WKR": Terminal("work left in the order", _work_remaining),
-    "TWK": Terminal("the order's total work", lambda c: [job.route[0].work_left for job in c.jobs]),
+    "TWK": Terminal("the order's total work", lambda c: [op.total_work for op in c.operations]),
     "IT": Terminal(
         "idle time until it can start",
-        lambda c: [max(job.waiting_since - c.now, 0.0) for job in c.jobs],
+        lambda c: [max(op.waiting_since - c.now, 0.0) for op in c.operations],
     ),
     "OWT": Terminal(
         "time waited in this queue",
-        lambda c: [max(c.now - job.waiting_since, 0.0) for job in c.jobs],
+        lambda c: [max(c.now - op.waiting_since, 0.0) for op in c.operations],
     ),
     "TIS": Terminal(
-        "time since the order arrived", lambda c: [c.now - job.order.arrival for job in c.jobs]
+        "time since the order arrived", lambda c: [c.now - op.order.arrival for op in c.operations]
     ),
     "DD": Terminal("time to the due date", _time_to_due),
     "SL": Terminal("slack: time to the due date less work left", _slack),
-    "W": Terminal("the order's weight", lambda c: [job.order.weight for job in c.jobs], False),
+    "W": Terminal("the order's weight", lambda c: [op.order.weight for op in c.operations], False),
     "SETUP": Terminal(
         "the changeover it needs here",
-        lambda c: [c.machine.setup_for(job.route[job.done]) for job in c.jobs],
+        lambda c: [c.machine.setup_for(op) for op in c.operations],
     ),
     "NIQ": Terminal(
         "operations waiting for this machine",
-        lambda c: [float(len(c.machine.queue))] * len(c.jobs),
+        lambda c: [float(len(c.machine.queue))] * len(c.operations),
         False,
     ),
     "WIQ": Terminal(
-        "work waiting for this machine", lambda c: [c.machine.waiting_micros / MICROS] * len(c.jobs)
+        "work waiting for this machine", lambda c: [c.machine.queued_work] * len(c.operations)
     ),
     "NINQ": Terminal(
         "operations waiting at its next machine",
@@ -145,15 +150,15 @@ TERMINALS = {
     ),
     "WINQ": Terminal(
         "work waiting or running at its next machine",
-        _at_next_machine(lambda m, now: m.waiting_micros / MICROS + m.work_in_hand(now)),
+        _at_next_machine(lambda m, now: m.queued_work + m.work_in_hand(now)),
     ),
     "MWR": Terminal(
         "all unstarted work for this machine",
-        lambda c: [c.machine.unstarted_micros / MICROS] * len(c.jobs),
+        lambda c: [c.machine.unstarted_work] * len(c.operations),
     ),
     "NMWR": Terminal(
         "all unstarted work for its next machine",
-        _at_next_machine(lambda m, now: m.unstarted_micros / MICROS),
+        _at_next_machine(lambda m, now: m.unstarted_work),
     ),
     "CWKR": Terminal("work left, weighted by its machines' queues", _congested_work_remaining),
     "XWKR": Terminal(

@@ -1,1 +1,5 @@
-"""Orders, machines, events, and the state that events change. No I/O and no clock."""
+"""The model of the shop: jobs and their operations, resources, and the events that change them.
+
+Nothing here does I/O or reads a clock. Fields that start with an underscore belong to this package
+as a whole. Code outside it asks questions, so that the model can grow without changing that code.
+"""

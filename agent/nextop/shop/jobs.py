@@ -1,158 +1,204 @@
-"""A job is an open order and its progress; a machine holds the jobs that wait for it."""
+"""Open orders and their progress. A job is an open order, and each of its operations has a state.
 
-from math import inf
+    pending ──▶ delayed ──▶ queued ──▶ running ──▶ finished
 
-from msgspec import Struct, field
+An operation is `pending` until those before it are finished, and while its order is held. It is
+`delayed` until its order is released and has been transferred to it. It is then `queued` at every
+machine that can do it. The floor may start or finish an operation from any state.
+"""
 
-from nextop.shop.calendars import Calendar
-from nextop.shop.facilities import Changeovers
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import replace
+
 from nextop.shop.orders import Order
-from nextop.shop.timegrid import MICROS, on_grid, to_micros
+from nextop.shop.timegrid import MICROS, to_micros
+
+OperationState = Literal["pending", "delayed", "queued", "running", "finished"]
+Rank = tuple[float, int]  # an order's arrival, then its order of receipt; it breaks ties
 
 
-class Step(Struct, frozen=True, gc=False):
-    """An operation with what rules ask about it worked out once.
+class Mode(Struct, frozen=True, gc=False):
+    """One way to do an operation: the machine that it needs, and for how long."""
 
-    `machine` and `duration` are those of the fastest alternative, where look-ahead counts it.
-    """
-
-    durations: dict[str, float]  # fastest first, then as listed
-    loads: tuple[tuple[str, int], ...]  # the same, in microseconds
     machine: str
     duration: float
-    work_left: float
-    next_machine: str | None
-    next_duration: float
-    family: str | None
-    transfer: float
-
-    def duration_on(self, machine: str) -> float:
-        """The floor may use a machine that the route does not list."""
-        return self.durations.get(machine, self.duration)
+    micros: int  # the same duration, for totals that must be exact
 
 
-def route_of(order: Order, usual_transfer: float = 0.0) -> tuple[Step, ...]:
-    steps: list[Step] = []
-    micros_left = 0
-    next_machine, next_duration = None, 0.0
-    for operation in reversed(order.operations):
-        durations = operation.machines
-        if len(durations) > 1:
-            durations = dict(sorted(durations.items(), key=lambda option: option[1]))
-        loads = tuple([(name, to_micros(seconds)) for name, seconds in durations.items()])
-        machine, micros = loads[0]
-        micros_left += micros
-        duration = durations[machine]
-        work_left = micros_left / MICROS
-        transfer = operation.transfer if steps else 0.0
-        if transfer is None:
-            stays = len(durations) == 1 and steps[-1].durations.keys() == durations.keys()
-            transfer = 0.0 if stays else usual_transfer
-        ahead = (work_left, next_machine, next_duration)
-        steps.append(Step(durations, loads, machine, duration, *ahead, operation.family, transfer))
-        next_machine, next_duration = machine, duration
-    return tuple(reversed(steps))
+class JobOperation(Struct, eq=False, gc=False):
+    """One operation of a job: what rules ask about it, worked out once, and its state.
 
+    Look-ahead counts every operation in its fastest mode.
+    """
 
-class Job(Struct, eq=False, gc=False):
     order: Order
-    route: tuple[Step, ...]
-    rank: tuple[float, int]  # arrival, then order of receipt: the tie-break
-    ready: float  # when the order arrived, or reached its queue after its last step
-    done: int = 0  # steps finished or skipped, and so the index of the current one
-    running_on: str | None = None
-    started: float = 0.0
-    queued: bool = False
-    held: bool = False
-    cancelled: bool = False
-    setup: float = 0.0  # the changeover that its running step began with
+    rank: Rank
+    number: int  # its step in the route, from 1
+    modes: tuple[Mode, ...]  # fastest first, then as listed
+    durations: dict[str, float]  # the same modes, by machine
+    family: str | None
+    transfer_in: float  # seconds from the end of the operation before it
+    transfer_out: float
+    following: Mode | None  # of the next operation
+    operations_left: int  # this one included
+    work_left: float  # this one's included
+    total_work: float  # of the whole order
+    _state: OperationState = "pending"
+    _ready_at: float = 0.0  # when the order arrived, or reached this operation
+    _running_on: str | None = None
 
     @property
-    def step(self) -> Step:
-        return self.route[self.done]
+    def is_queued(self) -> bool:
+        return self._state == "queued"
 
     @property
-    def begun(self) -> int:
-        """How many steps are done or running."""
-        return self.done + (self.running_on is not None)
+    def is_running(self) -> bool:
+        return self._state == "running"
 
     @property
-    def is_held(self) -> bool:
-        return self.held
+    def is_finished(self) -> bool:
+        return self._state == "finished"
 
-    def is_running_on(self, machine: str) -> bool:
-        return self.running_on == machine
+    @property
+    def is_unstarted(self) -> bool:
+        return self._state not in ("running", "finished")
 
-    def step_waiting_for(self, machine: str) -> int | None:
-        """The number of its current step, if that has not started and this machine can do it."""
-        is_waiting = self.running_on is None and machine in self.step.durations
-        return self.done + 1 if is_waiting else None
-
-    def next_step_on(self, machine: str) -> int | None:
-        """The number of the step that this machine is running, or else of the next it can do."""
-        if self.running_on == machine:
-            return self.done + 1
-        ahead = (*range(self.begun, len(self.route)), self.done)
-        return next((index + 1 for index in ahead if machine in self.route[index].durations), None)
+    @property
+    def running_on(self) -> str | None:
+        return self._running_on
 
     @property
     def not_before(self) -> float:
-        """Its release, or the end of its transfer."""
+        """The order's release, or the end of its transfer to this operation."""
         release = self.order.release or 0.0
-        in_transit = self.done and self.route[self.done - 1].transfer
-        return self.ready if in_transit and self.ready > release else release
+        return self._ready_at if self.transfer_in and self._ready_at > release else release
 
     @property
     def waiting_since(self) -> float:
+        """When it joined its queues, or will join them."""
         release = self.order.release
-        return self.ready if release is None or release < self.ready else release
+        return self._ready_at if release is None or release < self._ready_at else release
+
+    def duration_on(self, machine: str) -> float:
+        """On a machine that the route does not list, the fastest mode counts."""
+        return self.durations.get(machine, self.modes[0].duration)
 
 
-class Machine(Struct, eq=False):
-    name: str
-    calendar: Calendar | None = None
-    changeovers: Changeovers | None = None
-    family: str | None = None  # what it is set up for
-    queue: list[Job] = field(default_factory=list)  # by rank
-    waiting_micros: int = 0
-    unstarted_micros: int = 0
-    running: Job | None = None
-    busy_until: float = 0.0  # not counting the present downtime
-    down_since: float | None = None
-    down_until: float | None = None
-    reported_up: float = 0.0
+class Job(Struct, eq=False, gc=False):
+    """An open order with its operations. Only `Shop` changes one."""
 
-    @property
-    def is_free(self) -> bool:
-        return self.running is None and self.down_since is None
+    order: Order
+    rank: Rank
+    operations: tuple[JobOperation, ...]
+    _is_held: bool = False
+    _is_cancelled: bool = False  # it stays in the shop only while an operation is running
 
     @property
-    def has_work(self) -> bool:
-        return bool(self.running or self.queue)
+    def is_held(self) -> bool:
+        return self._is_held
 
-    def next_open(self, time: float) -> float:
-        return time if self.calendar is None else self.calendar.next_open(time)
+    @property
+    def is_cancelled(self) -> bool:
+        return self._is_cancelled
 
-    def add_work(self, start: float, work: float) -> float:
-        if self.calendar is None:
-            return on_grid(start + work)
-        return self.calendar.add_work(start, on_grid(work))
+    @property
+    def is_active(self) -> bool:
+        """Whether its unstarted operations are to be done."""
+        return not (self._is_held or self._is_cancelled)
 
-    def work_between(self, start: float, end: float) -> float:
-        if self.calendar is not None:
-            return self.calendar.work_between(start, end)
-        return end - start if end > start else 0.0
+    @property
+    def is_finished(self) -> bool:
+        return self.operations[-1].is_finished
 
-    def work_in_hand(self, now: float) -> float:
-        """What is left of the running operation. It does not shrink while the machine is down."""
-        start, end = now if self.down_since is None else self.down_since, self.busy_until
-        if self.calendar is None:  # rules ask this for every candidate
-            return end - start if end > start else 0.0
-        return self.calendar.work_between(start, end)
+    @property
+    def current(self) -> JobOperation:
+        """The first operation that is not finished. A job in the shop always has one."""
+        for operation in self.operations:
+            if operation._state != "finished":
+                return operation
+        raise LookupError(f"{self.order.name!r} is finished")
 
-    def setup_for(self, step: Step) -> float:
-        return 0.0 if self.changeovers is None else self.changeovers.time(self.family, step.family)
+    @property
+    def unstarted(self) -> list[JobOperation]:
+        return [operation for operation in self.operations if operation.is_unstarted]
 
-    def expected_up(self, now: float) -> float:
-        """When a down machine should be back: never, if it did not say or is overdue."""
-        return inf if self.down_until is None or self.down_until < now else self.down_until
+    @property
+    def started_count(self) -> int:
+        """How many of its operations are running or finished."""
+        return len(self.operations) - len(self.unstarted)
+
+    def operation(self, number: int) -> JobOperation:
+        return self.operations[number - 1]
+
+    def is_running_on(self, machine: str) -> bool:
+        return self.current.running_on == machine
+
+    def step_waiting_for(self, machine: str) -> int | None:
+        """The number of its current step, if that has not started and this machine can do it."""
+        current = self.current
+        return current.number if current.is_unstarted and machine in current.durations else None
+
+    def next_step_on(self, machine: str) -> int | None:
+        """The number of the step that this machine is running, or else of the next it can do."""
+        if self.is_running_on(machine):
+            return self.current.number
+        ahead = (*self.unstarted, self.current)
+        return next((each.number for each in ahead if machine in each.durations), None)
+
+    def copy(self) -> "Job":
+        operations = tuple(map(replace, self.operations))
+        return Job(self.order, self.rank, operations, self._is_held, self._is_cancelled)
+
+
+def new_job(order: Order, received: int, usual_transfer: float, first_step: int = 1) -> Job:
+    """A job that is in no shop yet. Its operations before `first_step` are finished."""
+    rank = (order.arrival, received)
+    durations = [_fastest_first(operation.machines) for operation in order.operations]
+    modes = [
+        tuple([Mode(machine, seconds, to_micros(seconds)) for machine, seconds in each.items()])
+        for each in durations
+    ]
+    transfers = [0.0, *_transfers(order, usual_transfer), 0.0]
+    micros_left = sum(each[0].micros for each in modes)
+    total_work, count = micros_left / MICROS, len(modes)
+    operations = []
+    for index, operation in enumerate(order.operations):
+        operations.append(
+            JobOperation(
+                order=order,
+                rank=rank,
+                number=index + 1,
+                modes=modes[index],
+                durations=durations[index],
+                family=operation.family,
+                transfer_in=transfers[index],
+                transfer_out=transfers[index + 1],
+                following=modes[index + 1][0] if index + 1 < count else None,
+                operations_left=count - index,
+                work_left=micros_left / MICROS,
+                total_work=total_work,
+                _state="finished" if index + 1 < first_step else "pending",
+                _ready_at=order.arrival,
+            )
+        )
+        micros_left -= modes[index][0].micros
+    return Job(order, rank, tuple(operations))
+
+
+def _fastest_first(durations: dict[str, float]) -> dict[str, float]:
+    if len(durations) == 1:
+        return durations  # shared with the order, which saves memory
+    return dict(sorted(durations.items(), key=lambda mode: mode[1]))
+
+
+def _transfers(order: Order, usual: float) -> list[float]:
+    """From each operation to the next. By default, work that stays on its machine needs none."""
+    transfers = []
+    for operation, following in zip(order.operations, order.operations[1:], strict=False):
+        machines = operation.machines.keys()
+        stays = len(machines) == 1 and machines == following.machines.keys()
+        default = 0.0 if stays else usual
+        transfers.append(default if operation.transfer is None else operation.transfer)
+    return transfers

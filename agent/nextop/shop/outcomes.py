@@ -1,4 +1,4 @@
-"""What an event did, for the historian's tables."""
+"""What applying an event did to the shop, for the scheduler and the historian's tables."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -14,6 +14,8 @@ class UnknownOrderError(MessageError):
 
 
 class StepChange(NamedTuple):
+    """A step's new state, as the `operations` table is to show it."""
+
     job: Job
     step: int
     state: Literal["unstarted", "running", "finished", "skipped"]
@@ -24,7 +26,9 @@ class StepChange(NamedTuple):
 
 @dataclass(slots=True)
 class Outcome:
-    edited: Job | None = None
+    """What one event changed. An anomaly says how a report contradicted the shop's state."""
+
+    edited: Job | None = None  # one whose order or status changed
     steps: list[StepChange] = field(default_factory=list)
     anomalies: list[str] = field(default_factory=list)
     breakdown: Breakdown | None = None  # one that has just ended

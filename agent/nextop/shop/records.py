@@ -1,18 +1,21 @@
-"""A shop as plain data, for checkpoints and snapshots."""
+"""A shop as plain data, for checkpoints and snapshots. The field names are stored, so they stay."""
 
 from msgspec import Struct
 
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, new_job
 from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.state import Shop
 
 
 class JobRecord(Struct, frozen=True, omit_defaults=True):
+    """An open order and its progress. `started` and `setup` are those of a running operation."""
+
     order: Order
-    number: int
+    number: int  # its order of receipt
     ready: float
-    done: int = 0
+    done: int = 0  # how many operations are finished
     running_on: str | None = None
     started: float = 0.0
     held: bool = False
@@ -21,6 +24,8 @@ class JobRecord(Struct, frozen=True, omit_defaults=True):
 
 
 class MachineRecord(Struct, frozen=True, omit_defaults=True):
+    """A machine's state. Its queue follows from the jobs."""
+
     name: str
     busy_until: float = 0.0
     down_since: float | None = None
@@ -30,6 +35,8 @@ class MachineRecord(Struct, frozen=True, omit_defaults=True):
 
 
 class ShopRecord(Struct, frozen=True):
+    """All that a restart needs to know of a shop, beside its facilities."""
+
     now: float
     orders_received: int
     machines: list[MachineRecord]
@@ -37,25 +44,32 @@ class ShopRecord(Struct, frozen=True):
 
 
 def record_shop(shop: Shop) -> ShopRecord:
-    machines = [
-        MachineRecord(m.name, m.busy_until, m.down_since, m.down_until, m.family, m.reported_up)
-        for m in shop.machines.values()
-    ]
-    jobs = [
-        JobRecord(
-            job.order,
-            job.rank[1],
-            job.ready,
-            job.done,
-            job.running_on,
-            job.started,
-            job.held,
-            job.cancelled,
-            job.setup,
-        )
-        for job in shop.jobs.values()
-    ]
+    machines = [_record_machine(machine) for machine in shop.machines.values()]
+    jobs = [_record_job(shop, job) for job in shop.jobs.values()]
     return ShopRecord(shop.now, shop.orders_received, machines, jobs)
+
+
+def _record_machine(machine: Machine) -> MachineRecord:
+    since, until = machine.downtime or (None, None)
+    return MachineRecord(
+        machine.name, machine.busy_until, since, until, machine.family, machine._reported_up
+    )
+
+
+def _record_job(shop: Shop, job: Job) -> JobRecord:
+    current = job.current
+    allocation = shop.allocation_of(current)
+    return JobRecord(
+        job.order,
+        number=job.rank[1],
+        ready=current._ready_at,
+        done=current.number - 1,
+        running_on=current.running_on,
+        started=allocation.start if allocation else 0.0,
+        held=job.is_held,
+        cancelled=job.is_cancelled,
+        setup=allocation.setup if allocation else 0.0,
+    )
 
 
 def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
@@ -63,23 +77,23 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
     shop.orders_received = record.orders_received
     for stored in record.machines:
         machine = shop.machine(stored.name)
-        machine.busy_until, machine.family = stored.busy_until, stored.family
-        machine.reported_up = stored.reported_up
-        machine.down_since, machine.down_until = stored.down_since, stored.down_until
-    for saved in record.jobs:
-        job = Job(
-            saved.order,
-            shop.route_of(saved.order),
-            (saved.order.arrival, saved.number),
-            saved.ready,
-            saved.done,
-            saved.running_on,
-            saved.started,
-            held=saved.held,
-            cancelled=saved.cancelled,
-            setup=saved.setup,
-        )
-        shop.put_back(job)
-        if job.running_on is not None:
-            shop.machine(job.running_on).running = job
+        machine._idle_since, machine._family = stored.busy_until, stored.family
+        machine._reported_up = stored.reported_up
+        if stored.down_since is not None:
+            machine._set_downtime(Downtime(stored.down_since, stored.down_until))
+    for job in record.jobs:
+        _restore_job(shop, job)
     return shop
+
+
+def _restore_job(shop: Shop, stored: JobRecord) -> None:
+    job = new_job(stored.order, stored.number, shop.facilities.transfer, stored.done + 1)
+    job._is_held, job._is_cancelled = stored.held, stored.cancelled
+    current = job.current
+    current._ready_at = stored.ready
+    if (name := stored.running_on) is not None:
+        current._state, current._running_on = "running", name
+        machine = shop.machine(name)
+        allocation = Allocation(current, name, stored.started, stored.setup, machine.busy_until)
+        machine._allocations.append(allocation)
+    shop._schedule(job)

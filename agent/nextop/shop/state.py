@@ -1,161 +1,363 @@
-"""The shop's state, and the few moves that change it.
+"""The shop's state, the question of what may start, and the moves that change the state.
 
 The live agent and the planner make the same moves, the planner on a copy. Each move keeps the
 queues and their totals up to date, so that a decision costs only the queue that it is about.
 """
 
 from bisect import bisect_left, insort
+from collections.abc import Iterable
 from copy import copy
 from math import inf
 from operator import attrgetter
+from typing import Literal
 
 from msgspec.structs import replace
 
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.jobs import Job, Machine, Step, route_of
+from nextop.shop.jobs import Job, JobOperation, new_job
 from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.timegrid import on_grid
 
+MachineState = Literal["silent", "down", "running", "closed", "idle"]
+Obstacle = Literal["silent", "down", "running", "closed", "not_queued"]
+
 _rank = attrgetter("rank")
+_end = attrgetter("end")
 _not_before = attrgetter("not_before")
 
 
 class Shop:
+    """The open jobs and the machines, at the time `now`."""
+
     def __init__(self, now: float = 0.0, facilities: Facilities = PLAIN) -> None:
         self.now = now
         self.facilities = facilities
-        # Whether anything may ever outrank the rule. Most shops so skip that check.
-        self.has_priorities = facilities.max_wait is not None
-        self.jobs: dict[str, Job] = {}
+        self.jobs: dict[str, Job] = {}  # by order
         self.machines: dict[str, Machine] = {}
-        self.waiting_micros = 0
         self.orders_received = 0
-        self._unreleased: list[Job] = []
+        self._has_priorities = facilities.max_wait is not None
+        self._queued_micros = 0
+        self._delayed: list[JobOperation] = []  # by `not_before`
 
     def copy(self) -> "Shop":
         twin = copy(self)
-        jobs = twin.jobs = {name: replace(job) for name, job in self.jobs.items()}
+        jobs = twin.jobs = {name: job.copy() for name, job in self.jobs.items()}
+
+        def in_twin(operation: JobOperation) -> JobOperation:
+            return jobs[operation.order.name].operations[operation.number - 1]
+
+        twin._delayed = list(map(in_twin, self._delayed))
         twin.machines = {name: replace(machine) for name, machine in self.machines.items()}
         for machine in twin.machines.values():
-            machine.queue = [jobs[job.order.name] for job in machine.queue]
-            if machine.running is not None:
-                machine.running = jobs[machine.running.order.name]
-        twin._unreleased = [jobs[job.order.name] for job in self._unreleased]
+            machine._queue = list(map(in_twin, machine._queue))
+            machine._allocations = [
+                replace(each, operation=in_twin(each.operation)) for each in machine._allocations
+            ]
         return twin
 
+    # Questions
+
+    def obstacle(self, machine: Machine, operation: JobOperation | None = None) -> Obstacle | None:
+        """What keeps a machine from starting this operation now, or any operation of its queue.
+
+        Offers, plans and explanations all ask here. The floor's own reports need no permission.
+        """
+        if machine._availability != "up":
+            return machine._availability
+        if len(machine._allocations) >= machine.capacity:
+            return "running"
+        if machine.calendar is not None and machine.next_open(self.now) > self.now:
+            return "closed"
+        if operation and not (operation.is_queued and machine.name in operation.durations):
+            return "not_queued"
+        return None
+
+    def may_start(self, order: str, step: int, machine: str) -> bool:
+        operation, found = self.find_operation(order, step), self.machines.get(machine)
+        return operation is not None and found is not None and not self.obstacle(found, operation)
+
+    def ready_machines(self, among: Iterable[Machine]) -> list[Machine]:
+        """Those that have a queue, and may start from it."""
+        return [machine for machine in among if machine._queue and not self.obstacle(machine)]
+
+    def state_of(self, machine: Machine) -> MachineState:
+        obstacle = self.obstacle(machine)
+        return "idle" if obstacle is None or obstacle == "not_queued" else obstacle
+
     def machine(self, name: str) -> Machine:
-        """The machine of that name, learned now if it is new."""
+        """The machine of that name, added now if it is new."""
         if name not in self.machines:
             station = self.facilities.station(name)
-            self.machines[name] = Machine(name, station.calendar, station.changeovers)
+            self.machines[name] = Machine(name, station.calendar, changeovers=station.changeovers)
         return self.machines[name]
+
+    def find_operation(self, order: str, step: int) -> JobOperation | None:
+        job = self.jobs.get(order)
+        return job.operations[step - 1] if job and 0 < step <= len(job.operations) else None
+
+    def route_from(self, operation: JobOperation) -> tuple[JobOperation, ...]:
+        """This operation, and those after it."""
+        return self.jobs[operation.order.name].operations[operation.number - 1 :]
+
+    def allocation_of(self, operation: JobOperation) -> Allocation | None:
+        if operation._running_on is None:
+            return None
+        allocations = self.machines[operation._running_on]._allocations
+        return next(each for each in allocations if each.operation is operation)
+
+    @property
+    def allocations(self) -> list[Allocation]:
+        return [each for machine in self.machines.values() for each in machine._allocations]
+
+    @property
+    def silent_machines(self) -> set[str]:
+        return {name for name, each in self.machines.items() if each._availability == "silent"}
+
+    @property
+    def queued_micros(self) -> int:
+        """The work in all queues. An operation counts in each queue that it stands in."""
+        return self._queued_micros
+
+    @property
+    def machines_with_work(self) -> int:
+        """How many machines could be given some unstarted operation."""
+        return len([each for each in self.machines.values() if each._unstarted_micros])
+
+    @property
+    def has_priorities(self) -> bool:
+        """Whether anything may ever outrank the rule. Most shops so skip that check."""
+        return self._has_priorities
 
     @property
     def next_release(self) -> float:
-        return self._unreleased[0].not_before if self._unreleased else inf
+        """When the next delayed operation joins its queues."""
+        return self._delayed[0].not_before if self._delayed else inf
 
-    def advance(self, now: float) -> list[Job]:
-        """Set the time, and return the jobs that this releases or brings to their queue."""
+    # Time
+
+    def advance(self, now: float) -> list[JobOperation]:
+        """Set the time, and return the delayed operations that this brings to their queues."""
         self.now = now
         released = []
-        while self._unreleased and self._unreleased[0].not_before <= now:
-            released.append(self._unreleased.pop(0))
+        while self._delayed and self._delayed[0].not_before <= now:
+            released.append(self._delayed.pop(0))
             self._enqueue(released[-1])
         return released
 
-    def route_of(self, order: Order) -> tuple[Step, ...]:
-        return route_of(order, self.facilities.transfer)
+    def set_back(self, now: float) -> None:
+        """Follow a clock that has jumped back, so that nothing that has happened lies ahead.
+
+        Work in transit would wait for that time, and new reports would look older than past ones.
+        """
+        self.now = now
+        for job in self.jobs.values():
+            operation = job.current
+            latest = now if operation.is_queued else on_grid(now + operation.transfer_in)
+            if operation._ready_at > latest:
+                operation._ready_at = latest
+                if operation._state == "delayed":
+                    self._withdraw(operation)
+                    self._make_ready(job, operation)
+        for machine in self.machines.values():
+            for allocation in list(machine._allocations):
+                allocation.start = min(allocation.start, now)
+                latest = machine.add_work(now, allocation.planned_work)
+                machine._move_end(allocation, min(allocation.end, latest))
+            machine._idle_since = min(machine._idle_since, now)
+            machine._reported_up = min(machine._reported_up, now)
+            if (downtime := machine._downtime) is not None:
+                machine._downtime = Downtime(min(downtime.since, now), downtime.until)
+
+    # Orders
 
     def admit(self, order: Order) -> Job:
         self.orders_received += 1
-        job = Job(order, self.route_of(order), (order.arrival, self.orders_received), order.arrival)
-        self.put_back(job)
+        job = new_job(order, self.orders_received, self.facilities.transfer)
+        self._schedule(job)
         return job
 
-    def take_out(self, job: Job) -> None:
-        """Remove a job's unstarted work from the queues and totals, to edit it or to drop it."""
-        if job.queued:
-            self._dequeue(job)
-        elif job in self._unreleased:
-            self._unreleased.remove(job)
-        if not (job.held or job.cancelled):
-            for step in job.route[job.begun :]:
-                for name, micros in step.loads:
-                    self.machines[name].unstarted_micros -= micros
+    def replace_order(self, job: Job, order: Order, at: float) -> None:
+        """Change a job's details or route. Its started operations must stay in their places."""
+        self._unschedule(job)
+        old, allocation = job.current, self.allocation_of(job.current)
+        job.order = order
+        job.operations = new_job(
+            order, job.rank[1], self.facilities.transfer, old.number
+        ).operations
+        new = job.operation(old.number) if old.number <= len(job.operations) else None
+        if new is not None:
+            new._state, new._ready_at, new._running_on = old._state, old._ready_at, old._running_on
+        if new is not None and allocation is not None:
+            allocation.operation, name = new, allocation.machine
+            self._lengthen(allocation, new.duration_on(name) - old.duration_on(name), at)
+        self._schedule(job)
 
-    def put_back(self, job: Job) -> None:
-        """The reverse of `take_out`, for the job as it is now."""
-        self.jobs[job.order.name] = job
-        self.has_priorities |= job.order.expedite
-        counts = not (job.held or job.cancelled)
-        for step in job.route[job.begun :]:
-            for name, micros in step.loads:
-                self.machine(name).unstarted_micros += micros if counts else 0
-        if job.running_on is None:
-            self._move_on(job)
+    def hold(self, job: Job) -> None:
+        self._unschedule(job)
+        job._is_held = True
+        self._schedule(job)
 
-    def start(self, job: Job, machine: Machine, at: float) -> float:
-        """Start a job's current step on an idle machine, and return its expected end."""
-        step = job.route[job.done]
-        if job.queued:
-            self._dequeue(job)
-        elif job in self._unreleased:
-            self._unreleased.remove(job)
-        if not (job.held or job.cancelled):
-            for name, micros in step.loads:
-                self.machines[name].unstarted_micros -= micros
-        job.running_on, job.started = machine.name, at
-        machine.running = job
-        setup = job.setup = 0.0 if machine.changeovers is None else machine.setup_for(step)
-        machine.family = step.family or machine.family
-        work = setup + step.durations.get(machine.name, step.duration)
-        end = machine.busy_until = machine.add_work(at, work)
-        return end
+    def resume(self, job: Job, at: float) -> None:
+        self._unschedule(job)
+        job._is_held = False
+        job.current._ready_at = max(job.current._ready_at, at)  # time on hold is not time queued
+        self._schedule(job)
 
-    def finish(self, machine: Machine, at: float) -> Job:
-        """Finish what a machine is running. The job joins its next queue or leaves the shop."""
-        job = self.vacate(machine, at)
-        transfer = job.route[job.done].transfer
-        job.done += 1
-        job.ready = on_grid(at + transfer) if transfer else at
-        self._move_on(job)
+    def cancel(self, job: Job) -> None:
+        """A running operation keeps its machine until the floor reports its end."""
+        self._unschedule(job)
+        job._is_cancelled = True
+        self._schedule(job)
+
+    def skip_to(self, job: Job, step: int, ready_at: float) -> None:
+        """Count every operation before this step as finished. None of them may be running."""
+        self._unschedule(job)
+        for operation in job.operations[: step - 1]:
+            operation._state = "finished"
+        if not job.is_finished:
+            job.current._ready_at = ready_at
+        self._schedule(job)
+
+    # Operations
+
+    def start(self, operation: JobOperation, machine: Machine, at: float) -> Allocation:
+        """Start a job's current operation on a machine that has room for it."""
+        self._withdraw(operation)
+        if self.jobs[operation.order.name].is_active:
+            for mode in operation.modes:
+                self.machines[mode.machine]._unstarted_micros -= mode.micros
+        setup, name = machine.setup_for(operation), machine.name
+        end = machine.add_work(at, setup + operation.duration_on(name))
+        allocation = Allocation(operation, name, at, setup, end)
+        insort(machine._allocations, allocation, key=_end)
+        machine._family = operation.family or machine._family
+        operation._state, operation._running_on = "running", name
+        return allocation
+
+    def start_cancelled(self, order: Order, step: int, machine: Machine, at: float) -> Job:
+        """Bring back a cancelled order, for as long as the floor runs this one step of it."""
+        job = self.jobs[order.name] = new_job(order, 0, self.facilities.transfer, step)
+        job._is_cancelled, job.current._ready_at = True, at
+        self.start(job.current, machine, at)
+        self._schedule(job)
         return job
 
-    def vacate(self, machine: Machine, at: float) -> Job:
-        """Part a machine from its running job."""
-        job = machine.running
-        assert job is not None
-        machine.running = job.running_on = None
-        machine.busy_until = at if machine.down_since is None else min(at, machine.down_since)
-        return job
+    def finish(self, allocation: Allocation, at: float) -> JobOperation | None:
+        """Finish a running operation. Returns the job's next one, if the job stays in the shop."""
+        operation = allocation.operation
+        self._release(allocation, at)
+        operation._state = "finished"
+        job = self.jobs[operation.order.name]
+        if operation.following is None or job._is_cancelled:
+            del self.jobs[operation.order.name]
+            return None
+        following = job.operations[operation.number]
+        following._ready_at = on_grid(at + transfer) if (transfer := following.transfer_in) else at
+        self._make_ready(job, following)
+        return following
+
+    def requeue(self, allocation: Allocation, at: float) -> None:
+        """Stop a running operation, which is then to be done again from its start."""
+        job = self.jobs[allocation.operation.order.name]
+        self._unschedule(job)
+        self._release(allocation, at)
+        allocation.operation._state = "pending"
+        self._schedule(job)
+
+    # Machines
+
+    def take_down(self, machine: Machine, at: float, until: float | None) -> None:
+        """Begin a breakdown, or change the expected end of the present one."""
+        since = at if machine._downtime is None else machine._downtime.since
+        machine._set_downtime(Downtime(since, until))
 
     def bring_up(self, machine: Machine, at: float) -> None:
-        """End a breakdown. Interrupted work goes on where it stopped."""
-        machine.busy_until = machine.add_work(at, machine.work_in_hand(at))
-        machine.down_since = machine.down_until = None
-
-    def _move_on(self, job: Job) -> None:
-        if job.cancelled or job.done == len(job.route):
-            del self.jobs[job.order.name]
-        elif job.held:
+        """End a breakdown, if there is one. Interrupted work goes on where it stopped."""
+        if (downtime := machine._downtime) is None:
             return
-        elif (job.ready > self.now or job.order.release) and job.not_before > self.now:
-            insort(self._unreleased, job, key=_not_before)
+
+        def resumed(end: float) -> float:
+            return machine.add_work(at, machine.work_between(downtime.since, end))
+
+        machine._idle_since = resumed(machine._idle_since)
+        for allocation in machine._allocations:
+            allocation.end = resumed(allocation.end)
+        machine._set_downtime(None)
+
+    def note_reported_up(self, machine: Machine, at: float) -> None:
+        machine._reported_up = at
+
+    def set_silent(self, machine: Machine, is_silent: bool) -> None:
+        """Silence is not an event, and is not stored with the shop: the gateways know it."""
+        machine._set_silent(is_silent)
+
+    def set_up_for(self, machine: Machine, operation: JobOperation) -> None:
+        machine._family = operation.family or machine._family
+
+    # Queues and totals
+
+    def _unschedule(self, job: Job) -> None:
+        """Remove a job's unstarted work from the queues and totals, so that it can be changed."""
+        self._withdraw(job.current)
+        for operation in job.unstarted if job.is_active else ():
+            for mode in operation.modes:
+                self.machines[mode.machine]._unstarted_micros -= mode.micros
+
+    def _schedule(self, job: Job) -> None:
+        """Add a job's unstarted work to the queues and totals. A job with nothing left leaves."""
+        self.jobs[job.order.name] = job
+        self._has_priorities |= job.order.expedite
+        is_active = job.is_active
+        for operation in job.unstarted:
+            for mode in operation.modes:
+                self.machine(mode.machine)._unstarted_micros += mode.micros if is_active else 0
+        if job.is_finished or (job._is_cancelled and not job.current.is_running):
+            del self.jobs[job.order.name]
+        elif not job.current.is_running:
+            self._make_ready(job, job.current)
+
+    def _make_ready(self, job: Job, operation: JobOperation) -> None:
+        """Move a pending operation, whose turn it is, as far as it can go."""
+        if job._is_held:
+            return
+        may_be_delayed = operation._ready_at > self.now or job.order.release
+        if may_be_delayed and operation.not_before > self.now:
+            operation._state = "delayed"
+            insort(self._delayed, operation, key=_not_before)
         else:
-            self._enqueue(job)
+            self._enqueue(operation)
 
-    def _enqueue(self, job: Job) -> None:
-        job.queued = True
-        for name, micros in job.route[job.done].loads:
-            machine = self.machines[name]
-            insort(machine.queue, job, key=_rank)
-            machine.waiting_micros += micros
-            self.waiting_micros += micros
+    def _enqueue(self, operation: JobOperation) -> None:
+        operation._state = "queued"
+        for mode in operation.modes:
+            machine = self.machines[mode.machine]
+            insort(machine._queue, operation, key=_rank)
+            machine._queued_micros += mode.micros
+            self._queued_micros += mode.micros
 
-    def _dequeue(self, job: Job) -> None:
-        job.queued = False
-        for name, micros in job.route[job.done].loads:
-            machine = self.machines[name]
-            del machine.queue[bisect_left(machine.queue, job.rank, key=_rank)]
-            machine.waiting_micros -= micros
-            self.waiting_micros -= micros
+    def _withdraw(self, operation: JobOperation) -> None:
+        """Make a queued or delayed operation pending again."""
+        if operation._state == "queued":
+            for mode in operation.modes:
+                machine = self.machines[mode.machine]
+                del machine._queue[bisect_left(machine._queue, operation.rank, key=_rank)]
+                machine._queued_micros -= mode.micros
+                self._queued_micros -= mode.micros
+        elif operation._state == "delayed":
+            self._delayed.remove(operation)
+        else:
+            return
+        operation._state = "pending"
+
+    def _release(self, allocation: Allocation, at: float) -> None:
+        machine = self.machines[allocation.machine]
+        machine._allocations.remove(allocation)
+        machine._idle_since = at if machine._downtime is None else min(at, machine._downtime.since)
+        allocation.operation._running_on = None
+
+    def _lengthen(self, allocation: Allocation, seconds: float, now: float) -> None:
+        machine = self.machines[allocation.machine]
+        since = min(now if machine._downtime is None else machine._downtime.since, allocation.end)
+        left = machine.work_between(since, allocation.end) + seconds
+        machine._move_end(allocation, machine.add_work(since, max(left, 0.0)))

@@ -1,4 +1,4 @@
-"""Which event makes which change.
+"""Applies an event to the shop, by a table of which event makes which change.
 
 Every transition raises before its first change, so a refused event changes nothing.
 """
@@ -6,15 +6,15 @@ Every transition raises before its first change, so a refused event changes noth
 from collections.abc import Callable
 from typing import Any
 
-from nextop.shop import clock_changes, events, floor_reports, order_changes
+from nextop.shop import events, floor_reports, order_changes
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
 
 _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Created: order_changes.create,
     events.Updated: order_changes.update,
-    events.Held: order_changes.hold_or_resume,
-    events.Resumed: order_changes.hold_or_resume,
+    events.Held: order_changes.hold,
+    events.Resumed: order_changes.resume,
     events.Cancelled: order_changes.cancel,
     events.Reopened: order_changes.reopen,
     events.Started: floor_reports.start,
@@ -24,7 +24,7 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_finished,
     events.Late: lambda shop, event, outcome: outcome.anomalies.append("the report came late"),
-    events.SetBack: clock_changes.set_back,
+    events.SetBack: lambda shop, event, outcome: shop.set_back(event.at),
     events.Tick: lambda shop, event, outcome: None,
 }
 

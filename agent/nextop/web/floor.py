@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
-from nextop.planning.machine_states import MachineState
 from nextop.planning.plan import is_running, is_to_come
 from nextop.planning.scheduler import VersionedRule
 from nextop.planning.slots import Slot
 from nextop.shop.facilities import Facilities
-from nextop.shop.jobs import Job, Machine
+from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.resources import Machine
+from nextop.shop.state import MachineState
 from nextop.web.pacing import Pace
 from nextop.web.picture import Picture
 from nextop.web.words import natural_order
@@ -23,14 +24,15 @@ SLOTS_A_MACHINE = 300
 
 
 class Waiting(Struct, gc=False):
-    job: Job
+    operation: JobOperation
     slot: Slot | None  # it may be planned on an alternative machine
 
 
 class MachineView(Struct):
     machine: Machine
     state: MachineState
-    offer: Job | None
+    job: Job | None  # the one that it runs or is offered
+    offer: JobOperation | None
     opens: float
     percent_done: int  # of the running operation, by its planned time
     queue: list[Waiting] = field(default_factory=list)  # its head, in the plan's sequence
@@ -69,13 +71,13 @@ def survey(picture: Picture, listed: list[str], facilities: Facilities, pace: Pa
     names += sorted(shop.machines.keys() - names, key=natural_order)
     views = {name: _view(picture, name, facilities) for name in pace(names)}
     next_slots, planned_until, completions = _read_plan(picture, views, pace)
-    jobs = [job for job in shop.jobs.values() if not job.cancelled]
+    jobs = [job for job in shop.jobs.values() if not job.is_cancelled]
     late, steps = [], 0
     for job in pace(jobs):
         name, due = job.order.name, job.order.due
         if due is not None and (end := max(planned_until.get(name, 0.0), shop.now)) > due:
             late.append(LateOrder(job, end if name in completions else None, end - due))
-        if not job.held:
+        if not job.is_held:
             steps += _add_work(job, next_slots.get(name), views)
     for view in pace(views.values()):
         view.waiting = len(view.queue)
@@ -101,16 +103,16 @@ def survey(picture: Picture, listed: list[str], facilities: Facilities, pace: Pa
 
 
 def _view(picture: Picture, name: str, facilities: Facilities) -> MachineView:
-    machine, offer = picture.shop.machines[name], picture.offers.get(name)
+    shop, offer = picture.shop, picture.offers.get(name)
+    machine = shop.machines[name]
     machine.calendar = facilities.station(name).calendar  # the loop's has a cache of its own
-    job = picture.shop.jobs.get(offer.order or "") if offer else None
-    if not (job and offer and job.queued and job.done + 1 == offer.step):
-        job = None  # it was started between two slices of the picture
-    now, done = picture.shop.now, 0.0
-    if (running := machine.running) is not None:
-        whole = running.setup + running.step.duration_on(name)
-        done = max(1 - machine.work_in_hand(now) / whole, 0.0) if whole else 1.0
-    return MachineView(machine, picture.states[name], job, machine.next_open(now), int(100 * done))
+    job = shop.jobs.get(offer.order or "") if offer else None
+    offered, done = job.current if job else None, 0.0
+    if (allocation := machine.allocation) is not None:
+        job, whole = shop.jobs[allocation.operation.order.name], allocation.planned_work
+        done = max(1 - machine.work_in_hand(shop.now) / whole, 0.0) if whole else 1.0
+    state, opens = shop.state_of(machine), machine.next_open(shop.now)
+    return MachineView(machine, state, job, offered, opens, int(100 * done))
 
 
 def _read_plan(
@@ -126,25 +128,26 @@ def _read_plan(
     for slot in pace(picture.slots):
         if slot.machine in views and (is_to_come(shop, slot) or is_running(shop, slot)):
             job, slots = shop.jobs[slot.order], views[slot.machine].slots
-            if slot.step == job.done + 1:
+            if slot.step == job.current.number:
                 next_slots[slot.order] = slot
             planned_until[slot.order] = max(slot.end, planned_until.get(slot.order, 0.0))
-            if slot.step == len(job.route):
+            if slot.step == len(job.operations):
                 completions.add(slot.order)
-            if slot.step > job.begun and len(slots) < SLOTS_A_MACHINE:
+            if job.operation(slot.step).is_unstarted and len(slots) < SLOTS_A_MACHINE:
                 slots.append(slot)
     return next_slots, planned_until, completions
 
 
 def _add_work(job: Job, slot: Slot | None, views: dict[str, MachineView]) -> int:
     """Add a job to its queues and to the backlogs, and return how many steps it has to start."""
-    for name in job.step.durations.keys() & views.keys() if job.queued else ():
-        views[name].queue.append(Waiting(job, slot))
-    for step in job.route[job.begun :]:
+    current, unstarted = job.current, job.unstarted
+    for name in current.durations.keys() if current.is_queued else ():
+        views[name].queue.append(Waiting(current, slot))
+    for step in unstarted:
         for name, seconds in step.durations.items():
             if name in views:
                 views[name].backlog += seconds / len(step.durations)
-    return len(job.route) - job.begun
+    return len(unstarted)
 
 
 def _turn(waiting: Waiting) -> float:

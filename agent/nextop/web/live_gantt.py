@@ -25,8 +25,10 @@ class Done(NamedTuple):
 
 def look_back(floor: Floor, before: float | None) -> float:
     """Seconds. It stays as it was while that will do, so that the chart does not jump about."""
-    running = filter(None, [view.machine.running for view in floor.machines.values()])
-    operation = floor.mean_operation or max((job.step.duration for job in running), default=0.0)
+    running = filter(None, [view.machine.allocation for view in floor.machines.values()])
+    operation = floor.mean_operation or max(
+        (a.operation.modes[0].duration for a in running), default=0.0
+    )
     if not operation:
         return before or 2 * HOUR
     ideal = min(max(OPERATIONS_BACK * operation, 60), 14 * DAY)
@@ -60,15 +62,16 @@ def _is_crowded(lanes: list[Lane]) -> bool:
 def _lane(floor: Floor, view: MachineView, done: Done, start: float, end: float) -> Lane:
     machine, now = view.machine, floor.now
     bars, down = list(done.bars.get(machine.name, ())), list(done.down.get(machine.name, ()))
-    ends = max(machine.busy_until, now)
-    if machine.down_since is not None:
-        back_up = machine.expected_up(now)
-        down.append((machine.down_since, back_up))
-        ends = now if back_up == inf else machine.add_work(back_up, machine.work_in_hand(now))
-    if (job := machine.running) is not None:
-        kind = "running late" if job.order.name in floor.late_names else "running"
-        setup_ends = machine.add_work(job.started, job.setup)
-        bars.append(Bar(job.started, ends, kind, job.order.name, job.done + 1, setup_ends))
+    if machine.downtime is not None:
+        down.append((machine.downtime.since, machine.expected_up(now)))
+    for allocation in machine.allocations:
+        order, step = allocation.operation.order.name, allocation.operation.number
+        kind = "running late" if order in floor.late_names else "running"
+        ends = machine.expected_end(allocation, now)
+        setup_ends = machine.add_work(allocation.start, allocation.setup)
+        bars.append(
+            Bar(allocation.start, now if ends == inf else ends, kind, order, step, setup_ends)
+        )
     for slot in view.slots:
         if slot.start < end:
             kind = "planned late" if slot.order in floor.late_names else "planned"

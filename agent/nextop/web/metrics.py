@@ -12,8 +12,7 @@ from typing import get_args
 
 from nextop import __version__
 from nextop.health import Health
-from nextop.planning.machine_states import MachineState
-from nextop.shop.timegrid import MICROS
+from nextop.shop.state import MachineState
 from nextop.web.floor import Floor
 from nextop.web.vitals import examine
 from nextop.wire.messages import Verdict
@@ -72,11 +71,11 @@ def shop_metrics(floor: Floor, followed: Mapping[str, tuple[int, int]]) -> Itera
     views = floor.machines.items()
     by_machine: dict[tuple[str, str], Mapping[str, float]] = {
         ("running", "1 while it runs an operation."): {n: v.state == "running" for n, v in views},
-        ("down", "1 while it is down."): {n: v.machine.down_since is not None for n, v in views},
+        ("down", "1 while it is down."): {n: v.machine.downtime is not None for n, v in views},
         ("silent", "1 while it cannot be heard."): {n: v.state == "silent" for n, v in views},
         ("queue_operations", "Operations waiting for it."): {n: v.waiting for n, v in views},
         ("queue_seconds", "Work waiting for it."): {
-            name: view.machine.waiting_micros / MICROS for name, view in views
+            name: view.machine.queued_work for name, view in views
         },
         ("offers_taken_ratio", "Of its recent starts with an offer, those that took it."): {
             name: taken / starts for name, (taken, starts) in followed.items()

@@ -11,8 +11,8 @@ from nextop.planning.slots import Slot
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY
 from nextop.shop.facilities import Facilities
-from nextop.shop.jobs import Machine
 from nextop.shop.orders import Order
+from nextop.shop.resources import Machine
 from nextop.web.gantt import Bar, Gantt, Lane
 from nextop.web.line_charts import round_number
 from nextop.web.templating import make_templates, static_text

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from nextop.historian.queries.recent import Recent, Stretch
 from nextop.shop.calendars import DAY, Span, merged, without
-from nextop.shop.jobs import Machine
+from nextop.shop.resources import Machine
 from nextop.web.floor import Floor
 from nextop.web.pacing import Pace
 from nextop.web.words import Clock, round_step
@@ -112,9 +112,9 @@ def _work_spans(
     for down in pace(recent.breakdowns(stretch)):
         downs[down.machine].append((down.start, down.end))
     for name, machine in pace(machines.items()):
-        since = floor.now if machine.down_since is None else machine.down_since
+        since = floor.now if machine.downtime is None else machine.downtime.since
         downs[name] = merged([*downs[name], (since, floor.now)])
-    running = [(name, m.running.started, floor.now) for name, m in machines.items() if m.running]
+    running = [(a.machine, a.start, floor.now) for m in machines.values() for a in m.allocations]
     done = ((work.machine, work.start, work.end) for work in recent.work(stretch))
     for name, start, end in pace(chain(done, running)):
         if name in machines:

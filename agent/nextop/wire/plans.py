@@ -63,10 +63,10 @@ def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
         for slot in piece:
             if is_to_come(shop, slot) or is_running(shop, slot):
                 slots.append(slot)
-                if slot.step == len(shop.jobs[slot.order].route):
+                if slot.step == len(shop.jobs[slot.order].operations):
                     ends[slot.order] = slot.end
         yield
-    orders = [job.order for job in shop.jobs.values() if not job.cancelled]
+    orders = [job.order for job in shop.jobs.values() if not job.is_cancelled]
     rows: list[Completion] = []
     unplanned: list[str] = []
     parts = [measure((), ends, plan.made_at)]

@@ -7,8 +7,8 @@ from random import Random
 from typing import Any
 
 from nextop.shop.facilities import Facilities
-from nextop.shop.jobs import Machine
 from nextop.shop.orders import Order
+from nextop.shop.resources import Machine
 from nextop_trainer.demo import workshop
 from nextop_trainer.demo.floor import SimulatedFloor, created_event
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from nextop.planning.non_delay import next_change
 from nextop.shop.jobs import Job
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.floor_tables import Families
@@ -18,7 +17,7 @@ class Encoding:
     """`jobs` are those of `shop` that will run, and then any to come."""
 
     def __init__(self, shop: Shop, jobs: Sequence[Job]) -> None:
-        named = [name for job in jobs for step in job.route for name in step.durations]
+        named = [name for job in jobs for step in job.operations for name in step.durations]
         self.machine_names = list(dict.fromkeys([*shop.machines, *named]))
         self.stations = [shop.facilities.station(name) for name in self.machine_names]
         self._numbers: dict[str | None, int] = {n: i for i, n in enumerate(self.machine_names)}
@@ -37,29 +36,29 @@ class Encoding:
         self, job: Job, now: float, steps: list[tuple[Any, ...]], options: list[tuple[Any, ...]]
     ) -> tuple[Any, ...]:
         order, first_step, numbers = job.order, len(steps), self._numbers
-        end = job.begun if job.held or job.cancelled else len(job.route)
-        for step in job.route[job.done : end]:
-            first_option = len(options)
-            options += [
-                (step.durations[name], micros, numbers[name]) for name, micros in step.loads
-            ]
-            times = (step.duration, step.work_left, step.next_duration, step.transfer)
-            machines = (numbers[step.machine], numbers[step.next_machine])
+        current = job.current
+        end = len(job.operations) if job.is_active else job.started_count
+        for step in job.operations[current.number - 1 : end]:
+            first_option, fastest, following = len(options), step.modes[0], step.following
+            options += [(mode.duration, mode.micros, numbers[mode.machine]) for mode in step.modes]
+            next_duration = following.duration if following else 0.0
+            times = (fastest.duration, step.work_left, next_duration, step.transfer_out)
+            machines = (numbers[fastest.machine], numbers[following.machine if following else None])
             family = self._families.encode(step.family)
             steps.append((*times, *machines, first_option, len(options), *family))
         fields = {
             "arrival": order.arrival,
             "known_at": now,
-            "release": job.not_before or -inf,
+            "release": current.not_before or -inf,
             "due": inf if order.due is None else order.due,
             "weight": order.weight,
-            "total_work": job.route[0].work_left,
-            "ready": job.ready,
+            "total_work": current.total_work,
+            "ready": current.waiting_since,
             "step": first_step,
             "end_step": len(steps),
             "rank": 0,
-            "running": job.running_on is not None,
-            "completes": end == len(job.route),
+            "running": current.is_running,
+            "completes": end == len(job.operations),
             "expedite": order.expedite,
         }
         return tuple(fields[name] for name in layout.JOB.names or ())
@@ -73,10 +72,10 @@ class Encoding:
         for record, machine in zip(machines, shop.machines.values(), strict=False):
             record["busy_until"] = machine.busy_until
             record["family"], record["family_row"] = self._families.encode(machine.family)
-            if machine.down_since is not None:
-                record["down_since"] = machine.down_since
-            if machine.running is not None:
-                record["running"] = jobs.index(machine.running)
-            if not machine.is_free:
-                record["wake"] = next_change(machine, shop.now)
+            if (allocation := machine.allocation) is not None:
+                record["running"] = jobs.index(shop.jobs[allocation.operation.order.name])
+                record["wake"] = machine.expected_end(allocation, shop.now)
+            if machine.downtime is not None:
+                record["down_since"] = machine.downtime.since
+                record["wake"] = machine.expected_up(shop.now)
         return machines

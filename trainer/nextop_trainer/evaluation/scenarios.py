@@ -8,7 +8,7 @@ import numpy as np
 from nextop.planning.policy import ON_EVENT, Policy
 from nextop.shop.calendars import WEEK
 from nextop.shop.disturbances import CALM, Disturbances
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import new_job
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
@@ -42,18 +42,18 @@ class Workload:
         in_hand = [
             job
             for job in shop.jobs.values()
-            if job.running_on or not (job.held or job.order.is_parked)
+            if job.current.is_running or not (job.is_held or job.order.is_parked)
         ]
         in_hand.sort(key=lambda job: job.rank)
-        jobs = in_hand + [Job(o, shop.route_of(o), (o.arrival, 0), o.arrival) for o in self.orders]
+        jobs = in_hand + [new_job(o, 0, shop.facilities.transfer) for o in self.orders]
         self.order_names = [job.order.name for job in jobs]
-        self.route_lengths = np.array([len(job.route) for job in jobs], dtype=int)
+        self.route_lengths = np.array([len(job.operations) for job in jobs], dtype=int)
         self._tables = tables = Encoding(shop, jobs)
         self.machine_names = tables.machine_names
         self._in_hand, self._coming = tables.jobs[: len(in_hand)], tables.jobs[len(in_hand) :]
 
         calendars = [station.calendar for station in tables.stations]
-        downs = [m.down_since for m in shop.machines.values() if m.down_since is not None]
+        downs = [m.downtime.since for m in shop.machines.values() if m.downtime is not None]
         # An empty shop at time 0 must not have its calendars worked out from 1970.
         begin = self.orders[0].arrival if self.orders and not (shop.now or in_hand) else shop.now
         self._closed_time = ClosedTime(calendars, min([begin, *downs]))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from nextop.planning.policy import Policy
 from nextop.planning.slots import Slot
 from nextop.rules.rule import Rule
-from nextop.shop.jobs import Machine
 from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import simulate
@@ -21,18 +21,17 @@ def run_until(
     for order in orders:
         shop.admit(order)
     for slot in slots:
-        job, machine = shop.jobs[slot.order], shop.machines[slot.machine]
-        _finish_running(shop, machine)
-        if job.running_on is not None:
-            _finish_running(shop, shop.machines[job.running_on])
-        shop.start(job, machine, slot.start)
-    for machine in shop.machines.values():
-        if machine.busy_until <= until:
-            _finish_running(shop, machine)
+        operation, machine = shop.jobs[slot.order].operation(slot.step), shop.machines[slot.machine]
+        _finish(shop, machine.allocation)
+        _finish(shop, shop.allocation_of(shop.jobs[slot.order].current))
+        shop.start(operation, machine, slot.start)
+    for allocation in shop.allocations:
+        if allocation.end <= until:
+            _finish(shop, allocation)
     shop.advance(until)
     return slots
 
 
-def _finish_running(shop: Shop, machine: Machine) -> None:
-    if machine.running is not None:
-        shop.finish(machine, machine.busy_until)
+def _finish(shop: Shop, allocation: Allocation | None) -> None:
+    if allocation is not None:
+        shop.finish(allocation, allocation.end)

@@ -51,8 +51,7 @@ def _only(shop: Shop, orders: Sequence[Order]) -> Shop:
     shop = shop.copy()
     for name, job in list(shop.jobs.items()):
         if name not in names:
-            shop.take_out(job)
-            if job.running_on is not None:
-                shop.vacate(shop.machines[job.running_on], shop.now)
-            del shop.jobs[name]
+            if allocation := shop.allocation_of(job.current):
+                shop.requeue(allocation, shop.now)
+            shop.cancel(job)
     return shop

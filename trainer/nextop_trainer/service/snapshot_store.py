@@ -118,8 +118,7 @@ class SnapshotStore:
             raise MessageError("parts: some are missing")
         shop = join_shop(chunks)
         for machine in shop.machines.values():
-            if machine.down_since is not None:
-                shop.bring_up(machine, shop.now)
+            shop.bring_up(machine, shop.now)
         return Snapshot(shop, chunks[0].snapshot.site)
 
     def _parts_of(self, key: tuple[str, int, float]) -> list[int]:

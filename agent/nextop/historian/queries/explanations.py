@@ -65,10 +65,11 @@ class Explainer:
         """How the machine stands, and then the decision behind its offer, or its last one."""
         last = self.past.latest(moment.after_decision, 1, machine=name)
         standing = self._standing(moment, name, order)
-        running = moment.shop.machine(name).running
+        allocation = moment.shop.machine(name).allocation
+        running = allocation and allocation.operation
         was_offered = [(each.order, each.step) for each in last]
         is_known = bool(last) or self.past.is_complete
-        if running and is_known and was_offered != [(running.order.name, running.done + 1)]:
+        if running and is_known and was_offered != [(running.order.name, running.number)]:
             standing.reasons.insert(1, "The floor chose that order: it was not the last offer.")
         return [standing, *(self.decision(each, order) for each in last)]
 
@@ -77,8 +78,8 @@ class Explainer:
         job = moment.shop.jobs.get(name)
         where = Account(at=moment.shop.now, reasons=[self._whereabouts(moment, name)])
         offered_to = [machine for machine, order in moment.offers.items() if order == name]
-        if job is not None and job.queued and not offered_to:
-            return [where, *(self._standing(moment, each, name) for each in job.step.durations)]
+        if job is not None and job.current.is_queued and not offered_to:
+            return [where, *(self._standing(moment, each, name) for each in job.current.durations)]
         where.reasons += [f"It is on offer to {machine}." for machine in offered_to]
         last = self.past.latest(moment.after_decision, 1, order=name)
         return [where, *map(self.decision, last)]
@@ -141,7 +142,7 @@ class Explainer:
         slot = None if plan is None else next(plan.coming(moment.shop, machine), None)
         if slot is None:
             return f"No plan that is kept has anything for {machine} at this moment."
-        waits = any(job.order.name == slot.order for job in moment.shop.machine(machine).queue)
+        waits = any(each.order.name == slot.order for each in moment.shop.machine(machine).queue)
         away = "" if waits else f" {self._whereabouts(moment, slot.order)}"
         return self._in_plan(moment, machine, slot.order) + away
 
@@ -157,7 +158,7 @@ class Explainer:
                 return f"{made} has {order} {turn} on {machine}, to start at {start}."
         job = moment.shop.jobs.get(order)
         for slot in plan.slots:
-            if job is not None and (slot.order, slot.step) == (order, job.done + 1):
+            if job is not None and (slot.order, slot.step) == (order, job.current.number):
                 return f"{made} gives {order} to {slot.machine}."
         return f"{made} does not have this step of {order}, which waits for the next plan."
 

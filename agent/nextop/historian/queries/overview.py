@@ -8,9 +8,8 @@ from msgspec import Struct
 from nextop.historian.queries.past import Past
 from nextop.historian.queries.reading import has_column
 from nextop.historian.store import Historian
-from nextop.planning.machine_states import MachineState, machine_state
-from nextop.shop.jobs import Machine
-from nextop.shop.timegrid import MICROS
+from nextop.shop.resources import Machine
+from nextop.shop.state import MachineState
 from nextop.wire.messages import RuleMessage
 
 
@@ -56,31 +55,32 @@ def read_overview(
 
     def operation(order: str | None) -> Operation | None:
         job = shop.jobs.get(order or "")
-        return None if job is None else Operation(job.order.name, job.done + 1)
+        return None if job is None else Operation(job.order.name, job.current.number)
 
     def overview_of(machine: Machine) -> MachineOverview:
-        name, running = machine.name, machine.running
-        state = machine_state(machine, shop.now, name in silent)
+        name, running = machine.name, machine.allocation
+        shop.set_silent(machine, name in silent)
+        state = shop.state_of(machine)
         return MachineOverview(
             name,
             state,
             _expected_end(machine, state, shop.now),
-            operation(None if running is None else running.order.name),
+            operation(None if running is None else running.operation.order.name),
             operation(moment.offers.get(name)) if with_offers else None,
             len(machine.queue),
-            machine.waiting_micros / MICROS,
+            machine.queued_work,
             *followed.get(name, (None, None)),
         )
 
     unsynced, oldest = historian.sql.execute(
         "SELECT count(*), min(clock) FROM snapshots WHERE number IN (SELECT snapshot FROM outbox)"
     ).fetchone()
-    jobs = [job for job in shop.jobs.values() if not job.cancelled]
+    jobs = [job for job in shop.jobs.values() if not job.is_cancelled]
     return Overview(
         shop.now,
         events.clock_of(events.last_seq),
         len(jobs),
-        sum(job.held for job in jobs),
+        sum(job.is_held for job in jobs),
         sum(job.order.due is not None and job.order.due < shop.now for job in jobs),
         unsynced,
         oldest,

@@ -149,13 +149,11 @@ class Past:
         A machine's last offer stands if it is still possible and has not gone to another since.
         """
         offers = {}
-        for name, machine in shop.machines.items():
-            if machine.queue and machine.is_free and machine.next_open(shop.now) <= shop.now:
-                for last in self.latest(up_to, 1, machine=name):
-                    job = shop.jobs.get(last.order)
-                    is_possible = job and job in machine.queue and job.done + 1 == last.step
-                    if is_possible and self.latest(up_to, 1, order=last.order) == [last]:
-                        offers[name] = last.order
+        for machine in shop.ready_machines(shop.machines.values()):
+            for last in self.latest(up_to, 1, machine=machine.name):
+                is_possible = shop.may_start(last.order, last.step, machine.name)
+                if is_possible and self.latest(up_to, 1, order=last.order) == [last]:
+                    offers[machine.name] = last.order
         return offers
 
     def _decisions(self, condition: str, *values: object) -> list[Recorded]:

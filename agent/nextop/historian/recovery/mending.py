@@ -60,7 +60,7 @@ def mend(sql: sqlite3.Connection, damaged: set[str]) -> tuple[int, bool]:
 
 
 def _progress(shop: Shop) -> dict[str, tuple[int, str | None]]:
-    return {name: (job.done, job.running_on) for name, job in shop.jobs.items()}
+    return {name: (job.current.number, job.current.running_on) for name, job in shop.jobs.items()}
 
 
 def _replay(sql: sqlite3.Connection, facilities: Facilities, last: int) -> tuple[Shop, bool]:
@@ -88,13 +88,16 @@ def _corrected_by_tables(sql: sqlite3.Connection, replayed: Shop) -> Shop:
     received = max(record.orders_received, number)
     record = replace(record, now=now, orders_received=received, jobs=jobs)
     shop = restore_shop(record, replayed.facilities)
-    for name, machine in shop.machines.items():
-        job = machine.running
-        if job is None:
-            machine.busy_until = min(machine.busy_until, now)
-        elif (was := known.get(job.order.name)) is None or was.started != job.started:
-            machine.busy_until = machine.add_work(job.started, job.step.duration_on(name))
-    return shop
+    ends = {name: min(machine.busy_until, now) for name, machine in shop.machines.items()}
+    for each in shop.allocations:
+        machine, was = shop.machines[each.machine], known.get(each.operation.order.name)
+        ends[each.machine] = each.end
+        if was is None or was.started != each.start:
+            ends[each.machine] = machine.add_work(
+                each.start, each.operation.duration_on(each.machine)
+            )
+    machines = [replace(m, busy_until=ends[m.name]) for m in record_shop(shop).machines]
+    return restore_shop(replace(record, machines=machines), replayed.facilities)
 
 
 def _job_from_tables(sql: sqlite3.Connection, name: str, job: JobRecord | None) -> JobRecord | None:
@@ -151,11 +154,11 @@ def _complete_tables(sql: sqlite3.Connection, shop: Shop, last: int) -> None:
     tables = OrderTables(sql)
     for name, job in shop.jobs.items():
         found = tables.find(name)
-        if found is None or len(found[0].operations) != len(job.route):
+        if found is None or len(found[0].operations) != len(job.operations):
             outcome = Outcome()
             outcome.edited = job
-            if len(tables.steps_of(name)) != len(job.route):
-                outcome.steps += _steps_so_far(job)
+            if len(tables.steps_of(name)) != len(job.operations):
+                outcome.steps += _steps_so_far(shop, job)
             tables.record(Tick(shop.now), outcome, last)
     # What is left of a lost order must not stand in the way of its being sent again.
     query = "SELECT name FROM orders WHERE status IN ('open', 'held')"
@@ -165,8 +168,9 @@ def _complete_tables(sql: sqlite3.Connection, shop: Shop, last: int) -> None:
     sql.execute("DELETE FROM operations WHERE order_name NOT IN (SELECT name FROM orders)")
 
 
-def _steps_so_far(job: Job) -> list[StepChange]:
-    steps = [StepChange(job, step, "finished", None, None) for step in range(1, job.done + 1)]
-    if job.running_on is not None:
-        steps.append(StepChange(job, job.done + 1, "running", job.running_on, job.started))
+def _steps_so_far(shop: Shop, job: Job) -> list[StepChange]:
+    step = job.current.number
+    steps = [StepChange(job, number, "finished", None, None) for number in range(1, step)]
+    if allocation := shop.allocation_of(job.current):
+        steps.append(StepChange(job, step, "running", allocation.machine, allocation.start))
     return steps

@@ -8,7 +8,7 @@ from msgspec import Struct
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Decision, Offer, Scheduler, VersionedRule
 from nextop.planning.slots import Slot
-from nextop.planning.triggers import Unsettled
+from nextop.planning.triggers import PendingTriggers
 from nextop.wire.limits import MAX_INTEGER
 from nextop.wire.messages import RuleMessage
 
@@ -77,7 +77,7 @@ class DecisionLog:
             record = _PlanRecord(plan.made_at, plan.rule_version, plan.slots)
             self._store("plan", msgspec.json.encode(record).decode())
             self._saved_plan = plan
-        unsettled = msgspec.json.encode(scheduler.unsettled).decode()
+        unsettled = msgspec.json.encode(scheduler.pending).decode()
         if unsettled != self._saved_unsettled:
             self._store("unsettled", unsettled)
             self._saved_unsettled = unsettled
@@ -92,13 +92,13 @@ class DecisionLog:
             self._sql.execute("DELETE FROM state WHERE key IN ('plan', 'unsettled')")
             return
         if self._saved_unsettled is not None:
-            scheduler.unsettled = msgspec.json.decode(self._saved_unsettled, type=Unsettled)
+            scheduler.pending = msgspec.json.decode(self._saved_unsettled, type=PendingTriggers)
         if (stored := self._load("plan")) is not None:
             record = msgspec.json.decode(stored, type=_PlanRecord)
             plan = Plan(record.made_at, record.rule_version, record.slots)
             scheduler.plan = self._saved_plan = plan
         elif scheduler.shop.jobs:
-            scheduler.unsettled.news = True
+            scheduler.pending.unexpected_change = True
 
     def _load(self, key: str) -> str | None:
         row = self._sql.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()

@@ -76,7 +76,7 @@ class OrderTables:
 
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
-        status = "cancelled" if job.cancelled else "held" if job.held else "open"
+        status = "cancelled" if job.is_cancelled else "held" if job.is_held else "open"
         self._sql.execute(
             f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by)"
             " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -124,7 +124,7 @@ class OrderTables:
         )
 
     def _close_if_done(self, job: Job, at: float) -> None:
-        if job.done == len(job.route) and not job.cancelled:
+        if job.is_finished and not job.is_cancelled:
             self._sql.execute(
                 "UPDATE orders SET status = 'finished', completed = ? WHERE name = ?",
                 (at, job.order.name),
