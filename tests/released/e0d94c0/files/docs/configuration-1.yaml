@@ -1,0 +1,2 @@
+site: plant-a
+reschedule: {on_event: false, period: 20, drift: off, on_rule: false}

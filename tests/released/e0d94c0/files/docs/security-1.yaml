@@ -1,0 +1,7 @@
+site: plant-a
+mqtt:
+  host: broker.plant.example
+  port: 8883
+  ca_file: ca.crt
+  username: agent
+  password_file: agent.password

@@ -1,0 +1,3 @@
+sites:
+  plant-a:
+  plant-b: {objective: tardiness, approval: manual}

@@ -1,0 +1,116 @@
+"""Says where today's output lacks something that a release gave. Additions are allowed."""
+
+import json
+import math
+
+# In a recording these stand for values that differ from run to run.
+PLACEHOLDERS = {"<number>": (int, float), "<text>": (str,)}
+# Sentences for people. Only the `field:` that some begin with is held; the rest may be reworded.
+PROSE = {"reason", "detail", "anomaly", "failure"}
+
+
+def differences(released, today, path, unordered=False):
+    """One line for each difference.
+
+    With `unordered`, the outermost lists may gain items and change their order.
+    """
+    if isinstance(released, dict) and isinstance(today, dict):
+        for key, value in released.items():
+            if key not in today:
+                yield f"{path}.{key} is gone; it was {_brief(value)}"
+            elif not (key in PROSE and _is_reworded(value, today[key])):
+                yield from differences(value, today[key], f"{path}.{key}", unordered)
+    elif isinstance(released, list) and isinstance(today, list):
+        yield from (_missing_items if unordered else _changed_items)(released, today, path)
+    elif not _is_same(released, today):
+        yield f"{path} was {_brief(released)}, and is now {_brief(today)}"
+
+
+def _changed_items(released, today, path):
+    if len(released) != len(today):
+        yield f"{path} had {len(released)} items, and now has {len(today)}: {_brief(today)}"
+    else:
+        for index, pair in enumerate(zip(released, today, strict=True)):
+            yield from differences(*pair, f"{path}[{index}]")
+
+
+def _missing_items(released, today, path):
+    """An object is identified by its first field."""
+    for item in released:
+        identity = dict([next(iter(item.items()))]) if isinstance(item, dict) else item
+        found = [each for each in today if not any(differences(identity, each, ""))]
+        place = f"{path}[{_brief(identity)}]"
+        if found:
+            yield from min((list(differences(item, each, place)) for each in found), key=len)
+        else:
+            yield f"{place} is gone"
+
+
+def _is_reworded(released, today):
+    if not (isinstance(released, str) and isinstance(today, str)):
+        return False
+    field, colon, _ = released.partition(": ")
+    return not colon or " " in field or today.startswith(field + colon)
+
+
+def _is_same(released, today):
+    if isinstance(released, str) and released in PLACEHOLDERS:
+        return type(today) in PLACEHOLDERS[released]
+    if type(released) is float and type(today) in (int, float):
+        return math.isclose(released, today, rel_tol=1e-15, abs_tol=1e-6)
+    return type(released) is type(today) and released == today
+
+
+def _brief(value):
+    text = json.dumps(value)
+    return text if len(text) <= 300 else text[:300] + "..."
+
+
+def schema_facts(schema):
+    """What a JSON Schema allows at each path, whatever its definitions are called."""
+    facts = {}
+
+    def visit(node, path):
+        here = facts.setdefault(path, {"type": set(), "enum": set(), "required": set()})
+        if "$ref" in node:
+            visit(schema["$defs"][node["$ref"].rpartition("/")[2]], path)
+        for branch in (*node.get("anyOf", ()), *node.get("oneOf", ()), *node.get("allOf", ())):
+            visit(branch, path)
+        for key, child in node.get("properties", {}).items():
+            visit(child, f"{path}.{key}")
+        for keyword, suffix in (("items", "[]"), ("additionalProperties", ".*")):
+            if isinstance(node.get(keyword), dict):
+                visit(node[keyword], path + suffix)
+        types = node.get("type", [])
+        here["type"].update([types] if isinstance(types, str) else types)
+        here["enum"].update(map(json.dumps, node.get("enum", ())))
+        here["enum"].update([json.dumps(node["const"])] if "const" in node else [])
+        here["required"].update(node.get("required", ()))
+        here.update({key: node[key] for key in ("default", *_LOWER, *_UPPER) if key in node})
+
+    visit(schema, "")
+    return facts
+
+
+_LOWER = ("minimum", "exclusiveMinimum", "minItems", "minLength")
+_UPPER = ("maximum", "exclusiveMaximum", "maxItems", "maxLength")
+
+
+def schema_differences(released, today, name):
+    """One line for each key, type, choice, default or range that a schema has lost."""
+    facts_today = schema_facts(today)
+    for path, was in schema_facts(released).items():
+        if (now := facts_today.get(path)) is None:
+            yield f"{name}{path} is gone"
+            continue
+        for keyword in ("type", "enum"):
+            if lost := was[keyword] - now[keyword]:
+                yield f"{name}{path} no longer takes {', '.join(sorted(lost))}"
+        if name == "config" and (added := now["required"] - was["required"]):
+            yield f"{name}{path} now requires {', '.join(sorted(added))}"
+        if "default" in was:
+            yield from differences({"default": was["default"]}, now, name + path)
+        for keywords, narrower in ((_LOWER, max), (_UPPER, min)):
+            for key in was.keys() & now.keys() & set(keywords):
+                if narrower(was[key], now[key]) != was[key]:
+                    yield f"{name}{path} had the {key} {was[key]}, and now has {now[key]}"
