@@ -5,9 +5,8 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager
-from statistics import quantiles
 
-from tests.benchmarks.agent import MACHINES, ORDERS, TURNS, say
+from tests.benchmarks.agent import MACHINES, ORDERS, TURNS, percentile_ms, report
 from tests.benchmarks.rig.site import Site
 
 VIEWERS = ["", "", "", "", "", "metrics", *(f"machine?name=m{number}" for number in range(4))]
@@ -41,12 +40,12 @@ if __name__ == "__main__":
             alone += site.offer_latencies(800)
             with viewed(site):
                 watched += site.offer_latencies(800)
-        for name, index in (("Median", 49), ("p99", 98)):
-            a, b = (quantiles(seconds, n=100)[index] * 1000 for seconds in (watched, alone))
-            say(f"{name} offer latency", f"{a:.3f} ms with ten viewers, {b:.3f} ms with none")
+        for name, percent in (("Median", 50), ("p99", 99)):
+            a, b = percentile_ms(watched, percent), percentile_ms(alone, percent)
+            report(f"{name} offer latency", f"{a:.3f} ms with ten viewers, {b:.3f} ms with none")
         site.settle()
-        say("Idle with no viewer", f"{site.process.cpu_percent(20):.2f}% of a core")
+        report("Idle with no viewer", f"{site.process.cpu_percent(20):.2f}% of a core")
         with viewed(site):
             time.sleep(10)
-            say("Idle with ten viewers", f"{site.process.cpu_percent(60):.2f}% of a core")
-        say("Peak memory", f"{site.memory()[1]:.1f} MB")
+            report("Idle with ten viewers", f"{site.process.cpu_percent(60):.2f}% of a core")
+        report("Peak memory", f"{site.memory()[1]:.1f} MB")

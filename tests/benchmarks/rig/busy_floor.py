@@ -9,6 +9,8 @@ STEPS = 8
 
 
 class BusyFloor:
+    """Makes each event as a topic and a payload, and tracks what runs and waits."""
+
     def __init__(self, machines, orders):
         self.names = [f"m{number}" for number in range(machines)]
         self.running = {}

@@ -14,32 +14,36 @@ class Caller:
     """A paho client on this thread, so that no hand-over between threads is timed."""
 
     def __init__(self, port, topics):
-        self.heard = []
+        self._received = []
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-        client.on_message = lambda _, __, m: self.heard.append(
+        client.on_message = lambda _, __, m: self._received.append(
             (m.topic, m.payload, time.perf_counter())
         )
-        client.on_subscribe = lambda *_: self.heard.append(("subscribed", b"", 0))
+        client.on_subscribe = lambda *_: self._received.append(("subscribed", b"", 0))
         client.connect(HOST, port, keepalive=3600)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe([(topic, 1) for topic in topics])
-        self.hear("subscribed")
+        self.wait_for("subscribed")
 
     def close(self):
         self._client.disconnect()
 
+    def publish(self, topic, payload):
+        self._client.publish(topic, payload, 1)
+
     def ask(self, topic, payload, answered_on):
         """The answer, and the seconds that it took."""
-        self.heard.clear()
+        self._received.clear()
         began = time.perf_counter()
-        self._client.publish(topic, payload, 1)
-        answer, at = self.hear(answered_on)
+        self.publish(topic, payload)
+        answer, at = self.wait_for(answered_on)
         return answer, at - began
 
-    def hear(self, topic, containing=b""):
+    def wait_for(self, topic, containing=b""):
+        """The first such payload since the last `ask`, and when it arrived."""
         deadline = time.monotonic() + 120
         while time.monotonic() < deadline:
-            for name, payload, at in self.heard:
+            for name, payload, at in self._received:
                 if name == topic and containing in payload:
                     return payload, at
             self._client.loop(1)

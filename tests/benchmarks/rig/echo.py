@@ -1,4 +1,4 @@
-"""The peer: a bare paho client that publishes back whatever it hears, at QoS 1."""
+"""The peer: a bare paho client that publishes back whatever it receives, at QoS 1."""
 
 import socket
 import sys
