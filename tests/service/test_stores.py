@@ -25,9 +25,9 @@ def test_a_snapshot_counts_once_and_only_when_whole(sql):
     store, orders = SnapshotStore(sql), standard_shop(1000, seed=1)
     chunks = chunks_of(orders)
     add(store, chunks[:1] * 2)
-    assert store.whole_snapshots() == 0
+    assert store.complete_snapshots() == 0
     add(store, chunks * 2)
-    assert store.whole_snapshots() == 1
+    assert store.complete_snapshots() == 1
     assert store.latest_orders(600) == orders[400:]
 
 

@@ -12,6 +12,7 @@ from nextop.shop.disturbances import Timing
 from nextop.shop.state import Shop
 from nextop.wire.messages import RuleMessage, encode, parse_rule
 from nextop_trainer.evaluation.shop_models import standard_shop
+from nextop_trainer.service.retention import apply_retention
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import open_trainer_file
@@ -48,11 +49,11 @@ def test_the_file_stays_within_its_size_and_keeps_what_training_reads(path):
         for number in range(11, 401):
             latest = [replace(order, name=f"{order.name}/{number}") for order in orders]
             add(store, latest, number)
-            store.refuse(Random(number).randbytes(20_000), "nonsense", 0.0)
-            while store.trim(config):
+            store.record_refused(Random(number).randbytes(20_000), "nonsense", 0.0)
+            while apply_retention(db.conn, config):
                 pass
         assert used_bytes(db.conn) <= 1e6
-        assert (store.whole_snapshots(), store.last_order()) == (400, 200 + 390 * 20)
+        assert (store.complete_snapshots(), store.last_order()) == (400, 200 + 390 * 20)
         assert [each.shop.now for each in store.latest_snapshots(5)] == [396, 397, 398, 399, 400]
         assert store.latest_orders(50)[30:] == latest
     assert path.stat().st_size < 1.05e6
@@ -64,7 +65,7 @@ def test_another_snapshot_under_a_known_number_and_time_is_the_newer_one(path):
         store = SnapshotStore(db.conn)
         for count, orders in enumerate((large, small), 11):
             add(store, orders, number=3)
-            assert store.whole_snapshots() == count
+            assert store.complete_snapshots() == count
             assert [job.order for job in store.latest_snapshots(1)[0].shop.jobs.values()] == orders
 
 

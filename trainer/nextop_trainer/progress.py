@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, and a line now and then anywhere else."""
+"""Shows progress on standard error: a bar on a terminal, and otherwise a line now and then."""
 
 import threading
 import time

@@ -1,4 +1,4 @@
-"""A simulated shop floor that talks only MQTT, and starts whatever it is offered.
+"""Simulates a shop floor that talks only MQTT, and starts whatever it is offered.
 
 It needs an agent with `clock: events`: its time jumps from one event to the next.
 """
@@ -57,7 +57,7 @@ class SimulatedFloor:
         self.latest: dict[str, dict[str, Any]] = {}  # the rule and the two statuses, by topic
         self.slots: list[Slot] = []
         self.now = 0.0
-        self.minds_refusals = True
+        self.raises_on_rejection = True
 
     def close(self) -> None:
         self._link.close()
@@ -152,7 +152,7 @@ class SimulatedFloor:
 
     def _handle_message(self, topic: str, payload: dict[str, Any]) -> None:
         if topic == self.topics.results:
-            if payload["status"] == "rejected" and self.minds_refusals:
+            if payload["status"] == "rejected" and self.raises_on_rejection:
                 raise NextopError(f"the agent rejected an event: {payload['reason']}")
             self._awaiting_result.discard(payload["id"])
         elif "machine" in payload:

@@ -5,10 +5,9 @@ import time
 from contextlib import suppress
 
 from nextop.config.loading import load_config
-from nextop_trainer.demo import workshop
-from nextop_trainer.demo.endless_floor import EndlessFloor
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import HOST, free_port, wait_until_listening
+from nextop_trainer.demo.sample_shop import MEAN_GAP_SECONDS, SHOP_CONFIG, SampleShop
 from nextop_trainer.demo.system import (
     SITE,
     STARTING_RULE,
@@ -25,7 +24,7 @@ LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 
 def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, echo: Echo) -> None:
     port, needed = free_port(), history_orders + WATCHED_ORDERS
-    settings = workshop.SETTINGS | {
+    settings = SHOP_CONFIG | {
         "web": {"host": HOST, "port": port},
         "reschedule": {"period": 1800},
         "training": {
@@ -37,9 +36,9 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, ech
     }
     with suppress(KeyboardInterrupt), start_demo_system(settings, echo) as system:
         wait_until_listening(system.agent, port)
-        system.floor.now = float(round(time.time()) - history_orders * workshop.MEAN_GAP_SECONDS)
+        system.floor.now = float(round(time.time()) - history_orders * MEAN_GAP_SECONDS)
         system.floor.now = max(system.floor.now, 0.0)
-        shop = EndlessFloor(system.floor, load_config(system.config).facilities(), seed)
+        shop = SampleShop(system.floor, load_config(system.config).facilities(), seed)
         echo("\n".join(_instructions(system, port)))
         with progress_bar("History") as report:
             while shop.arrived < history_orders:
@@ -65,7 +64,7 @@ def _instructions(system: DemoSystem, port: int) -> list[str]:
     ]
 
 
-def _run_at_speed(floor: SimulatedFloor, shop: EndlessFloor, speed: float, echo: Echo) -> None:
+def _run_at_speed(floor: SimulatedFloor, shop: SampleShop, speed: float, echo: Echo) -> None:
     due, version = time.monotonic(), 0
     while True:
         due = max(due, time.monotonic() - LONGEST_LAG_SECONDS)

@@ -1,4 +1,4 @@
-"""Chromosomes: several heads, then one tail that they share.
+"""Defines chromosomes: several heads, then one tail that they share.
 
 A symbol is an index into an alphabet. Heads hold any symbols and the tail only terminals, which is
 why every chromosome decodes to whole expressions.

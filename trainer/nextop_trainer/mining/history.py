@@ -1,4 +1,4 @@
-"""The orders that a rule is learned from, and the newer ones that it is tested on."""
+"""Splits the order history into the orders to train on and the newer ones to test on."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -23,7 +23,7 @@ def split_history(
     """
     cut = len(orders) - round(HELD_OUT_SHARE * len(orders))
     older, newer = orders[:cut], orders[cut:]
-    present = shop_after(newer, conditions, current) if shop is None else _only(shop, newer)
+    present = shop_after(newer, conditions, current) if shop is None else _with_only(shop, newer)
     return training_workload(older, conditions, current), conditions.workload(newer, present)
 
 
@@ -45,7 +45,7 @@ def mean_duration(orders: Sequence[Order]) -> float:
     )
 
 
-def _only(shop: Shop, orders: Sequence[Order]) -> Shop:
+def _with_only(shop: Shop, orders: Sequence[Order]) -> Shop:
     """A copy with only these orders."""
     names = {order.name for order in orders}
     shop = shop.copy()

@@ -1,4 +1,7 @@
-"""Keeps a trainer's file within `retention.megabytes`. It goes by rows, and trusts no clock."""
+"""Deletes old rows to keep a trainer file within `retention.megabytes`.
+
+It counts rows, and does not depend on any clock.
+"""
 
 import sqlite3
 
@@ -12,8 +15,8 @@ KEPT_REFUSALS = 200
 TIMINGS_PER_ORDER = 10
 
 
-def trim(sql: sqlite3.Connection, config: Config) -> bool:
-    """One step, committed. Returns whether it did anything. What a training reads always stays."""
+def apply_retention(sql: sqlite3.Connection, config: Config) -> bool:
+    """Do one step and commit it. Returns whether it did anything. What a training reads stays."""
     size, training = config.retention.size, config.training
     orders = max(2 * training.window, training.new_orders, int(size / 10_000))
     kept = {

@@ -27,7 +27,6 @@ log = structlog.get_logger()
 QUIET_SECONDS = 1.0
 LONGEST_DELAY_SECONDS = 30.0
 RETRY_SECONDS = 300.0
-TRIM_SECONDS = 5.0
 
 
 class TrainingQueue:
@@ -64,7 +63,7 @@ class TrainingScheduler:
         self._rules = rules
         self._queue = queue
         self._running: tuple[TrainingStart, Future[TrainingResult]] | None = None
-        self._last_snapshot_at = self._next_trim = 0.0
+        self._last_snapshot_at = 0.0
         self._due_since: float | None = None
         self._failure = (0.0, "")  # when to try again, and what went wrong
         self.state, self.detail = "waiting", ""
@@ -73,8 +72,6 @@ class TrainingScheduler:
         self._last_snapshot_at = time.monotonic()
 
     def on_tick(self) -> None:
-        if time.monotonic() >= self._next_trim and not self._snapshots.trim(self._config):
-            self._next_trim = time.monotonic() + TRIM_SECONDS
         if self._running is not None:
             if not self._running[1].done():
                 return
@@ -96,7 +93,7 @@ class TrainingScheduler:
             return "the rule is pinned"
         if time.monotonic() < self._failure[0]:
             return self._failure[1]
-        if (count := snapshots.whole_snapshots()) < settings.warm_up:
+        if (count := snapshots.complete_snapshots()) < settings.warm_up:
             return f"warming up: {count} of {settings.warm_up} snapshots"
         last = self._rules.last_training()
         if last is not None and last.fate == "overtaken":
@@ -121,7 +118,7 @@ class TrainingScheduler:
         assert stored is not None  # every snapshot names the agent's rule
         seed = settings.seed + (last.number if last else 0)
         start = TrainingStart(
-            parse_rule(stored.message), store.last_order(), store.whole_snapshots(), seed
+            parse_rule(stored.message), store.last_order(), store.complete_snapshots(), seed
         )
         snapshots = store.latest_snapshots(
             settings.paper.window if settings.preset == "paper" else 1

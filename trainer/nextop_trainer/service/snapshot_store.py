@@ -1,4 +1,4 @@
-"""A site's history, as its snapshots have told it."""
+"""Stores the snapshots that an agent sends, and reads a site's history back for training."""
 
 import hashlib
 import sqlite3
@@ -9,32 +9,34 @@ import msgspec
 import structlog
 from msgspec.structs import astuple
 
-from nextop.config.schema import Config
 from nextop.errors import MessageError
 from nextop.historian.damage import unpack
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
-from nextop_trainer.service.retention import trim
 
 log = structlog.get_logger()
 
-KEPT_OF_REFUSED = 2000  # bytes
-MOST_SKIPPED = 20
+STORED_BYTES_OF_REFUSED = 2000
+MOST_SKIPPED = 20  # unreadable snapshots
 
 
 class Snapshot(NamedTuple):
+    """The shop and the agent's settings at one periodic point."""
+
     shop: Shop
     site: SiteFacts
 
 
 class SnapshotStore:
+    """Writes and queries the history tables of a trainer file."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
     def add(self, chunk: Chunk, payload: bytes, received: float) -> None:
-        """Repeats are known by content: an agent restored from a backup uses numbers again."""
+        """Store a chunk. Repeats are found by content, as a restored agent uses numbers again."""
         header = chunk.snapshot
         key = (header.source, header.number, header.ts)
         digest = hashlib.sha256(payload).digest()
@@ -59,26 +61,26 @@ class SnapshotStore:
         self._sql.executemany(
             "INSERT INTO breakdowns VALUES (?, ?, ?)", map(astuple, chunk.breakdowns)
         )
-        if len(self._parts_of(key)) == chunk.parts:  # one that takes another's key is the newer
+        if len(self._parts_of(key)) == chunk.parts:  # under a known key, it is the newer one
             self._sql.execute(
-                "REPLACE INTO snapshots VALUES (?, ?, ?, ?)", (self.whole_snapshots() + 1, *key)
+                "REPLACE INTO snapshots VALUES (?, ?, ?, ?)", (self.complete_snapshots() + 1, *key)
             )
 
-    def refuse(self, payload: bytes, reason: str, received: float) -> None:
+    def record_refused(self, payload: bytes, reason: str, received: float) -> None:
         self._sql.execute(
             "INSERT OR IGNORE INTO refused VALUES (NULL, ?, ?, ?, ?)",
-            (received, reason, hashlib.sha256(payload).digest(), payload[:KEPT_OF_REFUSED]),
+            (received, reason, hashlib.sha256(payload).digest(), payload[:STORED_BYTES_OF_REFUSED]),
         )
 
-    def whole_snapshots(self) -> int:
-        return self._number("SELECT coalesce(max(seq), 0) FROM snapshots")
+    def complete_snapshots(self) -> int:
+        return self._query_int("SELECT coalesce(max(seq), 0) FROM snapshots")
 
     def last_order(self) -> int:
-        return self._number("SELECT coalesce(max(seq), 0) FROM orders")
+        return self._query_int("SELECT coalesce(max(seq), 0) FROM orders")
 
     def orders_after(self, seq: int, at_most: int) -> int:
         inner = "SELECT 1 FROM orders WHERE seq > ? AND NOT cancelled LIMIT ?"
-        return self._number(f"SELECT count(*) FROM ({inner})", seq, at_most)
+        return self._query_int(f"SELECT count(*) FROM ({inner})", seq, at_most)
 
     def latest_orders(self, count: int) -> list[Order]:
         query = "SELECT body FROM orders WHERE NOT cancelled ORDER BY seq DESC LIMIT ?"
@@ -107,9 +109,6 @@ class SnapshotStore:
                 break
         return found
 
-    def trim(self, config: Config) -> bool:
-        return trim(self._sql, config)
-
     def _load(self, key: tuple[str, int, float]) -> Snapshot:
         fetch = "SELECT chunk FROM chunks WHERE seq = ?"
         packed = [self._sql.execute(fetch, (seq,)).fetchone()[0] for seq in self._parts_of(key)]
@@ -130,7 +129,7 @@ class SnapshotStore:
         )
         return [seq for (seq,) in self._sql.execute(query, key)]
 
-    def _number(self, query: str, *parameters: int) -> int:
+    def _query_int(self, query: str, *parameters: int) -> int:
         return int(self._sql.execute(query, parameters).fetchone()[0])
 
 

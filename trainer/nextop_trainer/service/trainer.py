@@ -23,6 +23,7 @@ from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_r
 from nextop.wire.signing import sign, verified
 from nextop.wire.snapshots import Ack, read_chunk
 from nextop.wire.topics import Topics
+from nextop_trainer.service.retention import apply_retention
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.scheduling import TrainingQueue, TrainingScheduler
 from nextop_trainer.service.snapshot_store import SnapshotStore
@@ -31,6 +32,7 @@ from nextop_trainer.service.trainer_file import open_trainer_file
 log = structlog.get_logger()
 
 TICK_SECONDS = 0.25
+RETENTION_SECONDS = 5.0  # between checks, once there is nothing left to delete
 RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
 REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it accepts our rules
@@ -48,6 +50,7 @@ class SiteTrainer:
         )
         self._link = Link(config.mqtt, identity)
         self._key = None if config.signing is None else config.signing.read_key()
+        self._config = config
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
@@ -56,6 +59,7 @@ class SiteTrainer:
         self._version_on_broker = 0
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
         self._subscribed_at = 0.0
+        self._retention_due = 0.0
 
     def run(self, stop: threading.Event, heartbeat: threading.Event) -> None:
         try:
@@ -75,6 +79,8 @@ class SiteTrainer:
         for ack in filter(None, acks):
             self._link.publish(self._topics.snapshot_acks, encode(ack))
         self._link.acknowledge(*traffic.messages)
+        if time.monotonic() >= self._retention_due and not apply_retention(self._sql, self._config):
+            self._retention_due = time.monotonic() + RETENTION_SECONDS
         self._scheduler.on_tick()
         if self._link.is_up:
             self._publish_rule()
@@ -92,7 +98,7 @@ class SiteTrainer:
                 self._handle_agent_status(running)
         except MessageError as error:
             log.warning("rejected", topic=self._topics.local(message.topic), reason=str(error))
-            self._snapshots.refuse(message.payload, str(error), time.time())
+            self._snapshots.record_refused(message.payload, str(error), time.time())
         return None
 
     def _handle_rule(self, payload: bytes) -> None:
