@@ -1,11 +1,19 @@
-"""Formats durations, times and counts for people to read."""
+"""Formats durations, times, counts and names for people to read."""
 
+import re
 from datetime import UTC, datetime, tzinfo
-from math import isfinite
+from math import ceil, floor, inf, isfinite
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 # A unit takes over once there are two of it: "90 s" and "36 h" read better than fractions.
 _UNITS = (("d", DAY), ("h", HOUR), ("min", MINUTE))
+MAX_TIME = 253_370_000_000.0  # dates end with the year 9999
+_ROUND_PERIODS = (
+    *(1, 2, 5, 10, 15, 30),
+    *(count * MINUTE for count in (1, 2, 5, 10, 15, 30)),
+    *(count * HOUR for count in (1, 2, 3, 6, 12)),
+    *(count * DAY for count in (1, 2, 4, 7, 14, 28)),
+)
 
 
 def duration_unit(seconds: float) -> tuple[str, float]:
@@ -25,6 +33,13 @@ def duration_text(seconds: float) -> str:
     return f"{round(amount, digits) + 0.0:,}".removesuffix(".0") + f" {name}"
 
 
+def rounded_duration(seconds: float) -> str:
+    """Like `duration_text`, in whole minutes once it is over two."""
+    return duration_text(
+        round(seconds / MINUTE) * MINUTE if 2 * MINUTE < seconds < inf else seconds
+    )
+
+
 def time_text(unix_seconds: float, zone: tzinfo | None = UTC) -> str:
     """Such as "2026-03-02 07:00:00 CET". With None for a zone, it is this host's."""
     try:
@@ -37,3 +52,77 @@ def time_text(unix_seconds: float, zone: tzinfo | None = UTC) -> str:
 def count_text(count: int, noun: str) -> str:
     """Such as "1 order" or "1,200 orders"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shortened(name: str, length: int) -> str:
+    """A name cut to this length. Names mostly differ at their ends, so the middle goes."""
+    if len(name) <= length:
+        return name
+    head = (length - 1) // 2 if length > 9 else 0
+    return f"{name[:head]}…{name[head + 1 - length :].lstrip('-_ ')}"
+
+
+def natural_sort_key(name: str) -> list[str | int]:
+    """A sort key that puts M2 before M10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def round_period(least: float) -> float:
+    """The shortest round duration that is at least so long."""
+    return next(
+        (step for step in _ROUND_PERIODS if step >= least),
+        ceil(least / _ROUND_PERIODS[-1]) * _ROUND_PERIODS[-1],
+    )
+
+
+class TimeFormatter:
+    """Formats times in the site's zone, as briefly as they can be for a reader at `now`."""
+
+    def __init__(self, zone: tzinfo, now: float) -> None:
+        self.zone = zone
+        self.now = now
+        self._today = self._local(now).date()
+
+    def _local(self, time: float) -> datetime:
+        return datetime.fromtimestamp(min(max(time, 0.0), MAX_TIME), self.zone)
+
+    def short(self, time: float) -> str:
+        """Such as "07:10", "Tue 06:00" or "9 Mar 06:00"."""
+        local = self._local(time)
+        days, hour = abs((local.date() - self._today).days), f"{local.hour:02}:{local.minute:02}"
+        if days < 4:  # further off, a weekday could be the last one or the next
+            return f"{local:%a} {hour}" if days else hour
+        year = "" if local.year == self._today.year else f" {local.year}"
+        return f"{local.day} {local:%b}{year} {hour}"
+
+    def full(self, time: float) -> str:
+        """Such as "Mon 2 Mar 2026 07:10"."""
+        local = self._local(time)
+        return f"{local:%a} {local.day} {local:%b %Y %H:%M}"
+
+    def round_times(self, start: float, end: float, step: float) -> list[float]:
+        """The multiples of `step` on the site's wall clock."""
+        offset = self._offset(start)
+        counts = range(floor((start + offset) / step), ceil((end + offset) / step) + 1)
+        times = {count * step - self._offset(count * step - offset) for count in counts}
+        return sorted(time for time in times if start <= time <= end)
+
+    def ticks(self, start: float, end: float, max_count: int) -> list[tuple[float, str]]:
+        """Round times for a chart's axis, with their labels."""
+        step, is_long = round_period((end - start) / max_count), end - start > 14 * DAY
+        return [
+            (time, self._tick(time, step, is_long)) for time in self.round_times(start, end, step)
+        ]
+
+    def _tick(self, time: float, step: float, is_long: bool) -> str:
+        local = self._local(time)
+        if step < MINUTE:
+            return f"{local:%H:%M:%S}"
+        if local.hour or local.minute:
+            return f"{local:%H:%M}"
+        return f"{local.day} {local:%b}" if is_long else f"{local:%a} {local.day}"
+
+    def _offset(self, time: float) -> float:
+        offset = self._local(time).utcoffset()
+        return offset.total_seconds() if offset else 0.0

@@ -47,7 +47,7 @@ class Site(LoopDriver):
         self.historian.sql.execute("PRAGMA synchronous = OFF")
         self.health.is_connected = True
         self.health.quiet.set()
-        self.turning = threading.RLock()  # whoever holds it has stopped the loop
+        self.loop_lock = threading.RLock()  # whoever holds it has stopped the loop
         self._plan = None
         self._switch_interval = sys.getswitchinterval()
         self._stop = threading.Event()
@@ -55,7 +55,7 @@ class Site(LoopDriver):
         self._loop = threading.Thread(target=self._turn)
         self._loop.start()
 
-    def shut(self):
+    def stop(self):
         if not self._stop.is_set():
             self._stop.set()
             self._loop.join()
@@ -65,18 +65,18 @@ class Site(LoopDriver):
 
     def _turn(self):
         while not self._stop.wait(min(self.feed.seconds_until_work(), 0.005)):
-            with self.turning:
+            with self.loop_lock:
                 self.health.note_turn(self.health.is_connected)
                 self.feed.work(self.scheduler, self._plan)
 
     def send(self, topic, payload, retained=False):
-        with self.turning:
+        with self.loop_lock:
             results = super().send(topic, payload, retained)
             self.health.counts.update(result.status for result in results)
             return results
 
     def replan(self):
-        with self.turning:
+        with self.loop_lock:
             scheduler = self.scheduler
             slots = scheduler.start_plan(scheduler.offers)
             self._plan = Plan(scheduler.shop.now, scheduler.rule.version, slots)
@@ -89,7 +89,9 @@ class Site(LoopDriver):
         self.replan()
         return fetch(self.address, path, method, **headers)
 
-    def bustle(self, machines, orders, hours, gap=0.0, steps=5, seed=0, name="WO-{}".format):
+    def run_random_orders(
+        self, machines, orders, hours, gap=0.0, steps=5, seed=0, name="WO-{}".format
+    ):
         """Random orders, one each `gap` seconds, and a floor that obeys for so many hours."""
         random, shop = Random(seed), self.scheduler.shop
         start, first = shop.now or MONDAY + 6 * 3600, 1001 + shop.orders_received

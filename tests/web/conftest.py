@@ -1,15 +1,16 @@
 import pytest
 
-from nextop.web import pages, past
+from nextop.web import renderer
+from nextop.web.views import history
 from tests.support.site import Site
 
 
 @pytest.fixture
 def open_site(tmp_path, monkeypatch):
-    """Its pages do not rest, so each request shows the shop as it is."""
-    monkeypatch.setattr(pages, "FRESH_SECONDS", 0)
-    monkeypatch.setattr(pages, "REST_PER_WORK", 0)
-    monkeypatch.setattr(past, "REST_PER_WORK", 0)
+    """Opens a site whose pages are never reused unchecked, so it shows the shop as it is."""
+    monkeypatch.setattr(renderer, "MIN_CACHE_SECONDS", 0)
+    monkeypatch.setattr(renderer, "CACHE_SECONDS_PER_CPU_SECOND", 0)
+    monkeypatch.setattr(history, "CACHE_SECONDS_PER_CPU_SECOND", 0)
     sites = []
 
     def opened(**settings):
@@ -18,7 +19,7 @@ def open_site(tmp_path, monkeypatch):
 
     yield opened
     for site in sites:
-        site.shut()
+        site.stop()
 
 
 @pytest.fixture

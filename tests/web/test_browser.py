@@ -64,7 +64,7 @@ def test_odd_names_stay_text_fit_a_phone_and_lead_to_their_machines(site, visit)
 
 
 def test_fifty_machines_fit_a_wall_and_a_refresh_keeps_the_readers_place(site, visit):
-    site.bustle([f"CNC-{number}" for number in range(50)], orders=1000, hours=0, steps=2)
+    site.run_random_orders([f"CNC-{number}" for number in range(50)], orders=1000, hours=0, steps=2)
     site.send("orders", b"{")
     page = visit(site, WALL)
     last_tile = page.locator("a.tile").nth(49).bounding_box()
@@ -89,12 +89,12 @@ def test_a_page_that_has_lost_its_agent_says_so_hides_offers_and_recovers(open_s
     page.click("a.tile")
     offer = page.locator("#task .order")
     offer.wait_for()
-    with site.turning:
+    with site.loop_lock:
         site.health.last_turn -= 60
         refresh_until(page, lambda: "has not turned" in page.inner_text("#lost"))
         assert not offer.is_visible()
     refresh_until(page, offer.is_visible)
-    site.shut()
+    site.stop()
     refresh_until(page, lambda: page.is_visible("#lost"))
     assert "No contact with the agent" in page.inner_text("#lost")
     assert not offer.is_visible()

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nextop.historian.queries.recent import read_recent
-from nextop.web.pacing import Pace
-from nextop.web.trends import read_trends
-from nextop.web.words import Clock, shortened
+from nextop.web.throttle import Throttle
+from nextop.web.views.history import read_trends
+from nextop.wording import TimeFormatter, shortened
 from tests.support.site import MONDAY
 
 HOUR = 3600
@@ -44,17 +44,17 @@ def test_the_trends_of_a_day_worked_out_by_hand(open_site):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_trends_agree_with_plain_sums_over_the_tables(site, seed):
-    site.bustle(["a", "b", "c"], orders=25, hours=14, gap=1700, seed=seed)
+    site.run_random_orders(["a", "b", "c"], orders=25, hours=14, gap=1700, seed=seed)
     site.get()
-    floor = site.feed._pages._floor
+    shop = site.feed._renderer._shop
     quiet = threading.Event()
     quiet.set()
     with read_recent(site.config.historian_path) as recent:
-        trends = read_trends(recent, floor, Clock(UTC, floor.now), Pace(quiet))
+        trends = read_trends(recent, shop, TimeFormatter(UTC, shop.now), Throttle(quiet))
     stays = site.rows("SELECT arrival, coalesce(completed, 1e18) FROM orders")
     assert trends.work_in_progress == [sum(a <= t < c for a, c in stays) for t in trends.edges[1:]]
     ((flow,),) = site.rows("SELECT avg(completed - arrival) FROM orders")
-    ((busy,),) = site.rows(f"SELECT sum(coalesce(finished, {floor.now}) - started) FROM operations")
+    ((busy,),) = site.rows(f"SELECT sum(coalesce(finished, {shop.now}) - started) FROM operations")
     assert trends.overall["flow_time"] == pytest.approx(flow)
     assert trends.overall["utilisation"] == pytest.approx(busy / (3 * 14 * HOUR))
 
@@ -70,24 +70,26 @@ def test_no_query_costs_more_for_a_longer_history(site):
             recent.breakdowns(stretch), recent.rules(5), recent.refusals(5)
         return len(counted)
 
-    site.bustle(["a", "b"], orders=10, hours=8, gap=2400)
+    site.run_random_orders(["a", "b"], orders=10, hours=8, gap=2400)
     short = steps()
-    site.bustle(["a", "b"], orders=100, hours=66, gap=2400)
+    site.run_random_orders(["a", "b"], orders=100, hours=66, gap=2400)
     assert steps() < 1.5 * short
 
 
 def test_a_trimmed_history_starts_the_trends_where_it_starts(site):
-    site.bustle(["a", "b"], orders=10, hours=8, gap=2400)
+    site.run_random_orders(["a", "b"], orders=10, hours=8, gap=2400)
     site.historian.sql.execute("DELETE FROM events WHERE clock < ?", (MONDAY + 10 * HOUR,))
     site.historian.commit()
-    words = site.get().text("utilisation")
-    assert "10:00 to 10:10" in words
-    assert "09:" not in words
+    text = site.get().text("utilisation")
+    assert "10:00 to 10:10" in text
+    assert "09:" not in text
 
 
 @given(st.floats(0, 4e9), st.floats(1, 1e8), st.sampled_from(["Europe/Berlin", "Asia/Kolkata"]))
 def test_an_axis_has_a_few_ticks_within_its_span(start, span, zone):
-    times = [time for time, _ in Clock(ZoneInfo(zone), start).ticks(start, start + span, 12)]
+    times = [
+        time for time, _ in TimeFormatter(ZoneInfo(zone), start).ticks(start, start + span, 12)
+    ]
     assert 1 <= len(times) <= 14
     assert start <= times[0] <= times[-1] <= start + span
 
@@ -95,7 +97,7 @@ def test_an_axis_has_a_few_ticks_within_its_span(start, span, zone):
 def test_ticks_stay_on_the_wall_clock_when_it_changes():
     zone = ZoneInfo("Europe/Berlin")
     start = datetime(2026, 3, 28, 17, tzinfo=zone).timestamp()
-    ticks = Clock(zone, start).ticks(start, start + 20 * HOUR, 4)
+    ticks = TimeFormatter(zone, start).ticks(start, start + 20 * HOUR, 4)
     assert [text for _, text in ticks] == ["18:00", "Sun 29", "06:00", "12:00"]
 
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from nextop.web import past
+from nextop.web.views import history
 from nextop.wire.messages import Status
 from tests.support.site import MONDAY
 
@@ -33,10 +33,10 @@ def evidence(gain, hand_low):
 
 
 def test_an_empty_shop_says_how_to_send_an_order_and_that_order_is_accepted(site):
-    words = site.get().text()
-    assert "Waiting for the first order" in words
-    assert "nextop/s/orders" in words
-    assert site.send("orders", re.search(r"\{.*\}", words)[0].encode())[0].status == "accepted"
+    text = site.get().text()
+    assert "Waiting for the first order" in text
+    assert "nextop/s/orders" in text
+    assert site.send("orders", re.search(r"\{.*\}", text)[0].encode())[0].status == "accepted"
     assert site.get().text("machines").startswith("saw Start next WO-1 step 1 10 min")
 
 
@@ -81,8 +81,8 @@ def test_late_orders_come_worst_first_with_those_that_are_overdue_and_have_no_pl
     site.order("late", ("saw", 1200), ts=SIX, due=SIX + 600)
     site.order("stuck", ("mill", 60), ts=SIX, due=SIX - 7200)
     site.edit("held", "stuck")
-    words = site.get().text("late")
-    assert "Late by stuck held 04:00 ≥ 2 h late 06:10 20 min Not forecast: 1 order" in words
+    text = site.get().text("late")
+    assert "Late by stuck held 04:00 ≥ 2 h late 06:10 20 min Not forecast: 1 order" in text
 
 
 def test_the_bottleneck_has_the_most_work_to_start_with_alternatives_shared(site):
@@ -147,7 +147,7 @@ def test_refusals_and_the_links_health_are_shown(site):
     reply = site.get()
     assert re.search(r"duration: expected.*not JSON.*\{<i>", reply.text("refused"))
     assert "Trainer Up, waiting: too little data" in reply.text("links")
-    with site.turning:
+    with site.loop_lock:
         site.health.is_connected = False
     assert "no offer goes out. Offers may be out of date." in site.get().text()
 
@@ -201,7 +201,7 @@ def test_an_order_with_no_planned_end_is_late_once_a_planned_step_is(site):
 
 
 def test_anomalies_are_listed_while_they_are_among_the_latest_events(site, monkeypatch):
-    monkeypatch.setattr(past, "ANOMALY_EVENTS", 2)
+    monkeypatch.setattr(history, "MAX_ANOMALY_EVENTS", 2)
     site.order("<i>", ("saw", 60), ts=SIX)
     site.report("sav", "started", "<i>", ts=SIX, step=1)
     assert re.search(r"<i> started, .* on machines/sav/events", site.get().text("anomalies"))

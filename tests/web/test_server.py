@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from nextop.web import pages, picture, server, vitals
+from nextop.daemon import web_feed
+from nextop.web import monitoring, renderer, server
 from tests.support.files import ROOT
 from tests.support.plant import eventually
 from tests.support.site import MONDAY, fetch
@@ -54,14 +55,14 @@ def test_on_loopback_a_rebound_name_is_refused_and_a_proxy_is_not(site, host, he
     assert site.get(Host=host.format(urlsplit(site.address).port), **headers).status == status
 
 
-@pytest.mark.parametrize("kind", sorted(vitals.GRAVE_PROBLEMS))
+@pytest.mark.parametrize("kind", sorted(monitoring.GRAVE_PROBLEMS))
 def test_healthz_fails_for_a_grave_problem_and_lists_a_lesser_one(site, kind):
-    with site.turning:
+    with site.loop_lock:
         site.health.report("gateway", "it is silent")
     reply = site.get("/healthz")
     lesser = [{"kind": "gateway", "detail": "it is silent"}]
     assert (reply.status, json.loads(reply.body)["problems"]) == (200, lesser)
-    with site.turning:
+    with site.loop_lock:
         site.health.report(kind, "no room")
     reply = site.get("/healthz")
     assert (reply.status, json.loads(reply.body)["reason"]) == (503, "no room")
@@ -70,7 +71,7 @@ def test_healthz_fails_for_a_grave_problem_and_lists_a_lesser_one(site, kind):
 def test_a_stuck_loop_is_reported_and_no_old_offer_or_figure_is_served(site):
     site.order("WO-1", ("saw", 60), ts=MONDAY)
     assert b"WO-1" in site.get().body
-    with site.turning:
+    with site.loop_lock:
         site.health.last_turn -= 60
         health, page, metrics = (site.get(path) for path in ("/healthz", "/", "/metrics"))
     assert (health.status, page.status) == (503, 503)
@@ -100,8 +101,10 @@ def test_metrics_parse_keep_names_as_text_and_are_all_in_the_manual(site):
     assert [name for name in names if f"`{name}" not in manual] == []
 
 
-def test_the_loop_copies_nothing_unless_someone_looks_and_the_shop_has_changed(site, monkeypatch):
-    copies = count_calls(monkeypatch, picture, "Picture")
+def test_the_loop_copies_nothing_unless_a_page_is_requested_and_the_shop_has_changed(
+    site, monkeypatch
+):
+    copies = count_calls(monkeypatch, web_feed, "StateCopy")
     site.order("A", ("saw", 60), ts=MONDAY)
     site.replan()
     fetch(site.address, "/healthz")
@@ -113,20 +116,20 @@ def test_the_loop_copies_nothing_unless_someone_looks_and_the_shop_has_changed(s
     assert fetch(site.address, If_None_Match=etag).status == 200
 
 
-def test_ten_viewers_cost_one_drawing(site, monkeypatch):
-    drawings = count_calls(monkeypatch, pages.Pages, "_draw")
+def test_ten_viewers_cost_one_rendering(site, monkeypatch):
+    renderings = count_calls(monkeypatch, renderer.PageRenderer, "_render")
     with ThreadPoolExecutor(10) as viewers:
         replies = list(viewers.map(fetch, [site.address] * 10))
-    assert ({reply.status for reply in replies}, len(drawings)) == ({200}, 1)
+    assert ({reply.status for reply in replies}, len(renderings)) == ({200}, 1)
 
 
 def test_the_pages_copy_of_the_shop_does_not_change_with_the_live_one(loop):
     loop.order("A", ("saw", 60), ("mill", 60), ts=MONDAY)
-    camera = picture.Camera()
+    copier = web_feed.StateCopier()
     with ThreadPoolExecutor(1) as asker:
-        asked = asker.submit(camera.ask, None, 60)
-        eventually(lambda: camera.is_wanted)
-        camera.shoot(loop.scheduler, None)
+        asked = asker.submit(copier.request, None, 60)
+        eventually(lambda: copier.is_requested)
+        copier.copy_state(loop.scheduler, None)
     loop.report("saw", "finished", "A")
     assert loop.scheduler.shop.jobs["A"].current.number == 2
     assert asked.result().shop.jobs["A"].current.number == 1
@@ -171,5 +174,5 @@ def test_a_port_in_use_is_a_lesser_problem_until_it_is_free(open_site, monkeypat
 def test_closing_frees_the_port_for_a_reload(open_site):
     first = open_site()
     address = first.address
-    first.shut()
+    first.stop()
     assert open_site(web={"port": urlsplit(address).port}).address == address

@@ -8,7 +8,7 @@ from nextop.historian.queries.past import Recorded
 from nextop.planning.candidates import Candidate, Ranking
 from nextop.planning.reasons import score_texts
 from nextop.rules.terminals import NO_DUE_DATE, TERMINALS
-from nextop.web.rule_story import with_name
+from nextop.web.views.rules import with_name
 from nextop.wording import duration_text, time_text
 
 SHOWN_CANDIDATES = 8

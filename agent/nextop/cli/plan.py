@@ -20,7 +20,7 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
-from nextop.web.rule_story import with_name
+from nextop.web.views.rules import with_name
 from nextop.wording import count_text
 
 _SHOWN_OPERATIONS = 40
@@ -103,7 +103,7 @@ def plan(
 def _write_chart(
     path: Path, slots: list[Slot], source: OrderFile, config: Config | None, rule: Rule
 ) -> None:
-    from nextop.web.schedule_chart import draw_schedule
+    from nextop.web.charts.schedule import draw_schedule
 
     parameters = click.get_current_context().params
     zone = ZoneInfo(parameters["timezone"] or (config or Config()).timezone)

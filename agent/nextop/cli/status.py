@@ -13,8 +13,8 @@ from nextop.config.schema import Config
 from nextop.errors import NextopError
 from nextop.historian.queries.overview import MachineOverview, Operation, Overview, read_overview
 from nextop.historian.queries.reading import is_in_use, look_into
-from nextop.web.rule_story import with_name
-from nextop.web.vitals import GRAVE_PROBLEMS
+from nextop.web.monitoring import GRAVE_PROBLEMS
+from nextop.web.views.rules import with_name
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wording import count_text, duration_text, time_text
 

@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 
-from nextop.web.words import shortened
+from nextop.wording import shortened
 
 LINE_WIDTH = 100
 NAME_WIDTH = 24

@@ -1,5 +1,9 @@
-"""Where the page meets the agent's loop."""
+"""Starts the web page, and gives it a copy of the live state whenever it asks for one.
 
+Making that copy is all that the agent's loop does for the page. The rest runs on other threads.
+"""
+
+import threading
 from math import inf
 
 import structlog
@@ -8,26 +12,65 @@ from nextop.config.schema import Config
 from nextop.health import Health
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Scheduler
-from nextop.web.picture import Camera
+from nextop.web.views.shop import StateCopy
+from nextop.wording import MINUTE
 
 log = structlog.get_logger()
 
 
+class StateCopier:
+    """Hands copies of the live state from the loop's thread to the page's."""
+
+    def __init__(self) -> None:
+        self.is_requested = False
+        self._known_fingerprint: object = None
+        self._copy: StateCopy | None = None
+        self._answered = threading.Event()
+        self._is_closed = False
+
+    def request(self, known_fingerprint: object, timeout: float) -> StateCopy | None:
+        """Wait for a copy, or None if the known one still holds. Raises `TimeoutError`."""
+        self._answered.clear()
+        self._known_fingerprint, self.is_requested = known_fingerprint, True
+        if self._is_closed or not self._answered.wait(timeout) or self._is_closed:
+            self.is_requested = False
+            raise TimeoutError
+        copy, self._copy = self._copy, None
+        return copy
+
+    def copy_state(self, scheduler: Scheduler, plan: Plan | None) -> None:
+        """Answer a request. Only the loop calls this."""
+        self.is_requested = False
+        shop, offers, rule = scheduler.shop, dict(scheduler.offers), scheduler.rule
+        minute = shop.now // MINUTE  # while nothing happens, only the page's clock changes
+        plan_id = plan and (id(plan), plan.made_at)
+        ends = [machine.busy_until for machine in shop.machines.values()]
+        fingerprint = (minute, plan_id, ends, offers, rule, shop.silent_machines)
+        copy = None
+        if fingerprint != self._known_fingerprint:
+            copy = StateCopy(fingerprint, shop.copy(), offers, plan.slots if plan else [], rule)
+        self._copy = copy
+        self._answered.set()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._answered.set()
+
+
 class WebFeed:
-    """Made only if the configuration has a `web` section."""
+    """The web page, as the loop sees it. Made only if the configuration has a `web` section."""
 
     def __init__(self, config: Config, health: Health) -> None:
-        # An agent without a page does not pay for these libraries.
-        from nextop.web.app import App
-        from nextop.web.pages import Pages
-        from nextop.web.server import Server
+        # An agent without a page does not load Jinja and waitress.
+        from nextop.web.renderer import PageRenderer
+        from nextop.web.server import App, Server
 
         assert config.web is not None
         self._health = health
-        self._camera = Camera()
+        self._copier = StateCopier()
         self._failure: str | None = None
-        self._pages = Pages(config, health, self._camera)
-        self.server = Server(config.web, App(config.web, health, self._pages))
+        self._renderer = PageRenderer(config, health, self._copier.request)
+        self.server = Server(config.web, App(config.web, health, self._renderer))
 
     def seconds_until_work(self) -> float:
         return inf
@@ -41,13 +84,13 @@ class WebFeed:
             else:
                 self._health.report("no_page", failure)
         try:
-            if self._camera.is_wanted:
-                self._camera.shoot(scheduler, plan)
-        except Exception:  # dispatching matters more than its picture
+            if self._copier.is_requested:
+                self._copier.copy_state(scheduler, plan)
+        except Exception:  # dispatching matters more than the page
             log.exception("fault in the page")
 
     def close(self) -> None:
         """Stop serving."""
-        self._camera.close()
-        self._pages.close()
+        self._copier.close()
+        self._renderer.close()
         self.server.close()

@@ -1,12 +1,11 @@
-"""The templates and static files that ship in the package."""
+"""Loads the templates and static files, for the live page and for `nextop plan --gantt`."""
 
 from pathlib import Path
 from urllib.parse import quote
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from nextop.web.words import duration, shortened
-from nextop.wording import count_text
+from nextop.wording import count_text, rounded_duration, shortened
 
 _FOLDER = Path(__file__).parent
 
@@ -20,7 +19,9 @@ def make_templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters.update(duration=duration, counted=count_text, shortened=shortened, link=_link)
+    templates.filters.update(
+        duration=rounded_duration, counted=count_text, shortened=shortened, link=_link
+    )
     return templates
 
 
@@ -29,5 +30,5 @@ def static_text(name: str) -> str:
 
 
 def _link(machine: str) -> str:
-    """In a path, browsers would resolve the names `.` and `..`, however they were escaped."""
+    """A machine's address. In a path, browsers would resolve the names `.` and `..`."""
     return f"machine?name={quote(machine, safe='')}"

@@ -13,9 +13,9 @@ from nextop.rules.rule import Rule
 from nextop.rules.terminals import TERMINALS
 from nextop.wire.evidence import Evidence, PaperEvidence, read_evidence
 
-LARGEST_SHOWN_GAIN = 1e6  # a larger one would fill the page with digits
+MAX_SHOWN_GAIN = 1e6  # a larger one would fill the page with digits
 
-_NAMES = {expression: name for name, expression in CATALOGUE.items()}
+_CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 
 
 class _RawEvidence(Struct):
@@ -24,7 +24,7 @@ class _RawEvidence(Struct):
     evidence: msgspec.Raw = msgspec.Raw(b"null")
 
 
-class RuleStory(NamedTuple):
+class RuleView(NamedTuple):
     """One version of the site's rule, with at most one of the three kinds of evidence."""
 
     version: int
@@ -36,25 +36,25 @@ class RuleStory(NamedTuple):
     other_evidence: str | None = None  # in a form that the trainer does not write
 
 
-def terms_of(rule: Rule) -> dict[str, str]:
+def terminal_meanings(rule: Rule) -> dict[str, str]:
     """The meaning of each terminal that the rule uses."""
     return {node: TERMINALS[node].meaning for node in walk(rule.tree) if isinstance(node, str)}
 
 
 def with_name(expression: str) -> str:
     """Such as "FIFO (-OWT)", where the catalogue has a name that says more."""
-    name = _NAMES.get(expression)
+    name = _CATALOGUE_NAMES.get(expression)
     return expression if name in (None, expression.replace(" ", "")) else f"{name} ({expression})"
 
 
-def untold(version: int, expression: str, adopted: float | None = None) -> RuleStory:
+def rule_without_evidence(version: int, expression: str, adopted: float | None = None) -> RuleView:
     """Describe a rule that has no evidence."""
-    return RuleStory(version, expression, _NAMES.get(expression), adopted)
+    return RuleView(version, expression, _CATALOGUE_NAMES.get(expression), adopted)
 
 
-def story_of(rule: AdoptedRule) -> RuleStory:
+def rule_view(rule: AdoptedRule) -> RuleView:
     """Describe a stored rule. Anyone may have published it, so its evidence may be any JSON."""
-    description = untold(rule.version, rule.expression, rule.adopted)
+    description = rule_without_evidence(rule.version, rule.expression, rule.adopted)
     try:
         raw = msgspec.json.decode(rule.message or "{}", type=_RawEvidence).evidence
     except (msgspec.DecodeError, RecursionError):
@@ -77,4 +77,4 @@ def _displayable_evidence(text: str) -> Evidence | PaperEvidence | None:
     else:
         comparisons = evidence.over_current, evidence.over_best_hand_rule
         gains = [gain for each in comparisons for gain in (*astuple(each.gain), each.replay_gain)]
-    return evidence if max(map(abs, gains)) <= LARGEST_SHOWN_GAIN else None
+    return evidence if max(map(abs, gains)) <= MAX_SHOWN_GAIN else None

@@ -1,4 +1,4 @@
-"""The trends as charts. Places are percentages, so that a chart fits any width."""
+"""Lays out the trends as line charts. Positions are percentages, so that they fit any width."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -6,23 +6,27 @@ from math import ceil, floor, log10
 from typing import NamedTuple
 
 from nextop.historian.queries.recent import AdoptedRule
-from nextop.web.trends import Series, Trends
-from nextop.web.words import Clock, duration, round_step
+from nextop.web.views.history import Series, Trends
+from nextop.wording import TimeFormatter, round_period, rounded_duration
 
 LABEL_GAP = 24.0  # between the labels of two rule changes
 
 
 class Point(NamedTuple):
+    """One period's value, with its tooltip."""
+
     x: float
     y: float
     title: str
 
 
-class LineChart(NamedTuple):
+class TrendChart(NamedTuple):
+    """One series over time, with its axes and the times at which the rule changed."""
+
     key: str
     title: str
-    meaning: str
-    lack: str  # what to say if there are no points
+    unit: str
+    empty_text: str  # shown if there are no points
     mean: str | None
     points: list[Point]
     levels: list[tuple[float, str]]
@@ -37,11 +41,13 @@ def round_number(least: float) -> float:
 
 
 class _Scale(NamedTuple):
+    """How a vertical axis is divided and labelled."""
+
     step: Callable[[float], float]  # half the height, for half the largest value
-    write: Callable[[float], str]
+    label: Callable[[float], str]
 
 
-_TIME = _Scale(round_step, duration)
+_TIME = _Scale(round_period, rounded_duration)
 _COUNT = _Scale(round_number, lambda count: f"{count:,.0f}")
 _SHARE = _Scale(lambda _: 0.5, lambda share: f"{share:.0%}")
 _CHARTS = {
@@ -52,33 +58,37 @@ _CHARTS = {
 }
 
 
-def line_charts(trends: Trends, rules: list[AdoptedRule], clock: Clock) -> list[LineChart]:
+def trend_charts(
+    trends: Trends, rules: list[AdoptedRule], times: TimeFormatter
+) -> list[TrendChart]:
     start, end = trends.edges[0], trends.edges[-1]
 
-    def place(time: float) -> float:
+    def x_of(time: float) -> float:
         return round(100 * (time - start) / (end - start), 2)
 
-    ticks = [(place(t), text) for t, text in clock.ticks(start, end, 5) if 4 < place(t) < 95]
+    ticks = [(x_of(t), text) for t, text in times.ticks(start, end, 5) if 4 < x_of(t) < 95]
     changes, labelled = [], 200.0
     for rule in rules[:-1]:  # newest first; the oldest replaced none that is known
         if start < rule.adopted <= end:
-            has_room = labelled - (x := place(rule.adopted)) > LABEL_GAP
-            changes.append((x, f"rule v{rule.version}" if has_room else ""))
-            labelled = x if has_room else labelled
+            fits = labelled - (x := x_of(rule.adopted)) > LABEL_GAP
+            changes.append((x, f"rule v{rule.version}" if fits else ""))
+            labelled = x if fits else labelled
     charts = []
-    for key, (title, meaning, lack, scale) in _CHARTS.items():
+    for key, (title, unit, empty_text, scale) in _CHARTS.items():
         series: Series = getattr(trends, key)
         step = scale.step(max(filter(None, series), default=0.0) / 2)
         points = [
             Point(
-                place(b if scale is _COUNT else (a + b) / 2),
+                x_of(b if scale is _COUNT else (a + b) / 2),
                 round(100 - 50 * value / step, 1),
-                f"{clock.at(a)} to {clock.at(b)}: {scale.write(value)}",
+                f"{times.short(a)} to {times.short(b)}: {scale.label(value)}",
             )
             for (a, b), value in zip(pairwise(trends.edges), series, strict=True)
             if value is not None
         ]
-        levels = [(0.0, scale.write(2 * step)), (50.0, scale.write(step)), (100.0, "0")]
-        mean = None if (overall := trends.overall[key]) is None else scale.write(overall)
-        charts.append(LineChart(key, title, meaning, lack, mean, points, levels, ticks, changes))
+        levels = [(0.0, scale.label(2 * step)), (50.0, scale.label(step)), (100.0, "0")]
+        mean = None if (overall := trends.overall[key]) is None else scale.label(overall)
+        charts.append(
+            TrendChart(key, title, unit, empty_text, mean, points, levels, ticks, changes)
+        )
     return charts

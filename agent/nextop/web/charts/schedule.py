@@ -1,4 +1,4 @@
-"""A whole schedule as one file, for `nextop plan --gantt`."""
+"""Draws a whole schedule as a Gantt chart in one file, for `nextop plan --gantt`."""
 
 from collections.abc import Callable
 from datetime import tzinfo
@@ -13,16 +13,22 @@ from nextop.shop.calendars import DAY
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 from nextop.shop.resources import Machine
-from nextop.web.gantt import Bar, Gantt, Lane
-from nextop.web.line_charts import round_number
+from nextop.web.charts.gantt import Gantt, Lane, slot_bar
+from nextop.web.charts.trends import round_number
 from nextop.web.templating import make_templates, static_text
-from nextop.web.words import LAST_TIME, Clock, duration, natural_order, shortened
-from nextop.wording import count_text
+from nextop.wording import (
+    MAX_TIME,
+    TimeFormatter,
+    count_text,
+    natural_sort_key,
+    rounded_duration,
+    shortened,
+)
 
 COLOURS = 10
-NARROWEST, WIDEST = 1200, 16_000
-PIXELS_AN_OPERATION = 45
-PIXELS_A_TICK = 100
+MIN_WIDTH, MAX_WIDTH = 1200, 16_000
+PIXELS_PER_OPERATION = 45
+PIXELS_PER_TICK = 100
 FIRST_DATE = 365 * DAY  # earlier times are not dates, as in a job-shop instance
 
 
@@ -34,35 +40,37 @@ def draw_schedule(
     end = max(max((slot.end for slot in slots), default=start), start + 1)
     lanes = _lanes(slots, orders, source.facilities, start, end)
     busiest = max((len(lane.bars) for lane in lanes), default=0)
-    width = min(max(PIXELS_AN_OPERATION * busiest, NARROWEST), WIDEST)
-    if start > FIRST_DATE and end < LAST_TIME:
-        clock = Clock(zone, start)
-        ticks, write = clock.ticks(start, end, width // PIXELS_A_TICK), clock.in_full
-        axis = f"From {clock.in_full(start)} to {clock.in_full(end)}, {zone}"
-        outcome = _outcome(slots, orders, duration)
+    width = min(max(PIXELS_PER_OPERATION * busiest, MIN_WIDTH), MAX_WIDTH)
+    if start > FIRST_DATE and end < MAX_TIME:
+        times = TimeFormatter(zone, start)
+        ticks, format_time = times.ticks(start, end, width // PIXELS_PER_TICK), times.full
+        axis = f"From {times.full(start)} to {times.full(end)}, {zone}"
+        summary = _summary(slots, orders, rounded_duration)
     else:
 
-        def write(time: float) -> str:
+        def format_time(time: float) -> str:
             return f"{round(time - start, 3):,.12g}"
 
-        step = round_number((end - start) * PIXELS_A_TICK / width)
-        times = [start + count * step for count in range(ceil((end - start) / step))]
-        ticks, axis = [(time, write(time)) for time in times], "Seconds from the first arrival"
-        outcome = _outcome(slots, orders, lambda seconds: f"{write(start + seconds)} s")
+        step = round_number((end - start) * PIXELS_PER_TICK / width)
+        marks = [start + count * step for count in range(ceil((end - start) / step))]
+        ticks, axis = (
+            [(time, format_time(time)) for time in marks],
+            "Seconds from the first arrival",
+        )
+        summary = _summary(slots, orders, lambda seconds: f"{format_time(start + seconds)} s")
     label = shortened(" ".join(rule.label.split()), 80)
-    heading = [f"{count_text(len(orders), 'order')} by the rule {label}", outcome, axis]
-    chart = Gantt(lanes, start, end, ticks, write, width, 34)
+    heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, axis]
+    chart = Gantt(lanes, start, end, ticks, format_time, width, 34)
     template = make_templates().get_template("schedule.html" if as_html else "schedule.svg")
     return template.render(chart=chart, heading=heading, style=static_text("gantt.css"))
 
 
-def _outcome(slots: list[Slot], orders: list[Order], write: Callable[[float], str]) -> str:
+def _summary(slots: list[Slot], orders: list[Order], format_seconds: Callable[[float], str]) -> str:
     total = measure(orders, completions_of(slots, orders), orders[0].arrival)
-    text = (
-        f"Makespan {write(total.makespan)}, mean flow time {write(total.flow_time / len(orders))}"
-    )
+    makespan, flow_time = total.makespan, total.flow_time / len(orders)
+    text = f"Makespan {format_seconds(makespan)}, mean flow time {format_seconds(flow_time)}"
     if any(order.due is not None for order in orders):
-        text += f", mean tardiness {write(total.tardiness / len(orders))}"
+        text += f", mean tardiness {format_seconds(total.tardiness / len(orders))}"
     return f"{text}."
 
 
@@ -80,7 +88,6 @@ def _lanes(
         if slot.machine not in lanes:
             closed = calendar.closed_between(start, end) if calendar else []
             lanes[slot.machine] = Lane(slot.machine, [], closed, [])
-        setup_ends = Machine(slot.machine, calendar).add_work(slot.start, slot.setup)
-        bar = Bar(slot.start, slot.end, kinds[slot.order], slot.order, slot.step, setup_ends)
+        bar = slot_bar(slot, Machine(slot.machine, calendar), kinds[slot.order])
         lanes[slot.machine].bars.append(bar)
-    return [lanes[name] for name in sorted(lanes, key=natural_order)]
+    return [lanes[name] for name in sorted(lanes, key=natural_sort_key)]

@@ -1,0 +1,1 @@
+"""Lays out the charts, which the templates then write as SVG."""
