@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nextop.errors import MessageError
+from nextop.gateways.formats.codecs import CODECS
 from nextop.gateways.settings import Gateway
-from nextop.gateways.source import CODECS
 from tests.support.gateways import PACKML, GatewayBench
 
 T, MS, ISO = 1_700_000_000.0, 1_700_000_000_000, "2023-11-14T22:13:20.0000000Z"

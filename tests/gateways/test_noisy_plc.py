@@ -1,4 +1,4 @@
-"""A simulated PLC runs known work, and a gateway garbles the telling of it."""
+"""A simulated PLC runs known work, and a gateway garbles its tags."""
 
 import random
 
@@ -36,7 +36,7 @@ def scans(kind, work, chance):
             yield stop | {"done": 0}
 
 
-def tell(bench, tags, changes, style, chance):
+def publish(bench, tags, changes, style, chance):
     readings = list((tags if style == "polled" else changes).items())
     chance.shuffle(readings)
     readings = [(tag, f"{v:<8}" if tag == "job" else v, bench.now) for tag, v in readings]
@@ -64,7 +64,7 @@ def test_the_events_are_exactly_the_work_that_was_done(tmp_path, kind, style):
             tags, unsent = {}, []
             for changes in scans(kind, work, chance):
                 tags |= changes
-                unsent += tell(bench, tags, changes, style, chance)
+                unsent += publish(bench, tags, changes, style, chance)
                 bench.wait(chance.uniform(1.1, 60))
                 if chance.random() < 0.3:
                     bench.batch(*unsent)

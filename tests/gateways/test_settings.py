@@ -5,8 +5,8 @@ from paho.mqtt.client import topic_matches_sub
 
 from nextop.config.loading import load_config
 from nextop.errors import FileError
-from nextop.gateways.filters import covers, is_well_formed, overlap, widest
-from nextop.gateways.vocabularies import phases_of
+from nextop.gateways.topic_filters import covers, is_well_formed, overlap, widest
+from nextop.gateways.values import phases_of
 
 KEPWARE, BIT = "format: kepware, topic: gw", "running: r"
 

@@ -1,5 +1,7 @@
 import pytest
 
+from nextop.gateways.tags import tracker
+from nextop.gateways.tags.tracker import TRANSITIONS, Action, State, TagEvent
 from tests.support.gateways import BITS, PACKML, T0, TAGS
 
 # A and B have one step on the mill, R two in a row, and V one before and one after the saw.
@@ -105,6 +107,21 @@ def test_signals_neither_invent_nor_lose_an_operation(stocked, row):
     bench.play(script)
     assert bench.story == story
     assert bench.rows("SELECT reason FROM refused") == []
+
+
+def test_the_table_uses_every_state_event_and_action_and_its_states_are_explained():
+    rows = [(event, *row) for each in TRANSITIONS.values() for event, row in each.items()]
+    events, actions, following = ({*column} - {None} for column in zip(*rows, strict=True))
+    assert (events, actions, following) == (set(TagEvent), set(Action), set(State))
+    assert all(state in TRANSITIONS and state.name in tracker.__doc__ for state in State)
+
+
+def test_a_changed_row_of_the_table_changes_the_events(stocked, monkeypatch):
+    row = (Action.REQUEUE, State.FREE)
+    monkeypatch.setitem(TRANSITIONS[State.STARTED], TagEvent.RUNNING_BIT_FELL, row)
+    bench = stocked(BITS)
+    bench.play("run=1,job=A run=0")
+    assert bench.story == "+A1 requeue up"
 
 
 def test_a_batch_is_put_in_order_of_time_and_its_events_keep_their_times(stocked):

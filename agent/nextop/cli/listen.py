@@ -16,9 +16,10 @@ from nextop.config.schema import Config
 from nextop.daemon.gateways import SparkplugLink
 from nextop.daemon.logs import configure_logging
 from nextop.errors import MessageError, NextopError
-from nextop.gateways.filters import covers, widest
-from nextop.gateways.source import Source
-from nextop.gateways.survey import Sighting, Survey
+from nextop.gateways.formats.decoder import Decoder
+from nextop.gateways.manager import subscriptions
+from nextop.gateways.survey import SeenTag, Survey
+from nextop.gateways.topic_filters import covers
 from nextop.mqtt.connection import Identity, Message
 from nextop.mqtt.link import Link
 
@@ -31,30 +32,30 @@ class Listener:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._sources = [Source(gateway, ZoneInfo(config.timezone)) for gateway in config.gateways]
-        self.survey = Survey(self._sources, config.order_feeds)
+        self._decoders = [
+            Decoder(gateway, ZoneInfo(config.timezone)) for gateway in config.gateways
+        ]
+        self.survey = Survey(self._decoders, config.order_feeds)
         name = f"nextop-listen-{uuid4().hex[:8]}"
-        topics = [topic for source in self._sources for topic in source.topics]
-        topics = widest(topics + [feed.topic for feed in config.order_feeds])
-        self._link = Link(config.mqtt, Identity(name, topics, persistent=False))
+        self._link = Link(config.mqtt, Identity(name, subscriptions(config), persistent=False))
         self._sparkplugs = {  # with no host id: STATE is the agent's to publish
-            source: SparkplugLink(config.mqtt, source.gateway, None)
-            for source in self._sources
-            if source.gateway.format == "sparkplug"
+            decoder: SparkplugLink(config.mqtt, decoder.gateway, None)
+            for decoder in self._decoders
+            if decoder.gateway.format == "sparkplug"
         }
         self._links = [self._link, *(each.link for each in self._sparkplugs.values())]
 
-    def listen(self, seconds: float) -> Iterator[Sighting | str]:
+    def listen(self, seconds: float) -> Iterator[SeenTag | str]:
         """News as it comes. The seconds count from when every link is up."""
         deadline = None
         while deadline is None or time.monotonic() < deadline:
             Link.wait(self._links, _POLL_SECONDS)
             for message in self._link.poll(0).messages:
                 self._link.acknowledge(message)
-                yield from self._take(message)
-            for source, sparkplug in self._sparkplugs.items():
+                yield from self._handle_message(message)
+            for decoder, sparkplug in self._sparkplugs.items():
                 for report in sparkplug.poll():
-                    yield from self.survey.take(report, source)
+                    yield from self.survey.add_report(report, decoder)
             if deadline is None and self._is_up():
                 deadline = time.monotonic() + seconds
                 yield "Listening. Ctrl-C ends it, and lists the tags that never came."
@@ -70,18 +71,18 @@ class Listener:
                 raise NextopError(f"cannot listen at {broker}: {link.failure}")
         return all(link.is_up for link in self._links)
 
-    def _take(self, message: Message) -> Iterator[Sighting | str]:
+    def _handle_message(self, message: Message) -> Iterator[SeenTag | str]:
         topic, payload = message.topic, message.payload
         try:
             for feed in self._config.order_feeds:
                 if payload and covers(feed.topic, topic):
-                    yield from self.survey.take_orders(feed, topic, payload)
-            for source in self._sources:
-                if source.hears(topic):
-                    report = source.read(topic, payload, message.retained)
-                    yield from self.survey.take(report, source)
+                    yield from self.survey.add_orders(feed, topic, payload)
+            for decoder in self._decoders:
+                if decoder.reads_topic(topic):
+                    report = decoder.decode(topic, payload, message.retained)
+                    yield from self.survey.add_report(report, decoder)
         except MessageError as error:
-            yield from self.survey.take_fault(f"{topic}: {error}")
+            yield from self.survey.add_fault(f"{topic}: {error}")
 
 
 def listen(config: Config, seconds: float | None, as_json: bool) -> None:
@@ -103,7 +104,7 @@ def listen(config: Config, seconds: float | None, as_json: bool) -> None:
     (_print_json if as_json else _print_summary)(listener.survey)
 
 
-def _line(news: Sighting | str) -> str:
+def _line(news: SeenTag | str) -> str:
     if isinstance(news, str):
         return news
     sender = "" if news.source in ("", news.tag) else f"[{news.source}] "
@@ -113,11 +114,11 @@ def _line(news: Sighting | str) -> str:
 
 
 def _print_summary(survey: Survey) -> None:
-    sightings = survey.sightings.values()
+    seen = survey.seen.values()
     rows = [["Machine", "Role", "Tag", "Heard", "Last meaning"]]
     rows += sorted(
         [each.machine, each.role or "", each.tag, str(each.count), each.meaning or ""]
-        for each in sightings
+        for each in seen
         if each.machine is not None
     )
     missing = survey.missing()
@@ -125,8 +126,8 @@ def _print_summary(survey: Survey) -> None:
     click.echo("\n" + format_table(rows, "<<<><"))
     click.echo(
         f"\nNever came: {len(missing)}."
-        f" Not configured: {sum(each.role is None for each in sightings)}."
-        f" Orders: {sum(each.role == 'orders' for each in sightings)}."
+        f" Not configured: {sum(each.role is None for each in seen)}."
+        f" Orders: {sum(each.role == 'orders' for each in seen)}."
         f" Unreadable: {sum(survey.faults.values())}."
     )
 
@@ -135,7 +136,7 @@ def _print_json(survey: Survey) -> None:
     tags = [
         {name: getattr(each, name) for name in each.__struct_fields__}
         | {"source": printable(each.source), "tag": printable(each.tag)}
-        for each in survey.sightings.values()
+        for each in survey.seen.values()
     ]
     faults = [{"reason": printable(text), "count": n} for text, n in survey.faults.items()]
     options.print_json({"tags": tags, "missing": survey.missing(), "unreadable": faults})

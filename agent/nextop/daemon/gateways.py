@@ -15,11 +15,11 @@ from msgspec.structs import replace
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
 from nextop.errors import MessageError, NextopError
+from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.offer_writer import GatewayWrite
 from nextop.gateways.outputs import Unreadable
 from nextop.gateways.readings import GatewayReport, Report
 from nextop.gateways.settings import Gateway
-from nextop.gateways.source import Source
 from nextop.health import Health
 from nextop.mqtt.connection import Identity, Message
 from nextop.mqtt.link import Link
@@ -36,7 +36,7 @@ class GatewayConnections:
 
     def __init__(self, config: Config) -> None:
         own = {i: each for i, each in enumerate(config.gateways) if each.format == "sparkplug"}
-        self._sources = {index: Source(gateway, UTC) for index, gateway in own.items()}
+        self._decoders = {index: Decoder(gateway, UTC) for index, gateway in own.items()}
         self._sparkplugs = {
             index: SparkplugLink(config.mqtt, gateway, gateway.host_id)
             for index, gateway in own.items()
@@ -52,7 +52,7 @@ class GatewayConnections:
         """
         if self._has_connected:
             for sparkplug in self._sparkplugs.values():
-                sparkplug.host.ask_for_births()
+                sparkplug.host.request_rebirths()
         self._has_connected = True
 
     def poll(self) -> list[GatewayReport]:
@@ -60,7 +60,9 @@ class GatewayConnections:
         reports = []
         for index, sparkplug in self._sparkplugs.items():
             for report in sparkplug.poll():
-                used = [each for each in report.readings if any(self._sources[index].uses_of(each))]
+                used = [
+                    each for each in report.readings if any(self._decoders[index].uses_of(each))
+                ]
                 if used or report.lost or report.found or report.faults:
                     reports.append(
                         GatewayReport(index, replace(report, readings=used), time.time())
@@ -79,7 +81,7 @@ class SparkplugLink:
 
     def __init__(self, mqtt: Mqtt, gateway: Gateway, host_id: str | None) -> None:
         try:
-            from nextop.gateways.sparkplug.host import NAMESPACE, Host
+            from nextop.gateways.formats.sparkplug import NAMESPACE, Host
         except ImportError:
             raise NextopError(
                 "format: sparkplug needs protobuf; install nextop with its sparkplug extra"
@@ -96,19 +98,19 @@ class SparkplugLink:
         link, host, now = self.link, self.host, time.monotonic()
         was_up, traffic = link.is_up, link.poll(0)
         if was_up and not link.is_up:
-            host.start_over(now)
+            host.reset(now)
             self._renew_will()
         if traffic.just_subscribed:
-            host.start_over(now)
-            self._announce()
+            host.reset(now)
+            self._publish_online()
         reports = []
         for message in traffic.messages:
             link.acknowledge(message)
             if message.topic == self._state_topic:
                 self._correct_state(message)
             elif not message.retained:  # against the specification, and of unknown age
-                reports += host.take(message.topic, message.payload, now)
-        reports += host.look(now)
+                reports += host.handle_message(message.topic, message.payload, now)
+        reports += host.on_tick(now)
         if link.is_up:
             for request in host.rebirth_requests(now, time.time()):
                 link.publish(*request, qos=0)
@@ -120,7 +122,7 @@ class SparkplugLink:
             will = encode({"online": False, "timestamp": self._session})
             self.link.identity = self.link.identity._replace(will=(self._state_topic, will))
 
-    def _announce(self) -> None:
+    def _publish_online(self) -> None:
         if self._state_topic is not None:
             state = encode({"online": True, "timestamp": self._session})
             self.link.publish(self._state_topic, state, retain=True)
@@ -130,7 +132,7 @@ class SparkplugLink:
         with suppress(MessageError):
             state = parse_json(message.payload)
             if not message.retained and isinstance(state, dict) and state.get("online") is False:
-                self._announce()
+                self._publish_online()
 
 
 class UnreadableLog:

@@ -1,1 +1,1 @@
-"""From gateways' tags to events, and from offers to writes. No I/O. See docs/gateways.md."""
+"""Turns gateways' tags and ERPs' orders into events, and offers into writes, with no sockets."""

@@ -1,19 +1,20 @@
-"""What the types of the gateways' settings cannot say."""
+"""Checks the gateways' and order feeds' settings for what their types cannot rule out."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nextop.errors import MessageError, SettingError, quoted
-from nextop.gateways.filters import has_wildcard, is_well_formed, overlap, widest
-from nextop.gateways.order_feed import status_meanings
+from nextop.gateways.erp.mapping import status_meanings
+from nextop.gateways.formats.codecs import CODECS, Codec
 from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway, MachineTags, OrderFeed
-from nextop.gateways.vocabularies import phases_of
+from nextop.gateways.topic_filters import has_wildcard, is_well_formed, overlap, widest
+from nextop.gateways.values import phases_of
 from nextop.shop.routings import Routings
 from nextop.wire.fields import read_name, read_topic_level
 from nextop.wire.topics import Topics
 
-_ON_A_TOPIC = ("kepware", "neuron", "siemens", "opcua", "telegraf", "json")
-_WITH_WRITE_TOPIC = ("kepware", "neuron", "siemens", "json")
+_ON_A_TOPIC = tuple(form for form in CODECS if form not in ONE_TAG_A_TOPIC)
+_WITH_WRITE_TOPIC = tuple(form for form in _ON_A_TOPIC if CODECS[form].write is not Codec.write)
 _FORMATS_BY_KEY = {
     "topic": _ON_A_TOPIC + ONE_TAG_A_TOPIC,
     "will": _ON_A_TOPIC + ONE_TAG_A_TOPIC,

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from nextop.errors import MessageError
-from nextop.gateways.codecs.siemens import Siemens
-from nextop.gateways.filters import covers, widest
-from nextop.gateways.floor import Floor
-from nextop.gateways.gists import Gists
-from nextop.gateways.machine import ConnectedMachine
-from nextop.gateways.moments import scans_in
+from nextop.gateways.erp.feed import FeedReader, OrderDigests
+from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.order_feed import FeedReader
 from nextop.gateways.outputs import Outputs, Unreadable
 from nextop.gateways.readings import GatewayReport, Report
 from nextop.gateways.settings import Gateway, OrderFeed
-from nextop.gateways.source import Source
+from nextop.gateways.tags.changes import scans_in
+from nextop.gateways.tags.machine import ConnectedMachine
+from nextop.gateways.tags.shop_queries import ShopQueries
+from nextop.gateways.topic_filters import covers, widest
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.routings import Routings
 from nextop.wire.events import EventReader
@@ -78,17 +76,17 @@ class GatewayManager:
         self._store = store
         self._writer = writer
         stored, routings = store.load(), config.routings()
-        self._digests = Gists(stored)
+        self._digests = OrderDigests(stored)
         self._feeds = [
             FeedReader(feed, scheduler.shop, reader, self._digests) for feed in config.order_feeds
         ]
-        self._sources = [Source(gateway, reader.zone) for gateway in config.gateways]
+        self._decoders = [Decoder(gateway, reader.zone) for gateway in config.gateways]
         self._machines = {
             name: ConnectedMachine(
                 name,
                 gateway,
                 stored.get(_machine_key(name)),
-                Floor(name, scheduler),
+                ShopQueries(name, scheduler),
                 writer,
                 routings,
                 is_wall_clock=config.clock == "wall",
@@ -96,11 +94,10 @@ class GatewayManager:
             for gateway in config.gateways
             for name in gateway.machines
         }
-        for index, source in enumerate(self._sources):
+        for index, decoder in enumerate(self._decoders):
             # The broker's backlog comes before the retained metadata that explains it.
-            if isinstance(source.codec, Siemens):
-                source.codec.tag_names = json.loads(stored.get(_names_key(source), "{}"))
-                writer.set_tag_names(index, source.codec.tag_names)
+            decoder.codec.tag_names = json.loads(stored.get(_names_key(decoder), "{}"))
+            writer.set_tag_names(index, decoder.codec.tag_names)
 
     def on_start(self) -> Outputs:
         """Machines that were silent when the state was stored still are."""
@@ -117,23 +114,23 @@ class GatewayManager:
         for feed in self._feeds:
             if covers(feed.topic, message.topic):
                 yield from feed.handle_message(message.topic, message.payload, message.received)
-                for key, page in self._digests.to_store():
+                for key, page in self._digests.unsaved_pages():
                     self._store.save(key, page)
-        for index, source in enumerate(self._sources):
-            if source.hears(message.topic):
+        for index, decoder in enumerate(self._decoders):
+            if decoder.reads_topic(message.topic):
                 try:
                     report = self._decode(index, message)
                 except MessageError as error:
-                    yield Unreadable(source.gateway.format, f"{message.topic}: {error}")
+                    yield Unreadable(decoder.gateway.format, f"{message.topic}: {error}")
                 else:
                     yield from self.handle_report(GatewayReport(index, report, message.received))
 
     def handle_report(self, given: GatewayReport) -> Outputs:
         """A decoded message. Those of Sparkplug are decoded by their connection."""
-        source, report = self._sources[given.gateway], given.report
+        decoder, report = self._decoders[given.gateway], given.report
         for fault in report.faults:
-            yield Unreadable(source.gateway.format, fault)
-        scans = scans_in(report, source)
+            yield Unreadable(decoder.gateway.format, fault)
+        scans = scans_in(report, decoder)
         for name, scan in scans:
             yield from self._machines[name].handle_scan(scan, report.is_snapshot, given.received)
         for name in report.lost:
@@ -154,19 +151,18 @@ class GatewayManager:
         self._save(changed)
 
     def _decode(self, index: int, message: BrokerMessage) -> Report:
-        source = self._sources[index]
-        codec = source.codec
-        known = codec.tag_names if isinstance(codec, Siemens) else None
-        report = source.read(message.topic, message.payload, message.retained)
-        if isinstance(codec, Siemens) and codec.tag_names != known:
-            self._store.save(_names_key(source), json.dumps(codec.tag_names))
+        decoder = self._decoders[index]
+        codec, known = decoder.codec, decoder.codec.tag_names
+        report = decoder.decode(message.topic, message.payload, message.retained)
+        if codec.tag_names != known:
+            self._store.save(_names_key(decoder), json.dumps(codec.tag_names))
             self._writer.set_tag_names(index, codec.tag_names)
-            self._writer.write_again(*source.gateway.machines)
+            self._writer.write_again(*decoder.gateway.machines)
         return report
 
     def _save(self, names: set[str]) -> None:
         for name in names:
-            if (state := self._machines[name].to_store()) is not None:
+            if (state := self._machines[name].unsaved_state()) is not None:
                 self._store.save(_machine_key(name), state)
 
 
@@ -174,5 +170,5 @@ def _machine_key(name: str) -> str:
     return f"machine {name}"
 
 
-def _names_key(source: Source) -> str:
-    return f"tag names {source.gateway.metadata_topic}"
+def _names_key(decoder: Decoder) -> str:
+    return f"tag names {decoder.gateway.metadata_topic}"

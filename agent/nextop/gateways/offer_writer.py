@@ -7,11 +7,9 @@ from math import inf
 from typing import NamedTuple
 
 from nextop.errors import MessageError
-from nextop.gateways.codecs.base import TagValues
-from nextop.gateways.codecs.siemens import Siemens, TagNames
+from nextop.gateways.formats.codecs import TagNames, TagValues, codec_for
 from nextop.gateways.readings import Write
 from nextop.gateways.settings import Gateway, MachineTags
-from nextop.gateways.source import Source
 from nextop.gateways.values import order_as_number
 from nextop.health import Health
 from nextop.planning.scheduler import Offer
@@ -50,7 +48,7 @@ class OfferWriter:
     ) -> None:
         """`encoders` are those of the gateways that have a connection of their own."""
         self._health = health
-        self._codecs = [Source(gateway, UTC).codec for gateway in gateways]
+        self._codecs = [codec_for(gateway, UTC) for gateway in gateways]
         self._targets = {
             name: _Target(
                 index, tags, encoders.get(index, self._codecs[index].write), gateway.rewrite_every
@@ -63,8 +61,7 @@ class OfferWriter:
         self._written_at: dict[str, float] = {}  # monotonic
 
     def set_tag_names(self, gateway: int, names: TagNames) -> None:
-        if isinstance(codec := self._codecs[gateway], Siemens):
-            codec.tag_names = names
+        self._codecs[gateway].tag_names = names
 
     def on_reconnect(self) -> None:
         self._written.clear()

@@ -41,7 +41,7 @@ class Refusal(NamedTuple):
 
 
 class SilenceChanged(NamedTuple):
-    """A machine can no longer be heard, or can be again."""
+    """A machine has gone silent, or is no longer silent."""
 
     machine: str
     is_silent: bool

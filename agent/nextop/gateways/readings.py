@@ -1,4 +1,4 @@
-"""What every format's messages come down to."""
+"""The readings, reports and writes that every format's messages are reduced to."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,8 @@ from msgspec import Struct
 
 
 class Reading(NamedTuple):
+    """One value of one tag."""
+
     tag: str
     value: Any
     at: float | None = None  # by the sender's clock
@@ -18,7 +20,7 @@ class Report(Struct, frozen=True):
 
     readings: list[Reading] = []
     is_snapshot: bool = False  # how things stand, not what has just happened: retained, or a birth
-    lost: list[str] = []  # machines that can no longer be heard
+    lost: list[str] = []  # machines that have gone silent
     found: list[str] = []  # machines whose gateway has just come, and knows no offer
     faults: list[str] = []
 
@@ -32,5 +34,7 @@ class GatewayReport(NamedTuple):
 
 
 class Write(NamedTuple):
+    """A message that sets tags."""
+
     topic: str
     payload: bytes

@@ -1,15 +1,52 @@
-"""What a tag's value says, however the PLC and its gateway have dressed it."""
+"""What a tag's value means, whichever type and spelling the PLC and its gateway give it."""
 
 import math
 import re
+from typing import Any
 
-from nextop.errors import MessageError, quoted
-from nextop.gateways.settings import MachineTags
+from msgspec import Struct
+from msgspec.structs import asdict
+
+from nextop.errors import MessageError, SettingError, quoted
+from nextop.gateways.readings import Reading
+from nextop.gateways.settings import MachineTags, States, Vocabulary
 from nextop.wire.fields import read_name
 
 _WHOLE = re.compile(r"(-?\d{1,30})(\.0*)?", re.ASCII)
 _BITS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
 _COUNTER_TOPS = {2**bits - 1 for bits in (8, 15, 16, 31, 32)} | {10**n - 1 for n in range(3, 10)}
+_PACKML = [  # in the order of their numbers, from 0
+    ("undefined", "ignored"),
+    ("clearing", "down"),
+    ("stopped", "paused"),
+    ("starting", "idle"),
+    ("idle", "idle"),
+    ("suspended", "paused"),
+    ("execute", "running"),
+    ("stopping", "paused"),
+    ("aborting", "down"),
+    ("aborted", "down"),
+    ("holding", "paused"),
+    ("held", "paused"),
+    ("unholding", "paused"),
+    ("suspending", "paused"),
+    ("unsuspending", "paused"),
+    ("resetting", "idle"),
+    ("completing", "ending"),
+    ("complete", "done"),
+]
+_PACKML_NUMBERS = {name: str(number) for number, (name, _) in enumerate(_PACKML)}
+_MTCONNECT_PAUSES = "interrupted feed_hold stopped optional_stop program_stopped wait"
+_BUILT_IN = {
+    "packml": dict(_PACKML) | {_PACKML_NUMBERS[name]: phase for name, phase in _PACKML},
+    "mtconnect": {
+        "ready": "idle",
+        "active": "running",
+        "program_completed": "done",
+        "unavailable": "unavailable",
+        **dict.fromkeys(_MTCONNECT_PAUSES.split(), "paused"),
+    },
+}
 
 
 def as_text(value: object) -> str:
@@ -68,3 +105,46 @@ def has_counted(old: int, new: int, before_reset: int | None) -> bool:
     if new > old:
         return not (old == 0 and new == before_reset and new > 1)
     return new < old and (new == 1 or (old in _COUNTER_TOPS and new <= 0) or new < 0 < old)
+
+
+def phases_of(states: Vocabulary | States) -> dict[str, str]:
+    """By a value's `as_word`."""
+    if isinstance(states, str):
+        return _BUILT_IN[states]
+    own = meanings_of(states, "states")
+    if states.like == "packml":  # a state that is named is overruled by its number too
+        own = {_PACKML_NUMBERS.get(word, word): phase for word, phase in own.items()} | own
+    return (_BUILT_IN[states.like] if states.like else {}) | own
+
+
+def meanings_of(section: Struct, key: str) -> dict[str, str]:
+    """From a section's lists of values by meaning, the meaning of each value's `as_word`."""
+    meanings: dict[str, str] = {}
+    for meaning, values in asdict(section).items():
+        for value in values if isinstance(values, list) else ():
+            if (other := meanings.setdefault(as_word(value), meaning)) != meaning:
+                raise SettingError(f"{key}.{meaning}", f"{quoted(value)} already means {other}")
+    return meanings
+
+
+class TagMeanings:
+    """Reads one machine's tags by their roles: as a phase, a bit, a count or an order."""
+
+    def __init__(self, machine: MachineTags) -> None:
+        self._machine = machine
+        self._phases = {} if machine.states is None else phases_of(machine.states)
+
+    def of(self, role: str, reading: Reading) -> Any:
+        """None if the tag cannot be read now. Raises `MessageError` if its value makes no sense."""
+        value = reading.value
+        if not reading.good:
+            return None
+        if role in ("order", "next_order"):
+            return as_order(value, self._machine)
+        if value is None:
+            return None
+        if role != "state":
+            return as_whole(value) if role in ("counter", "next_step") else as_bit(value)
+        if (phase := self._phases.get(as_word(value))) is None:
+            raise MessageError(f"{quoted(value)} is not among its states")
+        return None if phase == "unavailable" else phase

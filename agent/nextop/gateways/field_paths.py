@@ -1,4 +1,4 @@
-"""Field paths such as `order.lines[0].due`."""
+"""Reads and builds JSON by field paths such as `order.lines[0].due`."""
 
 import re
 from collections.abc import Iterator

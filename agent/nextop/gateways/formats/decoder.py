@@ -1,40 +1,25 @@
-"""One gateway's messages as reports, and its readings sorted by machine."""
+"""Decodes one gateway's messages into reports, and says which machine a reading is about."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from nextop.gateways.codecs.base import Codec
-from nextop.gateways.codecs.field_paths import ByFieldPaths
-from nextop.gateways.codecs.kepware import Kepware
-from nextop.gateways.codecs.neuron import Neuron
-from nextop.gateways.codecs.one_tag import OneTag
-from nextop.gateways.codecs.opcua import OpcUa
-from nextop.gateways.codecs.siemens import Siemens
-from nextop.gateways.codecs.telegraf import Telegraf
-from nextop.gateways.filters import covers, has_wildcard
+from nextop.gateways.formats.codecs import (
+    codec_for,
+)
 from nextop.gateways.readings import Reading, Report
 from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway
-
-CODECS: dict[str, type[Codec]] = {
-    "kepware": Kepware,
-    "neuron": Neuron,
-    "siemens": Siemens,
-    "opcua": OpcUa,
-    "telegraf": Telegraf,
-    "json": ByFieldPaths,
-    **dict.fromkeys(ONE_TAG_A_TOPIC, OneTag),
-}
+from nextop.gateways.topic_filters import covers, has_wildcard
 
 
-class Source:
+class Decoder:
+    """Handles what all formats share: topics, the gateway's will, and each tag's machine."""
+
     def __init__(self, gateway: Gateway, zone: tzinfo) -> None:
         self.gateway = gateway
-        # Sparkplug has a connection of its own, and none of its topics is heard here.
-        self.codec = CODECS.get(gateway.format, Codec)(gateway, zone)
-        self.topics = list(gateway.read_topics().values())
-        self._exact = set(self.topics)
-        self._wild = list(filter(has_wildcard, self.topics))
+        self.codec = codec_for(gateway, zone)
+        self._exact = set(gateway.read_topics().values())
+        self._wild = list(filter(has_wildcard, self._exact))
         self._written = set(gateway.write_topics().values())
         self._uses: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
         for name, machine in gateway.machines.items():
@@ -44,12 +29,12 @@ class Source:
             for role, tag in machine.tags().items():
                 self._uses[tag].append((source, name, role))
 
-    def hears(self, topic: str) -> bool:
+    def reads_topic(self, topic: str) -> bool:
         if topic in self._written:  # the echo of a write, under a wildcard
             return False
         return topic in self._exact or any(covers(wild, topic) for wild in self._wild)
 
-    def read(self, topic: str, payload: bytes, is_retained: bool) -> Report:
+    def decode(self, topic: str, payload: bytes, is_retained: bool) -> Report:
         """Raises `MessageError`."""
         gateway = self.gateway
         if gateway.will is not None and covers(gateway.will.topic, topic):

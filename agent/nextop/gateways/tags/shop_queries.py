@@ -1,4 +1,4 @@
-"""What a machine's tracker asks of the shop."""
+"""The questions that a machine's tracker asks of the shop and the offers."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,26 @@ from nextop.planning.scheduler import Scheduler
 
 
 class Work(NamedTuple):
+    """One step of an order."""
+
     order: str
     step: int | None  # None: the shop does not expect this order here
 
 
-class Floor:
+class ShopQueries:
+    """Answers one machine's questions about its offer and its orders."""
+
     def __init__(self, machine: str, scheduler: Scheduler) -> None:
         self.machine = machine
         self._scheduler = scheduler
         self._withdrawn: Work | None = None
 
-    def note_silence(self, is_silent: bool) -> bool:
-        """Whether it is news. A silent machine may still start what it was last offered."""
-        is_news = is_silent != (self.machine in self._scheduler.silent)
-        if is_news or not is_silent:
+    def update_silence(self, is_silent: bool) -> bool:
+        """Whether that has changed. A silent machine may still start what it was last offered."""
+        has_changed = is_silent != (self.machine in self._scheduler.silent)
+        if has_changed or not is_silent:
             self._withdrawn = self.offer() if is_silent else None
-        return is_news
+        return has_changed
 
     def offer(self) -> Work | None:
         offer = self._scheduler.offers.get(self.machine)

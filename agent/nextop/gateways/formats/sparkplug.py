@@ -1,19 +1,94 @@
-"""One edge node's session: its births, aliases, sequence and death."""
+"""A Sparkplug B host application, with no sockets. Importing it needs the `sparkplug` extra."""
 
+from collections import defaultdict
 from math import inf
 from typing import Any
 
-from nextop.gateways.readings import Reading, Report
-from nextop.gateways.sparkplug import payloads
-from nextop.gateways.sparkplug.payloads import Declared
+from nextop.errors import MessageError
+from nextop.gateways.formats import sparkplug_payloads as payloads
+from nextop.gateways.formats.codecs import TagValues
+from nextop.gateways.formats.sparkplug_payloads import Declared
+from nextop.gateways.readings import Reading, Report, Write
+from nextop.gateways.settings import Gateway, MachineTags
 
+NAMESPACE = "spBv1.0"
 REORDER_SECONDS = 1.0  # how long a gap in the sequence may take to fill
 REBIRTH_SECONDS = 5.0  # between requests
 BIRTH_SECONDS = 30.0  # how long a birth may take before its machines count as silent
+_REBIRTH = Declared(("Node Control/Rebirth",), None, payloads.BOOLEAN)
+_KINDS = ("NBIRTH", "NDEATH", "NDATA", "DBIRTH", "DDEATH", "DDATA")
+
+
+class Host:
+    """Follows the edge nodes that have configured machines, and encodes commands for them.
+
+    `now` is monotonic; `clock` is Unix time, for payloads.
+    """
+
+    def __init__(self, gateway: Gateway, now: float) -> None:
+        self._gateway = gateway
+        self._machines: dict[tuple[str, str], dict[str, list[str]]] = defaultdict(dict)
+        for name, machine in gateway.machines.items():
+            self._machines[self._node_of(machine)].setdefault(machine.device or "", []).append(name)
+        # All of a node's devices, as they share its sequence.
+        self.topics = [f"{NAMESPACE}/{group}/+/{node}/#" for group, node in self._machines]
+        self.reset(now)
+
+    def reset(self, now: float) -> None:
+        """After a connect: anything may have been missed."""
+        self._nodes = {
+            key: Node("/".join(key), machines, now) for key, machines in self._machines.items()
+        }
+
+    def request_rebirths(self) -> None:
+        for node in self._nodes.values():
+            node.wants_rebirth = True
+
+    def handle_message(self, topic: str, payload: bytes, now: float) -> list[Report]:
+        match topic.split("/"):
+            case [_, group, kind, name, *device] if kind in _KINDS and (group, name) in self._nodes:
+                try:
+                    decoded = payloads.decode(payload)
+                except MessageError as error:
+                    return [Report(faults=[f"{topic}: {error}"])]
+                return self._nodes[group, name].handle_message(kind, "/".join(device), decoded, now)
+        return []
+
+    def on_tick(self, now: float) -> list[Report]:
+        return [report for node in self._nodes.values() for report in node.on_tick(now)]
+
+    def rebirth_requests(self, now: float, clock: float) -> list[Write]:
+        return [
+            Write(f"{NAMESPACE}/{group}/NCMD/{name}", payloads.command([(_REBIRTH, True)], clock))
+            for (group, name), node in self._nodes.items()
+            if node.should_ask_for_rebirth(now)
+        ]
+
+    def write(self, machine: MachineTags, values: TagValues, clock: float) -> list[Write]:
+        """Nothing before a birth, which gives the types and is itself a reason to write."""
+        group, name = key = self._node_of(machine)
+        if (declared := self._nodes[key].declared.get(machine.device or "")) is None:
+            return []
+        metrics = [
+            (declared.get(tag) or _undeclared(tag, value), value) for tag, value in values.items()
+        ]
+        place = f"DCMD/{name}/{machine.device}" if machine.device else f"NCMD/{name}"
+        payload = payloads.command(metrics, clock, bool(self._gateway.alias_only))
+        return [Write(f"{NAMESPACE}/{group}/{place}", payload)]
+
+    def _node_of(self, machine: MachineTags) -> tuple[str, str]:
+        return machine.group or self._gateway.group or "", machine.node or ""
+
+
+def _undeclared(tag: str, value: str | int) -> Declared:
+    return Declared((tag,), None, payloads.STRING if isinstance(value, str) else payloads.INT64)
 
 
 class Node:
-    """A device is named by its topic level; the node's own metrics are the device ""."""
+    """One edge node's session: its births, aliases, sequence and death.
+
+    A device is named by its topic level; the node's own metrics are the device "".
+    """
 
     def __init__(self, name: str, machines: dict[str, list[str]], now: float) -> None:
         self.declared: dict[str, dict[str, Declared]] = {}  # by device, while it lives; by tag
@@ -29,14 +104,14 @@ class Node:
         self.wants_rebirth = True
         self._asked_at = -inf
 
-    def take(self, kind: str, device: str, payload: Any, now: float) -> list[Report]:
+    def handle_message(self, kind: str, device: str, payload: Any, now: float) -> list[Report]:
         if kind == "NDEATH":
             bd_seq = _bd_seq(payload)
             if None not in (bd_seq, self._bd_seq) and bd_seq != self._bd_seq:
                 return []  # the will of an earlier session
             reports = self._skip_gap()
             self._bd_seq = self._next_seq = None
-            return [*reports, self._bury([*self._machines, *self.declared])]
+            return [*reports, self._death([*self._machines, *self.declared])]
         seq = payload.seq % 256 if payload.HasField("seq") else None
         if kind == "NBIRTH":
             reports = self._skip_gap()
@@ -47,7 +122,7 @@ class Node:
             return [self._apply(kind, device, payload)]
         return self._in_sequence(seq, (kind, device, payload), now)
 
-    def look(self, now: float) -> list[Report]:
+    def on_tick(self, now: float) -> list[Report]:
         reports = []
         if self._early and now - self._gap_since >= REORDER_SECONDS:
             reports = self._skip_gap()
@@ -97,7 +172,7 @@ class Node:
         if kind == "DBIRTH":
             return self._birth(device, payload)
         if kind == "DDEATH":
-            return self._bury([device])
+            return self._death([device])
         if device not in self.declared:
             self.wants_rebirth |= device in self._machines
             if device in self._dead:
@@ -118,7 +193,7 @@ class Node:
         readings = self._readings(device, payload, is_birth=True)
         return Report(readings, is_snapshot=True, found=self._machines.get(device, []))
 
-    def _bury(self, devices: list[str]) -> Report:
+    def _death(self, devices: list[str]) -> Report:
         for device in devices:
             self.declared.pop(device, None)
             self._awaited.pop(device, None)

@@ -1,4 +1,4 @@
-"""MQTT topic filters."""
+"""Matches and compares MQTT topic filters."""
 
 from collections.abc import Iterable
 

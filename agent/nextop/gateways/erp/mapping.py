@@ -1,83 +1,20 @@
-"""An ERP's own JSON, mapped by field paths to order events."""
+"""Maps an ERP's order to the fields of nextop's order events, by the feed's field paths."""
 
 import re
 from typing import Any
 
 from nextop.errors import MessageError, quoted
-from nextop.gateways.gists import Gists
-from nextop.gateways.outputs import IncomingEvent, Origin, Outputs, Refusal
-from nextop.gateways.paths import objects_at, pick
+from nextop.gateways.field_paths import objects_at, pick
 from nextop.gateways.settings import OperationPaths, OrderFeed
-from nextop.gateways.values import as_text, as_word
-from nextop.gateways.vocabularies import meanings_of
+from nextop.gateways.values import as_text, as_word, meanings_of
 from nextop.shop.jobs import Job
-from nextop.shop.state import Shop
-from nextop.wire.events import EventReader, read_id, read_ts
-from nextop.wire.fields import parse_json, read_name
-from nextop.wire.messages import Result
+from nextop.wire.events import read_id
+from nextop.wire.fields import read_name
 
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 _ABSENT = object()
 _PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
 _ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
-
-
-class FeedReader:
-    """Turns one feed's messages into the order events that bring the shop into line with them."""
-
-    def __init__(self, feed: OrderFeed, shop: Shop, reader: EventReader, digests: Gists) -> None:
-        self.topic = feed.topic
-        self._feed = feed
-        self._shop = shop
-        self._reader = reader
-        self._digests = digests
-
-    def handle_message(self, topic: str, payload: bytes, received: float) -> Outputs:
-        if not payload:
-            return
-        try:
-            items = objects_at(parse_json(payload), self._feed.items)
-        except MessageError as error:
-            yield Refusal(error, Origin(topic, received, payload=payload))
-            return
-        for item in items:
-            try:
-                status, fields = map_order(self._feed, item)
-            except MessageError as error:
-                yield Refusal(error, Origin(topic, received, item))
-            else:
-                yield from self._handle_order(status, fields, received)
-
-    def _handle_order(self, status: str, fields: dict[str, Any], received: float) -> Outputs:
-        job = self._shop.jobs.get(fields["order"])
-        # An ERP may send its whole list every minute. What has not changed is not applied again,
-        # as that would undo a planner's hold or rework.
-        key, content = (self.topic, fields["order"]), (status, fields | {"id": None, "ts": None})
-        if self._digests.has(key, content):
-            yield Result(fields.get("id"), "duplicate", "order: nothing has changed", "orders")
-            return
-        if status == "cancelled" and job is None:  # an ERP lists its closed orders for long
-            yield Result(fields.get("id"), "duplicate", "order: it is not open", "orders")
-            return
-        statuses = []
-        for change in order_events(self._feed, status, fields, job):
-            result = yield self._decode(change, received)
-            assert result is not None
-            statuses.append(result.status)
-            # A change that cannot be made must not keep an open order from being held.
-            if result.status not in (("accepted", "rejected") if job else ("accepted",)):
-                break
-        if statuses and "rejected" not in statuses:
-            self._digests.note(key, content)
-
-    def _decode(self, change: dict[str, Any], received: float) -> IncomingEvent | Refusal:
-        """The ERP's values are still as it sent them, and get the checks of a native order."""
-        origin = Origin("orders", received, change, change.get("id"))
-        try:
-            origin = origin._replace(ts=read_ts(change, self._reader.zone))
-            return IncomingEvent(self._reader.order_event(change, received), origin)
-        except MessageError as error:
-            return Refusal(error, origin)
 
 
 def status_meanings(feed: OrderFeed) -> dict[str, str]:

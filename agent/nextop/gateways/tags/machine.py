@@ -1,4 +1,4 @@
-"""One connected machine: its signals, its tracker, its silence, and what is stored of them."""
+"""One machine behind a gateway: passes its scans through the change filter and the tracker."""
 
 import time
 from contextlib import suppress
@@ -8,8 +8,6 @@ import msgspec
 from msgspec import Struct, field
 
 from nextop.errors import MessageError
-from nextop.gateways.floor import Floor
-from nextop.gateways.moments import Stamp
 from nextop.gateways.offer_writer import OfferWriter
 from nextop.gateways.outputs import (
     IncomingEvent,
@@ -21,20 +19,22 @@ from nextop.gateways.outputs import (
     Unreadable,
 )
 from nextop.gateways.readings import Reading
-from nextop.gateways.run import Run
 from nextop.gateways.settings import READ_ROLES, Gateway
-from nextop.gateways.signals import Heard, Signals
-from nextop.gateways.tracker import Signalled, Tracker
+from nextop.gateways.tags.changes import ChangeFilter, LastTagValues, Stamp
+from nextop.gateways.tags.shop_queries import ShopQueries
+from nextop.gateways.tags.tracker import Tracker, TrackerOutputs, TrackerState
 from nextop.shop.events import Down, Finished, MachineEvent, Started, kind_of
 from nextop.shop.routings import Routings
 from nextop.wire.fields import read_name, read_time, read_topic_level
 from nextop.wire.limits import MAX_ROUTE_LENGTH
 
 
-class Memory(Struct):
+class MachineState(Struct):
+    """What is stored of a machine, so that a restart repeats nothing. Its names never change."""
+
     tags: dict[str, str]  # by role, as configured when this was stored
-    heard: Heard = field(default_factory=Heard)
-    run: Run = field(default_factory=Run)
+    last: LastTagValues = field(default_factory=LastTagValues, name="heard")
+    tracker: TrackerState = field(default_factory=TrackerState, name="run")
     is_lost: bool = False  # its gateway has died, or has said nothing for too long
 
 
@@ -46,7 +46,7 @@ class ConnectedMachine:
         name: str,
         gateway: Gateway,
         stored: str | None,
-        floor: Floor,
+        shop: ShopQueries,
         writer: OfferWriter,
         routings: Routings,
         is_wall_clock: bool,
@@ -54,14 +54,14 @@ class ConnectedMachine:
         self._name = name
         self._tags = tags = gateway.machines[name]
         self._stale_after = gateway.stale_after
-        self._floor = floor
+        self._shop = shop
         self._writer = writer
         self._routings = routings
         self._is_wall_clock = is_wall_clock
-        self._memory = memory = _recall(stored, tags.tags(READ_ROLES))
-        self._stored = msgspec.json.encode(memory)
-        self._signals = Signals(tags, memory.heard, gateway.format == "sparkplug")
-        self._tracker = Tracker(tags, gateway.settle, memory.run, floor)
+        self._state = state = _load_state(stored, tags.tags(READ_ROLES))
+        self._stored = msgspec.json.encode(state)
+        self._filter = ChangeFilter(tags, state.last, gateway.format == "sparkplug")
+        self._tracker = Tracker(tags, gateway.settle, state.tracker, shop)
         self._has_been_live = False
         self.restart_stale_timer()
 
@@ -75,57 +75,55 @@ class ConnectedMachine:
 
     @property
     def is_silent(self) -> bool:
-        return self._memory.is_lost or bool(self._memory.heard.unreadable)
+        return self._state.is_lost or bool(self._state.last.unreadable)
 
     @property
     def is_waiting(self) -> bool:
         """Whether time alone may change something."""
-        memory = self._memory
-        return bool(memory.heard.held or memory.run.pending or memory.run.stopped)
+        state = self._state
+        return bool(state.last.held or state.tracker.waiting_start or state.tracker.stopped_at)
 
     def handle_scan(self, scan: dict[str, Reading], is_snapshot: bool, received: float) -> Outputs:
         if is_snapshot and "order" in scan and self._is_left_over(scan["order"]):
             return
         was_away = self.is_silent or not self._has_been_live
-        moments, faults = self._signals.take(scan, is_snapshot, received)
+        changes, faults = self._filter.handle_scan(scan, is_snapshot, received)
         for fault in faults:
             yield Unreadable(self._name, fault)
-        for moment in moments:
-            yield from self._checked(self._tracker.take(moment))
+        for change in changes:
+            yield from self._checked(self._tracker.handle_change(change))
         # A retained value says nothing of whether its sender is still there.
-        yield from self.set_lost(self._memory.is_lost and is_snapshot)
+        yield from self.set_lost(self._state.is_lost and is_snapshot)
         if not is_snapshot:
-            self._note_live(needs_offer=was_away and not self.is_silent)
+            self._mark_live(needs_offer=was_away and not self.is_silent)
             if "next_order" in scan:
                 self._read_back(scan["next_order"])
 
     def on_tick(self, now: float) -> Outputs:
-        for moment in self._signals.release(Stamp(None, now)):
-            yield from self._checked(self._tracker.take(moment))
-        held = self._memory.heard.held
-        yield from self._checked(
-            self._tracker.wait_until(held[0].when if held else Stamp(None, now))
-        )
+        for change in self._filter.release(Stamp(None, now)):
+            yield from self._checked(self._tracker.handle_change(change))
+        held = self._state.last.held
+        yield from self._checked(self._tracker.on_time(held[0].when if held else Stamp(None, now)))
 
     def set_lost(self, is_lost: bool) -> Outputs:
-        self._memory.is_lost = is_lost
+        self._state.is_lost = is_lost
         yield from self.update_silence()
 
     def set_found(self) -> Outputs:
         """Its gateway has just come, and knows no offer."""
         yield from self.set_lost(False)
-        self._note_live(needs_offer=True)
+        self._mark_live(needs_offer=True)
 
     def update_silence(self) -> Outputs:
-        if self._floor.note_silence(self.is_silent):
+        if self._shop.update_silence(self.is_silent):
             yield SilenceChanged(self._name, self.is_silent)
 
-    def to_store(self) -> str | None:
+    def unsaved_state(self) -> str | None:
         """None if nothing has changed since it was last asked."""
-        before, self._stored = self._stored, msgspec.json.encode(self._memory)
+        before, self._stored = self._stored, msgspec.json.encode(self._state)
         return None if before == self._stored else self._stored.decode()
 
-    def _note_live(self, needs_offer: bool) -> None:
+    def _mark_live(self, needs_offer: bool) -> None:
         self._has_been_live = True
         self.restart_stale_timer()
         if needs_offer:
@@ -133,16 +131,16 @@ class ConnectedMachine:
 
     def _read_back(self, reading: Reading) -> None:
         with suppress(MessageError):
-            if (order := self._signals.meanings.of("next_order", reading)) is not None:
+            if (order := self._filter.meanings.of("next_order", reading)) is not None:
                 self._writer.check_read_back(self._name, order)
 
-    def _checked(self, outputs: Signalled) -> Outputs:
+    def _checked(self, outputs: TrackerOutputs) -> Outputs:
         for output in outputs:
             yield output if isinstance(output, OfferNeeded) else self._incoming(*output)
 
     def _incoming(self, event: MachineEvent, when: Stamp) -> IncomingEvent | Refusal:
-        ts = when.at or (when.heard if self._is_wall_clock else None)
-        origin = Origin(f"machines/{self._name}/events", when.heard, _as_json(event, ts))
+        ts = when.at or (when.received if self._is_wall_clock else None)
+        origin = Origin(f"machines/{self._name}/events", when.received, _as_json(event, ts))
         try:
             origin = origin._replace(ts=None if ts is None else read_time(ts, "ts"))
             _check_event(event, self._routings)
@@ -152,13 +150,13 @@ class ConnectedMachine:
 
     def _is_left_over(self, reading: Reading) -> bool:
         """Whether a retained job tag with no time names work that the machine has left behind."""
-        run = self._memory.run
+        tracker = self._state.tracker
         try:
-            order = self._signals.meanings.of("order", reading)
+            order = self._filter.meanings.of("order", reading)
         except MessageError:
             return False
-        is_past = reading.at is None and order != run.order and order in run.past_orders
-        return is_past and self._floor.waiting(order) is None
+        is_past = reading.at is None and order != tracker.order and order in tracker.past_orders
+        return is_past and self._shop.waiting(order) is None
 
 
 def _check_event(event: MachineEvent, routings: Routings) -> None:
@@ -181,19 +179,19 @@ def _as_json(event: MachineEvent, ts: float | None) -> dict[str, Any]:
     return fields | {"ts": ts}
 
 
-def _recall(stored: str | None, tags: dict[str, str]) -> Memory:
+def _load_state(stored: str | None, tags: dict[str, str]) -> MachineState:
     try:
-        memory = msgspec.json.decode(stored or "", type=Memory)
+        state = msgspec.json.decode(stored or "", type=MachineState)
     except msgspec.DecodeError:
-        return Memory(tags)
+        return MachineState(tags)
     # What other tags said must not be taken for a change in the ones that are configured now.
     for role in READ_ROLES:
-        if memory.tags.get(role) != tags.get(role):
-            for by_role in (memory.heard.values, memory.heard.changed_at, memory.run.levels):
+        if state.tags.get(role) != tags.get(role):
+            for by_role in (state.last.values, state.last.changed_at, state.tracker.levels):
                 by_role.pop(role, None)
-            memory.heard.unreadable = [each for each in memory.heard.unreadable if each != role]
-            memory.heard.held = []
+            state.last.unreadable = [each for each in state.last.unreadable if each != role]
+            state.last.held = []
     if "order" not in tags:
-        memory.run.order, memory.run.is_order_unreadable = None, False
-    memory.tags = tags
-    return memory
+        state.tracker.order, state.tracker.is_order_unreadable = None, False
+    state.tags = tags
+    return state

@@ -1,1 +1,0 @@
-"""One codec for each JSON format: payloads to readings, and offers to writes."""

@@ -1,0 +1,1 @@
+"""An ERP's own JSON, turned into order events."""

@@ -1,0 +1,1 @@
+"""Each gateway's message format: payloads to readings, and offers to writes."""

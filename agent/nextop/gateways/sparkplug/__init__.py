@@ -1,1 +1,0 @@
-"""A Sparkplug B host application. Importing its modules needs the `sparkplug` extra."""

@@ -1,0 +1,1 @@
+"""A machine's tag readings, turned into `started`, `finished`, `down` and `up`."""

@@ -1,0 +1,169 @@
+"""Reduces a gateway's readings to each machine's real changes, in order of time."""
+
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from nextop.errors import MessageError
+from nextop.gateways.formats.decoder import Decoder
+from nextop.gateways.readings import Reading, Report
+from nextop.gateways.settings import READ_ROLES, MachineTags
+from nextop.gateways.values import TagMeanings
+
+CLOCK_RESET_SECONDS = 86400  # a stamp that goes back further is a clock that was set, not a replay
+CLOCK_SLACK = 5.0
+BEHIND_SECONDS = 30.0  # so is one whose stamps keep pace with our clock for this long
+_LEVELS = ("state", "running", "fault")
+
+
+class Stamp(NamedTuple):
+    """When a change happened, by both clocks."""
+
+    at: float | None  # by the sender's clock
+    received: float  # by ours
+
+    def since(self, earlier: "Stamp") -> float:
+        """By whichever clock has moved more: a batch comes at once, and a stamp may be stuck."""
+        waited = abs(self.received - earlier.received)
+        if self.at is None or earlier.at is None:
+            return waited
+        return max(waited, self.at - earlier.at)
+
+
+class TagChange(Struct):
+    """What changed at one machine at one time."""
+
+    when: Stamp
+    changes: dict[str, Any]  # by role
+    seen: list[str]  # the roles that were reported, changed or not
+    is_snapshot: bool = False
+
+
+def scans_in(report: Report, decoder: Decoder) -> list[tuple[str, dict[str, Reading]]]:
+    """In order of time, each machine's readings by role, cut wherever a tag comes again.
+
+    A PLC changes state and job in one scan, and a gateway lists them in any order.
+    """
+    gateway = decoder.gateway
+    used = [(each, *use) for each in report.readings for use in decoder.uses_of(each)]
+    if all(reading.at is not None for reading, _, _ in used):
+        used.sort(key=lambda each: each[0].at or 0.0)
+    if report.is_snapshot:  # it may have come before, so only its outcome is safe to use
+        used = list({(each[1], each[2]): each for each in used}.values())
+    scans: dict[int, tuple[str, dict[str, Reading]]] = {}  # by the place of the last reading
+    latest: dict[str, int] = {}
+    for place, (reading, machine, role) in enumerate(used):
+        scan: dict[str, Reading] = {}
+        if machine in latest:
+            before = scans[latest[machine]][1]
+            apart = (reading.at or 0.0) - (next(iter(before.values())).at or reading.at or 0.0)
+            if role not in before and (report.is_snapshot or apart <= gateway.settle):
+                scan = scans.pop(latest[machine])[1]
+        scan[role] = reading if gateway.timestamps else reading._replace(at=None)
+        scans[place], latest[machine] = (machine, scan), place
+    return list(scans.values())
+
+
+class LastTagValues(Struct, omit_defaults=True):
+    """What one machine's tags last meant. Its stored names never change."""
+
+    values: dict[str, Any] = {}  # by role
+    changed_at: dict[str, float] = {}
+    behind: Stamp | None = None  # a change that was dropped for its stamp
+    unreadable: list[str] = []  # roles
+    held: list[TagChange] = []  # for `debounce`
+
+
+class ChangeFilter:
+    """Passes on one machine's changes, and drops repeats, replays and chatter."""
+
+    def __init__(self, machine: MachineTags, last: LastTagValues, is_numbered: bool) -> None:
+        """`is_numbered`: the format keeps its messages in order, whatever their stamps say."""
+        self._is_numbered = is_numbered
+        self.meanings = TagMeanings(machine)
+        self._debounce = machine.debounce
+        self._last = last
+
+    def handle_scan(
+        self, scan: dict[str, Reading], is_snapshot: bool, now: float
+    ) -> tuple[list[TagChange], list[str]]:
+        """The changes that are due, and what could not be read."""
+        changes: dict[str, Any] = {}
+        seen, faults, at = [], [], None
+        for role in reversed(READ_ROLES):  # so that the state's time is the one that counts
+            if role not in scan:
+                continue
+            reading = scan[role]
+            try:
+                meaning = self.meanings.of(role, reading)
+            except MessageError as error:
+                faults.append(f"{reading.tag}: {error}")
+                if role != "order":
+                    continue
+                meaning = None
+            if meaning != self._last.values.get(role) and self._is_outdated(role, reading, now):
+                if not is_snapshot:
+                    faults.append(f"{reading.tag}: is stamped before the value that it follows")
+                continue
+            seen.append(role)
+            if self._update(role, meaning, reading.at):
+                changes[role], at = meaning, reading.at
+        if not changes:
+            return [], faults
+        change = TagChange(Stamp(at, now), changes, seen, is_snapshot)
+        if not self._debounce:
+            return [change], faults
+        due = self.release(change.when)
+        self._last.held.append(change)
+        self._cancel_chatter(change)
+        return due, faults
+
+    def release(self, when: Stamp) -> list[TagChange]:
+        """Every change waits out `debounce`, so that they stay in order."""
+        held, due = self._last.held, []
+        while held and when.since(held[0].when) >= self._debounce:
+            due.append(held.pop(0))
+        return due
+
+    def _is_outdated(self, role: str, reading: Reading, now: float) -> bool:
+        since = None if self._is_numbered else self._last.changed_at.get(role)
+        if since is None or reading.at is None or not reading.good or since > now + CLOCK_SLACK:
+            return False
+        if not 0 < since - reading.at < CLOCK_RESET_SECONDS:
+            return False
+        return not self._was_set_back(reading.at, now)
+
+    def _was_set_back(self, at: float, now: float) -> bool:
+        """A replay comes in a rush, or with the same stamps. A clock that was set runs on."""
+        last, first = self._last, self._last.behind
+        if first is None:
+            last.behind = Stamp(at, now)
+        elif (waited := now - first.received) >= BEHIND_SECONDS and at != first.at:
+            if abs(at - (first.at or 0.0) - waited) <= BEHIND_SECONDS / 2:
+                last.changed_at, last.behind = {}, None
+                return True
+            last.behind = Stamp(at, now)
+        return False
+
+    def _update(self, role: str, meaning: Any, at: float | None) -> bool:
+        """Whether it is a change. Of the tags that cannot be read, only the order's is one."""
+        last = self._last
+        if (meaning is None) != (role in last.unreadable):
+            last.unreadable = sorted(set(last.unreadable) ^ {role})
+        if role != "order" and meaning in (None, "ignored"):
+            return False
+        if role in last.values and last.values[role] == meaning:
+            return False
+        last.values[role] = meaning
+        if at is not None and meaning is not None:
+            last.changed_at[role], last.behind = at, None
+        return True
+
+    def _cancel_chatter(self, change: TagChange) -> None:
+        """A level that did not last is dropped. Done may be a pulse, so it is a drop that goes."""
+        for earlier in self._last.held[:-1]:
+            for role in earlier.changes.keys() & change.changes.keys():
+                value = earlier.changes[role]
+                if (role in _LEVELS and value != "done") or (role == "done" and not value):
+                    del earlier.changes[role]
+        self._last.held = [each for each in self._last.held if each.changes]
