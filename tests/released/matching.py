@@ -6,7 +6,7 @@ import math
 # In a recording these stand for values that differ from run to run.
 PLACEHOLDERS = {"<number>": (int, float), "<text>": (str,)}
 # Sentences for people. Only the `field:` that some begin with is held; the rest may be reworded.
-PROSE = {"reason", "detail", "anomaly", "failure"}
+PROSE = {"reason", "detail", "anomaly", "failure", "reasons", "notes"}
 
 
 def differences(released, today, path, unordered=False):
@@ -16,6 +16,8 @@ def differences(released, today, path, unordered=False):
     """
     if isinstance(released, dict) and isinstance(today, dict):
         for key, value in released.items():
+            if _means_nothing(key, released, today):
+                continue
             if key not in today:
                 yield f"{path}.{key} is gone; it was {_brief(value)}"
             elif not (key in PROSE and _is_reworded(value, today[key])):
@@ -46,7 +48,20 @@ def _missing_items(released, today, path):
             yield f"{place} is gone"
 
 
+def _means_nothing(key, released, today):
+    """Whether this is a job's `started` or `setup` in a snapshot or checkpoint, and is not in use.
+
+    They are read only while it runs, and left out they are 0. Release e0d94c0 also wrote those of
+    the step that last ran.
+    """
+    if key not in ("started", "setup") or "ready" not in released:
+        return False
+    return "running_on" not in released or released[key] == today.get(key, 0.0)
+
+
 def _is_reworded(released, today):
+    if isinstance(released, list) and isinstance(today, list):
+        return bool(today) or not released
     if not (isinstance(released, str) and isinstance(today, str)):
         return False
     field, colon, _ = released.partition(": ")
@@ -110,7 +125,13 @@ def schema_differences(released, today, name):
             yield f"{name}{path} now requires {', '.join(sorted(added))}"
         if "default" in was:
             yield from differences({"default": was["default"]}, now, name + path)
-        for keywords, narrower in ((_LOWER, max), (_UPPER, min)):
-            for key in was.keys() & now.keys() & set(keywords):
-                if narrower(was[key], now[key]) != was[key]:
-                    yield f"{name}{path} had the {key} {was[key]}, and now has {now[key]}"
+        elif name == "config" and "default" in now:
+            yield f"{name}{path} had no default, and now has {now['default']}"
+        yield from _narrowed_bounds(was, now, name + path)
+
+
+def _narrowed_bounds(was, now, path):
+    for keywords, narrower in ((_LOWER, max), (_UPPER, min)):
+        for key in was.keys() & now.keys() & set(keywords):
+            if narrower(was[key], now[key]) != was[key]:
+                yield f"{path} had the {key} {was[key]}, and now has {now[key]}"

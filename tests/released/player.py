@@ -20,6 +20,7 @@ import zlib
 from contextlib import ExitStack, chdir, closing, suppress
 from itertools import groupby
 
+import pysparkplug
 import yaml
 from click.testing import CliRunner
 from paho.mqtt import client as paho
@@ -94,11 +95,12 @@ class Player(ExitStack):
         code = process.wait(60)
         return lambda: self._published() | {"exit": code, "delivery": self._delivery()}
 
-    def publish(self, topic, payload=None, text=None, times=1):
+    def publish(self, topic, payload=None, text=None, hexadecimal=None, times=1):
         """A topic that starts with `~/` is one of the site's own."""
         if payload is not None:
             text = json.dumps(payload if times == 1 else [payload] * times)
-        self._client.publish(re.sub("^~/", ROOT_TOPIC, topic), text, 1).wait_for_publish(30)
+        body = bytes.fromhex(hexadecimal) if text is None else text
+        self._client.publish(re.sub("^~/", ROOT_TOPIC, topic), body, 1).wait_for_publish(30)
 
     def run(self, arguments, creates=None):
         code, stdout, stderr = self.run_command(arguments)
@@ -190,10 +192,7 @@ class Player(ExitStack):
         topic = message.topic.removeprefix(ROOT_TOPIC)
         if topic in INTERNAL_TOPICS:
             return
-        try:
-            payload = json.loads(message.payload)
-        except ValueError:
-            payload = message.payload.decode(errors="replace")
+        payload = _read_payload(topic, message.payload)
         if topic == "rule" and "signature" in payload:
             # An added field changes the signature, so what is held is that it verifies.
             unsigned = message.payload.rpartition(b',"signature"')[0] + b"}"
@@ -203,13 +202,23 @@ class Player(ExitStack):
         self.messages.append((topic, payload, delivery))
 
 
-_NOT_ARGUMENTS = ("do", "note", "expect", "unordered", "varies")
+_NOT_ARGUMENTS = ("do", "note", "expect", "seconds", "unordered", "varies")
 
 
 def signature(payload, key_file):
     """As docs/security.md defines it."""
     key = key_file.read_bytes().removesuffix(b"\n")
     return hmac.digest(key, f"{ROOT_TOPIC}rule\n".encode() + payload, "sha256").hex()
+
+
+def _read_payload(topic, payload):
+    if topic.startswith("spBv1.0/"):
+        metrics = pysparkplug.DCmd.decode(payload).metrics
+        return [[each.name, each.alias, each.datatype.name, each.value] for each in metrics]
+    try:
+        return json.loads(payload)
+    except ValueError:
+        return payload.decode(errors="replace")
 
 
 def _read_cell(value):

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from tests.released.player import Player
 from tests.released.scenarios import EARLIEST_HOST_TIME, SCENARIOS
+from tests.support.plant import eventually
 
 HERE = Path(__file__).parent
 QUIET_SECONDS = 0.8  # with no message, after which a step is taken to be over
@@ -41,15 +42,19 @@ class Recorder(Player):
         self.is_recording = True  # off while a scenario only prepares a file
         self._latest = {}
 
-    def step(self, do, **arguments):
+    def step(self, do, until=lambda: True, omit=(), **arguments):
+        """Play and record one step. `omit` names keys of a command's JSON that are not held."""
         step = {"do": do} | arguments
         outcome, count = self.play(step), -1 if do in ("start", "stop", "publish") else None
+        eventually(until, 300)
         if do == "get" or "trainer" in self._daemons:  # both work by the second
             time.sleep(2)
         while count not in (None, len(self.messages)):
             count = len(self.messages)
             time.sleep(QUIET_SECONDS)
         expected = masked(outcome(), (*self.varies, *step.get("varies", ())))
+        for key in omit:
+            del expected["json"][key]
         latest = expected.pop("latest", {})
         if changed := {k: v for k, v in latest.items() if self._latest.get(k, ...) != v}:
             expected["latest"] = changed
@@ -57,6 +62,10 @@ class Recorder(Player):
         if self.is_recording:
             self.lines.append(json.dumps(step | {"expect": expected}, separators=(",", ":")))
         return expected
+
+    def restore(self, dump, file):
+        self.varies.remove("source")  # a historian's own id, which is random only in a new one
+        return super().restore(dump, file)
 
     def start_at(self, daemon, host_time):
         self.step("start", daemon=daemon, launcher=("-c", WITH_HOST_TIME.format(host_time)))
@@ -78,16 +87,19 @@ class Recorder(Player):
             self.files.joinpath(name).write_text("\n".join([*lines, *sql.iterdump(), ""]))
 
 
-def masked(value, varies, key=None):
-    """With a placeholder for each time of this host, and for the values of the keys in `varies`."""
+def masked(value, varies, is_varying=False):
+    """With a placeholder for each time of this host, and for all under a key in `varies`."""
     if isinstance(value, dict):
-        return {k: masked(v, varies, k) for k, v in value.items()}
+        return {
+            k: v if k == "crc" else masked(v, varies, is_varying or k in varies)
+            for k, v in value.items()
+        }
     if isinstance(value, list):
-        return [masked(each, varies, key) for each in value]
+        return [masked(each, varies, is_varying) for each in value]
     if type(value) in (int, float):
         is_host_time = any(EARLIEST_HOST_TIME <= value / unit < 4e9 for unit in (1, 1000))
-        return "<number>" if key in varies or (is_host_time and key != "crc") else value
-    return "<text>" if isinstance(value, str) and key in varies else value
+        return "<number>" if is_varying or is_host_time else value
+    return "<text>" if isinstance(value, str) and is_varying else value
 
 
 def environment_of(checkout):

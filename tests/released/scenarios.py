@@ -12,6 +12,7 @@ import zlib
 from contextlib import closing
 from datetime import UTC, datetime
 
+import pysparkplug as peer
 import yaml
 
 from tests.released.player import signature
@@ -322,12 +323,17 @@ def conversation(r):
     usage = ("process_cpu_seconds_total", "process_resident_memory_bytes")
     r.step("get", path="/metrics", varies=[f"nextop_{name}" for name in timers + usage])
     run(r, "status --config agent.yaml --json")
-    run(r, "check --config agent.yaml --role agent --json", unordered=True)
+    run(r, "check --config agent.yaml --role agent --json", unordered=True, varies=["status"])
     send(r, "oven", event("down", 400 * DAY), event("up", 70_300), note="a wrong clock")
     r.step("stop", daemon="agent")
     read_tables(r, HISTORIAN, "events WHERE kind != 'tick'", "orders", "operations", "timings")
     read_tables(r, HISTORIAN, "breakdowns", "decisions", "offers", "refused", "snapshots")
-    read_tables(r, HISTORIAN, "rules WHERE version > 0", "early_reports", "checkpoints")
+    read_tables(r, HISTORIAN, "rules WHERE version > 0", "checkpoints")
+    r.step(
+        "query",
+        file=HISTORIAN,
+        sql="SELECT order_name, clock, source AS origin, body FROM early_reports",
+    )
     read_tables(r, HISTORIAN, "gateway_state", "state WHERE key != 'source'")
 
     r.is_recording = False
@@ -336,8 +342,8 @@ def conversation(r):
     r.step("stop", daemon="agent")
     r.step("configure", file="agent.yaml", settings=FLOOR)
     r.start_at("agent", EARLIEST_HOST_TIME)
-    tags(r, "cell/data", 70_400, P_Job="Q")
-    tags(r, "cell/data", 70_500, P_Job="other", D_Run=0, D_Job="R")
+    send(r, "orders", created(70_400, "Q2", route(press=5000)))
+    tags(r, "cell/data", 70_500, P_Job="Q2", D_Run=0, D_Job="R")
     tags(r, "cell/data", 72_000, P_Run=1, D_Run=1)  # these wait for `settle` and `debounce`
     r.step("stop", daemon="agent")
     r.dump(HISTORIAN, "historian.sql")
@@ -395,6 +401,7 @@ def historian_resumed(r):
         event("resumed", 73_700, "H"),
         event("created", 73_700, "N", product="bracket", quantity=5),
     )
+    send(r, "clock", {"ts": T0 + DAY}, note="the saw's next shift")
     send(r, "clock", {"ts": T0 + 70_000 + DAY})
     r.step("stop", daemon="agent")
     read_tables(r, HISTORIAN, "events WHERE seq > 1030", "orders", "operations", "timings")
@@ -435,10 +442,10 @@ def followed_plan_resumed(r):
 
 
 def example_gateways(r):
-    """Those of config/, together, with nothing that depends on how long a test takes."""
+    """The JSON ones of config/, together, with nothing that depends on how long a test takes."""
     paths = sorted(r.files.glob("config/gateway-*.yaml"))
     gateways = [yaml.safe_load(path.read_text())["gateways"][0] for path in paths]
-    gateways = [each for each in gateways if each["format"] != "sparkplug"]  # falls silent in 30 s
+    gateways = [each for each in gateways if each["format"] != "sparkplug"]
     untimed = {"stale_after": None, "rewrite_every": None}
     return {"clock": "events", "rule": "SPT", "gateways": [each | untimed for each in gateways]}
 
@@ -512,6 +519,33 @@ def gateway_formats_resumed(r):
     read_tables(r, HISTORIAN, "operations")
 
 
+def sparkplug(r):
+    example = yaml.safe_load((r.files / "config" / "gateway-sparkplug.yaml").read_text())
+    gateway = example["gateways"][0] | {"rewrite_every": None}
+    start(r, "agent", {"clock": "events", "gateways": [gateway]})
+
+    def publish(kind, seq, *metrics):
+        ms = (T0 + 100 * max(seq - 1, 0)) * 1000
+        made = [
+            peer.Metric(ms, name, peer.DataType[t], value=v, alias=a) for name, a, t, v in metrics
+        ]
+        topic = f"spBv1.0/plant/{kind.__name__.upper()}/gw1" + "/lathe" * bool(seq)
+        r.step("publish", topic=topic, hexadecimal=kind(ms, seq, tuple(made)).encode().hex())
+
+    publish(peer.NBirth, 0, ("bdSeq", None, "INT64", 0))
+    publish(
+        peer.DBirth,
+        1,
+        ("State", 1, "INT32", 4),
+        ("Job", 2, "STRING", ""),
+        ("NextJob", 3, "STRING", ""),
+    )
+    send(r, "orders", created(0, "A", route(lathe=60)), created(0, "B", route(lathe=90)))
+    publish(peer.DData, 2, (None, 1, "INT32", 6), (None, 2, "STRING", "A"))
+    publish(peer.DData, 3, (None, 1, "INT32", 17))
+    r.step("stop", daemon="agent")
+
+
 def unsent_chunks(r, dump):
     with closing(sqlite3.connect(":memory:")) as sql:
         sql.executescript((r.files / dump).read_text())
@@ -533,6 +567,37 @@ def trainer_resumed(r):
     run(r, "backup --config trainer.yaml --site s copy.db --json", varies=["bytes"])
 
 
+def trainer_trains_again(r):
+    """On the stored orders and chunks. A search may improve, so only the shape is held."""
+    r.step("restore", dump="trainer.sql", file=TRAINER_FILE)
+    r.step("configure", file="trainer.yaml", settings=TRAINER | {"approval": "auto"})
+    run(r, "rules rollback 1 --config trainer.yaml")
+    run(r, "rules rollback 0 --config trainer.yaml", note="a poor rule that was not challenged yet")
+    r.varies += ["expression", "evidence"]
+    r.step(
+        "start",
+        daemon="trainer",
+        until=lambda: r.latest().get("rule", {}).get("version") == 5,
+        seconds=300,
+    )
+    r.step("stop", daemon="trainer")
+
+
+def train_command(r):
+    dice = random.Random(2)
+    rows = [
+        f"{n},{m},{dice.choice([10, 20, 60, 200])},{T0 + n * 80}"
+        for n in range(100)
+        for m in dice.sample("ab", 2)
+    ]
+    for folder in (r.files, r.folder):
+        (folder / "history.csv").write_text(
+            "\n".join(["Order,Machine,Duration (s),Arrival", *rows, ""])
+        )
+    line = "train history.csv --generations 1 --seed 1 --rule LPT --report r.html --json"
+    run(r, line, creates="r.html", varies=["json"], omit=["name"])  # null for a mined rule
+
+
 # In this order, as later ones open the files of earlier ones.
 SCENARIOS = (
     train_rules,
@@ -545,5 +610,8 @@ SCENARIOS = (
     followed_plan_resumed,
     gateway_formats,
     gateway_formats_resumed,
+    sparkplug,
     trainer_resumed,
+    trainer_trains_again,
+    train_command,
 )

@@ -14,7 +14,7 @@ from tests.released.matching import differences, schema_differences
 from tests.released.player import Player
 
 HERE = Path(__file__).parent
-PATIENCE_SECONDS = 45
+PATIENCE_SECONDS = 30
 SCHEMA_OF_TOPIC = {
     "results": "result",
     "machines/[^/]+/next": "offer",
@@ -76,7 +76,8 @@ def wait_for_match(player, step, expected, latest):
 
     `latest` has the last recorded payload of every topic, so an extra offer is a difference too.
     """
-    outcome, deadline = player.play(step), time.monotonic() + PATIENCE_SECONDS
+    outcome = player.play(step)
+    deadline = time.monotonic() + step.get("seconds", PATIENCE_SECONDS)
     while True:
         own = list(differences(expected, outcome(), "outcome", step.get("unordered", False)))
         found = own + list(differences(latest, player.latest(), "topics"))
