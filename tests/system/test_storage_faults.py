@@ -113,7 +113,7 @@ def overwrite_table(path, table):
         file.write(b"\xee" * size)
 
 
-@pytest.mark.parametrize("table", ["events", "timings"])  # met at the start, and in service
+@pytest.mark.parametrize("table", ["state", "timings"])  # met at the start, and in service
 def test_a_corrupt_historian_is_set_aside_and_dispatching_goes_on(plant, table):
     agent, watcher = open_three(plant)
     agent.stop()
@@ -125,6 +125,18 @@ def test_a_corrupt_historian_is_set_aside_and_dispatching_goes_on(plant, table):
     watcher.until(NEXT, order="B")
     eventually(lambda: "3 open orders" in watcher.problems().get("storage_rescued", ""))
     assert list(historian(plant).parent.glob("*corrupt*"))
+
+
+def test_orders_that_are_lost_with_the_event_log_are_named_and_can_be_sent_again(plant):
+    agent, watcher = open_three(plant)
+    agent.stop()
+    watcher.until("status/agent", status="down")
+    overwrite_table(historian(plant), "events")
+    agent.start()
+    watcher.until(NEXT, order=None)
+    eventually(lambda: "'A', 'B', 'C'" in watcher.problems().get("storage_rescued", ""))
+    watcher.send("orders", created("B", ("saw", 2), id="B"))
+    watcher.until(NEXT, order="B")
 
 
 def test_a_file_that_is_no_database_is_set_aside_and_its_offers_are_withdrawn(plant):

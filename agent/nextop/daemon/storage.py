@@ -1,4 +1,4 @@
-"""The historian's file as the agent sees it: writable, out of order for now, or to be rescued."""
+"""Keeps a historian available to the agent, even if its file is locked, damaged or deleted."""
 
 import sqlite3
 import time
@@ -11,31 +11,33 @@ from nextop.health import Health
 from nextop.historian.damage import is_corruption
 from nextop.historian.database import open_database
 from nextop.historian.recovery import outages
-from nextop.historian.recovery.rescue import rescue
-from nextop.historian.recovery.stand_in import stand_in
+from nextop.historian.recovery.damaged_historian import copy_to_memory, recover_historian
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
 from nextop.historian.swap import discard, swap_in
 
-PATIENCE_SECONDS = 0.05  # for another process's lock
+BUSY_SECONDS = 0.05  # for another process's lock
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 5.0
-RESCUE_SHOWN_SECONDS = 7 * 86400
+PROBLEM_SHOWN_SECONDS = 7 * 86400
 
 
 class Storage:
-    """Its owner must hold the file's lock."""
+    """Opens the historian, and decides what to do after each failure to use it.
 
-    def __init__(self, path: Path, health: Health, pulse: Callable[[], None]) -> None:
+    Its owner must hold the file's lock.
+    """
+
+    def __init__(self, path: Path, health: Health, on_progress: Callable[[], None]) -> None:
         self.is_writable = True
         self._path = path
         self._health = health
-        self._pulse = pulse
+        self._on_progress = on_progress
         self._open = ExitStack()
         self._file: sqlite3.Connection | None = None
-        self._identity: int | None = None
+        self._inode: int | None = None
         self._is_failing = False
-        self._was_just_rescued = False
+        self._was_just_recovered = False
         self._retry_after = FIRST_RETRY_SECONDS
         self._retry_at = 0.0
 
@@ -44,15 +46,15 @@ class Storage:
         self._open.close()
 
     def as_last_committed(self) -> Historian:
-        """The file, or while that cannot be written, a stand-in."""
+        """The file, or while that cannot be written, a copy in memory."""
         if self.is_writable or self._file is not None:
             file = self._opened()
             file.rollback()
-            return Historian(file if self.is_writable else stand_in(file))
-        return Historian(outages.stand_in_unopened(self._path, PATIENCE_SECONDS))
+            return Historian(file if self.is_writable else copy_to_memory(file))
+        return Historian(outages.copy_unopened_to_memory(self._path, BUSY_SECONDS))
 
     def note_success(self) -> None:
-        self._was_just_rescued = False
+        self._was_just_recovered = False
         if self._is_failing:
             self._is_failing, self._retry_after = False, FIRST_RETRY_SECONDS
             for kind in outages.KINDS:
@@ -60,13 +62,12 @@ class Storage:
 
     def note_failure(self, error: Exception) -> None:
         """Raises if the agent cannot go on."""
-        if is_corruption(error) and not self._was_just_rescued:
+        if is_corruption(error) and not self._was_just_recovered:
             self.close()
-            self._was_just_rescued = self.is_writable = True
-            self._health.report(
-                "storage_rescued", rescue(self._path, self._pulse), RESCUE_SHOWN_SECONDS
-            )
-        elif self.is_writable and outages.may_pass(error) and self._has_history():
+            self._was_just_recovered = self.is_writable = True
+            detail = recover_historian(self._path, self._on_progress)
+            self._health.report("storage_rescued", detail, PROBLEM_SHOWN_SECONDS)
+        elif self.is_writable and outages.is_temporary(error) and self._has_history():
             self.is_writable, self._is_failing = False, True
             self._report(error)
         elif isinstance(error, StorageError):
@@ -82,7 +83,7 @@ class Storage:
         """Whether to start over: the file has become writable, or was no longer in its place."""
         if time.monotonic() < self._retry_at:
             return False
-        if self._file is not None and _identity(self._path) != self._identity:
+        if self._file is not None and _inode_of(self._path) != self._inode:
             return self._put_back(self._file)
         if self.is_writable:
             return False
@@ -107,14 +108,14 @@ class Storage:
             discard(draft)
             file.rollback()
             with closing(sqlite3.connect(draft)) as copy:
-                file.backup(copy, pages=1000, progress=lambda *_: self._pulse())
+                file.backup(copy, pages=1000, progress=lambda *_: self._on_progress())
             self.close()  # first, as closing deletes the log by its name
             swap_in(draft, path, "replaced")
         except (OSError, *outages.STORAGE_ERRORS) as error:
             self._health.report("storage_removed", f"{detail}, and cannot be put back ({error})")
             self._retry_at = time.monotonic() + LONGEST_RETRY_SECONDS
         else:
-            self._health.report("storage_removed", f"{detail}; it is back", RESCUE_SHOWN_SECONDS)
+            self._health.report("storage_removed", f"{detail}; it is back", PROBLEM_SHOWN_SECONDS)
         return True
 
     def _has_history(self) -> bool:
@@ -122,9 +123,9 @@ class Storage:
 
     def _opened(self) -> sqlite3.Connection:
         if self._file is None:
-            opening = open_database(self._path, migrations, PATIENCE_SECONDS)
+            opening = open_database(self._path, migrations, BUSY_SECONDS)
             self._file = self._open.enter_context(opening).conn
-            self._identity = _identity(self._path)
+            self._inode = _inode_of(self._path)
         return self._file
 
     def _report(self, error: Exception) -> None:
@@ -137,7 +138,7 @@ class Storage:
         self._retry_after = min(2 * self._retry_after, LONGEST_RETRY_SECONDS)
 
 
-def _identity(path: Path) -> int | None:
+def _inode_of(path: Path) -> int | None:
     try:
         return path.stat().st_ino
     except OSError:

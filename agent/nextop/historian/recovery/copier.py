@@ -29,7 +29,8 @@ class Copier:
     ) -> None:
         self.target = target
         self.damaged: set[str] = set()  # the tables that lost something
-        self.pulse = pulse
+        self.rows_copied = 0
+        self._pulse = pulse
         self._source = source
         self._checks = checks
         query = (
@@ -112,7 +113,8 @@ class Copier:
         while position < MAX_INTEGER:
             for row in self.scan(table, f"{select} > ? ORDER BY rowid", position):
                 if 0 <= row[0] < MAX_INTEGER:
-                    position = max(position, row[0])
+                    if row[0] == position + 1 or self._lies_ahead(table, row[0], position):
+                        position = row[0]
                     yield row[1:]
             if table not in self.damaged:
                 return
@@ -130,10 +132,15 @@ class Copier:
             rows = self.read(table, f"{select} >= ? ORDER BY rowid LIMIT 1", position + distance)
             if rows == []:
                 break
-            if rows and position < rows[0][0] < MAX_INTEGER:
+            if rows and self._lies_ahead(table, rows[0][0], position):
                 return int(rows[0][0])
             distance += 1 + distance // 16
         return MAX_INTEGER
+
+    def _lies_ahead(self, table: str, number: int, position: int) -> bool:
+        """A damaged row may have any number, and going on from that would skip undamaged rows."""
+        query = f"SELECT 1 FROM {table} WHERE rowid = ?"
+        return position < number < MAX_INTEGER and bool(self.read(table, query, number))
 
     def _insert(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         self._write(table, columns, (row for row in rows if self._is_sound(table, columns, row)))
@@ -141,10 +148,11 @@ class Copier:
     def _write(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         marks = ", ".join("?" * len(columns))
         insert = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({marks})"
-        for count, row in enumerate(rows):
+        for row in rows:
             self.target.execute(insert, row)
-            if count % _PULSE_EVERY == 0:
-                self.pulse()
+            if self.rows_copied % _PULSE_EVERY == 0:
+                self._pulse()
+            self.rows_copied += 1
 
     def _is_sound(self, table: str, columns: Columns, row: Row) -> bool:
         pairs = zip(row, columns.values(), strict=True)

@@ -1,4 +1,4 @@
-"""A file that cannot be written for now: what ails it, how to read it, and whether that is over."""
+"""Deals with a file that cannot be written for now: finds the cause, and tests for its end."""
 
 import shutil
 import sqlite3
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption
-from nextop.historian.recovery.stand_in import stand_in
+from nextop.historian.recovery.damaged_historian import copy_to_memory
 
 STORAGE_ERRORS = (sqlite3.Error, StorageError)
 KINDS = ("disk_full", "storage_locked", "storage_failed")
@@ -16,7 +16,7 @@ _LOCKED = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL)
 _UNWRITABLE = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 
 
-def may_pass(error: Exception) -> bool:
+def is_temporary(error: Exception) -> bool:
     return _code_of(error) in (*_LOCKED, *_UNWRITABLE, sqlite3.SQLITE_FULL)
 
 
@@ -26,7 +26,7 @@ def is_read_only(error: Exception) -> bool:
 
 def is_about_the_file(error: Exception) -> bool:
     """As opposed to a fault in the agent, such as a broken constraint."""
-    return isinstance(error, STORAGE_ERRORS) and (is_corruption(error) or may_pass(error))
+    return isinstance(error, STORAGE_ERRORS) and (is_corruption(error) or is_temporary(error))
 
 
 def diagnose(error: Exception, path: Path) -> tuple[str, str]:
@@ -38,18 +38,18 @@ def diagnose(error: Exception, path: Path) -> tuple[str, str]:
     return "storage_failed", f"{path} cannot be written ({error.__cause__ or error})"
 
 
-def stand_in_unopened(path: Path, patience: float) -> sqlite3.Connection:
-    """For a file that cannot be opened as usual, since there is no way to make its shared index."""
+def copy_unopened_to_memory(path: Path, busy_seconds: float) -> sqlite3.Connection:
+    """For a file that cannot be opened as usual, because its `-shm` index cannot be written."""
     has_log = Path(f"{path}-wal").exists()
     address = f"{path.absolute().as_uri()}?{'mode=rw' if has_log else 'immutable=1'}"
-    with closing(sqlite3.connect(address, timeout=patience, uri=True)) as reader:
+    with closing(sqlite3.connect(address, timeout=busy_seconds, uri=True)) as reader:
         reader.execute("PRAGMA locking_mode = EXCLUSIVE")  # which keeps that index in memory
-        return stand_in(reader)
+        return copy_to_memory(reader)
 
 
 def try_writing(file: sqlite3.Connection) -> None:
     """A write large enough to need new room, made without waiting for any lock."""
-    (patience,) = file.execute("PRAGMA busy_timeout").fetchone()
+    (timeout,) = file.execute("PRAGMA busy_timeout").fetchone()
     file.execute("PRAGMA busy_timeout = 0")
     try:
         with suppress(sqlite3.OperationalError):
@@ -59,7 +59,7 @@ def try_writing(file: sqlite3.Connection) -> None:
         with file:
             file.execute("DELETE FROM deliveries WHERE id = 2")
     finally:
-        file.execute(f"PRAGMA busy_timeout = {patience}")
+        file.execute(f"PRAGMA busy_timeout = {timeout}")
 
 
 def _code_of(error: BaseException) -> int:

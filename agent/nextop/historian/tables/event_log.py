@@ -1,7 +1,9 @@
-"""The event log, which is the truth, and the checkpoints that make it quick to read back."""
+"""The event log, which is the master record, and the checkpoints from which it is replayed."""
 
 import sqlite3
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import msgspec
@@ -17,8 +19,12 @@ from nextop.shop.transitions import apply_event
 CHECKPOINT_EVERY = 1000
 MATCH_WINDOW = 20_000  # events
 
+decode_event = msgspec.json.Decoder(Event).decode
+
 
 class Provenance(NamedTuple):
+    """Where an event came from, and when."""
+
     topic: str
     event_id: str | None
     ts: float | None  # the sender's time
@@ -27,6 +33,8 @@ class Provenance(NamedTuple):
 
 
 class EventLog:
+    """Appends accepted events, and rebuilds the shop from them."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self.last_seq: int = sql.execute("SELECT coalesce(max(seq), 0) FROM events").fetchone()[0]
@@ -85,35 +93,51 @@ class EventLog:
     def checkpoint_if_due(self, shop: Shop) -> None:
         # A larger shop costs more to save, so it is saved less often.
         if self.last_seq - self._checkpointed >= max(CHECKPOINT_EVERY, 5 * len(shop.jobs)):
-            packed = zlib.compress(msgspec.json.encode(record_shop(shop)), 1)
-            self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self.last_seq, packed))
-            self._checkpointed = self.last_seq
+            self.save_checkpoint(shop)
+
+    def save_checkpoint(self, shop: Shop) -> None:
+        packed = zlib.compress(msgspec.json.encode(record_shop(shop)), 1)
+        self._sql.execute("INSERT INTO checkpoints VALUES (?, ?)", (self.last_seq, packed))
+        self._checkpointed = self.last_seq
 
     def shop_after(self, seq: int, facilities: Facilities = PLAIN) -> Shop:
         """The shop as it was after an event: the checkpoint before it, and the events since."""
-        try:
-            return self._replay(seq, facilities)
-        except (msgspec.DecodeError, MessageError, LookupError, TypeError, ValueError) as error:
-            raise DamageError(f"the event log cannot be replayed ({error})") from error
-
-    def _replay(self, seq: int, facilities: Facilities) -> Shop:
-        row = self._sql.execute(
-            "SELECT after_event, shop FROM checkpoints WHERE after_event <= ?"
-            " ORDER BY after_event DESC LIMIT 1",
-            (seq,),
-        ).fetchone()
-        start, shop = 0, Shop(0.0, facilities)
-        if row is not None:
-            start = row[0]
-            record = msgspec.json.decode(unpack(row[1]), type=ShopRecord)
-            shop = restore_shop(record, facilities)
+        start, shop = self.load_checkpoint(seq, facilities)
         query = "SELECT count(*) FROM events WHERE seq > ? AND seq <= ?"
         if self._sql.execute(query, (start, seq)).fetchone() != (seq - start,):
             if seq == self.last_seq:
                 raise DamageError("events since the last checkpoint are missing")
             raise StorageError(f"the history up to event {seq} is no longer kept")
-        decoder = msgspec.json.Decoder(Event)
-        query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"
-        for body, clock in self._sql.execute(query, (start, seq)):
-            apply_event(shop, decoder.decode(body), clock)
+        self.replay(shop, start, seq)
         return shop
+
+    def load_checkpoint(self, up_to: int, facilities: Facilities) -> tuple[int, Shop]:
+        """The newest checkpoint up to an event, as its own last event and its shop.
+
+        Before the first checkpoint, that is event 0 and an empty shop.
+        """
+        query = "SELECT after_event, shop FROM checkpoints WHERE after_event <= ? ORDER BY 1 DESC"
+        if (row := self._sql.execute(f"{query} LIMIT 1", (up_to,)).fetchone()) is None:
+            return 0, Shop(0.0, facilities)
+        with _failure_as_damage():
+            return row[0], restore_shop(decode_checkpoint(row[1]), facilities)
+
+    def replay(self, shop: Shop, after: int, up_to: int) -> None:
+        """Apply a range of the stored events to a shop."""
+        query = "SELECT body, clock FROM events WHERE seq > ? AND seq <= ? ORDER BY seq"
+        with _failure_as_damage():
+            for body, clock in self._sql.execute(query, (after, up_to)):
+                apply_event(shop, decode_event(body), clock)
+
+
+def decode_checkpoint(blob: bytes) -> ShopRecord:
+    return msgspec.json.decode(unpack(blob), type=ShopRecord)
+
+
+@contextmanager
+def _failure_as_damage() -> Iterator[None]:
+    """Whatever is stored was applied once, so it can fail only if the file has changed."""
+    try:
+        yield
+    except (msgspec.DecodeError, MessageError, LookupError, TypeError, ValueError) as error:
+        raise DamageError(f"the event log cannot be replayed ({error})") from error

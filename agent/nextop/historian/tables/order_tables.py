@@ -17,12 +17,17 @@ _COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantit
 
 
 class StepRecord(NamedTuple):
+    """The progress columns of one row of `operations`."""
+
     status: str
+    machine: str | None
     started: float | None
     finished: float | None
 
 
 class OrderTables:
+    """Writes each event's outcome to the two tables, and reads orders back, open or closed."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
@@ -44,7 +49,8 @@ class OrderTables:
 
     def steps_of(self, name: str) -> list[StepRecord]:
         query = (
-            "SELECT status, started, finished FROM operations WHERE order_name = ? ORDER BY step"
+            "SELECT status, machine, started, finished FROM operations"
+            " WHERE order_name = ? ORDER BY step"
         )
         return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
 
@@ -76,14 +82,13 @@ class OrderTables:
 
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
-        status = "cancelled" if job.is_cancelled else "held" if job.is_held else "open"
         self._sql.execute(
             f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by)"
             " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 job.rank[1],
                 *(order.name, order.arrival, order.due, order.weight, order.release),
-                *(order.expedite, order.product, order.quantity, status, seq),
+                *(order.expedite, order.product, order.quantity, status_of(job), seq),
             ),
         )
         self._sql.executemany(
@@ -129,3 +134,8 @@ class OrderTables:
                 "UPDATE orders SET status = 'finished', completed = ? WHERE name = ?",
                 (at, job.order.name),
             )
+
+
+def status_of(job: Job) -> str:
+    """What `orders.status` says of a job that is in the shop."""
+    return "cancelled" if job.is_cancelled else "held" if job.is_held else "open"

@@ -16,15 +16,19 @@ from nextop.health import Health
 from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
 from nextop.historian.recovery import salvage
-from nextop.historian.recovery.rescue import rescue
-from nextop.historian.recovery.stand_in import stand_in
+from nextop.historian.recovery.damaged_historian import copy_to_memory, recover_historian
 from nextop.historian.schema import migrations
 from nextop.historian.store import Historian
+from nextop.historian.tables.event_log import EventLog
 from nextop.wire.snapshots import read_chunk
+from nextop.wording import time_text
+from tests.support.gateways import GatewayBench
 from tests.support.history import Floor, progress, query
-from tests.support.loop import LoopDriver
+from tests.support.loop import LoopDriver, created
 
 PAGE = 4096
+SEEDS = range(int(os.environ.get("NEXTOP_DAMAGE_SEEDS", "12")))
+ORDER_EVENTS = ("created", "updated", "rework", "held", "resumed", "cancelled")
 
 
 @pytest.fixture(scope="module")
@@ -64,9 +68,30 @@ def wipe_table(path, table):
     overwrite(path, (root - 1) * PAGE, bytes(PAGE))
 
 
+def check_tables_agree_with_the_shop(loop):
+    jobs = loop.scheduler.shop.jobs
+    stored = loop.rows("SELECT name FROM orders WHERE status IN ('open', 'held')")
+    assert {name for (name,) in stored} == jobs.keys()
+    for name, job in jobs.items():
+        assert loop.historian.orders.find(name) == (job.order, "held" if job.is_held else "open")
+        step = loop.historian.orders.steps_of(name)[job.current.number - 1]
+        assert (step.machine, step.finished) == (job.current.running_on, None)
+
+
+def replayed_progress(path):
+    """What a restart would find in the file, or None if its checkpoint or log is damaged."""
+    with closing(sqlite3.connect(f"file:{path}?immutable=1", uri=True)) as sql:
+        try:
+            log = EventLog(sql)
+            return progress(log.shop_after(log.last_seq))
+        except (sqlite3.Error, StorageError, UnicodeError, MemoryError):
+            return None
+
+
 def carry_on(loop, original):
     """The file is sound, and the agent works on from it, also after another restart."""
     assert loop.rows("PRAGMA integrity_check") == [("ok",)]
+    check_tables_agree_with_the_shop(loop)
     floor = Floor(loop, Random(2), original.now)
     floor.count += 1000
     floor.run(8, seconds=600)
@@ -77,13 +102,15 @@ def carry_on(loop, original):
     assert progress(loop.scheduler.shop) == before
 
 
-def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(original, path, loop):
+def test_a_copy_in_memory_dispatches_as_the_real_file_would_while_that_is_locked(
+    original, path, loop
+):
     with closing(sqlite3.connect(path)) as other:
         other.execute("BEGIN IMMEDIATE")
         with open_database(path, migrations, busy_seconds=0.05) as db:
             with pytest.raises(sqlite3.OperationalError, match="locked") as locked:
                 db.conn.execute("DELETE FROM offers")
-            memory = Historian(stand_in(db.conn))
+            memory = Historian(copy_to_memory(db.conn))
     assert not is_corruption(locked.value)
     scheduler = resume_scheduler(loop.config, memory, Health())
     assert (progress(scheduler.shop), scheduler.rule.version) == (original.progress, 4)
@@ -95,10 +122,10 @@ def test_a_stand_in_dispatches_as_the_real_file_would_while_that_is_locked(origi
     assert scheduler.offers == loop.scheduler.offers
 
 
-def test_a_stand_in_leaves_old_history_behind(original, path, monkeypatch):
-    monkeypatch.setattr("nextop.historian.recovery.essentials.RECENT_EVENTS", 10)
+def test_a_copy_in_memory_leaves_old_history_behind(original, path, monkeypatch):
+    monkeypatch.setattr("nextop.historian.recovery.damaged_historian.RECENT_EVENTS", 10)
     with open_database(path, migrations) as db:
-        memory = stand_in(db.conn)
+        memory = copy_to_memory(db.conn)
     assert memory.execute("SELECT count(*) FROM events").fetchone()[0] < 1000 < original.last_seq
     names = {name for (name,) in memory.execute("SELECT name FROM orders")}
     assert "parked" in names
@@ -111,8 +138,8 @@ def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, op
         open_loop()
     assert is_corruption(refusal.value)
     with closing(sqlite3.connect(path)) as sql:
-        assert Historian(stand_in(sql)).orders.edited_after(0) == []
-    sentence = rescue(path)
+        assert Historian(copy_to_memory(sql)).orders.edited_after(0) == []
+    sentence = recover_historian(path)
     (aside,) = path.parent.glob("*.corrupt-*Z")
     assert (aside.read_bytes(), str(aside) in sentence) == (garbage, True)
     assert "have the ERP send the open orders again" in sentence
@@ -122,14 +149,16 @@ def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, op
 
 
 @pytest.mark.parametrize(
-    "table", ["events", "orders", "operations", "checkpoints", "state", "snapshots", "outbox"]
+    "table", ["orders", "operations", "checkpoints", "state", "snapshots", "outbox"]
 )
-def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_loop, table):
+def test_the_loss_of_any_table_but_the_log_loses_no_open_order(original, path, open_loop, table):
     wipe_table(path, table)
-    assert f"missing from {table}" in rescue(path)
+    sentence = recover_historian(path)
+    assert f"all {len(original.progress)} open orders were recovered" in sentence
+    assert f"missing from {table}" in sentence
     loop = open_loop()
     assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (original.progress, 4)
-    assert loop.historian.events.last_seq >= original.last_seq - 1
+    assert loop.historian.events.last_seq >= original.last_seq
     assert (loop.historian.outbox.source != original.source) == (table in ("state", "snapshots"))
     assert loop.edit("resumed", "parked").status == "accepted"
     carry_on(loop, original)
@@ -139,22 +168,23 @@ def test_the_loss_of_any_one_table_loses_no_open_order(original, path, open_loop
     "damage",
     [
         "UPDATE checkpoints SET shop = x'789c00'",
+        "UPDATE checkpoints SET shop = x'789c00' WHERE after_event > 1500",
         "UPDATE events SET body = '{\"event\":' WHERE seq % 50 = 0",
-        "UPDATE events SET body = CAST(x'ff' AS TEXT) WHERE seq % 7 = 0",
-        "DELETE FROM events WHERE seq > (SELECT max(seq) - 40 FROM events)",
+        "UPDATE events SET body = CAST(x'ff' AS TEXT) WHERE seq % 7 = 0 AND seq < 2000",
+        "UPDATE operations SET status = 'running', machine = 'saw'",
         "UPDATE operations SET machines = '{}' WHERE step = 2",
         "UPDATE outbox SET chunk = 'text' WHERE snapshot = 2",
     ],
 )
 def test_bad_values_in_a_sound_file_lose_no_open_order(original, path, open_loop, damage):
     query(path, damage)
-    rescue(path)
+    recover_historian(path)
     loop = open_loop()
     assert progress(loop.scheduler.shop) == original.progress
     carry_on(loop, original)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("NEXTOP_DAMAGE_SEEDS", "12"))))
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 99}))  # which gives a row a far too high number
 def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open_loop, seed):
     random, pages = Random(seed), path.stat().st_size // PAGE
     if seed % 4 == 0:
@@ -163,43 +193,142 @@ def test_an_agent_starts_from_whatever_random_damage_leaves(original, path, open
         length = random.randint(1, 300) if seed % 4 == 3 else PAGE
         content = bytes(length) if seed % 4 == 1 else random.randbytes(length)
         overwrite(path, page * PAGE + random.randint(0, PAGE - length), content)
-    sentence = rescue(path)
+    is_log_intact = replayed_progress(path) == original.progress
+    sentence = recover_historian(path)
     loop = open_loop()
-    assert progress(loop.scheduler.shop) == original.progress or "ERP" in sentence
+    is_whole = progress(loop.scheduler.shop) == original.progress
+    assert is_whole or ("ERP" in sentence and not is_log_intact)
+    assert loop.historian.events.last_seq >= original.last_seq or "now empty" in sentence
     carry_on(loop, original)
 
 
 @pytest.mark.parametrize("length", [16, PAGE])
-def test_a_file_that_has_lost_its_first_page_is_recovered_whole(original, path, open_loop, length):
+def test_a_file_that_has_lost_its_header_gives_an_empty_historian(
+    original, path, open_loop, length
+):
     overwrite(path, 0, bytes(length))
-    assert rescue(path).endswith(f"all {len(original.progress)} open orders were recovered")
+    assert "none of it could be read, so the historian is now empty" in recover_historian(path)
     loop = open_loop()
-    assert (progress(loop.scheduler.shop), loop.offers) == (original.progress, original.offers)
-    for table in ("events", "operations", "decisions", "outbox", "rules", "sizes"):
-        statement = f"SELECT * FROM {table}"
-        assert loop.rows(statement) == query(original.path, statement)
+    assert (loop.scheduler.shop.jobs, loop.offers) == ({}, {})
+    assert loop.historian.outbox.source != original.source
+    carry_on(loop, original)
+
+
+def test_without_the_log_the_shop_is_that_of_the_last_checkpoint(original, path, open_loop):
+    ((checkpoint,),) = query(path, "SELECT max(after_event) FROM checkpoints")
+    with closing(sqlite3.connect(path)) as sql:
+        shop_then = EventLog(sql).shop_after(checkpoint)
+    wipe_table(path, "events")
+    sentence = recover_historian(path)
+    assert f"any events after number {checkpoint} ({time_text(shop_then.now)}) are lost" in sentence
+    assert "have the ERP send the open orders again, or restore a backup" in sentence
+    lost, outdated = sentence.split("; ")[3:5]
+    for name in original.progress.keys() - shop_then.jobs.keys():
+        assert repr(name) in lost
+    for name in shop_then.jobs.keys() - original.progress.keys():
+        assert repr(name) in outdated
+    loop = open_loop()
+    assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (progress(shop_then), 4)
+    assert loop.historian.events.last_seq > original.last_seq
+    carry_on(loop, original)
+
+
+@pytest.mark.parametrize(
+    ("damage", "loss"),
+    [
+        ("UPDATE events SET body = CAST(x'ff' AS TEXT) WHERE seq % 7 = 0", "could not be replayed"),
+        ("UPDATE events SET body = '' WHERE seq = (SELECT max(seq) FROM events)", "1 event could"),
+        ("DELETE FROM events WHERE seq > (SELECT max(seq) - 40 FROM events)", "any events after"),
+    ],
+)
+def test_events_lost_since_the_checkpoint_are_reported(original, path, open_loop, damage, loss):
+    query(path, damage)
+    sentence = recover_historian(path)
+    assert loss in sentence
+    assert "send the open orders again" in sentence
+    loop = open_loop()
+    assert loop.historian.events.last_seq > original.last_seq
+    carry_on(loop, original)
+
+
+def test_a_lost_order_is_accepted_again_with_its_old_ids(loop):
+    loop.order("closed", ("saw", 1))
+    loop.edit("cancelled", "closed")
+    for name in "AB":
+        loop.order(name, ("saw", 1), id=name, ts=60)
+        loop.edit("held", name, id=f"hold {name}")
+    loop.close()
+    query(loop.config.historian_path, "UPDATE events SET body = '' WHERE seq IN (1, 3)")
+    sentence = recover_historian(loop.config.historian_path)
+    assert "4 events could not be replayed (numbers 1 to 4, after the start of" in sentence
+    assert "lost orders: 'A';" in sentence
+    loop.restart()
+    for name, status in ("A", "accepted"), ("B", "duplicate"):
+        assert loop.order(name, ("saw", 1), id=name).status == status
+        assert loop.edit("held", name, id=f"hold {name}").status == status
+    loop.edit("resumed", "B")
+    stored = loop.rows("SELECT name, status FROM orders ORDER BY number")
+    assert stored == [("closed", "cancelled"), ("B", "open"), ("A", "held")]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_reports_are_replayed_whole_or_with_their_losses_reported(loop, seed):
+    random, path = Random(seed), loop.config.historian_path
+    loop.rows("PRAGMA synchronous = OFF")
+    for ts in range(200):
+        name, machine = f"J{random.randrange(10)}", random.choice("abc")
+        kind = random.choice([*ORDER_EVENTS, "down", *["started", "finished"] * 4])
+        route = created(name, *[(random.choice("abc"), 2) for _ in range(2)])["operations"]
+        if kind in ("created", "updated", "rework"):
+            loop.edit(kind, name, operations=route, ts=ts)
+        elif kind in ORDER_EVENTS:
+            loop.edit(kind, name, ts=ts)
+        elif kind == "down":
+            loop.send(f"machines/{machine}/events", {"event": kind, "restart": True, "ts": ts})
+        else:
+            loop.report(machine, kind, name, random.choice([None, 1, 2, 3]), ts=ts)
+    before = progress(loop.scheduler.shop)
+    loop.close()
+    assert recover_historian(path).endswith(f"all {len(before)} open orders were recovered")
+    query(path, f"UPDATE events SET body = '' WHERE seq % 5 = {seed % 5}")
+    assert "could not be replayed" in recover_historian(path)
+    assert recover_historian(path).endswith("open orders were recovered")
+    loop.restart()
+
+
+def test_a_lost_order_is_accepted_again_from_an_erps_own_list(tmp_path):
+    feed = {"topic": "erp", "order": "no", "product": "item", "quantity": "n"}
+    products = {"P": {"steps": [{"machine": "mill", "per_piece": 10}]}}
+    order = {"no": "A", "item": "P", "n": 3}
+    with GatewayBench(tmp_path, order_feeds=[feed], products=products) as bench:
+        bench.hear("erp", order)
+        bench.close()
+        wipe_table(bench.config.historian_path, "events")
+        assert "lost orders: 'A'" in recover_historian(bench.config.historian_path)
+        bench.restart()
+        assert [result.status for result in bench.hear("erp", order)] == ["accepted"]
 
 
 def test_only_the_rows_of_a_damaged_page_are_lost(original, path):
     mark = path.read_bytes().index(b'"event":"created","at":1772437200')
     overwrite(path, mark // PAGE * PAGE, bytes(PAGE))
-    assert f"all {len(original.progress)} open orders were recovered" in rescue(path)
+    assert f"all {len(original.progress)} open orders were recovered" in recover_historian(path)
     assert 0 < original.last_seq - query(path, "SELECT count(*) FROM events")[0][0] < 40
 
 
-def test_commits_that_are_only_in_the_log_are_rescued(original, path, loop, tmp_path):
+def test_commits_that_are_only_in_the_log_are_recovered(original, path, loop, tmp_path):
     loop.order("fresh", ("saw", 1))
     (crashed := tmp_path / "crashed").mkdir()
     for suffix in ("", "-wal"):
         shutil.copy(f"{path}{suffix}", crashed)
-    rescue(crashed / path.name)
+    recover_historian(crashed / path.name)
     with closing(LoopDriver(crashed)) as after:
         assert set(after.scheduler.shop.jobs) == {*original.progress, "fresh"}
     assert list(crashed.glob("*.corrupt-*-wal"))
 
 
 @pytest.mark.parametrize("renames", range(5))
-def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_loop, renames):
+def test_a_recovery_cut_short_at_any_step_loses_nothing(original, path, open_loop, renames):
     wipe_table(path, "decisions")
     damaged, rename, allowed = path.read_bytes(), Path.rename, iter(range(renames))
 
@@ -211,9 +340,9 @@ def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_loop,
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Path, "rename", rename_or_die)
         with pytest.raises(KeyboardInterrupt):
-            rescue(path)
+            recover_historian(path)
     if renames == 0:
-        rescue(path)
+        recover_historian(path)
     loop = open_loop()
     assert progress(loop.scheduler.shop) == original.progress
     assert [each.read_bytes() for each in path.parent.glob("*.corrupt-*Z")] == [damaged]
@@ -222,7 +351,7 @@ def test_a_rescue_cut_short_at_any_step_loses_nothing(original, path, open_loop,
 
 def test_with_little_room_only_the_open_shop_is_copied(original, path, open_loop, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1_000_000))
-    assert "for lack of disk space" in rescue(path)
+    assert "for lack of disk space" in recover_historian(path)
     loop = open_loop()
     assert (progress(loop.scheduler.shop), loop.offers) == (original.progress, original.offers)
     carry_on(loop, original)
@@ -238,7 +367,7 @@ def test_with_no_room_the_damaged_file_stays_as_it_is(path, monkeypatch):
 
     monkeypatch.setattr(salvage.sqlite3, "connect", cramped)
     with pytest.raises(StorageError, match="disk is full") as refusal:
-        rescue(path)
+        recover_historian(path)
     assert (path.read_bytes(), is_corruption(refusal.value)) == (before, False)
     assert not list(path.parent.glob("*draft*"))
 

@@ -1,0 +1,162 @@
+"""Rebuilds the shop from the rows that were copied out of a damaged historian.
+
+It is the replay of a restart: the newest checkpoint, then the events after it. The difference is
+that it goes on past an event that is missing or no longer applies. The order tables are then
+rewritten to agree with the result. They never supply progress, and only show what was lost.
+"""
+
+import sqlite3
+import time
+from dataclasses import dataclass, field
+
+from nextop.historian.damage import DamageError
+from nextop.historian.store import Historian
+from nextop.historian.tables.event_log import EventLog, Provenance
+from nextop.historian.tables.order_tables import OrderTables, status_of
+from nextop.shop.events import Tick
+from nextop.shop.jobs import Job
+from nextop.shop.outcomes import Outcome, StepChange
+from nextop.shop.state import Shop
+
+# If the end of the log is lost, so is its last number. The log then goes on this far ahead.
+SKIPPED_NUMBERS = 1_000_000
+_EVENT_NUMBER_COLUMNS = {
+    "events": "seq",
+    "orders": "edited_by",
+    "timings": "event",
+    "breakdowns": "event",
+    "checkpoints": "after_event",
+    "decisions": "after_event",
+    "snapshots": "after_event",
+}
+
+
+@dataclass
+class Rebuilt:
+    """What a rebuild recovered, and every sign that it found of a loss."""
+
+    open_orders: int = 0
+    gaps: list[range] = field(default_factory=list)  # of events that could not be replayed
+    lost_after: int | None = None  # the last event that is left, if the end of the log is lost
+    lost_orders: list[str] = field(default_factory=list)  # open in the tables, but not replayed
+    outdated_orders: list[str] = field(default_factory=list)  # the tables had another state
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the open orders are sure to be as they were."""
+        return self.lost_after is None and not (
+            self.gaps or self.lost_orders or self.outdated_orders
+        )
+
+
+def rebuild(sql: sqlite3.Connection, damaged: set[str], last_event: int | None) -> Rebuilt:
+    """Make the copy one that an agent can start from.
+
+    `damaged` names the tables that lost rows. `last_event` is the number at which the damaged
+    file's log ended, if that could be read.
+    """
+    sql.execute("DELETE FROM state WHERE key IN ('plan', 'unsettled')")  # it is made again
+    historian, rebuilt = Historian(sql), Rebuilt()
+    highest = max(_highest(sql, *each) for each in _EVENT_NUMBER_COLUMNS.items())
+    shop, replayed = _replay(historian, highest, rebuilt.gaps)
+    if last_event is None or not 0 <= last_event - highest < SKIPPED_NUMBERS:
+        rebuilt.lost_after, last_event = replayed, highest + SKIPPED_NUMBERS
+        _skip_used_order_numbers(sql, shop)
+    elif replayed < last_event:
+        rebuilt.gaps.append(range(replayed + 1, last_event + 1))
+        _skip_used_order_numbers(sql, shop)
+    rebuilt.open_orders = len(shop.jobs)
+    _rewrite_order_tables(sql, shop, last_event, damaged, rebuilt)
+    if not rebuilt.is_complete:
+        _allow_resending(sql)
+    if not rebuilt.is_complete or "events" in damaged:
+        _restart_log(historian.events, shop, last_event)
+    return rebuilt
+
+
+def _replay(historian: Historian, up_to: int, gaps: list[range]) -> tuple[Shop, int]:
+    """Returns the shop and the last event that was read. What it skips is added to `gaps`."""
+    sql, log = historian.sql, historian.events
+    last, shop = log.load_checkpoint(up_to, historian.facilities())
+    for (seq,) in sql.execute("SELECT seq FROM events WHERE seq > ? ORDER BY seq", (last,)):
+        if seq > last + 1:
+            gaps.append(range(last + 1, seq))
+            _skip_used_order_numbers(sql, shop)
+        try:
+            log.replay(shop, seq - 1, seq)
+        except DamageError:  # such as a report about an order whose `created` is lost
+            gaps.append(range(seq, seq + 1))
+        last = seq
+    return shop, last
+
+
+def _skip_used_order_numbers(sql: sqlite3.Connection, shop: Shop) -> None:
+    """Lost events may have created orders, whose rows a later order must not replace."""
+    shop.orders_received = max(shop.orders_received, _highest(sql, "orders", "number"))
+
+
+def _rewrite_order_tables(
+    sql: sqlite3.Connection, shop: Shop, seq: int, damaged: set[str], rebuilt: Rebuilt
+) -> None:
+    query = "SELECT name FROM orders WHERE status IN ('open', 'held') ORDER BY number"
+    rebuilt.lost_orders = [name for (name,) in sql.execute(query) if name not in shop.jobs]
+    sql.executemany("DELETE FROM orders WHERE name = ?", zip(rebuilt.lost_orders))
+    tables, has_lost_steps = OrderTables(sql), "operations" in damaged
+    for name, job in shop.jobs.items():
+        found = tables.find(name)
+        if found is None or (has_lost_steps and len(found[0].operations) < len(job.operations)):
+            _rewrite_order(sql, shop, job, seq)
+        elif found != (job.order, status_of(job)) or not _has_same_progress(tables, job):
+            rebuilt.outdated_orders.append(name)
+            _rewrite_order(sql, shop, job, seq)
+    # An order and its route are of no use without each other.
+    sql.execute("DELETE FROM orders WHERE name NOT IN (SELECT order_name FROM operations)")
+    sql.execute("DELETE FROM operations WHERE order_name NOT IN (SELECT name FROM orders)")
+
+
+def _has_same_progress(tables: OrderTables, job: Job) -> bool:
+    steps, current = tables.steps_of(job.order.name), job.current
+    step = steps[current.number - 1]
+    status = "running" if current.is_running else "unstarted"
+    earlier = [] if job.is_cancelled else steps[: current.number - 1]  # which it may never have run
+    are_over = all(each.status in ("finished", "skipped") for each in earlier)
+    return are_over and (step.status, step.machine) == (status, current.running_on)
+
+
+def _rewrite_order(sql: sqlite3.Connection, shop: Shop, job: Job, seq: int) -> None:
+    """The rows of its finished steps keep their machines and times, which the shop has not."""
+    name, current = job.order.name, job.current.number
+    sql.execute(
+        "DELETE FROM operations WHERE order_name = ?"
+        " AND NOT (step BETWEEN 1 AND ? AND status IN ('finished', 'skipped'))",
+        (name, current - 1),
+    )
+    kept = {n for (n,) in sql.execute("SELECT step FROM operations WHERE order_name = ?", (name,))}
+    steps = [StepChange(job, n, "finished", None, None) for n in range(1, current) if n not in kept]
+    if running := shop.allocation_of(job.current):
+        steps.append(StepChange(job, current, "running", running.machine, running.start))
+    OrderTables(sql).record(Tick(shop.now), Outcome(job, steps), seq)
+
+
+def _allow_resending(sql: sqlite3.Connection) -> None:
+    """Forget what would make a lost order, sent again, look like a repeat.
+
+    That is the ids of its events, and the order feeds' digests of what an ERP last sent.
+    """
+    sql.execute(
+        "UPDATE events SET event_id = NULL WHERE event_id IS NOT NULL"
+        " AND order_name IS NOT NULL AND order_name NOT IN (SELECT name FROM orders)"
+    )
+    sql.execute("DELETE FROM gateway_state WHERE key LIKE 'order gists %'")
+
+
+def _restart_log(log: EventLog, shop: Shop, last_event: int) -> None:
+    """Write an event that marks the place, and a checkpoint, so that no restart meets a gap."""
+    log.last_seq = last_event
+    source = Provenance("", None, None, time.time())
+    log.append(Tick(shop.now), source, shop.now, "the historian was rebuilt after damage")
+    log.save_checkpoint(shop)
+
+
+def _highest(sql: sqlite3.Connection, table: str, column: str) -> int:
+    return int(sql.execute(f"SELECT coalesce(max({column}), 0) FROM {table}").fetchone()[0])
