@@ -64,7 +64,7 @@ class Site(LoopDriver):
             sys.setswitchinterval(self._switch_interval)
 
     def _turn(self):
-        while not self._stop.wait(min(self.feed.seconds_until_work(), 0.005)):
+        while not self._stop.wait(0.005):
             with self.loop_lock:
                 self.health.note_turn(self.health.is_connected)
                 self.feed.work(self.scheduler, self._plan)

@@ -200,6 +200,42 @@ def test_an_order_with_no_planned_end_is_late_once_a_planned_step_is(site):
     assert ("planned late", "A step 1, 06:00 to 06:30") in titles(reply)
 
 
+@pytest.mark.parametrize("builder", ["non_delay", "active"])
+def test_work_that_needs_a_silent_machine_has_no_end_and_the_page_says_why(open_site, builder):
+    site = open_site(dispatch={"offer_hold": 0, "builder": builder})
+    site.order("A", ("saw", 1800), ts=SIX, due=SIX + 60)
+    site.order("B", ("mill", 600), ("saw", 60), ts=SIX, due=SIX + 120)
+    either = [{"machines": {"saw": 60, "lathe": 900}}]
+    site.report("saw", "started", "A", ts=SIX)
+    site.send("orders", {"event": "created", "order": "C", "operations": either, "due": SIX + 900})
+    with site.loop_lock:
+        site.scheduler.set_silent("saw", True)
+    site.tick(SIX + 300)
+    reply, own_page = site.get(), site.get("/machine?name=saw")
+    assert "saw No signal A step 1 end unknown" in reply.text("machines")
+    assert own_page.text("task").startswith("saw No signal end unknown A")
+    assert "Down No signal" in reply.text("gantt")
+    assert b"<progress" not in reply.body + own_page.body
+    assert set(titles(reply)) == {
+        ("running late", "A step 1, from 06:00"),
+        ("silent", "No signal: nothing is planned here until it reports"),
+        ("planned late", "B step 1, 06:05 to 06:15"),
+        ("planned late", "C step 1, 06:05 to 06:20"),
+    }
+    assert reply.text("late").endswith(
+        "B no planned end: no signal from saw 06:02 ≥ 13 min"
+        " C 06:15 5 min"
+        " A no planned end: no signal from saw 06:01 ≥ 4 min"
+        " Not forecast: 2 orders held, new, or behind a machine with no signal or no known return."
+    )
+    with site.loop_lock:
+        site.scheduler.set_silent("saw", False)
+    site.tick(SIX + 301)
+    reply = site.get()
+    assert "saw Running A step 1 until 06:30" in reply.text("machines")
+    assert "no signal" not in reply.text().lower()
+
+
 def test_anomalies_are_listed_while_they_are_among_the_latest_events(site, monkeypatch):
     monkeypatch.setattr(history, "MAX_ANOMALY_EVENTS", 2)
     site.order("<i>", ("saw", 60), ts=SIX)

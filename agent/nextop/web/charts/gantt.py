@@ -35,6 +35,7 @@ class Bar(Struct, gc=False):
     order: str
     step: int
     setup_ends: float = 0.0
+    is_end_known: bool = True
 
 
 class Lane(NamedTuple):
@@ -44,6 +45,7 @@ class Lane(NamedTuple):
     bars: list[Bar]
     closed: list[Span]
     down: list[Span]
+    is_silent: bool = False
 
 
 class Box(Struct, gc=False):
@@ -108,6 +110,9 @@ class Gantt(NamedTuple):
                 if (width := round(self.x_of(end) - self.x_of(start), 3)) > 0:
                     title = f"{kind.capitalize()}, {self._span_text(start, end)}"
                     yield Box(self.x_of(start), width, kind, title)
+        if lane.is_silent and self.now is not None:
+            x, title = self.x_of(self.now), "No signal: nothing is planned here until it reports"
+            yield Box(x, round(100 - x, 3), "silent", title, "no signal")
 
     def _groups(self, bars: Iterable[Bar]) -> Iterator[list[Bar]]:
         min_seconds = self.min_bar_width / 100 * (self.end - self.start)
@@ -128,7 +133,8 @@ class Gantt(NamedTuple):
             return Box(
                 x, width, bar.kind, f"{len(group)} operations, {self._span_text(bar.start, end)}"
             )
-        title = f"{shortened(bar.order, 60)} step {bar.step}, {self._span_text(bar.start, end)}"
+        span = self._span_text(bar.start, end if bar.is_end_known else inf)
+        title = f"{shortened(bar.order, 60)} step {bar.step}, {span}"
         label = _fit_label(bar.order, width * self.width / 100)
         setup = round(max(self.x_of(min(bar.setup_ends, end)) - x, 0.0), 3)
         return Box(x, width, bar.kind, title, label, setup)
@@ -173,7 +179,7 @@ def live_gantt(
 def _live_lane(
     shop: ShopView, view: MachineView, history: History, start: float, end: float
 ) -> Lane:
-    machine, now = view.machine, shop.now
+    machine, now, is_silent = view.machine, shop.now, view.state == "silent"
     finished = history.finished.get(machine.name, ())
     bars = [Bar(work.start, work.end, "done", work.order, work.step) for work in finished]
     down = list(history.breakdowns.get(machine.name, ()))
@@ -183,17 +189,16 @@ def _live_lane(
         order, step = allocation.operation.order.name, allocation.operation.number
         kind = "running late" if order in shop.late_orders else "running"
         ends = machine.expected_end(allocation, now)
+        ends = now if ends == inf else ends
         setup_ends = machine.add_work(allocation.start, allocation.setup)
-        bars.append(
-            Bar(allocation.start, now if ends == inf else ends, kind, order, step, setup_ends)
-        )
+        bars.append(Bar(allocation.start, ends, kind, order, step, setup_ends, not is_silent))
     for slot in view.slots:
         if slot.start < end:
             kind = "planned late" if slot.order in shop.late_orders else "planned"
             bars.append(slot_bar(slot, machine, kind))
     calendar = machine.calendar if now else None  # by `clock: events`, no time is known at first
     closed = calendar.closed_between(max(start, 0.0), end) if calendar else []
-    return Lane(machine.name, bars, closed, down)
+    return Lane(machine.name, bars, closed, down, is_silent)
 
 
 def slot_bar(slot: Slot, machine: Machine, kind: str) -> Bar:

@@ -53,10 +53,8 @@ def draw_schedule(
 
         step = round_number((end - start) * PIXELS_PER_TICK / width)
         marks = [start + count * step for count in range(ceil((end - start) / step))]
-        ticks, axis = (
-            [(time, format_time(time)) for time in marks],
-            "Seconds from the first arrival",
-        )
+        ticks = [(time, format_time(time)) for time in marks]
+        axis = "Seconds from the first arrival"
         summary = _summary(slots, orders, lambda seconds: f"{format_time(start + seconds)} s")
     label = shortened(" ".join(rule.label.split()), 80)
     heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, axis]

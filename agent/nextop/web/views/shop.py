@@ -60,6 +60,7 @@ class LateOrder(Struct, gc=False):
     job: Job
     completion: float | None  # None if it has no planned end: it will be at least so late
     tardiness: float
+    silent_machine: str | None = None  # one whose silence leaves it with no planned end
 
 
 class ShopView(NamedTuple):
@@ -123,7 +124,10 @@ def shop_view(
     for job in throttle(jobs):
         name, due = job.order.name, job.order.due
         if due is not None and (end := max(plan.last_end.get(name, 0.0), shop.now)) > due:
-            late.append(LateOrder(job, end if name in plan.complete else None, end - due))
+            if name in plan.complete:
+                late.append(LateOrder(job, end, end - due))
+            else:
+                late.append(LateOrder(job, None, end - due, _blocking_silent_machine(shop, job)))
     busiest = max(machines.values(), key=_time_to_clear, default=None)
     total_backlog = sum(view.backlog for view in machines.values())
     return ShopView(
@@ -163,6 +167,17 @@ def _machine_view(
         backlog=backlog,
         slots=plan.unstarted[name],
     )
+
+
+def _blocking_silent_machine(shop: Shop, job: Job) -> str | None:
+    """A silent machine that runs the job, or that it needs and has no usable alternative to."""
+    for operation in shop.route_from(job.current) if job.is_active else ():
+        names = [operation.running_on] if operation.running_on else operation.durations
+        machines = [shop.machines[name] for name in names]
+        silent = [machine.name for machine in machines if machine.availability == "silent"]
+        if silent and all(machine.expected_up(shop.now) == inf for machine in machines):
+            return silent[0]
+    return None
 
 
 def _backlogs(jobs: list[Job], throttle: Throttle) -> tuple[dict[str, float], int]:
