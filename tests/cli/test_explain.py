@@ -182,11 +182,10 @@ def test_a_replay_under_a_changed_configuration_admits_that_it_disagrees(open_si
 def test_a_decision_from_trimmed_history_is_shown_but_not_made_up(site, monkeypatch):
     monkeypatch.setattr("nextop.historian.tables.event_log.CHECKPOINT_EVERY", 1)
     site.order("A", ("saw", 60), ts=T)
-    for second in range(1, 7):
+    for second in range(1, 5):
         site.tick(T + second)
-    site.historian.events.checkpoint_if_due(site.scheduler.shop)
     site.order("B", ("saw", 6), ts=T + 10)
-    site.historian.sql.execute("DELETE FROM events WHERE seq <= 7")
+    site.historian.sql.execute("DELETE FROM events WHERE seq <= 5")
     site.historian.commit()
     assert "saw is offered A step 1. It cannot be replayed" in site.says("explain", "--decision", 1)
     assert "B has the lowest score" in site.says("explain", "--decision", 2)

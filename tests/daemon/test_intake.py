@@ -195,8 +195,7 @@ def test_an_edited_starting_rule_applies_until_a_published_one_arrives(open_loop
     first = open_loop()
     first.send("orders", [created("long", ("saw", 9)), created("short", ("saw", 1))])
     first.close()
-    second = open_loop(rule="LPT")
-    assert [offer.order for offer in second.scheduler.decide().changed] == ["long"]
+    assert open_loop(rule="LPT").offers == {"saw": "long"}
 
 
 def test_a_retained_event_that_was_refused_is_not_applied_later(loop):

@@ -50,7 +50,7 @@ def test_a_historian_of_format_1_opens_whole(tmp_path, open_loop):
     assert (shop.now, shop.machines["mill"].downtime.until) == (START + 200, START + 400)
     assert (rule.version, rule.rule.text, loop.offers) == (3, "2*PT + WINQ", {"saw": "B1"})
     assert loop.order("A1", ("saw", 1), id="a1").status == "duplicate"
-    ((chunk,),) = loop.rows("SELECT chunk FROM outbox")
+    ((chunk,),) = loop.rows("SELECT chunk FROM outbox ORDER BY snapshot LIMIT 1")
     assert len(read_chunk(zlib.decompress(chunk)).orders) == 5
     loop.report("saw", "finished", "B1", 1)
     assert loop.offers == {"saw": "B2"}

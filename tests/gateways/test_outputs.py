@@ -45,10 +45,10 @@ def test_a_sparkplug_report_is_an_input_like_a_message(open_bench):
     bench.order("A", ("mill", 9))
     bench.now += 60
     readings = [Reading("state", 6, sources=("g/n",)), Reading("job", "A", sources=("g/n",))]
-    (result,) = bench.hand_in(GatewayReport(0, Report(readings, faults=["odd"]), T0 + 20))
+    (result,) = bench.turn(GatewayReport(0, Report(readings, faults=["odd"]), T0 + 20))
     assert (result.status, received(bench, "events", "machine = 'mill'")) == ("accepted", [20])
     assert bench.health.problems["reading sparkplug"].detail == "odd"
-    bench.hand_in(GatewayReport(0, Report(lost=["mill"]), T0 + 21))
+    bench.turn(GatewayReport(0, Report(lost=["mill"]), T0 + 21))
     assert bench.scheduler.silent == {"mill"}
 
 

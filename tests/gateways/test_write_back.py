@@ -3,6 +3,7 @@ import json
 from structlog.testing import capture_logs
 
 from tests.support.gateways import PACKML, kepware
+from tests.support.loop import locked
 
 WRITING = PACKML | {"next_order": "next"}
 
@@ -15,6 +16,7 @@ def written(bench):
 
 def offering(open_bench, tags=WRITING, order="A", **gateway):
     bench = open_bench(tags, gateway)
+    assert all(value in (0, "") for value in written(bench))
     bench.play("state=4")
     bench.order(order, ("mill", 9))
     bench.wait(0)
@@ -117,9 +119,9 @@ def test_unreadable_payloads_are_all_counted_and_seldom_logged(open_bench):
 def test_a_message_counts_once_when_it_is_taken_again_after_a_rollback(open_bench):
     bench = offering(open_bench)
     payload = kepware(("state", 6), ("job", "A"))
-    assert len(bench.hear("gw", payload, commit=False)) == 1
-    bench.roll_back()
-    assert [result.status for result in bench.hear("gw", payload)] == ["accepted"]
+    with locked(bench):
+        assert bench.hear("gw", payload) == []
+    assert [result.status for result in bench.wait(60)] == ["accepted"]
     assert bench.story == "+A1"
 
 

@@ -9,16 +9,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from nextop.daemon.intake import Intake
-from nextop.daemon.resume import resume_scheduler
 from nextop.errors import StorageError
-from nextop.health import Health
 from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
 from nextop.historian.recovery import salvage
 from nextop.historian.recovery.damaged_historian import copy_to_memory, recover_historian
 from nextop.historian.schema import migrations
-from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import EventLog
 from nextop.wire.snapshots import read_chunk
 from nextop.wording import time_text
@@ -102,26 +98,6 @@ def carry_on(loop, original):
     assert progress(loop.scheduler.shop) == before
 
 
-def test_a_copy_in_memory_dispatches_as_the_real_file_would_while_that_is_locked(
-    original, path, loop
-):
-    with closing(sqlite3.connect(path)) as other:
-        other.execute("BEGIN IMMEDIATE")
-        with open_database(path, migrations, busy_seconds=0.05) as db:
-            with pytest.raises(sqlite3.OperationalError, match="locked") as locked:
-                db.conn.execute("DELETE FROM offers")
-            memory = Historian(copy_to_memory(db.conn))
-    assert not is_corruption(locked.value)
-    scheduler = resume_scheduler(loop.config, memory, Health())
-    assert (progress(scheduler.shop), scheduler.rule.version) == (original.progress, 4)
-    intake = Intake(loop.config, scheduler, memory, Health())
-    twin = SimpleNamespace(config=loop.config, historian=memory, scheduler=scheduler, intake=intake)
-    for each in (loop, twin):
-        Floor(each, Random(3), original.now).run(20)
-    assert progress(scheduler.shop) == progress(loop.scheduler.shop)
-    assert scheduler.offers == loop.scheduler.offers
-
-
 def test_a_copy_in_memory_leaves_old_history_behind(original, path, monkeypatch):
     monkeypatch.setattr("nextop.historian.recovery.damaged_historian.RECENT_EVENTS", 10)
     with open_database(path, migrations) as db:
@@ -134,16 +110,11 @@ def test_a_copy_in_memory_leaves_old_history_behind(original, path, monkeypatch)
 
 def test_a_file_of_garbage_is_kept_and_the_agent_starts_empty(original, path, open_loop):
     path.write_bytes(garbage := Random(0).randbytes(50_000))
-    with pytest.raises(StorageError) as refusal:
-        open_loop()
-    assert is_corruption(refusal.value)
-    with closing(sqlite3.connect(path)) as sql:
-        assert Historian(copy_to_memory(sql)).orders.edited_after(0) == []
-    sentence = recover_historian(path)
+    loop = open_loop()
+    sentence = loop.health.problems["storage_rescued"].detail
     (aside,) = path.parent.glob("*.corrupt-*Z")
     assert (aside.read_bytes(), str(aside) in sentence) == (garbage, True)
     assert "have the ERP send the open orders again" in sentence
-    loop = open_loop()
     assert loop.historian.outbox.source != original.source
     carry_on(loop, original)
 

@@ -82,8 +82,8 @@ def test_an_offer_stands_for_its_hold_and_is_then_reconsidered(open_loop):
     loop.order("long", ("saw", 9), ts=0)
     loop.order("short", ("saw", 1), ts=299)
     assert loop.offers == {"saw": "long"}
-    loop.scheduler.advance(300)
-    assert [offer.order for offer in loop.scheduler.decide().changed] == ["short"]
+    loop.tick(300)
+    assert loop.offers == {"saw": "short"}
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_an_operation_is_offered_to_one_machine_and_moves_when_that_one_fails(op
 def test_an_unchanged_offer_is_not_made_again(loop):
     loop.order("short", ("saw", 1), ts=0)
     loop.order("long", ("saw", 9), ts=5)
-    assert loop.decision == ("event", [])
+    assert [output.topic for output in loop.outputs] == ["nextop/s/results"]
 
 
 def test_an_array_of_events_is_one_rescheduling_point(open_loop):
@@ -137,14 +137,15 @@ def test_in_period_only_mode_machines_follow_the_last_plan(open_loop):
     loop = open_loop(reschedule=PERIOD_ONLY)
     loop.send("orders", [created("A", ("saw", 20), ts=10), created("B", ("saw", 200), ts=10)])
     assert loop.offers == {}
-    assert loop.tick(100) == "period"
+    loop.tick(100)
+    assert loop.rows("SELECT order_name, cause FROM decisions") == [("A", "period")]
     loop.report("saw", "started", "A", 1, ts=100)
     loop.order("urgent", ("saw", 1), ts=105)
     loop.restart()
     loop.report("saw", "finished", "A", 1, ts=130)
     assert loop.offers == {"saw": "B"}
     loop.restart()
-    assert loop.tick(200) == "period"
+    loop.tick(200)
     assert loop.offers == {"saw": "urgent"}
 
 
@@ -153,11 +154,12 @@ def test_in_period_only_mode_machines_follow_the_last_plan(open_loop):
 )
 def test_a_report_far_from_its_planned_time_fires_a_point(open_loop, finish, trigger):
     loop = open_loop(reschedule=PERIOD_ONLY | {"drift": 10})
-    loop.order("A", ("saw", 50), ts=0)
-    loop.report("saw", "started", "A", 1, ts=0)
-    loop.order("B", ("mill", 5), ts=1)
-    loop.report("saw", "finished", "A", 1, ts=finish)
-    assert loop.decision.trigger == trigger
+    loop.order("A", ("saw", 50), ts=100)
+    loop.report("saw", "started", "A", 1, ts=100)
+    loop.order("B", ("mill", 5), ts=101)
+    loop.report("saw", "finished", "A", 1, ts=100 + finish)
+    causes = loop.rows("SELECT cause FROM decisions WHERE order_name = 'B'")
+    assert causes == ([(trigger,)] if trigger else [])
     assert loop.offers == ({"mill": "B"} if trigger else {})
 
 
@@ -200,8 +202,9 @@ def test_a_restart_is_no_reason_to_change_an_offer(open_loop):
     batch = [created("X", ("a", 10)), created("Y", ("b", 5), ("a", 1)), created("Z", ("b", 20))]
     loop.send("orders", batch)
     loop.report("a", "started", "X", 1)
+    decisions = loop.rows("SELECT * FROM decisions")
     loop.restart()
-    assert loop.scheduler.decide() == (None, [])
+    assert loop.rows("SELECT * FROM decisions") == decisions
     assert loop.offers == {"b": "Z"}
 
 
@@ -217,14 +220,14 @@ def test_a_restart_is_no_reason_to_change_an_offer(open_loop):
 def test_work_goes_round_a_silent_machine_and_comes_back_to_it(open_loop, settings):
     loop = open_loop(**settings)
     route = [{"machines": {"fast": 3, "slow": 9}}]
-    loop.edit("created", "A", operations=route, ts=0)
+    loop.edit("created", "A", operations=route, ts=100)
     assert loop.offers == {"fast": "A"}
     loop.scheduler.set_silent("fast", True)
-    loop.tick(100)
+    loop.tick(200)
     assert loop.offers == {"slow": "A"}
-    loop.report("slow", "finished", "A", 1, ts=109)
+    loop.report("slow", "finished", "A", 1, ts=209)
     loop.scheduler.set_silent("fast", False)
-    loop.edit("created", "B", operations=route, ts=200)
+    loop.edit("created", "B", operations=route, ts=300)
     assert loop.offers == {"fast": "B"}
 
 

@@ -2,15 +2,12 @@
 
 import json
 import time
-from types import SimpleNamespace
 from unittest import mock
 
 import pysparkplug as peer
 
-from nextop.daemon.gateways import UnreadableLog
-from nextop.daemon.shift import Shift
-from nextop.gateways.offer_writer import OfferWriter
-from nextop.historian.store import Historian
+from nextop.daemon.interface import ClockTick
+from nextop.gateways.offer_writer import GatewayWrite
 from nextop.mqtt.connection import Message
 from tests.support.loop import LoopDriver
 
@@ -108,39 +105,24 @@ class GatewayBench(LoopDriver):
     def restart(self):
         super().restart()
         self.historian.sql.execute("PRAGMA synchronous = OFF")
-        self._offer_writer = OfferWriter(self.config.gateways, self.health, {})
-        self._unreadable = UnreadableLog(self.health)
-        self.roll_back()
 
-    def roll_back(self):
-        """As after a failed commit: only the publishing side keeps its state."""
-        self.historian.sql.rollback()
-        self.historian = Historian(self.historian.sql)
-        link = SimpleNamespace(is_up=False)
-        self._shift = Shift(
-            self.config, self.historian, link, self._offer_writer, self._unreadable, self.health
-        )
-        self.scheduler, self.intake = self._shift.scheduler, self._shift.intake
+    def turn(self, *inputs, **link):
+        results = super().turn(*inputs, **link)
+        writes = [each for each in self.outputs if isinstance(each, GatewayWrite)]
+        self.writes += [(write.topic, json.loads(write.payload)) for write in writes]
+        return results
 
-    def reconnect(self):
-        self._offer_writer.on_reconnect()
-        self._shift.gateways.on_reconnect()
-
-    def hear(self, topic, payload, retained=False, age=0.0, commit=True):
+    def hear(self, topic, payload, retained=False, age=0.0):
         """The message was received `age` seconds ago."""
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        results = self._shift.take(Message(topic, body, retained, received=self.now - age))
-        return self._conclude(results) if commit else results
-
-    def hand_in(self, report):
-        return self._conclude(self._shift.handle_report(report))
+        return self.turn(Message(topic, body, retained, received=self.now - age))
 
     def batch(self, *readings, retained=False):
         return self.hear("gw", kepware(*readings), retained)
 
     def wait(self, seconds):
         self.now += seconds
-        return self._conclude(self._shift.look())
+        return self.turn(ClockTick(self.now))
 
     def play(self, script):
         """Messages apart by spaces, their tags by commas. A number waits; `!` marks retained."""
@@ -163,9 +145,3 @@ class GatewayBench(LoopDriver):
             plain = "requeue" if event.get("restart") else kind
             words.append(f"{sign}{event['order']}{event.get('step') or ''}" if sign else plain)
         return " ".join(words)
-
-    def _conclude(self, results):
-        self.historian.commit()
-        writes = self._offer_writer.due_writes(self.scheduler.offers, self.now)
-        self.writes += [(write.topic, json.loads(write.payload)) for write in writes]
-        return results

@@ -1,11 +1,8 @@
-"""A historian filled by a floor that obeys, written as the agent's loop would write it."""
+"""A historian filled through the agent's loop by a floor that obeys."""
 
-import json
 import sqlite3
 from contextlib import closing
 
-from nextop.daemon.snapshot_sync import SnapshotSync
-from nextop.mqtt.connection import Message
 from tests.support.generators import EPOCH, MACHINES
 from tests.support.loop import created
 
@@ -15,16 +12,14 @@ class Floor:
 
     def __init__(self, loop, random, now=EPOCH):
         self.loop, self.random, self.now = loop, random, now
+        self.expects_results = True
         self.count = loop.scheduler.shop.orders_received
+        loop.historian.sql.execute("PRAGMA synchronous = OFF")  # only for speed
 
     def send(self, topic, **fields):
-        loop = self.loop
-        fields |= {"ts": self.now, "id": f"e{loop.historian.events.last_seq}"}
-        message = Message(f"nextop/s/{topic}", json.dumps(fields).encode(), False)
-        (result,) = loop.intake.take_events(message)
-        assert result.status == "accepted", result
-        decision = loop.scheduler.decide()
-        loop.historian.decisions.add_decision(decision, loop.historian.events.last_seq)
+        fields |= {"ts": self.now, "id": f"e{self.loop.historian.events.last_seq}"}
+        results = self.loop.turn(self.loop.message(topic, fields))
+        assert [result.status for result in results] == ["accepted"] * self.expects_results, results
 
     def order(self, name=None):
         self.count += 1
@@ -33,23 +28,17 @@ class Floor:
         self.send("orders", **created(name or f"WO-{self.count}", *route))
 
     def run(self, rounds, seconds=60, after_round=lambda: None):
-        loop, shop = self.loop, self.loop.scheduler.shop
-        snapshots = SnapshotSync(loop.config, None, loop.scheduler, loop.historian)
         for _ in range(rounds):
             self.now += seconds
             self.order()
-            for name, machine in list(shop.machines.items()):
+            scheduler = self.loop.scheduler
+            for name, machine in list(scheduler.shop.machines.items()):
                 topic = f"machines/{name}/events"
-                for running in [each.operation for each in machine.allocations]:
-                    self.send(
-                        topic, event="finished", order=running.order.name, step=running.number
-                    )
-                if offer := loop.scheduler.offers.get(name):
+                for each in [allocation.operation for allocation in machine.allocations]:
+                    self.send(topic, event="finished", order=each.order.name, step=each.number)
+                if offer := scheduler.offers.get(name):
                     self.send(topic, event="started", order=offer.order, step=offer.step)
-            snapshots.take_if_due()
-            loop.historian.events.checkpoint_if_due(shop)
             after_round()
-        loop.historian.commit()
 
 
 def progress(shop):

@@ -1,16 +1,20 @@
-"""The agent's intake, scheduler and historian on a real file, without the broker."""
+"""Drives the agent's real loop, on a real historian, with no sockets."""
 
 import json
-from contextlib import ExitStack
+import sqlite3
+import time
+from contextlib import closing, contextmanager
 
 import msgspec
 
 from nextop.config.schema import Config
-from nextop.daemon.intake import Intake
-from nextop.daemon.resume import resume_scheduler
+from nextop.daemon.interface import ClockTick, Connected, LinkStatus, Publish
+from nextop.daemon.loop import AgentLoop
 from nextop.health import Health
-from nextop.historian.store import open_historian
 from nextop.mqtt.connection import Message
+from nextop.wire.messages import Result
+
+LINK_UP = LinkStatus(is_up=True, is_stalled=False, most_unacknowledged=65535)
 
 
 def created(name, *route, **more):
@@ -18,36 +22,62 @@ def created(name, *route, **more):
     return {"event": "created", "order": name, "operations": operations, **more}
 
 
+@contextmanager
+def locked(loop):
+    """Another process holds the historian's write lock meanwhile."""
+    with closing(sqlite3.connect(loop.config.historian_path)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        yield
+
+
 class LoopDriver:
+    """Gives the loop its inputs, and keeps what a broker would retain of its outputs."""
+
     def __init__(self, folder, config=None, **settings):
         defaults = {"site": "s", "data_dir": str(folder), "clock": "events", "rule": "SPT"}
         self.config = config or msgspec.convert(
             defaults | {"dispatch": {"offer_hold": 0}} | settings, Config
         )
-        self._stack = ExitStack()
+        self.retained, self.outputs, self.loop = {}, [], None
         self.restart()
 
     def restart(self):
         self.close()
-        self.historian = self._stack.enter_context(open_historian(self.config.historian_path))
         self.health = Health()
-        self.scheduler = resume_scheduler(self.config, self.historian, self.health)
-        self.intake = Intake(self.config, self.scheduler, self.historian, self.health)
+        self.loop = AgentLoop(self.config, self.health, "test", {}, lambda: None)
+        self.reconnect()
+
+    def reconnect(self):
+        return self.turn(Connected(set(self._published_offers())), ClockTick(time.time()))
 
     def close(self):
-        self._stack.close()
+        if self.loop is not None:
+            self.loop.close()
+
+    @property
+    def historian(self):
+        return self.loop.state.historian
+
+    @property
+    def scheduler(self):
+        return self.loop.state.scheduler
+
+    def turn(self, *inputs, link=LINK_UP):
+        """Returns the results. `outputs` has all that the turn gave."""
+        self.outputs = list(self.loop.turn(inputs, link))
+        published = [each for each in self.outputs if isinstance(each, Publish)]
+        self.retained |= {each.topic: each.payload for each in published if each.retain}
+        payloads = [each.payload for each in published if each.topic.endswith("/results")]
+        results = [msgspec.json.decode(payload, type=Result) for payload in payloads]
+        assert [each for each in results if "the agent failed" in (each.reason or "")] == []
+        return results
+
+    def message(self, topic, payload, retained=False, **delivery):
+        body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        return Message(f"nextop/s/{topic}", body, retained, received=time.time(), **delivery)
 
     def send(self, topic, payload, retained=False):
-        body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        message = Message(f"nextop/s/{topic}", body, retained)
-        self.intake.keep_time()
-        results = (self.intake.take_rule if topic == "rule" else self.intake.take_events)(message)
-        self.intake.give_up_on_overdue()
-        self.decision = self.scheduler.decide()
-        self.historian.decisions.add_decision(self.decision, self.historian.events.last_seq)
-        self.historian.decisions.save_followed_plan(self.scheduler)
-        self.historian.commit()
-        return results
+        return self.turn(self.message(topic, payload, retained), ClockTick(time.time()))
 
     def order(self, name, *route, **more):
         return self.send("orders", created(name, *route, **more))[0]
@@ -61,11 +91,17 @@ class LoopDriver:
 
     def tick(self, ts):
         self.send("clock", {"ts": ts})
-        return self.decision.trigger
 
     @property
     def offers(self):
-        return {machine: offer.order for machine, offer in self.scheduler.offers.items()}
+        """As the machines see them."""
+        return {machine: order for machine, order in self._published_offers().items() if order}
 
     def rows(self, query):
         return self.historian.sql.execute(query).fetchall()
+
+    def _published_offers(self):
+        offers = [
+            json.loads(each) for topic, each in self.retained.items() if topic.endswith("/next")
+        ]
+        return {offer["machine"]: offer["order"] for offer in offers}

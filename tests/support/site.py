@@ -71,9 +71,7 @@ class Site(LoopDriver):
 
     def send(self, topic, payload, retained=False):
         with self.loop_lock:
-            results = super().send(topic, payload, retained)
-            self.health.counts.update(result.status for result in results)
-            return results
+            return super().send(topic, payload, retained)
 
     def replan(self):
         with self.loop_lock:

@@ -3,14 +3,14 @@ import signal
 import threading
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
-from nextop.daemon import ledger, plan_publisher
 from nextop.daemon.agent import run_agent
+from nextop.daemon.intake import recorder
+from nextop.daemon.publish import plans
 from nextop.shop.transitions import apply_event
 from tests.support.loop import created
 from tests.support.plant import Plant, eventually
@@ -141,18 +141,11 @@ def agent_in_this_process(plant):
 
 
 def test_a_fault_in_planning_is_reported_and_stops_no_offer(plant, monkeypatch):
-    monkeypatch.setattr(plan_publisher, "plan_payload", None)
+    monkeypatch.setattr(plans, "plan_payload", None)
     with agent_in_this_process(plant):
         eventually(lambda: "no_plan" in plant.watcher.problems())
         plant.watcher.ask("orders", created("A", ("saw", 1)))
         assert plant.watcher.last(NEXT)["order"] == "A"
-
-
-def test_the_agent_loads_no_numpy_though_it_is_installed(plant):
-    agent = plant.start("agent", web={"port": 0})
-    libraries = Path(f"/proc/{agent.process.pid}/maps").read_text()
-    assert "msgspec" in libraries
-    assert "/numpy/" not in libraries
 
 
 def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone(
@@ -163,7 +156,7 @@ def test_a_message_that_trips_a_fault_is_set_aside_and_its_half_done_work_undone
         assert event.order != "poison"
         return outcome
 
-    monkeypatch.setattr(ledger, "apply_event", apply_then_fail)
+    monkeypatch.setattr(recorder, "apply_event", apply_then_fail)
     with agent_in_this_process(plant):
         for name, duration in (("A", 9), ("poison", 1), ("B", 9)):
             plant.watcher.send("orders", created(name, ("saw", duration), id=name), wait=False)

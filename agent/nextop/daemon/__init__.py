@@ -1,1 +1,1 @@
-"""The running agent: one loop that owns the state, and its adapters."""
+"""The running agent: a loop that owns the state, and the sockets and signals around it."""

@@ -1,187 +1,142 @@
-"""The agent's loop.
-
-Each turn takes the messages that have come and publishes the offers. It then commits, and only
-then sends results and acknowledgements. Killed at any point, the agent gets every unacknowledged
-message again.
-"""
+"""Runs the agent: waits on the sockets, gives the loop its inputs, and sends its outputs."""
 
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import partial
 
 import structlog
 
-from nextop import __version__
 from nextop.config.schema import Config
-from nextop.daemon.answers import Answers
-from nextop.daemon.clock_watch import ClockWatch
-from nextop.daemon.gateways import GatewayConnections, UnreadableLog
-from nextop.daemon.keeper import Input, Keeper
-from nextop.daemon.offer_board import OfferBoard
-from nextop.daemon.plan_publisher import PlanPublisher
-from nextop.daemon.shift import Shift
-from nextop.daemon.storage import Storage
+from nextop.daemon.gateways import GatewayConnections
+from nextop.daemon.interface import (
+    Acknowledge,
+    ClockTick,
+    Connected,
+    Input,
+    LinkStatus,
+    Output,
+    Publish,
+    Reconnect,
+)
+from nextop.daemon.loop import AgentLoop
 from nextop.daemon.web_feed import WebFeed
 from nextop.gateways.manager import subscriptions
-from nextop.gateways.offer_writer import OfferWriter
+from nextop.gateways.offer_writer import GatewayWrite
 from nextop.health import Health
-from nextop.historian.database import sole_owner
-from nextop.historian.store import Historian
 from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
-from nextop.wire.messages import Status, encode, rule_message
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
 
-# Periods, drift, holds and releases are noticed by looking at the clock this often. Unlike timers
-# set ahead, that needs no care when the clock jumps.
+# Unlike timers set ahead, a steady tick needs no care when the clock jumps.
 TICK_SECONDS = 0.2
 
 
 class Agent:
-    def __init__(self, config: Config, resources: ExitStack, pulse: Callable[[], None]) -> None:
-        topics = self._topics = Topics(config.site)
+    """The loop with its connections and its page. `resources` closes them all."""
+
+    def __init__(
+        self, config: Config, resources: ExitStack, feed_watchdog: Callable[[], None]
+    ) -> None:
         health = self._health = Health()
-        self._config = config
-        resources.enter_context(sole_owner(config.historian_path))
-        storage = resources.enter_context(closing(Storage(config.historian_path, health, pulse)))
         self._gateways = GatewayConnections(config)
-        self._offer_writer = OfferWriter(config.gateways, health, self._gateways.encoders)
-        self._unreadable = UnreadableLog(health)
-        heard = [topics.rule, topics.orders, topics.events("+")]
-        heard += [topics.clock] if config.clock == "events" else []
-        heard += [topics.snapshot_acks, topics.trainer_status, *subscriptions(config)]
-        self._link = SiteLink(config, heard, health)
+        self._link = SiteLink(config, _subscriptions(config), health)
+        instance, encoders = self._link.instance, self._gateways.encoders
+        self._loop = AgentLoop(config, health, instance, encoders, feed_watchdog)
+        resources.callback(self._loop.close)
         for link in (self._link, *self._gateways.links):
             resources.callback(link.close)
-        self._offers = OfferBoard(self._link, topics, health)
-        self._keeper = Keeper(storage, self._begin_shift, health)
-        resources.callback(self._keeper.close)
-        shift = self._keeper.shift
-        self._clock = ClockWatch(health, shift.historian.events.last_received())
         self._web: WebFeed | None = None
         if config.web is not None:
             self._web = resources.enter_context(closing(WebFeed(config, health)))
-        self._answers = Answers(self._link, topics, health)
-        self._announced: tuple[object, ...] = ()
-        self._next_look = 0.0
-        self._is_untidy = False
+        self._next_tick = 0.0
+        scheduler = self._loop.state.scheduler
         log.info(
             "agent started",
             site=config.site,
             historian=str(config.historian_path),
-            open_orders=len(shift.scheduler.shop.jobs),
-            rule_version=shift.scheduler.rule.version,
-            rule=shift.scheduler.rule.rule.text,
+            open_orders=len(scheduler.shop.jobs),
+            rule_version=scheduler.rule.version,
+            rule=scheduler.rule.rule.text,
         )
 
-    def turn(self) -> None:
-        link, keeper = self._link, self._keeper
+    def run_once(self) -> None:
         self._wait()
-        began = time.monotonic()
-        traffic = link.poll(0)
-        if traffic.just_subscribed:
-            self._gateways.on_reconnect()
-            self._offer_writer.on_reconnect()
-            keeper.shift.gateways.on_reconnect()
-        messages: list[Input] = [*traffic.messages, *self._gateways.poll()]
-        if messages:
-            keeper.take(messages, link.most_unacknowledged)
-        if traffic.just_subscribed:
-            self._start_publishing()
-        if traffic.just_subscribed or began >= self._next_look:
-            self._next_look = began + TICK_SECONDS
-            self._clock.look()
-            keeper.look()
-        self._publish_offers()
-        if messages:
-            self._health.note_answer(time.monotonic() - began)
-        self._answers.add(keeper.commit())
-        self._publish_offers()  # a failed commit makes a new shift
-        self._health.note_turn(link.is_up)
-        self._announce()
-        self._answers.send()
-        if keeper.has_room_again:
-            link.close()
-            keeper.carry_on()
-        self._is_untidy = keeper.tidy()
-        self._work_ahead()
+        inputs, link = self._poll(), self._link
+        status = LinkStatus(link.is_up, link.is_stalled, link.most_unacknowledged)
+        for output in self._loop.turn(inputs, status):
+            self._send(output)
+        self._plan_until_traffic()
+        if self._web is not None:
+            self._web.work(self._loop.state.scheduler, self._loop.state.plans.latest)
 
-    def _begin_shift(self, historian: Historian) -> Shift:
-        shift = Shift(
-            self._config, historian, self._link, self._offer_writer, self._unreadable, self._health
-        )
-        self._offers.doubt_all()
-        self._plans = PlanPublisher(self._link, self._topics, shift.scheduler, self._health)
-        return shift
+    def _wait(self) -> None:
+        timeout = 0.0 if self._loop.has_maintenance else self._next_tick - time.monotonic()
+        if self._may_plan():
+            timeout = min(timeout, self._loop.state.plans.seconds_until_due())
+        self._health.quiet.set()
+        Link.wait(self._links(), timeout)
+        self._health.quiet.clear()
+
+    def _poll(self) -> list[Input]:
+        messages, has_just_connected = self._link.poll(0)
+        inputs: list[Input] = []
+        if has_just_connected:
+            self._gateways.on_reconnect()
+            inputs.append(Connected(self._link.machines_on_broker))
+        inputs += messages
+        inputs += self._gateways.poll()
+        if has_just_connected or time.monotonic() >= self._next_tick:
+            self._next_tick = time.monotonic() + TICK_SECONDS
+            inputs.append(ClockTick(time.time()))
+        return inputs
+
+    def _send(self, output: Output) -> None:
+        match output:
+            case Publish(topic, payload, retain):
+                self._link.publish(topic, payload, retain)
+            case Acknowledge(messages):
+                self._link.acknowledge(*messages)
+            case GatewayWrite():
+                self._gateways.publish([output], self._link)
+            case Reconnect():
+                self._link.close()
+
+    def _plan_until_traffic(self) -> None:
+        for output in self._loop.state.plans.work() if self._may_plan() else ():
+            if output is not None:
+                self._send(output)
+            elif Link.wait(self._links(), 0):
+                return
+
+    def _may_plan(self) -> bool:
+        return self._link.is_keeping_up and not self._loop.state.is_suspended
 
     def _links(self) -> list[Link]:
         return self._link.parts + self._gateways.links
 
-    def _wait(self) -> None:
-        rest = 0.0 if self._is_untidy else self._next_look - time.monotonic()
-        if self._may_plan():
-            rest = min(rest, self._plans.seconds_until_work())
-        if self._web is not None:
-            rest = min(rest, self._web.seconds_until_work())
-        self._health.quiet.set()
-        Link.wait(self._links(), rest)
-        self._health.quiet.clear()
 
-    def _start_publishing(self) -> None:
-        """The broker may have lost what was retained."""
-        self._offers.start_over(self._link.machines_on_broker)
-        self._plans.forget()
-        self._keeper.shift.snapshots.start_over()
-        self._announced = ()
-
-    def _publish_offers(self) -> None:
-        if self._link.is_up:
-            shift = self._keeper.shift
-            self._offers.publish(shift.scheduler, shift.changed_offers)
-            shift.changed_offers.clear()
-            writes = self._offer_writer.due_writes(shift.scheduler.offers, time.time())
-            self._gateways.publish(writes, self._link)
-
-    def _announce(self) -> None:
-        scheduler, problems = self._keeper.shift.scheduler, self._health.problems
-        facts = scheduler.rule.version, scheduler.rule.rule.text, problems, scheduler.silent
-        if self._link.is_up and facts != self._announced:
-            self._announced = facts
-            status = Status(
-                "up",
-                rule_message(scheduler.rule),
-                __version__,
-                problems=list(problems.values()),
-                silent=sorted(scheduler.silent),
-                instance=self._link.instance,
-            )
-            self._link.publish(self._topics.agent_status, encode(status), retain=True)
-
-    def _may_plan(self) -> bool:
-        return self._link.is_keeping_up and not self._keeper.shift.is_suspended
-
-    def _work_ahead(self) -> None:
-        shift = self._keeper.shift
-        if shift.is_plan_stale:
-            shift.is_plan_stale = False
-            self._plans.mark_stale()
-        if self._may_plan():
-            self._plans.work(partial(Link.wait, self._links(), 0))
-        if self._web is not None:
-            self._web.work(shift.scheduler, self._plans.latest)
+def _subscriptions(config: Config) -> list[str]:
+    topics = Topics(config.site)
+    events = [topics.orders, topics.events("+"), *[topics.clock] * (config.clock == "events")]
+    return [
+        topics.rule,
+        *events,
+        topics.snapshot_acks,
+        topics.trainer_status,
+        *subscriptions(config),
+    ]
 
 
 def run_agent(
-    config: Config, stop: threading.Event, pulse: Callable[[], None] = lambda: None
+    config: Config, stop: threading.Event, feed_watchdog: Callable[[], None] = lambda: None
 ) -> None:
-    """`pulse` is called before every turn of the loop."""
+    """`feed_watchdog` is called before every turn of the loop."""
     with ExitStack() as resources:
-        agent = Agent(config, resources, pulse)
+        agent = Agent(config, resources, feed_watchdog)
         while not stop.is_set():
-            pulse()
-            agent.turn()
+            feed_watchdog()
+            agent.run_once()
     log.info("stopped")

@@ -1,4 +1,7 @@
-"""Events about the past. The shop forgets what is over, but the historian does not."""
+"""Works out what an event about a closed order or a finished step means.
+
+The shop forgets what is over, so the answer comes from the historian.
+"""
 
 from msgspec import UNSET
 from msgspec.structs import replace

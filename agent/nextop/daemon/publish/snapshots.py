@@ -1,4 +1,4 @@
-"""Takes a snapshot at each periodic point, and sends it until the trainer says it is stored."""
+"""Saves a snapshot at each periodic point, and sends it until the trainer has acknowledged it."""
 
 import time
 from math import inf
@@ -6,10 +6,10 @@ from math import inf
 import structlog
 
 from nextop.config.schema import Config
+from nextop.daemon.interface import Publish
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.outbox import ChunkKey
-from nextop.mqtt.link import Link
 from nextop.planning.scheduler import Scheduler
 from nextop.planning.settings import DEFAULT_PERIOD, policy_of
 from nextop.shop.timegrid import period_start
@@ -26,14 +26,13 @@ FIRST_RESEND_SECONDS = 30.0
 LONGEST_RESEND_SECONDS = 3600.0
 
 
-class SnapshotSync:
-    def __init__(
-        self, config: Config, link: Link, scheduler: Scheduler, historian: Historian
-    ) -> None:
+class SnapshotPublisher:
+    """Fills the historian's outbox, and gives the chunks that are to be sent from it."""
+
+    def __init__(self, config: Config, scheduler: Scheduler, historian: Historian) -> None:
         self._config = config
         self._topic = Topics(config.site).snapshots
         self._period = config.reschedule.period or DEFAULT_PERIOD
-        self._link = link
         self._scheduler = scheduler
         self._historian = historian
         self._outbox = historian.outbox
@@ -45,7 +44,7 @@ class SnapshotSync:
         self._resend_at = inf
         self._trainer_is_up = False
 
-    def take_if_due(self) -> None:
+    def save_if_due(self) -> None:
         """A period in which nothing happened gets no snapshot, so an idle agent writes nothing."""
         events, now = self._historian.events, self._scheduler.shop.now
         if not self._config.snapshots or events.last_seq == self._covered:
@@ -53,20 +52,20 @@ class SnapshotSync:
         if self._first_uncovered is None:
             self._first_uncovered = events.clock_of(self._covered + 1) or 0.0
         if period_start(now, self._period) != period_start(self._first_uncovered, self._period):
-            self._take()
+            self._save()
 
-    def start_over(self) -> None:
+    def send_again(self) -> None:
         """Send the oldest chunks again, because the broker or the trainer has just come back."""
         self._sent.clear()
         self._may_send = True
         self._resend_after = FIRST_RESEND_SECONDS
 
-    def notice_trainer(self, is_up: bool) -> None:
+    def on_trainer_status(self, is_up: bool) -> None:
         if is_up and not self._trainer_is_up:
-            self.start_over()
+            self.send_again()
         self._trainer_is_up = is_up
 
-    def take_ack(self, payload: bytes) -> None:
+    def handle_ack(self, payload: bytes) -> None:
         try:
             ack = convert(parse_json(payload), Ack)
         except MessageError as error:
@@ -78,26 +77,26 @@ class SnapshotSync:
             self._may_send = True
             self._resend_after = FIRST_RESEND_SECONDS
 
-    def send(self) -> None:
-        if not self._link.is_up:
-            return
-        now = time.monotonic()
+    def due(self) -> list[Publish]:
+        """The chunks to send now. They count as sent."""
+        now, chunks = time.monotonic(), []
         if now >= self._resend_at:
             self._sent.clear()
             self._may_send = True
             self._resend_after = min(2 * self._resend_after, LONGEST_RESEND_SECONDS)
         if not self._may_send:
-            return
+            return []
         self._may_send = False
         for key in self._outbox.oldest(WINDOW):
             if key not in self._sent:
                 self._sent.add(key)
-                self._link.publish(self._topic, self._outbox.payload(key))
+                chunks.append(Publish(self._topic, self._outbox.payload(key)))
                 self._resend_at = now + self._resend_after
         if not self._sent:
             self._resend_at = inf
+        return chunks
 
-    def _take(self) -> None:
+    def _save(self) -> None:
         config, shop = self._config, self._scheduler.shop
         policy = policy_of(config.dispatch, config.reschedule)
         facts = SiteFacts(config.agent_objective, *policy, rule_message(self._scheduler.rule))

@@ -1,10 +1,10 @@
-"""Applies an event to the shop and writes it down, with whatever follows from it."""
+"""Applies an event to the shop and records it in the historian, with whatever follows from it."""
 
 import time
 
 import structlog
 
-from nextop.daemon.reconcile import reconcile
+from nextop.daemon.intake.reconcile import reconcile
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
@@ -13,23 +13,26 @@ from nextop.shop.events import Created, Event, Finished, Presumed, Rework, SetBa
 from nextop.shop.floor_reports import CLOCK_SLACK
 from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import UnknownOrderError
+from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
 
 log = structlog.get_logger()
 
-LOOK_FOR_OVERDUE_SECONDS = 60
+OVERDUE_CHECK_SECONDS = 60
 
 
-class Ledger:
+class EventRecorder:
+    """The only code that changes the live shop by an event, so the log has every such change."""
+
     def __init__(self, scheduler: Scheduler, historian: Historian) -> None:
         self._scheduler = scheduler
         self._shop = scheduler.shop
         self._historian = historian
-        self._last_look = 0.0
+        self._last_check = 0.0
         self._jumped_to = float(historian.load_value("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
 
-    def enter(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
+    def record(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
         """Returns the anomalies, if any. If it raises, the shop is as it was."""
         try:
             anomaly = self._apply(event, source, *remarks)
@@ -39,24 +42,20 @@ class Ledger:
             self._historian.early_reports.save(event, source, max(self._shop.now, event.at))
             raise MessageError(f"{error}; the report will count if it comes within a day") from None
         if isinstance(event, Created):
-            self._warn_once(
-                self._shop.facilities.ignored_changeovers([order_from(event)]), event.order
-            )
-            for report, its_source in self._historian.early_reports.pop(
-                event.order, self._shop.now
-            ):
-                self._enter_early(report, its_source)
+            self._warn_of_ignored_changeovers(event)
+            for report, origin in self._historian.early_reports.pop(event.order, self._shop.now):
+                self._apply_early_report(report, origin)
         return anomaly
 
-    def keep_time(self, now: float) -> None:
-        """Follow the host's clock, whichever way it goes."""
+    def follow_clock(self, now: float) -> None:
+        """Bring the shop to the host's time, whichever way that has gone."""
+        now = on_grid(now)
         if now < self._shop.now - CLOCK_SLACK:
-            self._shop.now = now
             self._apply(SetBack(now), _own_source())
         self._scheduler.advance(now)
 
-    def give_up_on_overdue(self, after: float | None, jumped_to: float) -> None:
-        """A lost `finished` must not block a machine and an order for ever.
+    def finish_overdue(self, after: float | None, jumped_to: float) -> None:
+        """Presume that long overdue steps have finished, so a lost report blocks nothing for ever.
 
         Time that the host's clock skipped, to get to `jumped_to`, makes no step overdue.
         """
@@ -64,33 +63,29 @@ class Ledger:
         if jumped_to not in (0.0, self._jumped_to):
             self._jumped_to = jumped_to
             self._historian.save_value("clock_jumped_to", repr(jumped_to))
-        if after is None or abs(shop.now - self._last_look) < min(LOOK_FOR_OVERDUE_SECONDS, after):
+        if after is None or abs(shop.now - self._last_check) < min(OVERDUE_CHECK_SECONDS, after):
             return
-        self._last_look = shop.now
+        self._last_check = shop.now
         for allocation in shop.allocations:
             name, machine = allocation.machine, shop.machines[allocation.machine]
             patience = max(after, allocation.operation.duration_on(name))
             if machine.downtime is None and machine.add_work(allocation.end, patience) < shop.now:
                 # A machine whose clock is far behind is overdue from the moment that it starts.
-                heard = max(self._historian.events.last_heard(name), self._jumped_to)
-                if machine.add_work(heard, patience) < shop.now:
+                last_report = max(self._historian.events.last_heard(name), self._jumped_to)
+                if machine.add_work(last_report, patience) < shop.now:
                     self._apply(Presumed(shop.now, name), _own_source())
 
-    def _warn_once(self, warning: str | None, order: str) -> None:
+    def _warn_of_ignored_changeovers(self, event: Created) -> None:
+        warning = self._shop.facilities.ignored_changeovers([order_from(event)])
         if warning not in self._warnings:
             self._warnings.add(warning)
-            log.warning("no changeover is counted", order=order, reason=warning)
+            log.warning("no changeover is counted", order=event.order, reason=warning)
 
-    def _enter_early(self, report: Started | Finished, source: Provenance) -> None:
+    def _apply_early_report(self, report: Started | Finished, source: Provenance) -> None:
         machine = self._shop.machine(report.machine)
-        if (
-            isinstance(report, Started)
-            and not machine.allocations
-            and machine.busy_until > report.at
-        ):
-            report = Finished(
-                report.at, report.machine, report.order, report.step
-            )  # it has moved on
+        has_moved_on = machine.allocation is None and machine.busy_until > report.at
+        if isinstance(report, Started) and has_moved_on:
+            report = Finished(report.at, report.machine, report.order, report.step)
         if source.event_id and self._historian.events.subject_of(source.topic, source.event_id):
             return
         try:
@@ -99,7 +94,8 @@ class Ledger:
             log.warning("an early report does not fit its order", reason=str(error))
 
     def _apply(self, given: Event | Rework, source: Provenance, *remarks: str) -> str | None:
-        historian, now = self._historian, max(self._shop.now, given.at)
+        historian = self._historian
+        now = given.at if isinstance(given, SetBack) else max(self._shop.now, given.at)
         event = reconcile(given, source.event_id is not None, self._shop, historian.orders)
         outcome = apply_event(self._shop, event, now)
         outcome.anomalies += remarks

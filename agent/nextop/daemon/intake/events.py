@@ -1,17 +1,15 @@
-"""Takes in events and rules: read, check, apply, record, and say what became of each."""
+"""Takes each event through decoding and its checks to the recorder, and gives its result."""
 
 import json
-import time
 from contextlib import suppress
 from typing import Any
 
 import structlog
 from msgspec.structs import replace
 
-from nextop.config.schema import Config
-from nextop.daemon.ledger import Ledger
-from nextop.daemon.room import check_room
-from nextop.daemon.rule_intake import RuleIntake
+from nextop.config.schema import Config, Limits
+from nextop.daemon.intake.clocks import event_time
+from nextop.daemon.intake.recorder import EventRecorder
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.gateways.outputs import IncomingEvent, Origin, Refusal
 from nextop.health import Health
@@ -19,67 +17,62 @@ from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Event, Rework, Started, Tick
-from nextop.shop.timegrid import on_grid
+from nextop.shop.events import Created, Event, Rework, Started, Tick
+from nextop.shop.state import Shop
 from nextop.wire.events import EventId, EventReader, read_id, read_ts, split_payload
 from nextop.wire.messages import Result, Verdict
 from nextop.wire.topics import Topics
-from nextop.wording import DAY, duration_text
 
 log = structlog.get_logger()
 
-YEAR = 365 * DAY
-WILD_CLOCK_SHOWN_SECONDS = 3600.0
+
+def origin_of(message: Message, topics: Topics) -> Origin:
+    """Of a message as a whole."""
+    return Origin(topics.local(message.topic), message.received, payload=message.payload)
 
 
-class Intake:
+class EventIntake:
+    """The one way in for events, whether a message, a gateway or an ERP's feed gave them."""
+
     def __init__(
-        self, config: Config, scheduler: Scheduler, historian: Historian, health: Health
+        self,
+        config: Config,
+        scheduler: Scheduler,
+        recorder: EventRecorder,
+        historian: Historian,
+        health: Health,
     ) -> None:
-        self._topics = Topics(config.site)
-        self._wall_clock = config.clock == "wall"
         correction = historian.actuals.correction if config.correct_durations else None
         self.reader = EventReader(config.routings(), config.timezone, correction)
-        self._ledger = Ledger(scheduler, historian)
-        self._rules = RuleIntake(config, scheduler, historian)
-        self._give_up_after = config.dispatch.give_up_after
+        self._topics = Topics(config.site)
+        self._is_wall_clock = config.clock == "wall"
         self._limits = config.limits
-        self._health = health
         self._scheduler = scheduler
         self._shop = scheduler.shop
+        self._recorder = recorder
         self._historian = historian
+        self._health = health
 
-    def keep_time(self, received: float = 0.0) -> None:
-        """A message counts from when it was received, however much later it is taken."""
-        if self._wall_clock:
-            self._ledger.keep_time(on_grid(received or time.time()))
+    def is_event_topic(self, topic: str) -> bool:
+        topics = self._topics
+        if topic == topics.clock:
+            return not self._is_wall_clock
+        return topic == topics.orders or topics.reporting_machine(topic) is not None
 
-    def give_up_on_overdue(self) -> None:
-        jumped_to = self._health.clock_jumped_to if self._wall_clock else 0.0
-        self._ledger.give_up_on_overdue(self._give_up_after, jumped_to)
-
-    def take_events(self, message: Message, was_taken: bool = False) -> list[Result]:
+    def handle_message(self, message: Message, is_redelivery: bool) -> list[Result]:
+        """A result for each event of a message on an event topic."""
         if message.retained and not message.payload:
             return []
         try:
             items = split_payload(message.payload, self._limits.payload_bytes)
         except MessageError as error:
-            return [self.refuse_message(message, error)]
-        if was_taken:
-            return [self._answer_again(self._topics.local(message.topic), item) for item in items]
+            return [self._refuse(error, origin_of(message, self._topics))]
+        if is_redelivery:
+            return [self._repeat_result(self._topics.local(message.topic), item) for item in items]
         return [self.submit(self._decode(message, item, alone=len(items) == 1)) for item in items]
 
-    def take_rule(self, message: Message) -> list[Result]:
-        try:
-            self._rules.take(message)
-        except MessageError as error:
-            return [self.refuse_message(message, error)]
-        if self._scheduler.rule.version:
-            self._health.clear("rule_damaged")
-        return []
-
     def submit(self, incoming: IncomingEvent | Refusal) -> Result:
-        """Checks, applies and records one event, whether a message, a gateway or an ERP gave it."""
+        """Check, apply and record one decoded event."""
         origin = incoming.origin
         try:
             if (earlier := self._earlier_result(origin)) is not None:
@@ -89,10 +82,6 @@ class Intake:
             return Result(origin.id, "accepted", self._apply(incoming), origin.topic)
         except MessageError as error:
             return self._refuse(error, origin)
-
-    def refuse_message(self, message: Message, error: MessageError) -> Result:
-        topic, received = self._topics.local(message.topic), message.received or time.time()
-        return self._refuse(error, Origin(topic, received, payload=message.payload))
 
     def _decode(self, message: Message, item: Any, alone: bool) -> IncomingEvent | Refusal:
         event: Event | Rework | MessageError
@@ -105,12 +94,28 @@ class Intake:
             event = self._read(message.topic, item, ts)
         except MessageError as error:
             event = error
-        topic, received = self._topics.local(message.topic), message.received or time.time()
+        topic, received = self._topics.local(message.topic), message.received
         payload = message.payload if alone else None
         origin = Origin(topic, received, item, event_id, ts, payload, message.retained)
         if isinstance(event, MessageError):
             return Refusal(event, origin)
         return IncomingEvent(event, origin)
+
+    def _read(self, topic: str, fields: dict[str, Any], ts: float | None) -> Event | Rework:
+        at = self._shop.now  # until `_apply` has checked the sender's time
+        if topic == self._topics.orders:
+            job = self._shop.jobs.get(str(fields.get("order")))
+            # So that a new quantity needs no product beside it.
+            given = {"product": job.order.product} if job and "quantity" in fields else {}
+            return self.reader.order_event(given | fields, at)
+        if (machine := self._topics.reporting_machine(topic)) is not None:
+            # One that has left the configuration may still report the work that it was given.
+            known = self._shop.machines.get(machine)
+            has_work = known is not None and known.has_work
+            return self.reader.machine_event(machine, fields, at, has_work)
+        if ts is None:
+            raise MessageError("ts: missing")
+        return Tick(at)
 
     def _earlier_result(self, origin: Origin) -> Result | None:
         topic, event_id = origin.topic, origin.id
@@ -124,7 +129,7 @@ class Intake:
             return Result(event_id, "rejected", "id: retained, and refused before", topic)
         return None
 
-    def _answer_again(self, topic: str, item: object) -> Result:
+    def _repeat_result(self, topic: str, item: object) -> Result:
         """Nothing is applied: what was refused then might fit now, and undo what came after it."""
         event_id = refusal = None
         with suppress(MessageError):
@@ -143,46 +148,14 @@ class Intake:
 
     def _apply(self, incoming: IncomingEvent) -> str | None:
         origin, offered = incoming.origin, None
-        at, remarks = self._time_of(origin.topic, origin.ts)
+        at, remarks = event_time(origin, self._shop, self._is_wall_clock, self._health)
         event = replace(incoming.event, at=at)
-        check_room(self._shop, event, self._limits)
+        _check_limits(self._shop, event, self._limits)
         if isinstance(event, Started) and not incoming.is_assumed:
             offered = self._scheduler.offer_for(event.machine).order
         event_id = None if origin.id is None else str(origin.id)
         source = Provenance(origin.topic, event_id, origin.ts, origin.received, offered)
-        return self._ledger.enter(event, source, *remarks)
-
-    def _time_of(self, topic: str, ts: float | None) -> tuple[float, list[str]]:
-        """When an event counts as having happened, and any remark on its sender's clock."""
-        now = self._shop.now
-        if ts is None:
-            return now, []
-        if self._wall_clock:  # a device whose clock runs ahead cannot report the future
-            at, is_wild = min(ts, now), not now - YEAR < ts < now + DAY
-        else:  # time never goes back, so one wild stamp would move it for good
-            at, is_wild = ts, ts > now + YEAR and bool(self._shop.jobs) and topic != "clock"
-        if not is_wild:
-            return at, []
-        error = f"{duration_text(abs(ts - now))} {'ahead' if ts > now else 'behind'}"
-        detail = f"times on {quoted(topic)} are {error}; the time of receipt is used"
-        self._health.report("device_clock", detail, WILD_CLOCK_SHOWN_SECONDS)
-        return now, [f"its time is {error}, so it counts as now"]
-
-    def _read(self, topic: str, fields: dict[str, Any], ts: float | None) -> Event | Rework:
-        at = self._shop.now  # until `_apply` has checked the sender's time
-        if topic == self._topics.orders:
-            job = self._shop.jobs.get(str(fields.get("order")))
-            # So that a new quantity needs no product beside it.
-            given = {"product": job.order.product} if job and "quantity" in fields else {}
-            return self.reader.order_event(given | fields, at)
-        if (machine := self._topics.reporting_machine(topic)) is not None:
-            # One that has left the configuration may still report the work that it was given.
-            known = self._shop.machines.get(machine)
-            has_work = known is not None and known.has_work
-            return self.reader.machine_event(machine, fields, at, has_work)
-        if ts is None:
-            raise MessageError("ts: missing")
-        return Tick(at)
+        return self._recorder.record(event, source, *remarks)
 
     def _refuse(self, error: MessageError, origin: Origin) -> Result:
         verdict: Verdict = "duplicate" if isinstance(error, RepeatError) else "rejected"
@@ -191,3 +164,22 @@ class Intake:
         self._historian.refuse(result, payload, origin.received)
         log.warning(verdict, topic=result.topic, id=origin.id, reason=result.reason)
         return result
+
+
+def _check_limits(shop: Shop, event: Event | Rework, limits: Limits) -> None:
+    """The limits on the shop's size keep the agent within its memory."""
+    machine = getattr(event, "machine", None)
+    if machine in shop.machines:
+        return
+    is_new_order = isinstance(event, Created) and event.order not in shop.jobs
+    if is_new_order and len(shop.jobs) >= limits.open_orders:
+        raise MessageError(f"order: {len(shop.jobs)} are open already (limits.open_orders)")
+    if machine is not None:
+        names = {machine}
+    else:
+        names = {name for step in getattr(event, "operations", ()) or () for name in step.machines}
+    new = sum(name not in shop.machines for name in names)
+    if new and len(shop.machines) + new > limits.machines:
+        raise MessageError(
+            f"machine: the shop would have over {limits.machines} machines (limits.machines)"
+        )

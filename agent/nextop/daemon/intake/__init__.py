@@ -1,0 +1,1 @@
+"""Checks, applies and records what comes in: events and rules."""
