@@ -77,6 +77,8 @@ def wait_for_match(player, step, expected, latest):
     `latest` has the last recorded payload of every topic, so an extra offer is a difference too.
     """
     outcome = player.play(step)
+    if damaged := [path.name for path in player.folder.glob("*.corrupt-*")]:
+        return [f"a sound file was taken for a damaged one: {name}" for name in damaged]
     deadline = time.monotonic() + step.get("seconds", PATIENCE_SECONDS)
     while True:
         own = list(differences(expected, outcome(), "outcome", step.get("unordered", False)))
