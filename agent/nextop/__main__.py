@@ -1,3 +1,5 @@
+"""Runs the `nextop` command, for `python -m nextop`."""
+
 from nextop.cli.main import main
 
 main(prog_name="nextop")

@@ -26,7 +26,7 @@ _DEFAULT_RULES: dict[Objective, tuple[str, str]] = {
 
 
 class Measures(NamedTuple):
-    """Seconds. Flow time and tardiness are totals over the orders."""
+    """A schedule's value under every objective, in seconds. Flow time and tardiness are totals."""
 
     makespan: float
     flow_time: float

@@ -10,7 +10,7 @@ BUILDERS: tuple[Builder, ...] = get_args(Builder)
 
 
 class Policy(NamedTuple):
-    """With a `period`, a new order waits for the next multiple of it before it is planned."""
+    """A builder, and when new orders are planned: at once, or at the next multiple of `period`."""
 
     builder: Builder = "non_delay"
     period: float | None = None

@@ -12,6 +12,8 @@ Interval = Annotated[float, Meta(ge=0.001, le=1e9)]
 
 
 class Dispatch(Struct, frozen=True):
+    """How offers are made, and for how long they stand."""
+
     offer_hold: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
     builder: Builder = "non_delay"
     max_wait: Interval | None = None
@@ -19,6 +21,8 @@ class Dispatch(Struct, frozen=True):
 
 
 class Reschedule(Struct, frozen=True):
+    """Which triggers make a rescheduling point."""
+
     on_event: bool = True
     period: Interval | None = DEFAULT_PERIOD
     drift: Interval | None = 900.0

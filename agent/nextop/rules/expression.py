@@ -10,6 +10,8 @@ LARGEST_EXPONENT = 709.0  # exp of anything larger counts as infinite
 
 
 class Call(NamedTuple):
+    """A node of an expression tree: a function and its arguments."""
+
     function: str
     arguments: tuple["Expression", ...]
 
@@ -19,6 +21,8 @@ Expression = float | str | Call
 
 
 class Function(NamedTuple):
+    """A function of the rule language."""
+
     arity: int
     compute: Callable[..., float]
 

@@ -21,10 +21,11 @@ _WEEKS_CACHED = 500
 
 
 class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
-    """`weekly` is the open spans as wall-clock seconds from Monday 00:00, or None for all week.
+    """A machine's working hours.
 
-    Being wall-clock, a night shift is an hour shorter or longer when the clocks change. `closed`
-    is further spans in Unix time, such as holidays and maintenance.
+    `weekly` is the open spans as wall-clock seconds from Monday 00:00, or None for all week. Being
+    wall-clock, a night shift is an hour shorter or longer when the clocks change. `closed` is
+    further spans in Unix time, such as holidays and maintenance.
     """
 
     timezone: str = "UTC"
@@ -131,9 +132,9 @@ def without(spans: Iterable[Span], gaps: list[Span]) -> list[Span]:
 def within_one_week(spans: Iterable[Span]) -> list[Span]:
     """What runs past Sunday midnight goes round to Monday."""
     return merged(
-        (max(start - shift, 0), min(end - shift, WEEK))
+        (max(start - offset, 0), min(end - offset, WEEK))
         for start, end in spans
-        for shift in (0, WEEK)
+        for offset in (0, WEEK)
     )
 
 

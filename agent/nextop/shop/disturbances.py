@@ -12,12 +12,16 @@ class Timing(Struct, frozen=True, array_like=True):
 
 
 class Breakdown(Struct, frozen=True, array_like=True):
+    """A past stretch of time in which a machine was down."""
+
     machine: str
     start: float
     end: float
 
 
 class Disturbances(Struct, frozen=True):
+    """The timings and breakdowns of a stretch of history."""
+
     timings: list[Timing] = []
     breakdowns: list[Breakdown] = []
 

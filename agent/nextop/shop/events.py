@@ -15,6 +15,8 @@ class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event"):
 
 
 class Created(_Event, frozen=True, tag="created"):
+    """A new order."""
+
     order: str
     operations: tuple[Operation, ...]
     due: float | None = None
@@ -26,7 +28,7 @@ class Created(_Event, frozen=True, tag="created"):
 
 
 class Updated(_Event, frozen=True, tag="updated"):
-    """Fields left unset keep their value. `operations` is the whole route, done steps included."""
+    """A change to an order. Unset fields stay. `operations` is the whole route, from step 1."""
 
     order: str
     operations: tuple[Operation, ...] | UnsetType = UNSET
@@ -54,31 +56,41 @@ class Reopened(_Event, frozen=True, tag="reopened"):
 
 
 class Held(_Event, frozen=True, tag="held"):
+    """An order is to get no offers until it is resumed."""
+
     order: str
 
 
 class Resumed(_Event, frozen=True, tag="resumed"):
+    """A held order may be worked on again."""
+
     order: str
 
 
 class Cancelled(_Event, frozen=True, tag="cancelled"):
+    """An order is no longer wanted."""
+
     order: str
 
 
 class Started(_Event, frozen=True, tag="started"):
+    """A machine has begun a step. Without `step`, the shop works out which."""
+
     machine: str
     order: str
     step: int | None = None
 
 
 class Finished(_Event, frozen=True, tag="finished"):
+    """A machine has ended a step. Without `step`, the shop works out which."""
+
     machine: str
     order: str
     step: int | None = None
 
 
 class Down(_Event, frozen=True, tag="down"):
-    """`until` is only an expectation: the machine is down until it says otherwise.
+    """A machine has broken down. `until` is only an expectation: it is down until it reports.
 
     With `restart`, its running step goes back to the queue, to be done again from the start.
     """
@@ -89,6 +101,8 @@ class Down(_Event, frozen=True, tag="down"):
 
 
 class Up(_Event, frozen=True, tag="up"):
+    """A machine works again."""
+
     machine: str
 
 

@@ -30,6 +30,8 @@ class Station(Struct, frozen=True, omit_defaults=True):
 
 
 class Facilities(Struct, frozen=True, omit_defaults=True):
+    """Every machine's working hours and changeovers, and the settings for the shop as a whole."""
+
     stations: dict[str, Station] = {}
     default_station: Station = Station()
     transfer: float = 0.0  # from one operation's machine to the next

@@ -10,6 +10,8 @@ from nextop.shop.timegrid import on_grid
 
 
 class Rate(Struct, frozen=True):
+    """How long a step takes on one machine, for any quantity."""
+
     setup: float
     per_piece: float
 
@@ -18,6 +20,8 @@ class Rate(Struct, frozen=True):
 
 
 class RoutingStep(Struct, frozen=True):
+    """One step of a product's routing."""
+
     rates: dict[str, Rate]  # by machine
     family: str | None = None
     transfer: float | None = None
@@ -28,6 +32,8 @@ Correction = Callable[[str, int, str, Rate], float]
 
 
 class Routings(Struct, frozen=True):
+    """The configured machines, work centres and products, by which orders are read."""
+
     machines: frozenset[str] | None = None  # if given, any other name is refused
     work_centres: dict[str, tuple[str, ...]] = {}
     products: dict[str, tuple[RoutingStep, ...]] = {}

@@ -25,6 +25,8 @@ Weight = Annotated[float, Meta(gt=0, le=limits.MAX_WEIGHT)]
 
 
 class OperationPayload(Struct):
+    """One step of a route, as a sender writes it."""
+
     machine: Name | None = None
     duration: Duration | None = None
     machines: (
@@ -39,10 +41,14 @@ Route = Annotated[list[OperationPayload], Meta(min_length=1, max_length=limits.M
 
 
 class OrderPayload(Struct):
+    """What every event about an order has."""
+
     order: Name
 
 
 class OrderDetailsPayload(OrderPayload):
+    """The fields of `created`, `updated` and `rework`."""
+
     operations: Route | None = None
     product: Name | None = None
     quantity: Annotated[float, Meta(gt=0, le=10**12)] | None = None
@@ -53,10 +59,14 @@ class OrderDetailsPayload(OrderPayload):
 
 
 class StepPayload(OrderPayload):
+    """The fields of `started` and `finished`."""
+
     step: Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)] | None = None
 
 
 class DownPayload(Struct):
+    """The fields of `down`."""
+
     until: Time | None = None
     restart: bool | None = None
 
@@ -115,6 +125,8 @@ def read_ts(fields: dict[str, Any], zone: tzinfo) -> float | None:
 
 
 class EventReader:
+    """Turns an event's JSON fields into a shop event. Its errors name the field."""
+
     def __init__(
         self,
         routings: Routings = AS_NAMED,

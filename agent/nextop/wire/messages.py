@@ -1,4 +1,4 @@
-"""Results, rules and status."""
+"""The payloads of results, rules and status."""
 
 from typing import Annotated, Any, Literal
 
@@ -16,6 +16,8 @@ Verdict = Literal["accepted", "duplicate", "rejected"]
 
 
 class Result(Struct, frozen=True):
+    """What became of one event."""
+
     id: EventId | None
     status: Verdict
     reason: str | None
@@ -23,18 +25,24 @@ class Result(Struct, frozen=True):
 
 
 class RuleMessage(Struct, frozen=True, omit_defaults=True):
+    """A published rule, with any evidence for it."""
+
     version: Annotated[int, Meta(ge=0, le=MAX_INTEGER)]
     expression: str
     evidence: Any = None
 
 
 class Problem(Struct, frozen=True):
+    """A fault that lasts, and that someone should look into."""
+
     kind: str
     detail: str
     since: float
 
 
 class Status(Struct, frozen=True, omit_defaults=True):
+    """The retained status of an agent or a trainer."""
+
     status: Literal["up", "down"]
     rule: RuleMessage | None = None
     software: str | None = None

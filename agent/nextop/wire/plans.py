@@ -27,6 +27,8 @@ _ROWS_BETWEEN_PAUSES = 50
 
 
 class Completion(Struct, frozen=True, gc=False):
+    """An order's planned end."""
+
     order: str
     completion: float
     due: float | None
@@ -34,7 +36,7 @@ class Completion(Struct, frozen=True, gc=False):
 
 
 class PlanMessage(Struct, frozen=True):
-    """The objectives cover every planned order, even where the lists are cut to the earliest."""
+    """The published plan. Its objectives cover every planned order, even if its lists are cut."""
 
     ts: float
     rule: int
@@ -51,6 +53,8 @@ class PlanMessage(Struct, frozen=True):
 
 
 class QueueMessage(Struct, frozen=True):
+    """The head of one machine's planned work."""
+
     machine: str
     total: int
     operations: list[Slot]

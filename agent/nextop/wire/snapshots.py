@@ -30,6 +30,8 @@ Count = Annotated[int, Meta(ge=0, le=limits.MAX_INTEGER)]
 
 
 class OrderRecord(Struct, frozen=True, omit_defaults=True):
+    """An order as the trainer learns from it."""
+
     order: Order
     cancelled: bool = False
 
@@ -44,6 +46,8 @@ class SiteFacts(Struct, frozen=True):
 
 
 class SnapshotHeader(Struct, frozen=True):
+    """What every chunk says of its snapshot."""
+
     source: Annotated[str, Meta(max_length=64)]  # one historian; a new one numbers afresh
     number: Count
     ts: float
@@ -52,6 +56,8 @@ class SnapshotHeader(Struct, frozen=True):
 
 
 class Chunk(Struct, frozen=True):
+    """One part of a snapshot."""
+
     format: int
     snapshot: SnapshotHeader
     part: Count
@@ -69,6 +75,8 @@ class _Versioned(Struct):
 
 
 class Ack(Struct, frozen=True):
+    """The trainer's word that a chunk is on its disk."""
+
     source: str
     number: Count
     part: Count

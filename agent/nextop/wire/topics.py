@@ -4,6 +4,8 @@ from functools import lru_cache
 
 
 class Topics:
+    """Builds and recognises the topics under `nextop/<site>/`."""
+
     def __init__(self, site: str) -> None:
         self.root = f"nextop/{site}/"
         self.orders = f"{self.root}orders"
