@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, strategies
 
 from nextop.cli.output_files import csv_lines
-from nextop.historian.queries.extracts import EXTRACTS, read_pages
-from nextop.historian.queries.reading import look_into
+from nextop.historian.queries.exports import EXPORT_TABLES, read_pages
+from nextop.historian.store import open_read_only
 from tests.support.commands import nextop
 from tests.support.generators import EPOCH as T
 from tests.support.loop import created
@@ -34,7 +34,7 @@ def test_each_table_has_its_rows_with_times_in_the_shops_zone(open_site):
     site.report("saw", "down", ts=T + 2000)
     site.report("saw", "up", ts=T + 2600)
     site.send("orders", b"not\r\njson\x00\x1b[2J")
-    tables = {name: exported(site, name) for name in EXTRACTS}
+    tables = {name: exported(site, name) for name in EXPORT_TABLES}
     assert [len(rows) for rows in tables.values()] == [2, 1, 7, 2, 1, 1]
     step = tables["operations"][0]
     assert [step[key] for key in ("order", "start", "end", "planned_seconds")] == [
@@ -98,8 +98,8 @@ def test_exported_operations_read_back_as_a_production_log(site, tmp_path):
 
 def test_a_slow_reader_does_not_keep_the_agents_log_from_being_reset(site):
     site.send("orders", [created(f"WO-{n}", ("saw", 1), ts=T) for n in range(450)])
-    with look_into(site.config.historian_path, one_view=False) as historian:
-        pages = read_pages(historian, EXTRACTS["operations"], -inf, inf)
+    with open_read_only(site.config.historian_path, one_view=False) as historian:
+        pages = read_pages(historian, EXPORT_TABLES["operations"], -inf, inf)
         rows = next(pages)
         site.order("meanwhile", ("saw", 1), ts=T)
         site.rows("PRAGMA busy_timeout = 0")

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from nextop.historian.queries.extracts import EXTRACTS
+from nextop.historian.queries.exports import EXPORT_TABLES
 from nextop_trainer.demo.processes import free_port
 from tests.support.commands import nextop
 from tests.support.files import ROOT
@@ -99,7 +99,7 @@ def test_all_three_commands_read_a_format_1_historian_and_leave_it_as_it_is(tmp_
     numbers = [each["number"] for each in ask("explain")["decisions"]]
     accounts = [ask("explain", "--decision", n)["accounts"][0] for n in numbers]
     assert {bool(account["ranking"]["candidates"]) for account in accounts} == {True}
-    assert [table for table in EXTRACTS if not ask("export", table)] == []
+    assert [table for table in EXPORT_TABLES if not ask("export", table)] == []
     assert path.read_bytes() == before
 
 

@@ -15,21 +15,21 @@ def test_a_full_disk_is_named_as_such_and_tried_again_until_there_is_room(tmp_pa
         on_disk = storage.as_last_committed()
         on_disk.sql.execute("PRAGMA max_page_count = 1")  # SQLite then says that the disk is full
         with pytest.raises(sqlite3.OperationalError) as failure:
-            on_disk.save_value("large", "x" * 100_000)
+            on_disk.state.save("large", "x" * 100_000)
         storage.note_failure(failure.value)
         assert "h.db is full" in health.problems["disk_full"].detail
-        storage.as_last_committed().save_value("large", "x" * 100_000)
+        storage.as_last_committed().state.save("large", "x" * 100_000)
         on_disk.sql.execute("PRAGMA max_page_count = 100000")
         eventually(storage.has_changed)
         storage.note_success()
-        assert (storage.as_last_committed().load_value("large"), health.problems) == (None, {})
+        assert (storage.as_last_committed().state.get("large"), health.problems) == (None, {})
 
 
 def test_a_large_batch_is_remembered_until_later_ones_have_followed_it(loop):
     def commit(historian, mids):
         for mid in mids:
             historian.deliveries.add(mid, "t", b"p")
-        historian.save_value("key", "value")
+        historian.state.save("key", "value")
         historian.commit()
 
     commit(loop.historian, range(1, 3000))

@@ -9,7 +9,7 @@ import pytest
 
 from nextop.config.schema import Config
 from nextop.historian.queries.explanations import Explainer
-from nextop.historian.queries.reading import look_into
+from nextop.historian.store import open_read_only
 from nextop.shop.events import Created, Updated
 from tests.support.commands import Site
 from tests.support.generators import EPOCH, MACHINES, random_event, random_facilities, random_rule
@@ -66,10 +66,10 @@ def test_every_recorded_offer_is_the_winner_of_its_explanation(generated):
     reasons_seen = set()
     for seed in range(16):
         config, offers = generated(seed)
-        with look_into(config.historian_path) as historian:
+        with open_read_only(config.historian_path) as historian:
             explainer = Explainer(historian, UTC, config.dispatch.offer_hold)
-            past = explainer.past
-            for decision in past.latest(past.last_decision, 10_000):
+            history = explainer.history
+            for decision in history.latest(history.last_decision, 10_000):
                 ranking = explainer.decision(decision).ranking
                 within_reach = [each for each in ranking.candidates if not each.offered_to]
                 assert ranking.winner == decision.order, (seed, decision)
@@ -79,22 +79,22 @@ def test_every_recorded_offer_is_the_winner_of_its_explanation(generated):
                 )
                 reasons_seen |= {each.reason for each in ranking.candidates}
             for time in list(offers)[::5]:
-                assert past.at_time(time).offers == offers[time], (seed, time)
+                assert history.at_time(time).offers == offers[time], (seed, time)
     assert reasons_seen == {"only", "score", "tie", "expedite", "max_wait", "taken"}
 
 
 @pytest.mark.parametrize("builder", ["non_delay", "active", "serial"])
 def test_any_machine_and_order_can_be_asked_about_at_any_time(generated, builder):
     config, offers = generated(1, builder=builder)
-    with look_into(config.historian_path) as historian:
+    with open_read_only(config.historian_path) as historian:
         explainer = Explainer(historian, UTC, config.dispatch.offer_hold)
         orders = [name for (name,) in historian.sql.execute("SELECT name FROM orders")]
         for turn, time in enumerate(list(offers)[::-4]):
-            moment, machine = explainer.past.at_time(time), MACHINES[turn % 4]
+            state, machine = explainer.history.at_time(time), MACHINES[turn % 4]
             order = orders[turn % len(orders)]
-            standing, *decided = explainer.machine(moment, machine, order)
+            standing, *decided = explainer.machine(state, machine, order)
             assert order in " ".join(standing.reasons)
-            assert order in explainer.order(moment, order)[0].reasons[0]
+            assert order in explainer.order(state, order)[0].reasons[0]
             if offer := offers[time].get(machine):
                 assert f"is offered {offer}." in standing.reasons[0]
                 assert decided[0].decision.order == offer

@@ -6,8 +6,8 @@ import pytest
 
 from nextop.health import Health
 from nextop.historian.database import WAL_BYTES, used_bytes
-from nextop.historian.retention.policy import Retention
-from nextop.historian.retention.settings import RetentionSettings
+from nextop.historian.retention import Retention
+from nextop.historian.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 from nextop.wire.snapshots import read_chunk
 from tests.support.history import Floor, progress
@@ -171,7 +171,7 @@ def test_a_flood_of_large_refusals_pushes_out_nothing(loop):
 
 
 def test_small_refusals_and_early_reports_are_bounded_too(loop, monkeypatch):
-    monkeypatch.setattr("nextop.historian.retention.policy.MOST_EARLY_REPORTS", 40)
+    monkeypatch.setattr("nextop.historian.retention.MOST_EARLY_REPORTS", 40)
     site = Site(loop, megabytes=1)
     loop.send("machines/saw/events", [{"event": "started", "order": n} for n in range(400)])
     site.wait(1)

@@ -5,7 +5,9 @@ from random import Random
 import pytest
 
 from nextop.errors import MessageError, StorageError
-from nextop.historian.store import open_historian
+from nextop.historian.database import open_database, sole_owner
+from nextop.historian.schema import migrations
+from nextop.historian.store import Historian
 from nextop.historian.tables import event_log
 from nextop.historian.tables.event_log import Provenance
 from nextop.shop.records import record_shop
@@ -90,7 +92,8 @@ def test_a_restart_keeps_a_held_offer_and_its_age(open_loop):
 def test_the_shop_after_any_past_event_can_be_read_back(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(event_log, "CHECKPOINT_EVERY", 25)
     random, shop, states = Random(seed), Shop(), {}
-    with open_historian(tmp_path / "h.db") as historian:
+    with open_database(tmp_path / "h.db", migrations) as db:
+        historian = Historian(db.conn)
         for at in range(int(EPOCH), int(EPOCH) + 400):
             event = random_event(random, shop, float(at))
             with suppress(MessageError):
@@ -99,14 +102,15 @@ def test_the_shop_after_any_past_event_can_be_read_back(tmp_path, monkeypatch, s
                 states[seq] = record_shop(shop)
                 historian.events.checkpoint_if_due(shop)
         historian.commit()
-    with open_historian(tmp_path / "h.db") as historian:
+    with open_database(tmp_path / "h.db", migrations) as db:
+        historian = Historian(db.conn)
         assert {seq: record_shop(historian.events.shop_after(seq)) for seq in states} == states
         assert historian.sql.execute("SELECT count(*) FROM checkpoints").fetchone()[0] > 1
 
 
 def test_a_second_agent_on_the_same_file_is_refused(loop):
     with pytest.raises(StorageError, match="in use by another nextop process"):
-        open_historian(loop.config.historian_path).__enter__()
+        sole_owner(loop.config.historian_path).__enter__()
 
 
 def test_a_file_from_a_newer_release_is_refused(loop):
@@ -121,7 +125,7 @@ def test_a_file_that_is_no_database_is_named_and_left_alone(tmp_path):
     path = tmp_path / "h.db"
     path.write_text("notes " * 100)
     with pytest.raises(StorageError, match=r"h\.db: file is not a database"):
-        open_historian(path).__enter__()
+        open_database(path, migrations).__enter__()
     assert path.read_text() == "notes " * 100
 
 

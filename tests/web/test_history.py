@@ -51,8 +51,10 @@ def test_the_trends_agree_with_plain_sums_over_the_tables(site, seed):
     quiet.set()
     with read_recent(site.config.historian_path) as recent:
         trends = read_trends(recent, shop, TimeFormatter(UTC, shop.now), Throttle(quiet))
-    stays = site.rows("SELECT arrival, coalesce(completed, 1e18) FROM orders")
-    assert trends.work_in_progress == [sum(a <= t < c for a, c in stays) for t in trends.edges[1:]]
+    order_times = site.rows("SELECT arrival, coalesce(completed, 1e18) FROM orders")
+    assert trends.work_in_progress == [
+        sum(a <= t < c for a, c in order_times) for t in trends.edges[1:]
+    ]
     ((flow,),) = site.rows("SELECT avg(completed - arrival) FROM orders")
     ((busy,),) = site.rows(f"SELECT sum(coalesce(finished, {shop.now}) - started) FROM operations")
     assert trends.overall["flow_time"] == pytest.approx(flow)
@@ -64,10 +66,10 @@ def test_no_query_costs_more_for_a_longer_history(site):
         counted = []
         with read_recent(site.config.historian_path) as recent:
             recent._sql.set_progress_handler(lambda: counted.append(1), 100)
-            stretch = recent.since(0, 50)
-            assert list(recent.work(stretch))
-            assert list(recent.stays(stretch))
-            recent.breakdowns(stretch), recent.rules(5), recent.refusals(5)
+            event_range = recent.since(0, 50)
+            assert list(recent.work(event_range))
+            assert list(recent.order_times(event_range))
+            recent.breakdowns(event_range), recent.rules(5), recent.refusals(5)
         return len(counted)
 
     site.run_random_orders(["a", "b"], orders=10, hours=8, gap=2400)

@@ -1,4 +1,4 @@
-"""`nextop backup`."""
+"""`nextop backup`: copies this host's databases, or restores one."""
 
 from pathlib import Path
 

@@ -1,21 +1,36 @@
+"""`nextop explain`: answers a question about the offers, and lays the answer out as text."""
+
 import time
+from datetime import tzinfo
 from pathlib import Path
 
 import click
 
 from nextop.cli import options
-from nextop.cli.explain_text import accounts_text, decisions_text
+from nextop.cli.tables import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError, quoted, suggestion
-from nextop.historian.queries.explanations import Account, Explainer
-from nextop.historian.queries.past import Moment, Past, Recorded
-from nextop.historian.queries.reading import is_in_use, look_into
-from nextop.historian.store import Historian
-from nextop.wording import time_text
+from nextop.historian.database import is_in_use
+from nextop.historian.queries.decisions import DecisionHistory, DispatchState, RecordedDecision
+from nextop.historian.queries.explanations import Explainer, Explanation
+from nextop.historian.store import Historian, open_read_only
+from nextop.planning.candidates import Candidate, Ranking
+from nextop.planning.reasons import score_texts
+from nextop.rules.terminals import NO_DUE_DATE, TERMINALS
+from nextop.web.views.rules import with_name
+from nextop.wording import duration_text, time_text
 
 LISTED_DECISIONS = 15
 _STOPPED = "No agent is running on this historian, so its offers are only the last that were made."
+SHOWN_CANDIDATES = 8
+_SCORE_HINT = "The lowest score goes first. In a score, times count as seconds."
+_CAUSES = {
+    "event": "an event",
+    "rule": "a new rule",
+    "drift": "drift from the plan",
+    "period": "the periodic point",
+}
 
 
 @click.command()
@@ -45,56 +60,56 @@ def explain(
     """
     config = load_config(config_path)
     zone = config.zone()
-    with look_into(config.historian_path) as historian:
+    with open_read_only(config.historian_path) as historian:
         explainer = Explainer(historian, zone, config.dispatch.offer_hold)
-        past, accounts = explainer.past, []
+        history, explanations = explainer.history, []
         if number is not None:
             if machine is not None or at is not None:
                 raise click.UsageError("A decision has its own machine and time: leave those out.")
-            accounts = [explainer.decision(_decision(past, number), order or name)]
+            explanations = [explainer.decision(_decision(history, number), order or name)]
             listed = []
         else:
-            moment = _moment(past, config, at)
+            state = _state_at(history, config, at)
             if name is not None:
-                machine, order = _resolve(name, machine, order, _machines(past, config, moment))
-            accounts = _answer(explainer, historian, config, moment, machine, order, name)
-            listed = past.latest(moment.after_decision, 0 if accounts else LISTED_DECISIONS)
+                machine, order = _resolve(name, machine, order, _machines(history, config, state))
+            explanations = _answer(explainer, historian, config, state, machine, order, name)
+            listed = history.latest(state.after_decision, 0 if explanations else LISTED_DECISIONS)
         notes = _notes(historian, config, is_about_now=at is None and number is None)
     if as_json:
-        options.print_json({"notes": notes, "accounts": accounts, "decisions": listed})
-    elif accounts:
-        click.echo(accounts_text(accounts, notes, zone, order or name, show_all))
+        options.print_json({"notes": notes, "accounts": explanations, "decisions": listed})
+    elif explanations:
+        click.echo(_explanations_text(explanations, notes, zone, order or name, show_all))
     else:
-        click.echo(decisions_text(listed, zone))
+        click.echo(_decisions_text(listed, zone))
 
 
-def _decision(past: Past, number: int) -> Recorded:
-    if (decision := past.decision(number)) is not None:
+def _decision(history: DecisionHistory, number: int) -> RecordedDecision:
+    if (decision := history.decision(number)) is not None:
         return decision
-    if not past.last_decision:
+    if not history.last_decision:
         raise NextopError("--decision: the historian holds no decisions")
-    kept = f"{past.first_decision} to {past.last_decision}"
+    kept = f"{history.first_decision} to {history.last_decision}"
     raise NextopError(f"--decision: there is no decision {number}; the historian holds {kept}")
 
 
-def _moment(past: Past, config: Config, at: str | None) -> Moment:
+def _state_at(history: DecisionHistory, config: Config, at: str | None) -> DispatchState:
     wall_time = time.time() if config.clock == "wall" else None
     if at is None:
-        return past.present(wall_time)
+        return history.present(wall_time)
     asked = options.read_moment(at, "--at", config.zone())
     shown = time_text(asked, config.zone())
-    if asked > (now := past.present(wall_time).shop.now):
+    if asked > (now := history.present(wall_time).shop.now):
         raise NextopError(
             f"--at: {shown} is after the shop's time, {time_text(now, config.zone())}"
         )
     try:
-        return past.at_time(asked)
+        return history.at_time(asked)
     except NextopError as error:
         raise NextopError(f"--at: cannot go back to {shown}: {error}") from None
 
 
-def _machines(past: Past, config: Config, moment: Moment) -> set[str]:
-    return {*config.machine_names(), *moment.shop.machines, *past.present(None).shop.machines}
+def _machines(history: DecisionHistory, config: Config, state: DispatchState) -> set[str]:
+    return {*config.machine_names(), *state.shop.machines, *history.present(None).shop.machines}
 
 
 def _resolve(
@@ -111,23 +126,23 @@ def _answer(
     explainer: Explainer,
     historian: Historian,
     config: Config,
-    moment: Moment,
+    state: DispatchState,
     machine: str | None,
     order: str | None,
     name: str | None,
-) -> list[Account]:
+) -> list[Explanation]:
     if machine is None and order is None:
         return []
-    machines = _machines(explainer.past, config, moment)
+    machines = _machines(explainer.history, config, state)
     if machine is not None:
         if machine not in machines:
             raise NextopError(
                 f"there is no machine {quoted(machine)}{suggestion(machine, machines)}"
             )
-        return explainer.machine(moment, machine, order)
+        return explainer.machine(state, machine, order)
     assert order is not None
-    if order not in moment.shop.jobs and historian.orders.find(order) is None:
-        hint = suggestion(order, [*machines, *moment.shop.jobs])
+    if order not in state.shop.jobs and historian.orders.find(order) is None:
+        hint = suggestion(order, [*machines, *state.shop.jobs])
         if order == name and order.isdecimal():
             hint += f" (for a decision, use --decision {order})"
         what = "machine or order" if order == name else "order"
@@ -135,7 +150,7 @@ def _answer(
             f"the historian has no {what} {quoted(order)}{hint}; it never came, was refused, or is"
             " no longer kept"
         )
-    return explainer.order(moment, order)
+    return explainer.order(state, order)
 
 
 def _notes(historian: Historian, config: Config, is_about_now: bool) -> list[str]:
@@ -146,3 +161,103 @@ def _notes(historian: Historian, config: Config, is_about_now: bool) -> list[str
             " those that the agent last ran with. The agent's are used here."
         )
     return notes
+
+
+def _decisions_text(decisions: list[RecordedDecision], zone: tzinfo) -> str:
+    if not decisions:
+        return "No offer has been made by this time."
+    rows = [("decision", "time", "machine", "order", "step", "rule")]
+    for each in reversed(decisions):
+        when, version = time_text(each.at, zone), str(each.rule_version)
+        machine, order = short_name(each.machine), short_name(each.order)
+        rows.append((str(each.number), when, machine, order, str(each.step), version))
+    hint = f"To see why, add --decision {decisions[0].number}, --machine NAME or --order NAME."
+    return f"{format_table(rows, '><<<>>')}\n\n{hint}"
+
+
+def _explanations_text(
+    explanations: list[Explanation],
+    notes: list[str],
+    zone: tzinfo,
+    asked: str | None,
+    show_all: bool,
+) -> str:
+    blocks = [paragraph(f"Note: {note}") for note in notes]
+    terminals: dict[str, float] = {}
+    for index, explanation in enumerate(explanations):
+        ranking, decision = explanation.ranking, explanation.decision
+        repeated = _later_on_same_queue(explanation, explanations[index + 1 :])
+        heading = [_heading(explanation, zone)] if decision or not index else []
+        reasons = [
+            each for each in explanation.reasons if not (repeated and each in repeated.reasons)
+        ]
+        blocks.append("\n".join(map(paragraph, [*heading, *reasons])))
+        if ranking and ranking.candidates and repeated is None:
+            offered = None if decision is None else decision.order
+            blocks.append(_queue(ranking, {ranking.winner, asked, offered}, offered, show_all))
+            terminals |= ranking.candidates[0].terminals
+    if terminals:
+        legend = [(name, TERMINALS[name].meaning) for name in terminals]
+        blocks.append(f"{format_table(legend, '<<')}\n{_SCORE_HINT}")
+    return "\n\n".join(blocks)
+
+
+def _later_on_same_queue(explanation: Explanation, later: list[Explanation]) -> Explanation | None:
+    """A decision on the very same queue, whose table and reasons need not be shown twice."""
+    return next(
+        (each for each in later if each.decision and _rows(each) == _rows(explanation)), None
+    )
+
+
+def _rows(explanation: Explanation) -> list[object]:
+    candidates = explanation.ranking.candidates if explanation.ranking else []
+    return [(each.order, each.score, each.terminals, each.reason) for each in candidates]
+
+
+def _heading(explanation: Explanation, zone: tzinfo) -> str:
+    when, made = time_text(explanation.at, zone), explanation.decision
+    if made is None:
+        return f"At {when}:"
+    cause = f", after {_CAUSES.get(made.cause, made.cause)}" if made.cause else ""
+    return (
+        f"Decision {made.number}, at {when}{cause}: {made.machine} is offered {made.order}"
+        f" step {made.step}."
+    )
+
+
+def _queue(ranking: Ranking, marked: set[str | None], offered: str | None, show_all: bool) -> str:
+    shown = [
+        (place, each)
+        for place, each in enumerate(ranking.candidates, 1)
+        if show_all or place <= SHOWN_CANDIDATES or each.order in marked
+    ]
+    names = list(ranking.candidates[0].terminals)
+    rows = [("", "order", "step", *names, "score", "")]
+    for (place, each), score in zip(shown, score_texts(c.score for _, c in shown), strict=True):
+        values = [_value_text(name, each.terminals[name]) for name in names]
+        remark = _remark(each, each.order == offered)
+        rows.append((str(place), short_name(each.order), str(each.step), *values, score, remark))
+    lines = [
+        paragraph(f"By rule version {ranking.rule_version}: {with_name(ranking.expression)}", "  "),
+        format_table(rows, f"><>{'>' * len(names)}><"),
+    ]
+    if hidden := len(ranking.candidates) - len(shown):
+        lines.append(f"... and {hidden} more (--all lists them)")
+    return "\n".join(lines)
+
+
+def _remark(candidate: Candidate, is_offered: bool) -> str:
+    remarks = {
+        "offered": is_offered,
+        f"on offer to {short_name(candidate.offered_to or '')}": candidate.offered_to is not None,
+        "expedited": candidate.expedited,
+        f"waited {duration_text(candidate.waited)}": candidate.reason == "max_wait",
+        "tie": candidate.reason == "tie",
+    }
+    return ", ".join(remark for remark, applies in remarks.items() if applies)
+
+
+def _value_text(terminal: str, value: float) -> str:
+    if terminal in ("DD", "SL") and NO_DUE_DATE / 2 < value <= NO_DUE_DATE:
+        return "no due date"
+    return duration_text(value) if TERMINALS[terminal].in_seconds else f"{value:g}"

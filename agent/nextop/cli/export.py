@@ -1,3 +1,5 @@
+"""`nextop export`: writes history as CSV or JSON."""
+
 import os
 import stat
 import sys
@@ -15,8 +17,8 @@ from nextop.cli import options
 from nextop.cli.output_files import csv_lines, iso_time, output_file
 from nextop.config.loading import load_config
 from nextop.errors import FileError, NextopError
-from nextop.historian.queries.extracts import EXTRACTS, TIME_COLUMNS, read_pages
-from nextop.historian.queries.reading import look_into
+from nextop.historian.queries.exports import EXPORT_TABLES, TIME_COLUMNS, read_pages
+from nextop.historian.store import open_read_only
 
 _Pages = Iterator[list[tuple[Any, ...]]]
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
@@ -33,7 +35,7 @@ def _text_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) 
 
 @click.command()
 @options.config_option
-@click.argument("table", type=click.Choice(list(EXTRACTS)), default="operations")
+@click.argument("table", type=click.Choice(list(EXPORT_TABLES)), default="operations")
 @click.option("--since", metavar="TIME", help="From this time on, such as 2026-03-02.")
 @click.option("--until", metavar="TIME", help="Up to just before this time.")
 @click.option(
@@ -63,7 +65,7 @@ def export(
     By default that is the operations, which `compare`, `train` and `plan` can read back.
     """
     config = load_config(config_path)
-    zone, extract = config.zone(), EXTRACTS[table]
+    zone, exported = config.zone(), EXPORT_TABLES[table]
     start = -inf if since is None else options.read_moment(since, "--since", zone)
     end = inf if until is None else options.read_moment(until, "--until", zone)
     if end <= start:
@@ -71,8 +73,8 @@ def export(
     out = None if out == Path("-") else out
     if bom is None:
         bom = out is not None or _is_redirected_to_a_file()
-    with look_into(config.historian_path, one_view=False) as historian:
-        headings, pages = list(extract.columns), read_pages(historian, extract, start, end)
+    with open_read_only(config.historian_path, one_view=False) as historian:
+        headings, pages = list(exported.columns), read_pages(historian, exported, start, end)
         chunks = _as_json(headings, pages) if as_json else _as_csv(headings, pages, zone, bom)
         if out is None:
             _print(chunks)

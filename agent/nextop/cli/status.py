@@ -1,3 +1,5 @@
+"""`nextop status`: shows the machines, the rule and the health of the links."""
+
 import time
 from datetime import tzinfo
 from pathlib import Path
@@ -11,8 +13,9 @@ from nextop.cli.tables import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError
-from nextop.historian.queries.overview import MachineOverview, Operation, Overview, read_overview
-from nextop.historian.queries.reading import is_in_use, look_into
+from nextop.historian.database import is_in_use
+from nextop.historian.queries.overview import MachineOverview, OrderStep, Overview, read_overview
+from nextop.historian.store import open_read_only
 from nextop.web.monitoring import GRAVE_PROBLEMS
 from nextop.web.views.rules import with_name
 from nextop.wire.messages import RuleMessage, Status
@@ -20,11 +23,15 @@ from nextop.wording import count_text, duration_text, time_text
 
 
 class _Source(Struct):
+    """The broker or the historian, and why it could not be read."""
+
     address: str
     failure: str | None
 
 
 class _Report(Struct):
+    """All that the command found, as `--json` prints it."""
+
     site: str
     live: bool  # whether the agent is up and writing, so that the stored offers are its real ones
     broker: _Source
@@ -58,7 +65,7 @@ def _gather(config: Config) -> _Report:
     is_live = agent is not None and not any(each.kind in GRAVE_PROBLEMS for each in agent.problems)
     shop, failure = None, None
     try:
-        with look_into(path) as historian:
+        with open_read_only(path) as historian:
             wall_time = time.time() if config.clock == "wall" else None
             silent = agent.silent if agent else []
             shop = read_overview(historian, wall_time, config.machine_names(), silent, is_live)
@@ -160,5 +167,5 @@ def _machine_row(
     )
 
 
-def _operation_text(operation: Operation | None) -> str:
+def _operation_text(operation: OrderStep | None) -> str:
     return "-" if operation is None else f"{short_name(operation.order)} step {operation.step}"

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from nextop.config.connection import Mqtt, Signing, Text
 from nextop.config.floor import FloorSettings
 from nextop.gateways.settings import Gateway, OrderFeed
-from nextop.historian.retention.settings import RetentionSettings
+from nextop.historian.settings import RetentionSettings
 from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.settings import Reschedule
 from nextop.rules.catalogue import read_rule

@@ -32,9 +32,8 @@ from nextop.gateways.outputs import (
 )
 from nextop.health import Health
 from nextop.historian.damage import DamageError
-from nextop.historian.retention.policy import Retention
+from nextop.historian.retention import Retention
 from nextop.historian.store import Historian
-from nextop.historian.tables.gateway_state import GatewayState
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler, new_scheduler
 from nextop.wire.fields import convert, parse_json
@@ -74,7 +73,7 @@ class AgentState:
         self._retention = Retention(historian.sql, config.retention, health)
         self._changed_offers: set[str] = set()
         self._decided_after = historian.events.last_seq
-        store = GatewayState(historian.sql)
+        store = historian.gateway_state
         self._gateways = GatewayManager(config, scheduler, self._events.reader, store, tag_writer)
         self._apply_outputs(self._gateways.on_start())
 

@@ -1,4 +1,4 @@
-"""Telling a damaged file from one that is only locked or full, and unpacking stored blobs."""
+"""Tells a damaged file from one that is only locked or full, and unpacks stored blobs."""
 
 import sqlite3
 import zlib

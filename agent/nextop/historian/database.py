@@ -1,4 +1,4 @@
-"""Opening a durable, versioned SQLite file. The trainer's rules base is opened the same way."""
+"""Opens, locks and measures a durable, versioned SQLite file: the historian, or a trainer's."""
 
 import fcntl
 import sqlite3
@@ -14,6 +14,7 @@ from nextop.historian.swap import finish_swap
 BUSY_SECONDS = 20
 WAL_BYTES = 8_000_000  # what the log shrinks to after a long reader has made it grow
 CACHE_KB = 1000
+FREE_SHARE = 0.02  # of a file's size limit that may be empty pages, which are kept for reuse
 _INCREMENTAL = 2
 
 
@@ -78,6 +79,19 @@ def sole_owner(path: Path) -> Iterator[None]:
             raise StorageError(f"{path} is in use by another nextop process") from None
         finish_swap(path)
         yield
+
+
+def is_in_use(path: Path) -> bool | None:
+    """Whether an agent on this host has the file, or None if the system does not tell.
+
+    Trying the lock itself could turn away an agent that is just starting.
+    """
+    try:
+        locks = Path("/proc/locks").read_text().splitlines()
+        inode = path.with_suffix(".lock").stat().st_ino
+    except OSError:
+        return None
+    return any("FLOCK" in line and f":{inode} " in line for line in locks)
 
 
 def run_script(db: Database, script: str) -> None:

@@ -6,8 +6,7 @@ It counts rows, and does not depend on any clock.
 import sqlite3
 
 from nextop.config.schema import Config
-from nextop.historian.database import free_bytes, give_back_pages, used_bytes
-from nextop.historian.retention.policy import FREE_SHARE
+from nextop.historian.database import FREE_SHARE, free_bytes, give_back_pages, used_bytes
 
 ROWS_PER_STEP = 1000
 CHUNKS_PER_STEP = 20

@@ -16,8 +16,7 @@ from sqlite_utils import Database, Migrations
 from nextop.errors import StorageError
 from nextop.historian.damage import DamageError, is_corruption, unpack
 from nextop.historian.database import open_database, run_script, sole_owner
-from nextop.historian.recovery.copier import Check, Copier
-from nextop.historian.recovery.salvage import salvage
+from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.rules.catalogue import read_rule
 from nextop.shop.orders import Order
 from nextop.wire.snapshot_checks import check_order
@@ -112,7 +111,7 @@ def _check_rule(row: dict[str, Any]) -> None:
     _check_evidence(row)
 
 
-_CHECKS: dict[str, Check] = {
+_CHECKS: dict[str, RowCheck] = {
     "chunks": lambda row: read_chunk(unpack(row["chunk"])),
     "orders": lambda row: check_order(msgspec.json.decode(row["body"], type=Order)),
     "rules": _check_rule,
@@ -133,7 +132,7 @@ def open_trainer_file(path: Path) -> Iterator[Database]:
             log.error(
                 "problem",
                 kind="storage_rescued",
-                detail=salvage(path, migrations, _copy_readable_rows),
+                detail=replace_damaged_file(path, migrations, _copy_readable_rows),
             )
         suspect.unlink(missing_ok=True)
         try:
@@ -159,7 +158,7 @@ def _is_damaged(path: Path) -> bool:
 
 
 def _copy_readable_rows(source: sqlite3.Connection, target: sqlite3.Connection) -> str:
-    copier = Copier(source, target, _CHECKS)
+    copier = RowCopier(source, target, _CHECKS)
     for table in copier.tables:
         copier.copy(table)
     if not copier.damaged:

@@ -121,7 +121,7 @@ class EventIntake:
         topic, event_id = origin.topic, origin.id
         if self._is_repeat(topic, event_id, origin.item):
             return Result(event_id, "duplicate", "id: already accepted", topic)
-        refusal = self._historian.refusal_of(topic, event_id)
+        refusal = self._historian.refusals.latest(topic, event_id)
         if refusal is not None and refusal.status == "duplicate":  # by now it might not be
             return refusal
         # A retained event comes again on every connect, when it may no longer fit.
@@ -135,7 +135,7 @@ class EventIntake:
         with suppress(MessageError):
             event_id = read_id(item)
             if not self._is_repeat(topic, event_id, item):
-                refusal = self._historian.refusal_of(topic, event_id)
+                refusal = self._historian.refusals.latest(topic, event_id)
         return refusal or Result(event_id, "duplicate", "payload: delivered again", topic)
 
     def _is_repeat(self, topic: str, event_id: EventId | None, item: Any) -> bool:
@@ -161,7 +161,7 @@ class EventIntake:
         verdict: Verdict = "duplicate" if isinstance(error, RepeatError) else "rejected"
         result = Result(origin.id, verdict, str(error), origin.topic)
         payload = json.dumps(origin.item).encode() if origin.payload is None else origin.payload
-        self._historian.refuse(result, payload, origin.received)
+        self._historian.refusals.add(result, payload, origin.received)
         log.warning(verdict, topic=result.topic, id=origin.id, reason=result.reason)
         return result
 

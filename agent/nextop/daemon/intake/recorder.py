@@ -29,7 +29,7 @@ class EventRecorder:
         self._shop = scheduler.shop
         self._historian = historian
         self._last_check = 0.0
-        self._jumped_to = float(historian.load_value("clock_jumped_to") or 0.0)
+        self._jumped_to = float(historian.state.get("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
 
     def record(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
@@ -62,7 +62,7 @@ class EventRecorder:
         shop = self._shop
         if jumped_to not in (0.0, self._jumped_to):
             self._jumped_to = jumped_to
-            self._historian.save_value("clock_jumped_to", repr(jumped_to))
+            self._historian.state.save("clock_jumped_to", repr(jumped_to))
         if after is None or abs(shop.now - self._last_check) < min(OVERDUE_CHECK_SECONDS, after):
             return
         self._last_check = shop.now
@@ -71,7 +71,7 @@ class EventRecorder:
             patience = max(after, allocation.operation.duration_on(name))
             if machine.downtime is None and machine.add_work(allocation.end, patience) < shop.now:
                 # A machine whose clock is far behind is overdue from the moment that it starts.
-                last_report = max(self._historian.events.last_heard(name), self._jumped_to)
+                last_report = max(self._historian.events.last_event_time(name), self._jumped_to)
                 if machine.add_work(last_report, patience) < shop.now:
                     self._apply(Presumed(shop.now, name), _own_source())
 

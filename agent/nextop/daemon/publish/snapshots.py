@@ -105,9 +105,8 @@ class SnapshotPublisher:
             self._outbox.source, self._number, shop.now, shop.orders_received, facts
         )
         historian = self._historian
-        until = historian.events.last_seq
-        if historian.orders.nth_edit_after(self._covered, MOST_ORDERS + 1) is not None:
-            until = historian.orders.nth_edit_after(self._covered, MOST_ORDERS) or until
+        cutoff = historian.orders.cutoff_after(self._covered, MOST_ORDERS)
+        until = cutoff or historian.events.last_seq
         orders = historian.orders.edited_after(self._covered, until)
         actuals = historian.actuals.since(self._covered, until)
         self._covered, self._first_uncovered = until, None

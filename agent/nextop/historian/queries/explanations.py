@@ -5,7 +5,7 @@ from datetime import tzinfo
 from msgspec import Struct, field
 
 from nextop.errors import NextopError, StorageError
-from nextop.historian.queries.past import Moment, Past, Recorded
+from nextop.historian.queries.decisions import DecisionHistory, DispatchState, RecordedDecision
 from nextop.historian.store import Historian
 from nextop.planning.candidates import Ranking, rank_queue
 from nextop.planning.reasons import whereabouts, why_behind, why_first, why_unavailable
@@ -22,100 +22,106 @@ _DISAGREES = (
 )
 
 
-class Account(Struct, kw_only=True):
-    """One machine or order at one moment: a decision, or how things stand."""
+class Explanation(Struct, kw_only=True):
+    """The reasons for one decision, or for how a machine or an order stands at one time."""
 
     at: float
-    decision: Recorded | None = None
+    decision: RecordedDecision | None = None
     agrees: bool | None = None  # the replay with the decision; None if it cannot be checked
     reasons: list[str] = field(default_factory=list)
     ranking: Ranking | None = None
 
 
 class Explainer:
+    """Replays decisions, and puts their reasons into words."""
+
     def __init__(self, historian: Historian, zone: tzinfo, offer_hold: float) -> None:
-        self.past = Past(historian)
+        self.history = DecisionHistory(historian)
         self._historian = historian
         self._zone = zone
         self._offer_hold = offer_hold
 
-    def decision(self, decision: Recorded, order: str | None = None) -> Account:
-        account = Account(at=decision.at, decision=decision)
+    def decision(self, decision: RecordedDecision, order: str | None = None) -> Explanation:
+        explanation = Explanation(at=decision.at, decision=decision)
         try:
-            moment = self.past.at_decision(decision)
-            rankings = self._rankings(moment, decision.machine, decision.rule_version)
+            state = self.history.at_decision(decision)
+            rankings = self._rankings(state, decision.machine, decision.rule_version)
         except NextopError as error:
-            account.reasons.append(f"It cannot be replayed: {error}.")
-            return account
+            explanation.reasons.append(f"It cannot be replayed: {error}.")
+            return explanation
         ranking = next((each for each in rankings if each.winner == decision.order), rankings[0])
-        account.ranking = ranking
-        if self.past.follows_plan:
-            account.reasons += [_BY_PLAN, self._in_plan(moment, ranking.machine, decision.order)]
+        explanation.ranking = ranking
+        if self.history.follows_plan:
+            explanation.reasons += [_BY_PLAN, self._in_plan(state, ranking.machine, decision.order)]
         elif ranking.winner == decision.order:
-            account.agrees = True
-            account.reasons.append(why_first(ranking))
+            explanation.agrees = True
+            explanation.reasons.append(why_first(ranking))
         else:
-            account.agrees = False
-            account.reasons += [_DISAGREES, f"In the replay: {why_first(ranking)}"]
+            explanation.agrees = False
+            explanation.reasons += [_DISAGREES, f"In the replay: {why_first(ranking)}"]
         if order not in (None, decision.order):
-            account.reasons.append(self._why_not(moment, ranking, str(order)))
-        return account
+            explanation.reasons.append(self._why_not(state, ranking, str(order)))
+        return explanation
 
-    def machine(self, moment: Moment, name: str, order: str | None = None) -> list[Account]:
+    def machine(
+        self, state: DispatchState, name: str, order: str | None = None
+    ) -> list[Explanation]:
         """How the machine stands, and then the decision behind its offer, or its last one."""
-        last = self.past.latest(moment.after_decision, 1, machine=name)
-        standing = self._standing(moment, name, order)
-        allocation = moment.shop.machine(name).allocation
+        last = self.history.latest(state.after_decision, 1, machine=name)
+        standing = self._standing(state, name, order)
+        allocation = state.shop.machine(name).allocation
         running = allocation and allocation.operation
         was_offered = [(each.order, each.step) for each in last]
-        is_known = bool(last) or self.past.is_complete
+        is_known = bool(last) or self.history.is_complete
         if running and is_known and was_offered != [(running.order.name, running.number)]:
             standing.reasons.insert(1, "The floor chose that order: it was not the last offer.")
         return [standing, *(self.decision(each, order) for each in last)]
 
-    def order(self, moment: Moment, name: str) -> list[Account]:
+    def order(self, state: DispatchState, name: str) -> list[Explanation]:
         """Where the order is, and then why it was offered or why it still waits."""
-        job = moment.shop.jobs.get(name)
-        where = Account(at=moment.shop.now, reasons=[self._whereabouts(moment, name)])
-        offered_to = [machine for machine, order in moment.offers.items() if order == name]
+        job = state.shop.jobs.get(name)
+        where = Explanation(at=state.shop.now, reasons=[self._whereabouts(state, name)])
+        offered_to = [machine for machine, order in state.offers.items() if order == name]
         if job is not None and job.current.is_queued and not offered_to:
-            return [where, *(self._standing(moment, each, name) for each in job.current.durations)]
+            return [where, *(self._standing(state, each, name) for each in job.current.durations)]
         where.reasons += [f"It is on offer to {machine}." for machine in offered_to]
-        last = self.past.latest(moment.after_decision, 1, order=name)
+        last = self.history.latest(state.after_decision, 1, order=name)
         return [where, *map(self.decision, last)]
 
-    def _standing(self, moment: Moment, name: str, order: str | None) -> Account:
-        shop, offer = moment.shop, moment.offers.get(name)
-        ranking = self._rankings(moment, name)[0]
+    def _standing(self, state: DispatchState, name: str, order: str | None) -> Explanation:
+        shop, offer = state.shop, state.offers.get(name)
+        ranking = self._rankings(state, name)[0]
         unavailable = why_unavailable(shop, shop.machine(name), self._zone)
         if unavailable is not None:
             offer, reasons = None, [f"{unavailable} It gets no offer until it can start one."]
         else:
             reasons = [f"{name} is free, and is offered {offer or 'nothing'}."]
-        if self.past.follows_plan:
-            reasons += [_BY_PLAN, self._next_in_plan(moment, name)]
+        if self.history.follows_plan:
+            reasons += [_BY_PLAN, self._next_in_plan(state, name)]
         elif ranking.winner in (None, offer):
             reasons.append(why_first(ranking))
         elif offer is not None:
-            reasons += [self._why_it_stands(moment, name), why_first(ranking)]
+            reasons += [self._why_it_stands(state, name), why_first(ranking)]
         elif unavailable is not None:
             reasons.append(f"If it were to choose at this moment: {why_first(ranking)}")
         else:
             cause = "No offer is on record: the agent is not running, or cannot hear the machine."
             reasons += [cause, why_first(ranking)]
         if order is not None and order != offer:
-            reasons.append(self._why_not(moment, ranking, order))
-        return Account(at=shop.now, reasons=reasons, ranking=ranking)
+            reasons.append(self._why_not(state, ranking, order))
+        return Explanation(at=shop.now, reasons=reasons, ranking=ranking)
 
-    def _rankings(self, moment: Moment, machine: str, version: int | None = None) -> list[Ranking]:
-        shop, rules = moment.shop, self.past.rules(moment, version)
+    def _rankings(
+        self, state: DispatchState, machine: str, version: int | None = None
+    ) -> list[Ranking]:
+        shop, rules = state.shop, self.history.rules(state, version)
         if not rules:
             raise StorageError("the rule of that time is no longer kept")
-        return [rank_queue(shop, shop.machine(machine), rule, moment.offers) for rule in rules]
+        return [rank_queue(shop, shop.machine(machine), rule, state.offers) for rule in rules]
 
-    def _why_it_stands(self, moment: Moment, machine: str) -> str:
-        for made in self.past.latest(moment.after_decision, 1, machine=machine):
-            if moment.shop.now < (expiry := made.at + self._offer_hold):
+    def _why_it_stands(self, state: DispatchState, machine: str) -> str:
+        for made in self.history.latest(state.after_decision, 1, machine=machine):
+            if state.shop.now < (expiry := made.at + self._offer_hold):
                 return (
                     "Another order would be chosen by now, but an offer stands for"
                     f" {duration_text(self._offer_hold)} (offer_hold): this one until"
@@ -126,53 +132,53 @@ class Explainer:
             " rescheduling point."
         )
 
-    def _why_not(self, moment: Moment, ranking: Ranking, order: str) -> str:
+    def _why_not(self, state: DispatchState, ranking: Ranking, order: str) -> str:
         candidate = ranking.find(order)
         if candidate is None:
-            where = self._whereabouts(moment, order, ranking.machine)
+            where = self._whereabouts(state, order, ranking.machine)
             return f"{order} is not a candidate for {ranking.machine}. {where}"
-        if self.past.follows_plan and candidate.offered_to is None:
-            return self._in_plan(moment, ranking.machine, order)
+        if self.history.follows_plan and candidate.offered_to is None:
+            return self._in_plan(state, ranking.machine, order)
         if order == ranking.winner:
             return f"So {order} is first in line for {ranking.machine}."
         return why_behind(ranking, candidate)
 
-    def _next_in_plan(self, moment: Moment, machine: str) -> str:
-        plan = self.past.plan_at(moment)
-        slot = None if plan is None else next(plan.coming(moment.shop, machine), None)
+    def _next_in_plan(self, state: DispatchState, machine: str) -> str:
+        plan = self.history.plan_at(state)
+        slot = None if plan is None else next(plan.coming(state.shop, machine), None)
         if slot is None:
             return f"No plan that is kept has anything for {machine} at this moment."
-        waits = any(each.order.name == slot.order for each in moment.shop.machine(machine).queue)
-        away = "" if waits else f" {self._whereabouts(moment, slot.order)}"
-        return self._in_plan(moment, machine, slot.order) + away
+        waits = any(each.order.name == slot.order for each in state.shop.machine(machine).queue)
+        away = "" if waits else f" {self._whereabouts(state, slot.order)}"
+        return self._in_plan(state, machine, slot.order) + away
 
-    def _in_plan(self, moment: Moment, machine: str, order: str) -> str:
-        plan = self.past.plan_at(moment)
+    def _in_plan(self, state: DispatchState, machine: str, order: str) -> str:
+        plan = self.history.plan_at(state)
         if plan is None:
             return f"No plan of that moment is kept, so the place of {order} in it is not known."
         made = f"The plan of {time_text(plan.made_at, self._zone)}"
-        for place, slot in enumerate(plan.coming(moment.shop, machine), 1):
+        for place, slot in enumerate(plan.coming(state.shop, machine), 1):
             if slot.order == order:
                 turn = "next" if place == 1 else f"as number {place}"
                 start = time_text(slot.start, self._zone)
                 return f"{made} has {order} {turn} on {machine}, to start at {start}."
-        job = moment.shop.jobs.get(order)
+        job = state.shop.jobs.get(order)
         for slot in plan.slots:
             if job is not None and (slot.order, slot.step) == (order, job.current.number):
                 return f"{made} gives {order} to {slot.machine}."
         return f"{made} does not have this step of {order}, which waits for the next plan."
 
-    def _whereabouts(self, moment: Moment, order: str, machine: str | None = None) -> str:
-        if (job := moment.shop.jobs.get(order)) is not None:
+    def _whereabouts(self, state: DispatchState, order: str, machine: str | None = None) -> str:
+        if (job := state.shop.jobs.get(order)) is not None:
             return whereabouts(job, self._zone, machine)
         sql = self._historian.sql
         query = "SELECT number, status, arrival, completed FROM orders WHERE name = ?"
         if (row := sql.execute(query, (order,)).fetchone()) is None:
             return f"The historian has no order {order}: it never came, or is no longer kept."
         number, status, arrival, completed = row
-        if number > moment.shop.orders_received:  # an order that is opened again is renumbered
+        if number > state.shop.orders_received:  # an order that is opened again is renumbered
             query = "SELECT 1 FROM events WHERE seq <= ? AND order_name = ? ORDER BY seq DESC"
-            if not sql.execute(query, (moment.after_event, order)).fetchone():
+            if not sql.execute(query, (state.after_event, order)).fetchone():
                 when = time_text(arrival, self._zone)
                 return f"{order} has not reached the agent yet; its arrival is dated {when}."
         elif status == "cancelled":

@@ -1,29 +1,32 @@
-"""The site at a glance, as its historian has it."""
+"""Reads the summary of the shop that `nextop status` shows."""
 
 from collections.abc import Collection, Iterable
 from math import isfinite
 
 from msgspec import Struct
 
-from nextop.historian.queries.past import Past
-from nextop.historian.queries.reading import has_column
+from nextop.historian.queries.decisions import DecisionHistory
 from nextop.historian.store import Historian
 from nextop.shop.resources import Machine
 from nextop.shop.state import MachineState
 from nextop.wire.messages import RuleMessage
 
 
-class Operation(Struct):
+class OrderStep(Struct):
+    """One step of an order."""
+
     order: str
     step: int
 
 
 class MachineOverview(Struct):
+    """One machine's row in `nextop status`."""
+
     machine: str
     state: MachineState
     until: float | None  # when that state is expected to end
-    running: Operation | None
-    offer: Operation | None
+    running: OrderStep | None
+    offer: OrderStep | None
     queue: int
     queued_seconds: float
     offers_taken: int | None  # of `starts`, its recent ones while it had an offer
@@ -31,6 +34,8 @@ class MachineOverview(Struct):
 
 
 class Overview(Struct):
+    """The orders, snapshots, rule and machines that `nextop status` shows."""
+
     now: float
     last_event: float | None
     open_orders: int
@@ -49,13 +54,13 @@ def read_overview(
     silent: Collection[str],
     with_offers: bool,
 ) -> Overview:
-    moment = Past(historian).present(wall_time)
-    shop, events = moment.shop, historian.events
-    followed = events.offers_followed() if has_column(historian, "events", "offered") else {}
+    current = DecisionHistory(historian).present(wall_time)
+    shop, events = current.shop, historian.events
+    followed = events.offers_followed() if historian.has_column("events", "offered") else {}
 
-    def operation(order: str | None) -> Operation | None:
+    def operation(order: str | None) -> OrderStep | None:
         job = shop.jobs.get(order or "")
-        return None if job is None else Operation(job.order.name, job.current.number)
+        return None if job is None else OrderStep(job.order.name, job.current.number)
 
     def overview_of(machine: Machine) -> MachineOverview:
         name, running = machine.name, machine.allocation
@@ -66,7 +71,7 @@ def read_overview(
             state,
             _expected_end(machine, state, shop.now),
             operation(None if running is None else running.operation.order.name),
-            operation(moment.offers.get(name)) if with_offers else None,
+            operation(current.offers.get(name)) if with_offers else None,
             len(machine.queue),
             machine.queued_work,
             *followed.get(name, (None, None)),

@@ -1,4 +1,4 @@
-"""The latest history, read by another thread than the one that writes it.
+"""Reads the latest history for the web page, in another thread than the one that writes it.
 
 Every query runs over a range of primary keys, so its cost does not grow with the file.
 """
@@ -20,14 +20,16 @@ LONGEST_RULE_MESSAGE = 20_000
 _TOUCHED = "(SELECT order_name FROM events WHERE seq >= ?1)"
 
 
-class Stretch(NamedTuple):
-    """The events from `seq` on, which tell all that has happened since `start`."""
+class EventRange(NamedTuple):
+    """The events from `seq` on, which are all that has happened since the time `start`."""
 
     seq: int
     start: float
 
 
 class Work(NamedTuple):
+    """A step that has ended."""
+
     machine: str
     order: str
     step: int
@@ -35,8 +37,8 @@ class Work(NamedTuple):
     end: float
 
 
-class Stay(NamedTuple):
-    """An order's time in the shop."""
+class OrderTimes(NamedTuple):
+    """When an order arrived, was due and was closed."""
 
     arrival: float
     due: float | None
@@ -45,6 +47,8 @@ class Stay(NamedTuple):
 
 
 class AdoptedRule(NamedTuple):
+    """A rule that the agent has used."""
+
     version: int
     expression: str
     adopted: float
@@ -52,6 +56,8 @@ class AdoptedRule(NamedTuple):
 
 
 class Refusal(NamedTuple):
+    """A message that was rejected or changed nothing."""
+
     seq: int
     received: float
     topic: str
@@ -61,6 +67,8 @@ class Refusal(NamedTuple):
 
 
 class Anomaly(NamedTuple):
+    """An event that contradicted the agent's state."""
+
     received: float
     topic: str
     kind: str
@@ -68,40 +76,42 @@ class Anomaly(NamedTuple):
     remark: str
 
 
-class Recent:
+class RecentHistory:
+    """The page's queries, on a read-only connection."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self.events = EventLog(sql)
 
-    def since(self, start: float, most_events: int) -> Stretch:
+    def since(self, start: float, most_events: int) -> EventRange:
         """It begins later than `start` if the history does, or has too many events."""
         last = self.events.last_seq
         oldest = self._sql.execute("SELECT coalesce(min(seq), 1) FROM events").fetchone()[0]
         seqs = range(max(oldest, last - most_events + 1), last + 1)
         skipped = bisect_left(seqs, start, key=lambda seq: self.events.clock_of(seq) or 0.0)
         begins = start if skipped else self.events.clock_of(seqs.start)
-        return Stretch(seqs.start + skipped, start if begins is None else begins)
+        return EventRange(seqs.start + skipped, start if begins is None else begins)
 
-    def work(self, stretch: Stretch) -> Iterator[Work]:
+    def work(self, event_range: EventRange) -> Iterator[Work]:
         """Steps that have ended. One whose end was never reported took its planned time."""
         query = f"""
             SELECT machine, order_name, step, started,
                 coalesce(finished, started + (SELECT min(value) FROM json_each(machines))) AS ended
             FROM operations WHERE order_name IN {_TOUCHED} AND status = 'finished'
                 AND started IS NOT NULL AND ended > ?2"""
-        return map(Work._make, self._sql.execute(query, stretch))
+        return map(Work._make, self._sql.execute(query, event_range))
 
-    def stays(self, stretch: Stretch) -> Iterator[Stay]:
+    def order_times(self, event_range: EventRange) -> Iterator[OrderTimes]:
         """Of the orders to which anything has happened."""
         query = f"""
             SELECT arrival, due, completed,
                 (SELECT clock FROM events WHERE seq = edited_by AND status = 'cancelled')
             FROM orders WHERE name IN {_TOUCHED}"""
-        return map(Stay._make, self._sql.execute(query, (stretch.seq,)))
+        return map(OrderTimes._make, self._sql.execute(query, (event_range.seq,)))
 
-    def breakdowns(self, stretch: Stretch) -> list[Breakdown]:
+    def breakdowns(self, event_range: EventRange) -> list[Breakdown]:
         query = "SELECT machine, started, ended FROM breakdowns WHERE event >= ?"
-        return [Breakdown(*row) for row in self._sql.execute(query, (stretch.seq,))]
+        return [Breakdown(*row) for row in self._sql.execute(query, (event_range.seq,))]
 
     def rules(self, count: int) -> list[AdoptedRule]:
         """The newest first."""
@@ -130,13 +140,13 @@ class Recent:
 
 
 @contextmanager
-def read_recent(path: Path) -> Iterator[Recent]:
+def read_recent(path: Path) -> Iterator[RecentHistory]:
     """Unlike `read_database`, it gives up at once on a locked file, and keeps little in memory."""
     address = f"{path.absolute().as_uri()}?mode=ro"
     try:
         with closing(sqlite3.connect(address, timeout=BUSY_SECONDS, uri=True)) as sql:
             sql.execute(f"PRAGMA cache_size = -{CACHE_KB}")
             sql.execute("PRAGMA temp_store = MEMORY")
-            yield Recent(sql)
+            yield RecentHistory(sql)
     except sqlite3.Error as error:
         raise StorageError(f"cannot read {path.name}: {error}") from error

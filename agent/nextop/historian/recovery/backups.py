@@ -1,4 +1,4 @@
-"""Checked copies of a database that may be in use, and putting one back."""
+"""Makes checked copies of a database that may be in use, and restores one."""
 
 import os
 import shutil

@@ -9,7 +9,6 @@ The first two steps also make the copy in memory that serves while the file cann
 
 import shutil
 import sqlite3
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -19,11 +18,11 @@ from sqlite_utils import Database
 
 from nextop.errors import quoted
 from nextop.historian.damage import unpack
-from nextop.historian.recovery.copier import Check, Copier
+from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.historian.recovery.rebuild import Rebuilt, rebuild
-from nextop.historian.recovery.salvage import salvage
 from nextop.historian.schema import migrations
 from nextop.historian.tables.event_log import EventLog, Provenance, decode_checkpoint, decode_event
+from nextop.historian.tables.key_values import KeyValueTable
 from nextop.historian.tables.outbox import Outbox
 from nextop.shop.events import Finished, Started
 from nextop.shop.facilities import PLAIN, Facilities
@@ -52,7 +51,7 @@ def recover_historian(path: Path, on_progress: Callable[[], None] = lambda: None
 
     def fill(source: sqlite3.Connection, target: sqlite3.Connection) -> str:
         target.execute("DELETE FROM state")
-        copier = Copier(source, target, _CHECKS, on_progress)
+        copier = RowCopier(source, target, _CHECKS, on_progress)
         (_copy_everything if has_room else _copy_open_shop)(copier)
         _keep_snapshot_numbers_unique(target, copier.damaged)
         if not copier.rows_copied:
@@ -66,7 +65,7 @@ def recover_historian(path: Path, on_progress: Callable[[], None] = lambda: None
             losses.append(f"rows may be missing from {', '.join(sorted(copier.damaged))}")
         return "; ".join(losses)
 
-    return salvage(path, migrations, fill)
+    return replace_damaged_file(path, migrations, fill)
 
 
 def copy_to_memory(sql: sqlite3.Connection) -> sqlite3.Connection:
@@ -74,7 +73,7 @@ def copy_to_memory(sql: sqlite3.Connection) -> sqlite3.Connection:
     sql.rollback()
     memory = sqlite3.connect(":memory:")
     migrations.apply(Database(memory, execute_plugins=False))
-    copier = Copier(sql, memory, _CHECKS)
+    copier = RowCopier(sql, memory, _CHECKS)
     _copy_open_shop(copier)  # its own `source` stays, so its snapshots are not the real file's
     if copier.damaged:
         _rebuild(copier)
@@ -92,7 +91,7 @@ def _check_early_report(row: dict[str, Any]) -> None:
     msgspec.json.decode(row["source"], type=Provenance)
 
 
-_CHECKS: dict[str, Check] = {
+_CHECKS: dict[str, RowCheck] = {
     "events": lambda row: decode_event(row["body"]),
     "checkpoints": lambda row: decode_checkpoint(row["shop"]),
     "operations": lambda row: min(msgspec.json.decode(row["machines"], type=dict[str, float])),
@@ -102,7 +101,7 @@ _CHECKS: dict[str, Check] = {
 }
 
 
-def _copy_everything(copier: Copier) -> None:
+def _copy_everything(copier: RowCopier) -> None:
     for table in copier.tables:
         copier.copy(table)
     if "operations" in copier.damaged:  # those between two damaged places are found only by name
@@ -110,7 +109,7 @@ def _copy_everything(copier: Copier) -> None:
         copier.copy_keys("operations", [name for (name,) in copier.target.execute(query)])
 
 
-def _copy_open_shop(copier: Copier) -> None:
+def _copy_open_shop(copier: RowCopier) -> None:
     """The work is bounded by the size of the open shop, whatever the size of the history."""
     for table in WHOLE_TABLES:
         copier.copy(table)
@@ -127,7 +126,7 @@ def _copy_open_shop(copier: Copier) -> None:
     copier.copy_keys("operations", names)
 
 
-def _copy_newest_checkpoint(copier: Copier) -> tuple[int, set[str]]:
+def _copy_newest_checkpoint(copier: RowCopier) -> tuple[int, set[str]]:
     """Returns the last event and the orders of the newest one that is undamaged."""
     query = "SELECT after_event FROM checkpoints ORDER BY after_event DESC"
     for (after_event,) in copier.scan("checkpoints", query):
@@ -137,16 +136,16 @@ def _copy_newest_checkpoint(copier: Copier) -> tuple[int, set[str]]:
     return 0, set()
 
 
-def _rebuild(copier: Copier) -> Rebuilt:
+def _rebuild(copier: RowCopier) -> Rebuilt:
     rows = copier.read("events", "SELECT coalesce(max(rowid), 0) FROM events")
     return rebuild(copier.target, copier.damaged, None if rows is None else rows[0][0])
 
 
 def _keep_snapshot_numbers_unique(sql: sqlite3.Connection, damaged: set[str]) -> None:
     """If the last number may be lost, go on as a new source, so that none is used twice."""
-    is_unnamed = sql.execute(
-        "INSERT OR IGNORE INTO state VALUES ('source', ?)", (uuid.uuid4().hex,)
-    ).rowcount
+    state = KeyValueTable(sql, "state")
+    if is_unnamed := state.get("source") is None:
+        state.save("source", "")  # until it is renamed below
     if is_unnamed or "snapshots" in damaged:
         outbox = Outbox(sql)
         outbox.rename_source()

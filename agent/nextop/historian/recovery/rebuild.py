@@ -55,8 +55,8 @@ def rebuild(sql: sqlite3.Connection, damaged: set[str], last_event: int | None) 
     `damaged` names the tables that lost rows. `last_event` is the number at which the damaged
     file's log ended, if that could be read.
     """
-    sql.execute("DELETE FROM state WHERE key IN ('plan', 'unsettled')")  # it is made again
     historian, rebuilt = Historian(sql), Rebuilt()
+    historian.decisions.delete_followed_plan()  # it is made again
     highest = max(_highest(sql, *each) for each in _EVENT_NUMBER_COLUMNS.items())
     shop, replayed = _replay(historian, highest, rebuilt.gaps)
     if last_event is None or not 0 <= last_event - highest < SKIPPED_NUMBERS:

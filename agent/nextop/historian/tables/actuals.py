@@ -1,4 +1,4 @@
-"""What really happened: how long steps took, and when machines were down."""
+"""The `timings` and `breakdowns` tables: how long steps took, and when machines were down."""
 
 import sqlite3
 from math import inf
@@ -14,6 +14,8 @@ LARGEST_CORRECTION = 5.0  # either way; beyond that, the reports are likelier wr
 
 
 class Actuals:
+    """Records actual durations and breakdowns, and corrects a routing's times by them."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 

@@ -5,6 +5,7 @@ import sqlite3
 import msgspec
 from msgspec import Struct
 
+from nextop.historian.tables.key_values import KeyValueTable
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import Decision, Offer, Scheduler, VersionedRule
 from nextop.planning.slots import Slot
@@ -12,20 +13,27 @@ from nextop.planning.triggers import PendingTriggers
 from nextop.wire.limits import MAX_INTEGER
 from nextop.wire.messages import RuleMessage
 
+_PLAN_KEY, _TRIGGERS_KEY = "plan", "unsettled"  # in the `state` table
+
 
 class _PlanRecord(Struct):
+    """A plan as it is stored."""
+
     made_at: float
     rule_version: int
     slots: list[Slot]
 
 
 class DecisionLog:
+    """Stores the rules and the offers, and gives a restarted scheduler its state back."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
+        self._state = KeyValueTable(sql, "state")
         self._offers: dict[str, tuple[object, ...]] = {}
         self._decisions: list[tuple[object, ...]] = []
         self._saved_plan: Plan | None = None
-        self._saved_unsettled = self._load("unsettled")
+        self._saved_triggers = self._state.get(_TRIGGERS_KEY)
 
     def last_rule(self) -> RuleMessage | None:
         """However damaged, it is read, so that the parser can refuse it."""
@@ -75,12 +83,27 @@ class DecisionLog:
         plan = scheduler.plan
         if plan is not None and plan is not self._saved_plan:
             record = _PlanRecord(plan.made_at, plan.rule_version, plan.slots)
-            self._store("plan", msgspec.json.encode(record).decode())
+            self._state.save(_PLAN_KEY, msgspec.json.encode(record).decode())
             self._saved_plan = plan
-        unsettled = msgspec.json.encode(scheduler.pending).decode()
-        if unsettled != self._saved_unsettled:
-            self._store("unsettled", unsettled)
-            self._saved_unsettled = unsettled
+        triggers = msgspec.json.encode(scheduler.pending).decode()
+        if triggers != self._saved_triggers:
+            self._state.save(_TRIGGERS_KEY, triggers)
+            self._saved_triggers = triggers
+
+    def load_followed_plan(self) -> Plan | None:
+        if (stored := self._state.get(_PLAN_KEY)) is None:
+            return None
+        record = msgspec.json.decode(stored, type=_PlanRecord)
+        return Plan(record.made_at, record.rule_version, record.slots)
+
+    def delete_followed_plan(self) -> None:
+        self._state.delete(_PLAN_KEY)
+        self._state.delete(_TRIGGERS_KEY)
+
+    @property
+    def follows_plan(self) -> bool:
+        """Whether the agent did so when it last ran, whatever its configuration says by now."""
+        return any(self._state.get(key) is not None for key in (_PLAN_KEY, _TRIGGERS_KEY))
 
     def resume(self, scheduler: Scheduler) -> None:
         """Give a new scheduler the offers, and any plan, that were being followed."""
@@ -89,20 +112,11 @@ class DecisionLog:
         )
         scheduler.offers = {row[0]: Offer(*row) for row in rows}
         if not scheduler.follows_plan:
-            self._sql.execute("DELETE FROM state WHERE key IN ('plan', 'unsettled')")
+            self.delete_followed_plan()
             return
-        if self._saved_unsettled is not None:
-            scheduler.pending = msgspec.json.decode(self._saved_unsettled, type=PendingTriggers)
-        if (stored := self._load("plan")) is not None:
-            record = msgspec.json.decode(stored, type=_PlanRecord)
-            plan = Plan(record.made_at, record.rule_version, record.slots)
+        if self._saved_triggers is not None:
+            scheduler.pending = msgspec.json.decode(self._saved_triggers, type=PendingTriggers)
+        if (plan := self.load_followed_plan()) is not None:
             scheduler.plan = self._saved_plan = plan
         elif scheduler.shop.jobs:
             scheduler.pending.unexpected_change = True
-
-    def _load(self, key: str) -> str | None:
-        row = self._sql.execute("SELECT value FROM state WHERE key = ?", (key,)).fetchone()
-        return None if row is None else str(row[0])
-
-    def _store(self, key: str, value: str) -> None:
-        self._sql.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, value))

@@ -66,7 +66,7 @@ class EventLog:
         )
         return self.last_seq
 
-    def last_heard(self, machine: str) -> float:
+    def last_event_time(self, machine: str) -> float:
         """The shop's time at a machine's latest event, whatever the machine's own clock said."""
         query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
         row = self._sql.execute(query, (machine,)).fetchone()

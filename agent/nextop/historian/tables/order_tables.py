@@ -62,11 +62,11 @@ class OrderTables:
         rows = self._sql.execute(query, (seq, until)).fetchall()
         return [OrderRecord(self._order(*row[:-1]), row[-1] == "cancelled") for row in rows]
 
-    def nth_edit_after(self, seq: int, count: int) -> int | None:
-        """The event by which so many orders have been created or changed, if they have."""
-        query = "SELECT edited_by FROM orders WHERE edited_by > ? ORDER BY 1 LIMIT 1 OFFSET ?"
-        row = self._sql.execute(query, (seq, count - 1)).fetchone()
-        return None if row is None else int(row[0])
+    def cutoff_after(self, seq: int, most_orders: int) -> int | None:
+        """The event by which so many orders were created or changed, if more follow it."""
+        query = "SELECT edited_by FROM orders WHERE edited_by > ? ORDER BY 1 LIMIT 2 OFFSET ?"
+        rows = self._sql.execute(query, (seq, most_orders - 1)).fetchall()
+        return int(rows[0][0]) if len(rows) == 2 else None
 
     def _order(self, name: str, arrival: float, *details: Any) -> Order:
         query = (

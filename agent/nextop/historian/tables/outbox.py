@@ -1,4 +1,4 @@
-"""Snapshots, and their chunks until the trainer has acknowledged them."""
+"""The `snapshots` and `outbox` tables: history on its way to the trainer."""
 
 import sqlite3
 import uuid
@@ -7,6 +7,7 @@ import zlib
 from msgspec.structs import replace
 
 from nextop.historian.damage import DamageError, unpack
+from nextop.historian.tables.key_values import KeyValueTable
 from nextop.wire.messages import encode
 from nextop.wire.snapshots import Chunk, read_chunk
 
@@ -14,12 +15,14 @@ ChunkKey = tuple[int, int]  # snapshot number and part
 
 
 class Outbox:
+    """Numbers the snapshots, and holds each chunk until the trainer acknowledges it."""
+
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
-        row = sql.execute("SELECT value FROM state WHERE key = 'source'").fetchone()
-        if row is None:
+        self._state = KeyValueTable(sql, "state")
+        if (source := self._state.get("source")) is None:
             raise DamageError("the historian has lost its `source`")
-        self.source: str = row[0]
+        self.source = source  # names this historian to the trainer
 
     def last_snapshot(self) -> tuple[int, int]:
         """Its number and the last event that it covers."""
@@ -62,9 +65,9 @@ class Outbox:
         )
 
     def rename_source(self) -> None:
-        """Go on, with the chunks that wait, as a historian that the trainer has not heard of."""
+        """Go on, with the chunks that wait, as a historian that the trainer does not know yet."""
         self.source = uuid.uuid4().hex
-        self._sql.execute("UPDATE state SET value = ? WHERE key = 'source'", (self.source,))
+        self._state.save("source", self.source)
         for key in self.oldest(-1):
             chunk = read_chunk(self.payload(key))
             chunk = replace(chunk, snapshot=replace(chunk.snapshot, source=self.source))

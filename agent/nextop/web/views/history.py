@@ -13,9 +13,9 @@ from nextop.errors import StorageError
 from nextop.historian.queries.recent import (
     AdoptedRule,
     Anomaly,
-    Recent,
+    EventRange,
+    RecentHistory,
     Refusal,
-    Stretch,
     Work,
     read_recent,
 )
@@ -95,13 +95,13 @@ class History:
         if not self.rules or self.rules[0][:2] != running:
             self.rules.insert(0, rule_without_evidence(*running))
 
-    def _read(self, recent: Recent, shop: ShopView, times: TimeFormatter) -> None:
+    def _read(self, recent: RecentHistory, shop: ShopView, times: TimeFormatter) -> None:
         throttle = self._throttle
-        stretch = recent.since(shop.now - self.gantt_seconds, MAX_GANTT_EVENTS)
+        event_range = recent.since(shop.now - self.gantt_seconds, MAX_GANTT_EVENTS)
         self.finished = defaultdict(list)
-        for work in throttle(recent.work(stretch)):
+        for work in throttle(recent.work(event_range)):
             self.finished[work.machine].append(work)
-        self.breakdowns = _breakdowns(recent, stretch, throttle)
+        self.breakdowns = _breakdowns(recent, event_range, throttle)
         self.refusals = recent.refusals(MAX_REFUSALS)
         self.anomalies = recent.anomalies(MAX_ANOMALIES, MAX_ANOMALY_EVENTS)
         self.adopted_rules = recent.rules(MAX_RULES)
@@ -113,7 +113,7 @@ class History:
             cache_seconds = CACHE_SECONDS_PER_CPU_SECOND * (time.thread_time() - began)
             self._trends_cached_until = time.monotonic() + cache_seconds
 
-    def _are_trends_stale(self, recent: Recent, shop: ShopView) -> bool:
+    def _are_trends_stale(self, recent: RecentHistory, shop: ShopView) -> bool:
         if self.trends is None:
             return True
         is_old = abs(shop.now - self.trends.edges[-1]) > MAX_TREND_AGE_SECONDS
@@ -133,28 +133,30 @@ def _gantt_seconds(shop: ShopView, previous: float) -> float:
     return previous if 0.6 < previous / ideal < 2.5 else round_period(ideal)
 
 
-def _breakdowns(recent: Recent, stretch: Stretch, throttle: Throttle) -> dict[str, list[Span]]:
+def _breakdowns(
+    recent: RecentHistory, event_range: EventRange, throttle: Throttle
+) -> dict[str, list[Span]]:
     """The breakdowns that have ended, by machine."""
     spans: dict[str, list[Span]] = defaultdict(list)
-    for breakdown in throttle(recent.breakdowns(stretch)):
+    for breakdown in throttle(recent.breakdowns(event_range)):
         spans[breakdown.machine].append((breakdown.start, breakdown.end))
     return spans
 
 
 def read_trends(
-    recent: Recent, shop: ShopView, times: TimeFormatter, throttle: Throttle
+    recent: RecentHistory, shop: ShopView, times: TimeFormatter, throttle: Throttle
 ) -> Trends | None:
     """None while there is no history."""
-    stretch = recent.since(shop.now - TREND_SECONDS, MAX_TREND_EVENTS)
-    if not recent.events.last_seq or stretch.start >= shop.now:
+    event_range = recent.since(shop.now - TREND_SECONDS, MAX_TREND_EVENTS)
+    if not recent.events.last_seq or event_range.start >= shop.now:
         return None
-    period = round_period((shop.now - stretch.start) / MAX_TREND_PERIODS)
-    inner = times.round_times(stretch.start + period / 2, shop.now - period / 2, period)
-    edges = [stretch.start, *inner, shop.now]  # neither end is a sliver, which would be noise
+    period = round_period((shop.now - event_range.start) / MAX_TREND_PERIODS)
+    inner = times.round_times(event_range.start + period / 2, shop.now - period / 2, period)
+    edges = [event_range.start, *inner, shop.now]  # neither end is a sliver, which would be noise
     flow_times, tardiness, open_orders = _order_figures(
-        recent, stretch, edges, shop.open_orders, throttle
+        recent, event_range, edges, shop.open_orders, throttle
     )
-    busy, available = _machine_time(recent, stretch, edges, shop, throttle)
+    busy, available = _machine_time(recent, event_range, edges, shop, throttle)
     overall = {
         "flow_time": _mean([value for values in flow_times for value in values]),
         "tardiness": _mean([value for values in tardiness for value in values]),
@@ -175,7 +177,11 @@ def _share(part: float, whole: float) -> float | None:
 
 
 def _order_figures(
-    recent: Recent, stretch: Stretch, edges: list[float], open_now: int, throttle: Throttle
+    recent: RecentHistory,
+    event_range: EventRange,
+    edges: list[float],
+    open_now: int,
+    throttle: Throttle,
 ) -> tuple[list[list[float]], list[list[float]], list[float]]:
     """By period: the times of the orders that finished in it, and the orders open at its end."""
     periods = range(len(edges) - 1)
@@ -186,7 +192,7 @@ def _order_figures(
     def period_of(time: float) -> int:
         return min(bisect_left(edges, time) - 1, periods[-1])
 
-    for arrival, due, completed, cancelled in throttle(recent.stays(stretch)):
+    for arrival, due, completed, cancelled in throttle(recent.order_times(event_range)):
         growth[period_of(arrival)] += 1
         if (left := cancelled if completed is None else completed) is not None:
             growth[period_of(left)] -= 1
@@ -200,11 +206,15 @@ def _order_figures(
 
 
 def _machine_time(
-    recent: Recent, stretch: Stretch, edges: list[float], shop: ShopView, throttle: Throttle
+    recent: RecentHistory,
+    event_range: EventRange,
+    edges: list[float],
+    shop: ShopView,
+    throttle: Throttle,
 ) -> tuple[list[float], list[float]]:
     """By period: the open time in which machines worked, and all their open time."""
     busy, available = [0.0] * (len(edges) - 1), [0.0] * (len(edges) - 1)
-    for machine, (start, end) in _work_spans(recent, stretch, shop, throttle):
+    for machine, (start, end) in _work_spans(recent, event_range, shop, throttle):
         first, last = max(bisect_right(edges, start) - 1, 0), bisect_left(edges, end)
         for index in range(first, min(last, len(busy))):
             busy[index] += machine.work_between(
@@ -217,16 +227,16 @@ def _machine_time(
 
 
 def _work_spans(
-    recent: Recent, stretch: Stretch, shop: ShopView, throttle: Throttle
+    recent: RecentHistory, event_range: EventRange, shop: ShopView, throttle: Throttle
 ) -> Iterator[tuple[Machine, Span]]:
     """When each machine was running an operation, and was not down."""
     machines = {name: view.machine for name, view in shop.machines.items()}
-    downs = _breakdowns(recent, stretch, throttle)
+    downs = _breakdowns(recent, event_range, throttle)
     for name, machine in throttle(machines.items()):
         since = shop.now if machine.downtime is None else machine.downtime.since
         downs[name] = merged([*downs[name], (since, shop.now)])
     running = [(a.machine, a.start, shop.now) for m in machines.values() for a in m.allocations]
-    done = ((work.machine, work.start, work.end) for work in recent.work(stretch))
+    done = ((work.machine, work.start, work.end) for work in recent.work(event_range))
     for name, start, end in throttle(chain(done, running)):
         if name in machines:
             for span in without([(start, end)], downs[name]) if downs[name] else [(start, end)]:

@@ -1,16 +1,14 @@
-"""The shop, its offers and its rule at a past moment, from the event log and the decisions."""
+"""Reads past decisions, and rebuilds the shop, the offers and the rule as they were then."""
 
 from bisect import bisect_right
 from typing import NamedTuple
 
-import msgspec
 from msgspec import Struct
 
 from nextop.errors import StorageError
 from nextop.historian.store import Historian
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import VersionedRule
-from nextop.planning.slots import Slot
 from nextop.shop.state import Shop
 from nextop.wire.messages import RuleMessage, parse_rule
 
@@ -19,7 +17,7 @@ _DECISIONS = (
 )
 
 
-class Recorded(Struct):
+class RecordedDecision(Struct):
     """An offer that was made."""
 
     number: int
@@ -32,32 +30,31 @@ class Recorded(Struct):
     after_event: int
 
 
-class Moment(NamedTuple):
+class DispatchState(NamedTuple):
+    """The shop and its offers after one event and one decision."""
+
     shop: Shop
     after_event: int
     after_decision: int
     offers: dict[str, str]  # the order, by machine
 
 
-class _StoredPlan(Struct):
-    made_at: float
-    rule_version: int
-    slots: list[Slot]
+class DecisionHistory:
+    """Finds recorded decisions, and the state at a decision, at a time or at present."""
 
-
-class Past:
     def __init__(self, historian: Historian) -> None:
         self._historian = historian
         self._sql = historian.sql
+        self.follows_plan = historian.decisions.follows_plan
         self.first_decision, self.last_decision = self._span("decisions")
 
-    def decision(self, number: int) -> Recorded | None:
+    def decision(self, number: int) -> RecordedDecision | None:
         is_kept = self.first_decision <= number <= self.last_decision
         return next(iter(self._decisions("seq = ?", number)), None) if is_kept else None
 
     def latest(
         self, up_to: int, count: int, machine: str | None = None, order: str | None = None
-    ) -> list[Recorded]:
+    ) -> list[RecordedDecision]:
         """The newest first."""
         return self._decisions(
             "seq <= ?1 AND (?2 IS NULL OR machine = ?2) AND (?3 IS NULL OR order_name = ?3)"
@@ -65,14 +62,14 @@ class Past:
             *(up_to, machine, order, count),
         )
 
-    def present(self, wall_time: float | None) -> Moment:
+    def present(self, wall_time: float | None) -> DispatchState:
         last = self._historian.events.last_seq
         shop = self._shop(last, None)
         shop.advance(max(shop.now, wall_time or 0.0))
         offers = dict(self._sql.execute("SELECT machine, order_name FROM offers"))
-        return Moment(shop, last, self.last_decision, offers)
+        return DispatchState(shop, last, self.last_decision, offers)
 
-    def at_time(self, time: float) -> Moment:
+    def at_time(self, time: float) -> DispatchState:
         """A whole second includes its fractions, which printed times leave out."""
         end = time + 0.999999 if time == int(time) else time
         event = self._last_up_to("events", "clock", end)
@@ -82,9 +79,9 @@ class Past:
         shop = self._shop(event, None)
         since = [each.at for each in self.latest(decision, 1) if each.after_event == event]
         shop.advance(max(time, shop.now, *since))
-        return Moment(shop, event, decision, self._offers(shop, decision))
+        return DispatchState(shop, event, decision, self._offers(shop, decision))
 
-    def at_decision(self, decision: Recorded) -> Moment:
+    def at_decision(self, decision: RecordedDecision) -> DispatchState:
         """Machines that are free together choose together, so the offers are those of its round."""
         shop = self._shop(decision.after_event, decision.at)
         last, machines = decision.number, {decision.machine}
@@ -94,9 +91,9 @@ class Past:
                 break
             last = each.number
             machines.add(each.machine)
-        return Moment(shop, decision.after_event, last, self._offers(shop, last))
+        return DispatchState(shop, decision.after_event, last, self._offers(shop, last))
 
-    def rules(self, moment: Moment, version: int | None = None) -> list[VersionedRule]:
+    def rules(self, state: DispatchState, version: int | None = None) -> list[VersionedRule]:
         """Those that may have been running, the likeliest first.
 
         Version 0 is whatever was configured, and rules may change between two events.
@@ -104,12 +101,12 @@ class Past:
         rows = self._sql.execute(
             "SELECT version, expression, adopted, after_event FROM rules"
             " WHERE after_event <= ?1 AND (?2 IS NULL OR version = ?2) ORDER BY seq DESC",
-            (moment.after_event, version),
+            (state.after_event, version),
         )
         found = []
         for number, expression, adopted, after_event in rows:
-            is_older = after_event < moment.after_event
-            is_too_new = adopted > moment.shop.now and not is_older
+            is_older = after_event < state.after_event
+            is_too_new = adopted > state.shop.now and not is_older
             found.append((is_too_new, parse_rule(RuleMessage(number, expression))))
             if is_older:
                 break
@@ -120,22 +117,14 @@ class Past:
         """Whether nothing has been trimmed yet."""
         return self._span("events")[0] == self.first_decision == 1
 
-    @property
-    def follows_plan(self) -> bool:
-        """As the agent last ran, whatever its configuration file says by now."""
-        query = "SELECT 1 FROM state WHERE key IN ('plan', 'unsettled')"
-        return self._sql.execute(query).fetchone() is not None
-
-    def plan_at(self, moment: Moment) -> Plan | None:
+    def plan_at(self, state: DispatchState) -> Plan | None:
         """The plan that was being followed, unless a later one has replaced it."""
-        row = self._sql.execute("SELECT value FROM state WHERE key = 'plan'").fetchone()
-        if row is None:
+        if (plan := self._historian.decisions.load_followed_plan()) is None:
             return None
-        stored = msgspec.json.decode(row[0], type=_StoredPlan)
         latest = (self._historian.events.last_seq, self.last_decision)
-        is_latest = (moment.after_event, moment.after_decision) == latest
-        if stored.made_at < moment.shop.now or (is_latest and stored.made_at == moment.shop.now):
-            return Plan(stored.made_at, stored.rule_version, stored.slots)
+        is_latest = (state.after_event, state.after_decision) == latest
+        if plan.made_at < state.shop.now or (is_latest and plan.made_at == state.shop.now):
+            return plan
         return None
 
     def _shop(self, after_event: int, now: float | None) -> Shop:
@@ -156,9 +145,9 @@ class Past:
                     offers[machine.name] = last.order
         return offers
 
-    def _decisions(self, condition: str, *values: object) -> list[Recorded]:
+    def _decisions(self, condition: str, *values: object) -> list[RecordedDecision]:
         rows = self._sql.execute(f"{_DECISIONS} WHERE {condition}", values)
-        return [Recorded(*row) for row in rows]
+        return [RecordedDecision(*row) for row in rows]
 
     def _span(self, table: str) -> tuple[int, int]:
         query = f"SELECT (SELECT min(seq) FROM {table}), (SELECT max(seq) FROM {table})"
@@ -176,5 +165,5 @@ class Past:
         return first + bisect_right(range(first, last + 1), limit, key=values) - 1
 
 
-def _round(decision: Recorded) -> tuple[object, ...]:
+def _round(decision: RecordedDecision) -> tuple[object, ...]:
     return decision.at, decision.after_event, decision.rule_version, decision.cause

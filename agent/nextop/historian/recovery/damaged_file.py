@@ -1,36 +1,78 @@
-"""Copies what can be read of one database into another, going round damaged pages."""
+"""Replaces a damaged database with the rows that SQLite can still read of it.
+
+It knows nothing of what the tables mean, and serves the historian and the trainer's file alike.
+"""
 
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
-from nextop.errors import NextopError
+from sqlite_utils import Database, Migrations
+
+from nextop.errors import NextopError, StorageError
 from nextop.historian.damage import is_corruption
+from nextop.historian.swap import discard, swap_in
 from nextop.wire.limits import MAX_INTEGER
 
+Fill = Callable[[sqlite3.Connection, sqlite3.Connection], str]
 Row = tuple[Any, ...]
 Columns = dict[str, tuple[type, ...]]  # with what each may hold
-Check = Callable[[dict[str, Any]], object]  # raises if a row's content is damaged
+RowCheck = Callable[[dict[str, Any]], object]  # raises if a row's content is damaged
 
 _TYPES = {"INTEGER": int, "REAL": float, "TEXT": str, "BLOB": bytes}
-_PULSE_EVERY = 1000  # rows
+_PROGRESS_EVERY = 1000  # rows
 
 
-class Copier:
-    """The target has the current schema. The source may have an older one, or none at all."""
+def replace_damaged_file(path: Path, migrations: Migrations, fill: Fill) -> str:
+    """Returns a text for the user. `fill` copies from the old file to the new, and says the loss.
+
+    Until the new file is whole the old one is only read, so a failure or a kill changes nothing.
+    """
+    draft = path.with_name(f"{path.name}.draft")
+    try:
+        discard(draft)
+        with closing(_connect(path)) as source, closing(sqlite3.connect(draft)) as target:
+            target.execute("PRAGMA auto_vacuum = INCREMENTAL")
+            target.execute("PRAGMA synchronous = OFF")  # it is synced once, when it is whole
+            migrations.apply(Database(target, execute_plugins=False))
+            losses = fill(source, target)
+            target.commit()
+            target.execute("PRAGMA journal_mode = WAL")
+        aside = swap_in(draft, path, "corrupt")
+    except (sqlite3.Error, OSError) as error:
+        with suppress(OSError):
+            discard(draft)
+        raise StorageError(f"{path} is damaged, and no new file can be made: {error}") from None
+    return f"{path.name} was damaged and is kept as {aside}; {losses}"
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    sql = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    sql.execute("PRAGMA writable_schema = ON")  # or a truncated file is refused outright
+    sql.execute("PRAGMA cell_size_check = ON")
+    return sql
+
+
+class RowCopier:
+    """Copies rows by ordinary queries, going round damaged pages.
+
+    The target has the current schema. The source may have an older one, or none at all.
+    """
 
     def __init__(
         self,
         source: sqlite3.Connection,
         target: sqlite3.Connection,
-        checks: Mapping[str, Check],
-        pulse: Callable[[], None] = lambda: None,
+        checks: Mapping[str, RowCheck],
+        on_progress: Callable[[], None] = lambda: None,
     ) -> None:
         self.target = target
         self.damaged: set[str] = set()  # the tables that lost something
         self.rows_copied = 0
-        self._pulse = pulse
+        self._on_progress = on_progress
         self._source = source
         self._checks = checks
         query = (
@@ -58,8 +100,8 @@ class Copier:
         column = column or next(iter(columns))
         query = f"SELECT {', '.join(columns)} FROM {table} WHERE {column} = ?"
         groups = (self.read(table, query, key) or [] for key in keys)
-        sound = (rows for rows in groups if all(self._is_sound(table, columns, r) for r in rows))
-        self._write(table, columns, (row for rows in sound for row in rows))
+        valid = (rows for rows in groups if all(self._is_valid(table, columns, r) for r in rows))
+        self._write(table, columns, (row for rows in valid for row in rows))
 
     def last_number(self, table: str) -> int:
         rows = self.read(table, f"SELECT max(rowid) FROM {table}")
@@ -72,7 +114,7 @@ class Copier:
         try:
             return self._source.execute(query, parameters).fetchall()
         except (sqlite3.Error, UnicodeError, MemoryError) as error:
-            self._note(table, error)
+            self._note_damage(table, error)
             return None
 
     def scan(self, table: str, query: str, *parameters: object) -> Iterator[Row]:
@@ -80,9 +122,9 @@ class Copier:
         try:
             yield from iter(self._source.execute(query, parameters).fetchone, None)
         except (sqlite3.Error, UnicodeError, MemoryError) as error:
-            self._note(table, error)
+            self._note_damage(table, error)
 
-    def _note(self, table: str, error: Exception) -> None:
+    def _note_damage(self, table: str, error: Exception) -> None:
         is_absurd_length = isinstance(error, MemoryError | sqlite3.DataError)
         if not (is_absurd_length or is_corruption(error)):
             raise error
@@ -143,18 +185,18 @@ class Copier:
         return position < number < MAX_INTEGER and bool(self.read(table, query, number))
 
     def _insert(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
-        self._write(table, columns, (row for row in rows if self._is_sound(table, columns, row)))
+        self._write(table, columns, (row for row in rows if self._is_valid(table, columns, row)))
 
     def _write(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         marks = ", ".join("?" * len(columns))
         insert = f"INSERT OR IGNORE INTO {table} ({', '.join(columns)}) VALUES ({marks})"
         for row in rows:
             self.target.execute(insert, row)
-            if self.rows_copied % _PULSE_EVERY == 0:
-                self._pulse()
+            if self.rows_copied % _PROGRESS_EVERY == 0:
+                self._on_progress()
             self.rows_copied += 1
 
-    def _is_sound(self, table: str, columns: Columns, row: Row) -> bool:
+    def _is_valid(self, table: str, columns: Columns, row: Row) -> bool:
         pairs = zip(row, columns.values(), strict=True)
         if all(isinstance(value, kind) for value, kind in pairs):
             try:

@@ -1,9 +1,8 @@
-"""History as flat tables, read a page at a time so that no read holds up the agent's WAL."""
+"""Reads history as flat tables, a page at a time so that no read holds up the agent's WAL."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nextop.historian.queries.reading import has_column
 from nextop.historian.store import Historian
 
 TIME_COLUMNS = {
@@ -19,7 +18,9 @@ TIME_COLUMNS = {
 }
 
 
-class Extract(NamedTuple):
+class ExportTable(NamedTuple):
+    """One table that `nextop export` can write, and the SQL that reads it."""
+
     table: str
     key: str  # a whole number that rises with time
     time: str  # what `since` and `until` apply to
@@ -39,8 +40,8 @@ _OF_AN_ORDER = {
     **_same("weight expedite product quantity"),
 }
 # The headings of `operations` are those of a production log, so that `compare` reads it back.
-EXTRACTS = {
-    "operations": Extract(
+EXPORT_TABLES = {
+    "operations": ExportTable(
         "orders",
         "number",
         "coalesce(started, finished, arrival)",
@@ -61,7 +62,7 @@ EXTRACTS = {
         ", step",
         page=200,
     ),
-    "orders": Extract(
+    "orders": ExportTable(
         "orders",
         "number",
         "arrival",
@@ -74,7 +75,7 @@ EXTRACTS = {
             "tardiness_seconds": "round(max(completed - due, 0), 6)",
         },
     ),
-    "events": Extract(
+    "events": ExportTable(
         "events",
         "seq",
         "clock",
@@ -89,7 +90,7 @@ EXTRACTS = {
             **_same("received body"),
         },
     ),
-    "decisions": Extract(
+    "decisions": ExportTable(
         "decisions",
         "seq",
         "clock",
@@ -101,7 +102,7 @@ EXTRACTS = {
             **_same("step rule_version cause after_event"),
         },
     ),
-    "breakdowns": Extract(
+    "breakdowns": ExportTable(
         "breakdowns",
         "event",
         "started",
@@ -113,7 +114,7 @@ EXTRACTS = {
         },
         page=20_000,
     ),
-    "refused": Extract(
+    "refused": ExportTable(
         "refused",
         "seq",
         "received",
@@ -124,19 +125,19 @@ EXTRACTS = {
 
 
 def read_pages(
-    historian: Historian, extract: Extract, since: float, until: float
+    historian: Historian, export: ExportTable, since: float, until: float
 ) -> Iterator[list[tuple[Any, ...]]]:
     """The rows from `since` to just before `until`. Those added meanwhile are left out."""
-    table, key, columns = extract.table, extract.key, dict(extract.columns)
-    if "offered" in columns and not has_column(historian, table, "offered"):
+    table, key, columns = export.table, export.key, dict(export.columns)
+    if "offered" in columns and not historian.has_column(table, "offered"):
         columns["offered"] = "NULL"
     query = (
-        f"SELECT {', '.join(columns.values())} FROM {table} {extract.join}"
-        f" WHERE {key} BETWEEN ? AND ? AND {extract.time} >= ? AND {extract.time} < ?"
-        f" ORDER BY {key}{extract.sorted_within}"
+        f"SELECT {', '.join(columns.values())} FROM {table} {export.join}"
+        f" WHERE {key} BETWEEN ? AND ? AND {export.time} >= ? AND {export.time} < ?"
+        f" ORDER BY {key}{export.sorted_within}"
     )
     span = f"SELECT (SELECT min({key}) FROM {table}), (SELECT max({key}) FROM {table})"
     ((first, last),) = historian.sql.execute(span).fetchall()
-    for start in () if first is None else range(first, last + 1, extract.page):
-        end = min(start + extract.page - 1, last)
+    for start in () if first is None else range(first, last + 1, export.page):
+        end = min(start + export.page - 1, last)
         yield historian.sql.execute(query, (start, end, since, until)).fetchall()

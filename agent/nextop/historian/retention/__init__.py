@@ -1,1 +1,0 @@
-"""Keeps the historian within its configured age and size."""
