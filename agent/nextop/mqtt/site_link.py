@@ -26,6 +26,7 @@ from nextop.wire.topics import Topics
 
 REFUSABLE_BYTES = 20_000_000  # a message must be read to be refused, and must fit in memory
 MOST_UNSENT = 100  # beyond that, further events stay with the broker
+MOST_POSTPONED_POLLS = 3  # in a row, so that the publisher is served under steady traffic too
 REFUSAL_SHOWN_SECONDS = 600.0
 STALL_SECONDS = 0.3
 # Both are only for a broker that does not pass the marker on, as under an ACL that forbids it.
@@ -78,6 +79,7 @@ class SiteLink(Link):
         self._unacknowledged: deque[tuple[int, tuple[Message, ...]]] = deque()
         self._backlog: _Backlog | None = None  # None until the subscriber is up
         self._was_batch_full = False
+        self._postponed_polls = 0
 
     @property
     def instance(self) -> str:
@@ -108,7 +110,11 @@ class SiteLink(Link):
 
     def poll(self, timeout: float) -> Traffic:
         was_up = self.is_up
-        self._poll_publisher(timeout)
+        if self._should_postpone_publisher():
+            self._postponed_polls += 1
+        else:
+            self._postponed_polls = 0
+            self._poll_publisher(timeout)
         messages = self._poll_subscriber() if self._may_receive() else []
         self._send_acknowledgements()
         return Traffic(messages, self.is_up and not was_up)
@@ -132,6 +138,14 @@ class SiteLink(Link):
     def _may_receive(self) -> bool:
         publishes = self._publisher.publishes
         return self._guard.is_passed and publishes.queued - publishes.sent <= MOST_UNSENT
+
+    def _should_postpone_publisher(self) -> bool:
+        """A waiting event goes before the broker's PUBACKs, which would only delay its offer."""
+        return (
+            self.is_keeping_up
+            and self._postponed_polls < MOST_POSTPONED_POLLS
+            and Link.wait([self._subscriber], 0)
+        )
 
     def _poll_publisher(self, timeout: float) -> None:
         publisher = self._publisher
