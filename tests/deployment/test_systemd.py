@@ -100,7 +100,7 @@ def test_the_watchdog_is_fed_seldom_and_only_if_it_is_ours(listen, monkeypatch):
 
 
 def test_one_stuck_site_starves_the_trainers_watchdog(tmp_path, monkeypatch):
-    stop, unstuck, pulses, turns = threading.Event(), threading.Event(), [], []
+    stop, unstuck, heartbeats, turns = threading.Event(), threading.Event(), [], []
 
     def turn(self):
         if "/b/" in self._topics.root:
@@ -111,14 +111,14 @@ def test_one_stuck_site_starves_the_trainers_watchdog(tmp_path, monkeypatch):
     monkeypatch.setattr(trainer, "TICK_SECONDS", 0.01)
     config = load_config(write_config(tmp_path, sites=["b"]), for_trainer=True)
     run = threading.Thread(
-        target=trainer.run_trainer, args=(config, stop, lambda: pulses.append(1))
+        target=trainer.run_trainer, args=(config, stop, lambda: heartbeats.append(1))
     )
     run.start()
     try:
-        eventually(lambda: pulses and len(turns) > 30)
-        assert len(pulses) == 1  # for being ready
+        eventually(lambda: heartbeats and len(turns) > 30)
+        assert len(heartbeats) == 1  # for being ready
         unstuck.set()
-        eventually(lambda: len(pulses) > 2)
+        eventually(lambda: len(heartbeats) > 2)
     finally:
         stop.set()
         unstuck.set()

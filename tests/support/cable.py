@@ -9,6 +9,8 @@ HOST = "127.0.0.1"
 
 
 class Cable:
+    """Relays connections from its own `port` to the broker's."""
+
     def __init__(self, broker_port):
         self._broker_port = broker_port
         self._server = socket.create_server((HOST, 0))

@@ -1,4 +1,4 @@
-"""What an install outside the checkout has to do."""
+"""Checks that an agent installed outside the checkout makes an offer and serves its page."""
 
 import re
 from urllib.request import ProxyHandler, build_opener

@@ -1,4 +1,4 @@
-"""A real broker, real daemons, and a plain paho client to watch them with."""
+"""Runs a real broker and real daemons for a test, and a plain paho client to watch them."""
 
 import json
 import sqlite3
@@ -33,6 +33,8 @@ def logged(child, event):
 
 
 class Watcher:
+    """Records every message of a site, and publishes on its topics."""
+
     def __init__(self, port, site):
         self.heard = []
         self._root = root = f"nextop/{site}/"
@@ -80,6 +82,8 @@ class Watcher:
 
 
 class Plant(ExitStack):
+    """A broker with a watcher. It starts daemons, and stops all of them on exit."""
+
     def __init__(self, folder, mosquitto):
         super().__init__()
         self.folder, self.port = folder, free_port()

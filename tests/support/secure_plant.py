@@ -1,4 +1,4 @@
-"""Mosquitto on the very files in config/, with certificates made by openssl."""
+"""Runs Mosquitto with TLS, logins and the ACL from config/, with certificates made by openssl."""
 
 import os
 import subprocess
@@ -78,7 +78,7 @@ def run_mosquitto(program, folder, text):
 
 
 class SecurePlant(ExitStack):
-    """`edit` and `edit_acl` change the text of the files, as their comments suggest."""
+    """The plant's broker. `edit` and `edit_acl` change the text of its two files."""
 
     def __init__(self, folder, mosquitto, secrets, edit=str, edit_acl=str):
         super().__init__()
@@ -111,6 +111,8 @@ class SecurePlant(ExitStack):
 
 
 class Client:
+    """One user's connection, subscribed to everything that the ACL lets it read."""
+
     def __init__(self, connection):
         self._connection = connection
         self._received = []
