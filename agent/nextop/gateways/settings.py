@@ -35,6 +35,8 @@ class States(Struct, frozen=True):
 
 
 class MachineTags(Struct, frozen=True):
+    """One machine's tags by role, and how to read and address them."""
+
     state: Text | None = None
     states: Vocabulary | States | None = None
     running: Text | None = None
@@ -76,11 +78,15 @@ class FieldPaths(Struct, frozen=True):
 
 
 class Will(Struct, frozen=True):
+    """The message that says that a gateway has gone."""
+
     topic: Text
     payload: Text
 
 
 class Gateway(Struct, frozen=True):
+    """One gateway: its format, its topics and its machines."""
+
     format: Format
     machines: dict[str, MachineTags]
     topic: Text | None = None
@@ -123,6 +129,8 @@ class Gateway(Struct, frozen=True):
 
 
 class OperationPaths(Struct, frozen=True):
+    """Where an order's operations are in an ERP's JSON."""
+
     items: Text
     machine: Text
     duration: Text
@@ -142,7 +150,7 @@ class Statuses(Struct, frozen=True):
 
 
 class OrderFeed(Struct, frozen=True):
-    """Apart from `topic` and `statuses`, each is a field path."""
+    """An ERP's topic and its JSON. Apart from `topic` and `statuses`, each is a field path."""
 
     topic: Text
     order: Text

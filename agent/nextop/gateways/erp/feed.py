@@ -16,7 +16,7 @@ from nextop.wire.fields import parse_json
 from nextop.wire.messages import Result
 
 PAGE_SIZE = 100  # there are 256 pages
-_KEY = "order gists "
+_KEY = "order gists "  # as it is stored
 
 
 class OrderDigests:

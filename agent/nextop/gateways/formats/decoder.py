@@ -4,9 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import tzinfo
 
-from nextop.gateways.formats.codecs import (
-    codec_for,
-)
+from nextop.gateways.formats.codecs import codec_for
 from nextop.gateways.readings import Reading, Report
 from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway
 from nextop.gateways.topic_filters import covers, has_wildcard
