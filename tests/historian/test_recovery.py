@@ -96,6 +96,7 @@ def carry_on(loop, original):
     before = progress(loop.scheduler.shop)
     loop.restart()
     assert progress(loop.scheduler.shop) == before
+    assert len(list(loop.config.historian_path.parent.glob("*.corrupt-*Z"))) == 1
 
 
 def test_a_copy_in_memory_leaves_old_history_behind(original, path, monkeypatch):
@@ -265,6 +266,7 @@ def test_any_reports_are_replayed_whole_or_with_their_losses_reported(loop, seed
     assert "could not be replayed" in recover_historian(path)
     assert recover_historian(path).endswith("open orders were recovered")
     loop.restart()
+    assert "storage_rescued" not in loop.health.problems
 
 
 def test_a_lost_order_is_accepted_again_from_an_erps_own_list(tmp_path):
