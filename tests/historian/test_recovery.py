@@ -12,7 +12,6 @@ import pytest
 from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
-from nextop.historian.recovery import damaged_file
 from nextop.historian.recovery.damaged_historian import copy_to_memory, recover_historian
 from nextop.historian.schema import migrations
 from nextop.historian.tables.event_log import EventLog
@@ -338,7 +337,7 @@ def test_with_no_room_the_damaged_file_stays_as_it_is(path, monkeypatch):
         sql.execute("PRAGMA max_page_count = 40")
         return sql
 
-    monkeypatch.setattr(damaged_file.sqlite3, "connect", cramped)
+    monkeypatch.setattr(sqlite3, "connect", cramped)
     with pytest.raises(StorageError, match="disk is full") as refusal:
         recover_historian(path)
     assert (path.read_bytes(), is_corruption(refusal.value)) == (before, False)

@@ -18,6 +18,11 @@ FREE_SHARE = 0.02  # of a file's size limit that may be empty pages, which are k
 _INCREMENTAL = 2
 
 
+def connect(path: Path, options: str, busy_seconds: float = BUSY_SECONDS) -> sqlite3.Connection:
+    """A plain connection. `options` are those of an SQLite URI, such as `mode=ro`."""
+    return sqlite3.connect(f"{path.absolute().as_uri()}?{options}", timeout=busy_seconds, uri=True)
+
+
 @contextmanager
 def open_database(
     path: Path, migrations: Migrations, busy_seconds: float = BUSY_SECONDS
@@ -26,7 +31,7 @@ def open_database(
 
     A write waits `busy_seconds` for another process's lock.
     """
-    with _connect(path, migrations, "rwc", busy_seconds) as db:
+    with _checked_connection(path, migrations, "rwc", busy_seconds) as db:
         if not db.table_names():
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
         db.execute("PRAGMA journal_mode = WAL")
@@ -41,20 +46,19 @@ def open_database(
 
 @contextmanager
 def read_database(path: Path, migrations: Migrations) -> Iterator[Database]:
-    with _connect(path, migrations, "ro") as db:
+    with _checked_connection(path, migrations, "ro") as db:
         if not migrations.applied(db):
             raise StorageError(f"{path} is a database, but not a nextop {migrations.name}")
         yield db
 
 
 @contextmanager
-def _connect(
+def _checked_connection(
     path: Path, migrations: Migrations, mode: str, busy_seconds: float = BUSY_SECONDS
 ) -> Iterator[Database]:
     """SQLite's errors while the file is open become `StorageError`."""
-    address = f"{path.absolute().as_uri()}?mode={mode}"
     try:
-        with closing(sqlite3.connect(address, timeout=busy_seconds, uri=True)) as connection:
+        with closing(connect(path, f"mode={mode}", busy_seconds)) as connection:
             db = Database(connection, execute_plugins=False)
             _refuse_if_newer(db, migrations, path)
             yield db
@@ -98,6 +102,16 @@ def run_script(db: Database, script: str) -> None:
     """Run statements inside the open transaction, which `executescript` would commit."""
     for statement in script.split(";\n"):
         db.execute(statement)
+
+
+def lowest(sql: sqlite3.Connection, table: str, column: str = "seq") -> int:
+    """The lowest number in a column, or 0 if the table is empty."""
+    return int(sql.execute(f"SELECT min({column}) FROM {table}").fetchone()[0] or 0)
+
+
+def highest(sql: sqlite3.Connection, table: str, column: str = "seq") -> int:
+    """The highest number in a column, or 0 if the table is empty."""
+    return int(sql.execute(f"SELECT max({column}) FROM {table}").fetchone()[0] or 0)
 
 
 def used_bytes(sql: sqlite3.Connection) -> int:

@@ -7,14 +7,19 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 
-import msgspec
 import structlog
-from msgspec import Struct
 
 from nextop.health import Health
-from nextop.historian.damage import DamageError, unpack
-from nextop.historian.database import FREE_SHARE, free_bytes, give_back_pages, used_bytes
+from nextop.historian.database import (
+    FREE_SHARE,
+    free_bytes,
+    give_back_pages,
+    highest,
+    lowest,
+    used_bytes,
+)
 from nextop.historian.settings import RetentionSettings
+from nextop.historian.tables.event_log import decode_checkpoint
 from nextop.shop.calendars import DAY
 
 log = structlog.get_logger()
@@ -135,10 +140,7 @@ class AgeMarks:
         """Note how far the history has come. If it has not grown, nothing is written."""
         if uptime < self._next_mark:
             return
-        latest = self._sql.execute(
-            "SELECT (SELECT coalesce(max(seq), 0) FROM events),"
-            " (SELECT coalesce(max(seq), 0) FROM refused)"
-        ).fetchone()
+        latest = (highest(self._sql, "events"), highest(self._sql, "refused"))
         if latest != self._marked:
             row = (int(self._offset + uptime), clock, *latest)
             self._sql.execute("REPLACE INTO ages VALUES (?, ?, ?, ?)", row)
@@ -168,7 +170,7 @@ class Pruner:
         Events go last, since it is by them that a restart finds the work unfinished.
         """
         sql = self._sql
-        oldest = sql.execute("SELECT min(seq) FROM events").fetchone()[0]
+        oldest = lowest(sql, "events")
         query = "SELECT after_event FROM snapshots ORDER BY number DESC LIMIT 1"
         if (covered := sql.execute(query).fetchone()) and oldest <= covered[0] < horizon - 1:
             self._on_unsynced()
@@ -203,9 +205,8 @@ class Pruner:
 
     def drop_oldest_chunks(self) -> bool:
         """Never those of the newest snapshot, however large it is."""
-        query = "SELECT (SELECT min(snapshot) FROM outbox), (SELECT max(snapshot) FROM outbox)"
-        oldest, newest = self._sql.execute(query).fetchone()
-        return oldest != newest and self._drop_chunks(oldest)
+        oldest = lowest(self._sql, "outbox", "snapshot")
+        return oldest != highest(self._sql, "outbox", "snapshot") and self._drop_chunks(oldest)
 
     def shrink_refusals(self) -> bool:
         """Long payloads are cut before any row goes, so a flood of them pushes out nothing."""
@@ -217,16 +218,13 @@ class Pruner:
 
     def drop_refusals(self, up_to: int | None) -> bool:
         """The last one stays, so that its number is not reused."""
-        query = "SELECT (SELECT min(seq) FROM refused), (SELECT max(seq) FROM refused)"
-        first, last = self._sql.execute(query).fetchone()
-        below = last if up_to is None or last is None else min(last, up_to + 1)
-        return first is not None and first < below and self._drop_some("refused", "seq", below)
+        first, last = lowest(self._sql, "refused"), highest(self._sql, "refused")
+        below = last if up_to is None else min(last, up_to + 1)
+        return first < below and self._drop_some("refused", "seq", below)
 
     def drop_early_reports(self, kept: int) -> bool:
-        query = "SELECT (SELECT min(seq) FROM early_reports), (SELECT max(seq) FROM early_reports)"
-        first, last = self._sql.execute(query).fetchone()
-        is_over = first is not None and last - first >= kept
-        return is_over and self._drop_some("early_reports", "seq", last - kept + 1)
+        first, last = lowest(self._sql, "early_reports"), highest(self._sql, "early_reports")
+        return last - first >= kept and self._drop_some("early_reports", "seq", last - kept + 1)
 
     def _drop_chunks(self, snapshot: int) -> bool:
         dropped = self._sql.execute("DELETE FROM outbox WHERE snapshot <= ?", (snapshot,)).rowcount
@@ -238,7 +236,8 @@ class Pruner:
         """Those that were closed at the horizon, and still are."""
         sql = self._sql
         query = "SELECT shop FROM checkpoints WHERE after_event = ?"
-        open_then = _open_orders(sql.execute(query, (horizon,)).fetchone()[0])
+        (checkpoint,) = sql.execute(query, (horizon,)).fetchone()
+        open_then = {job.order.name for job in decode_checkpoint(checkpoint).jobs}
         yield
         query = (
             "SELECT edited_by, number, name, status FROM orders"
@@ -268,29 +267,3 @@ class Pruner:
         first = f"SELECT rowid FROM {table} ORDER BY rowid LIMIT ?"
         query = f"DELETE FROM {table} WHERE rowid IN ({first}) AND +{column} < ?"
         return self._sql.execute(query, (rows or self.rows, below)).rowcount > 0
-
-
-class _Name(Struct):
-    """The one field of a checkpoint's orders that is needed here. Reading all would be slower."""
-
-    name: str
-
-
-class _Job(Struct):
-    """A job in a checkpoint."""
-
-    order: _Name
-
-
-class _Checkpoint(Struct):
-    """The jobs of a checkpoint."""
-
-    jobs: list[_Job]
-
-
-def _open_orders(checkpoint: bytes) -> set[str]:
-    try:
-        shop = msgspec.json.decode(unpack(checkpoint), type=_Checkpoint)
-    except msgspec.DecodeError as error:
-        raise DamageError(f"a checkpoint cannot be read ({error})") from None
-    return {job.order.name for job in shop.jobs}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from nextop.errors import StorageError
+from nextop.historian.database import highest, lowest
 from nextop.historian.store import Historian
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import VersionedRule
@@ -150,9 +151,7 @@ class DecisionHistory:
         return [RecordedDecision(*row) for row in rows]
 
     def _span(self, table: str) -> tuple[int, int]:
-        query = f"SELECT (SELECT min(seq) FROM {table}), (SELECT max(seq) FROM {table})"
-        first, last = self._sql.execute(query).fetchone()
-        return first or 1, last or 0
+        return lowest(self._sql, table) or 1, highest(self._sql, table)
 
     def _last_up_to(self, table: str, columns: str, *limit: float) -> int:
         """By bisection, since years of rows have no index on their time."""

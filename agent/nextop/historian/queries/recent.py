@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nextop.errors import StorageError
+from nextop.historian.database import connect, lowest
 from nextop.historian.tables.event_log import EventLog
 from nextop.shop.disturbances import Breakdown
 
@@ -86,7 +87,7 @@ class RecentHistory:
     def since(self, start: float, most_events: int) -> EventRange:
         """It begins later than `start` if the history does, or has too many events."""
         last = self.events.last_seq
-        oldest = self._sql.execute("SELECT coalesce(min(seq), 1) FROM events").fetchone()[0]
+        oldest = lowest(self._sql, "events") or 1
         seqs = range(max(oldest, last - most_events + 1), last + 1)
         skipped = bisect_left(seqs, start, key=lambda seq: self.events.clock_of(seq) or 0.0)
         begins = start if skipped else self.events.clock_of(seqs.start)
@@ -142,9 +143,8 @@ class RecentHistory:
 @contextmanager
 def read_recent(path: Path) -> Iterator[RecentHistory]:
     """Unlike `read_database`, it gives up at once on a locked file, and keeps little in memory."""
-    address = f"{path.absolute().as_uri()}?mode=ro"
     try:
-        with closing(sqlite3.connect(address, timeout=BUSY_SECONDS, uri=True)) as sql:
+        with closing(connect(path, "mode=ro", BUSY_SECONDS)) as sql:
             sql.execute(f"PRAGMA cache_size = -{CACHE_KB}")
             sql.execute("PRAGMA temp_store = MEMORY")
             yield RecentHistory(sql)

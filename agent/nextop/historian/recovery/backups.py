@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from nextop.errors import StorageError
-from nextop.historian.database import BUSY_SECONDS, sole_owner
+from nextop.historian.database import connect, sole_owner
 from nextop.historian.swap import COMPANIONS, discard, swap_in, sync
 
 
@@ -38,7 +38,7 @@ def restore(copy: Path, path: Path) -> Path | None:
 def kind_of_database(path: Path) -> str:
     """`historian` or `trainer`."""
     try:
-        with closing(_read_only(path)) as sql:
+        with closing(connect(path, "mode=ro")) as sql:
             (kind,) = sql.execute("SELECT min(migration_set) FROM _sqlite_migrations").fetchone()
     except sqlite3.Error as error:
         raise StorageError(f"{path} is not a readable nextop database: {error}") from None
@@ -53,7 +53,7 @@ def _checked_draft(path: Path, draft: Path) -> Iterator[Path]:
         draft.parent.mkdir(parents=True, exist_ok=True)
         discard(draft)
         draft.touch(0o600)
-        with closing(_read_only(path)) as source, closing(sqlite3.connect(draft)) as sql:
+        with closing(connect(path, "mode=ro")) as source, closing(sqlite3.connect(draft)) as sql:
             source.execute("BEGIN").execute("SELECT 1 FROM sqlite_master").fetchall()
             source.backup(sql)  # within that one view of the file, whatever is written meanwhile
             sql.execute("PRAGMA journal_mode = DELETE")  # so that the copy is a single file
@@ -70,10 +70,6 @@ def _checked_draft(path: Path, draft: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             discard(draft)
-
-
-def _read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", timeout=BUSY_SECONDS, uri=True)
 
 
 def _refuse_if_there(copy: Path, replace: bool) -> None:

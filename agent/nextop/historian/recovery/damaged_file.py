@@ -14,6 +14,7 @@ from sqlite_utils import Database, Migrations
 
 from nextop.errors import NextopError, StorageError
 from nextop.historian.damage import is_corruption
+from nextop.historian.database import connect
 from nextop.historian.swap import discard, swap_in
 from nextop.wire.limits import MAX_INTEGER
 
@@ -34,7 +35,9 @@ def replace_damaged_file(path: Path, migrations: Migrations, fill: Fill) -> str:
     draft = path.with_name(f"{path.name}.draft")
     try:
         discard(draft)
-        with closing(_connect(path)) as source, closing(sqlite3.connect(draft)) as target:
+        with closing(connect(path, "mode=ro")) as source, closing(sqlite3.connect(draft)) as target:
+            source.execute("PRAGMA writable_schema = ON")  # or a truncated file is refused outright
+            source.execute("PRAGMA cell_size_check = ON")
             target.execute("PRAGMA auto_vacuum = INCREMENTAL")
             target.execute("PRAGMA synchronous = OFF")  # it is synced once, when it is whole
             migrations.apply(Database(target, execute_plugins=False))
@@ -47,13 +50,6 @@ def replace_damaged_file(path: Path, migrations: Migrations, fill: Fill) -> str:
             discard(draft)
         raise StorageError(f"{path} is damaged, and no new file can be made: {error}") from None
     return f"{path.name} was damaged and is kept as {aside}; {losses}"
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    sql = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
-    sql.execute("PRAGMA writable_schema = ON")  # or a truncated file is refused outright
-    sql.execute("PRAGMA cell_size_check = ON")
-    return sql
 
 
 class RowCopier:

@@ -18,6 +18,7 @@ from sqlite_utils import Database
 
 from nextop.errors import quoted
 from nextop.historian.damage import unpack
+from nextop.historian.database import highest
 from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.historian.recovery.rebuild import Rebuilt, rebuild
 from nextop.historian.schema import migrations
@@ -149,9 +150,8 @@ def _keep_snapshot_numbers_unique(sql: sqlite3.Connection, damaged: set[str]) ->
     if is_unnamed or "snapshots" in damaged:
         outbox = Outbox(sql)
         outbox.rename_source()
-        (last,) = sql.execute("SELECT coalesce(max(seq), 0) FROM events").fetchone()
+        last, waiting = highest(sql, "events"), highest(sql, "outbox", "snapshot")
         number, covered = outbox.last_snapshot()
-        (waiting,) = sql.execute("SELECT coalesce(max(snapshot), 0) FROM outbox").fetchone()
         if waiting > number or last - covered > RECENT_EVENTS:
             # The next snapshot must not be the whole history, which may not fit in memory.
             row = (max(number, waiting) + 1, max(covered, last - RECENT_EVENTS))

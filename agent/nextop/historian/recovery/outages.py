@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption
+from nextop.historian.database import connect
 from nextop.historian.recovery.damaged_historian import copy_to_memory
 
 STORAGE_ERRORS = (sqlite3.Error, StorageError)
@@ -40,9 +41,8 @@ def diagnose(error: Exception, path: Path) -> tuple[str, str]:
 
 def copy_unopened_to_memory(path: Path, busy_seconds: float) -> sqlite3.Connection:
     """For a file that cannot be opened as usual, because its `-shm` index cannot be written."""
-    has_log = Path(f"{path}-wal").exists()
-    address = f"{path.absolute().as_uri()}?{'mode=rw' if has_log else 'immutable=1'}"
-    with closing(sqlite3.connect(address, timeout=busy_seconds, uri=True)) as reader:
+    options = "mode=rw" if Path(f"{path}-wal").exists() else "immutable=1"
+    with closing(connect(path, options, busy_seconds)) as reader:
         reader.execute("PRAGMA locking_mode = EXCLUSIVE")  # which keeps that index in memory
         return copy_to_memory(reader)
 

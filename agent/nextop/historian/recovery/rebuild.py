@@ -10,6 +10,7 @@ import time
 from dataclasses import dataclass, field
 
 from nextop.historian.damage import DamageError
+from nextop.historian.database import highest
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import EventLog, Provenance
 from nextop.historian.tables.order_tables import OrderTables, status_of
@@ -57,10 +58,10 @@ def rebuild(sql: sqlite3.Connection, damaged: set[str], last_event: int | None) 
     """
     historian, rebuilt = Historian(sql), Rebuilt()
     historian.decisions.delete_followed_plan()  # it is made again
-    highest = max(_highest(sql, *each) for each in _EVENT_NUMBER_COLUMNS.items())
-    shop, replayed = _replay(historian, highest, rebuilt.gaps)
-    if last_event is None or not 0 <= last_event - highest < SKIPPED_NUMBERS:
-        rebuilt.lost_after, last_event = replayed, highest + SKIPPED_NUMBERS
+    last_known = max(highest(sql, *each) for each in _EVENT_NUMBER_COLUMNS.items())
+    shop, replayed = _replay(historian, last_known, rebuilt.gaps)
+    if last_event is None or not 0 <= last_event - last_known < SKIPPED_NUMBERS:
+        rebuilt.lost_after, last_event = replayed, last_known + SKIPPED_NUMBERS
         _skip_used_order_numbers(sql, shop)
     elif replayed < last_event:
         rebuilt.gaps.append(range(replayed + 1, last_event + 1))
@@ -92,7 +93,7 @@ def _replay(historian: Historian, up_to: int, gaps: list[range]) -> tuple[Shop, 
 
 def _skip_used_order_numbers(sql: sqlite3.Connection, shop: Shop) -> None:
     """Lost events may have created orders, whose rows a later order must not replace."""
-    shop.orders_received = max(shop.orders_received, _highest(sql, "orders", "number"))
+    shop.orders_received = max(shop.orders_received, highest(sql, "orders", "number"))
 
 
 def _rewrite_order_tables(
@@ -156,7 +157,3 @@ def _restart_log(log: EventLog, shop: Shop, last_event: int) -> None:
     source = Provenance("", None, None, time.time())
     log.append(Tick(shop.now), source, shop.now, "the historian was rebuilt after damage")
     log.save_checkpoint(shop)
-
-
-def _highest(sql: sqlite3.Connection, table: str, column: str) -> int:
-    return int(sql.execute(f"SELECT coalesce(max({column}), 0) FROM {table}").fetchone()[0])

@@ -10,6 +10,7 @@ import msgspec
 
 from nextop.errors import MessageError, StorageError
 from nextop.historian.damage import DamageError, unpack
+from nextop.historian.database import highest
 from nextop.shop.events import Event, kind_of
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.records import ShopRecord, record_shop, restore_shop
@@ -37,10 +38,8 @@ class EventLog:
 
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
-        self.last_seq: int = sql.execute("SELECT coalesce(max(seq), 0) FROM events").fetchone()[0]
-        self._checkpointed: int = sql.execute(
-            "SELECT coalesce(max(after_event), 0) FROM checkpoints"
-        ).fetchone()[0]
+        self.last_seq = highest(sql, "events")
+        self._checkpointed = highest(sql, "checkpoints", "after_event")
 
     def subject_of(self, topic: str, event_id: str) -> tuple[str | None] | None:
         """The order, if any, of the event with this id, if there is one."""
@@ -131,7 +130,8 @@ class EventLog:
 
 
 def decode_checkpoint(blob: bytes) -> ShopRecord:
-    return msgspec.json.decode(unpack(blob), type=ShopRecord)
+    with _failure_as_damage():
+        return msgspec.json.decode(unpack(blob), type=ShopRecord)
 
 
 @contextmanager
