@@ -14,10 +14,15 @@ import numpy as np
 
 from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.shop.state import Shop
-from nextop_trainer.evaluation.detailed_shop import FACILITIES, START, disturbances_until, orders_of
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.shop_models import (
+    DETAILED_FACILITIES,
+    DETAILED_START,
+    detailed_disturbances,
+    detailed_shop,
+)
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
@@ -40,18 +45,20 @@ K_VALUES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 512, 10
 def fresh_streams(first_seed, count):
     streams = []
     for seed in range(first_seed, first_seed + count):
-        orders = orders_of(STREAM_LENGTH, seed)
-        seen = disturbances_until(orders[-1].arrival, seed)
-        workload = Workload(orders, start=Shop(START, FACILITIES), disturbances=seen)
+        orders = detailed_shop(STREAM_LENGTH, seed)
+        seen = detailed_disturbances(orders[-1].arrival, seed)
+        workload = Workload(
+            orders, start=Shop(DETAILED_START, DETAILED_FACILITIES), disturbances=seen
+        )
         streams.append(workload.resample(np.random.default_rng(seed), STREAM_LENGTH))
     return streams
 
 
 def mine_rule(objective, budget, workers):
-    orders = orders_of(HISTORY, HISTORY_SEED)
-    seen = disturbances_until(orders[-1].arrival, HISTORY_SEED)
+    orders = detailed_shop(HISTORY, HISTORY_SEED)
+    seen = detailed_disturbances(orders[-1].arrival, HISTORY_SEED)
     request = TrainingRequest(
-        orders, objective, budget=budget, facilities=FACILITIES, disturbances=seen
+        orders, objective, budget=budget, facilities=DETAILED_FACILITIES, disturbances=seen
     )
     return train(request, workers).rule_to_run
 

@@ -1,3 +1,4 @@
+from collections import Counter
 from random import Random
 
 import numpy as np
@@ -16,7 +17,7 @@ from nextop.wire.messages import encode
 from nextop_trainer.demo.floor import created_event
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, paired_gain, resampled_gain
-from nextop_trainer.evaluation.kernel.moves import SCATTER_STRIDE
+from nextop_trainer.evaluation.kernel.state import SCATTER_STRIDE
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.simulator import schedule_of, simulate
@@ -32,8 +33,9 @@ from tests.support.generators import (
 )
 
 
-def assert_same_schedule(random, rule, policy):
-    start = random_shop(random) if random.random() < 0.5 else Shop(0, random_facilities(random))
+def assert_same_schedule(random, rule, policy, start=None):
+    if start is None:
+        start = random_shop(random) if random.random() < 0.5 else Shop(0, random_facilities(random))
     orders = random_orders(random, start.now or EPOCH)
     compiled = simulate(Workload(orders, policy, start), rule.tree)
     assert in_order(compiled) == in_order(replay(orders, rule, policy, start)), (rule, policy)
@@ -42,6 +44,36 @@ def assert_same_schedule(random, rule, policy):
 def test_planner_and_simulator_agree_for_random_shops_and_rules():
     for random in map(Random, range(1200)):
         assert_same_schedule(random, random_rule(random), random_policy(random))
+
+
+def test_planner_and_simulator_agree_when_machines_are_silent():
+    kinds = Counter()
+    for random in map(Random, range(600)):
+        start = random_shop(random)
+        for machine in random.sample(list(start.machines.values()), random.randint(1, 2)):
+            start.set_silent(machine, True)
+            kinds[bool(machine.allocations), bool(machine.downtime)] += 1
+        # WINQ is the one terminal that sees a silent machine's work in hand.
+        rule = random.choice([random_rule(random), read_rule("sqrt(WINQ - 3*WKR)")])
+        assert_same_schedule(random, rule, random_policy(random), start)
+    assert len(kinds) == 4  # running or not, and down or not
+
+
+@pytest.mark.parametrize(("is_silent", "sequence"), [(True, "BA"), (False, "AB")])
+def test_work_in_hand_shrinks_on_a_silent_machine_but_not_on_a_down_one(is_silent, sequence):
+    shop = Shop()
+    mill = shop.machine("mill")
+    shop.start(shop.admit(order("R", ("mill", 100))).current, mill, 0.0)
+    if is_silent:
+        shop.set_silent(mill, True)
+    else:
+        shop.take_down(mill, 0.0, None)
+    orders = [
+        order("A", ("saw", 50), arrival=90),
+        order("B", ("saw", 1), ("mill", 1), arrival=90),
+    ]
+    slots = simulate(Workload(orders, start=shop), read_rule("PT + WINQ").tree)
+    assert [(slot.order, slot.machine) for slot in slots] == [(name, "saw") for name in sequence]
 
 
 @pytest.mark.parametrize("builder", BUILDERS)
@@ -54,7 +86,7 @@ def test_planner_and_simulator_agree_on_the_value_of_every_terminal(builder):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_judge_gives_the_planners_objective_for_each_rule_of_a_batch(workers, objective):
+def test_the_evaluator_gives_the_planners_objective_for_each_rule_of_a_batch(workers, objective):
     for random in map(Random, range(20)):
         orders, policy = random_orders(random), random_policy(random)
         rules = [random_rule(random) for _ in range(20)]
@@ -68,14 +100,14 @@ def test_the_judge_gives_the_planners_objective_for_each_rule_of_a_batch(workers
 
 def test_a_run_whose_queue_explodes_is_cut_short(workers):
     scenario = Workload(standard_shop(500, seed=1, load=2)).historical_replay()
-    ((tally,),) = RuleEvaluator("flow_time", workers).tallies(["PT"], [scenario], [30])
-    assert tally["open_jobs"] == 31
-    assert tally["slots"] < 1000
+    ((totals,),) = RuleEvaluator("flow_time", workers).totals(["PT"], [scenario], [30])
+    assert totals["open_jobs"] == 31
+    assert totals["slots"] < 1000
 
 
 def test_a_resampled_stream_keeps_the_load_and_the_due_date_allowances():
     orders = standard_shop(1000, seed=1)
-    jobs = Workload(orders, start=Shop(5e8)).resample(np.random.default_rng(1), 20_000).jobs
+    jobs = Workload(orders, start=Shop(5e8)).resample(np.random.default_rng(1), 20_000).tables.jobs
     assert np.diff(jobs["arrival"]).min() >= 0
     assert (jobs["arrival"][-1] - 5e8) / 20_000 == pytest.approx(
         orders[-1].arrival / 1000, rel=0.03
@@ -94,12 +126,12 @@ def test_the_interval_of_a_gain_covers_the_truth_about_95_times_in_100():
 
 def test_the_interval_from_one_set_of_orders_mostly_covers_the_gain_in_the_shop_at_large(workers):
     rules = [read_rule(text).tree for text in ("XWKR + 0.7*PT + 0.1*WKR", "2PT+WINQ+NPT")]
-    judge, random = RuleEvaluator("flow_time", workers), np.random.default_rng(1)
+    evaluator, random = RuleEvaluator("flow_time", workers), np.random.default_rng(1)
     sets = [Workload(standard_shop(150, seed)) for seed in range(150)]
-    truth = paired_gain(*judge.costs(rules, [each.historical_replay() for each in sets])).mean
+    truth = paired_gain(*evaluator.costs(rules, [each.historical_replay() for each in sets])).mean
     covered = {paired_gain: 0, resampled_gain: 0}
     for each in sets[:40]:
-        costs = judge.costs(rules, each.resample_in_groups(random, 150, GROUPS, SHUFFLES))
+        costs = evaluator.costs(rules, each.resample_in_groups(random, 150, GROUPS, SHUFFLES))
         for estimate in covered:
             covered[estimate] += estimate(*costs).low < truth < estimate(*costs).high
     assert covered[paired_gain] < 24
@@ -118,7 +150,7 @@ def test_planner_and_simulator_agree_when_durations_scatter():
         workload = Workload(orders, policy, start)
         calm = workload.historical_replay()
         ratios = np.array([random.choices([0.5, 1, 1.37, 3], k=11) for _ in calm.machines])
-        scenario = calm._replace(fixtures=calm.fixtures._replace(scatter=ratios))
+        scenario = calm._replace(tables=calm.tables._replace(scatter=ratios))
 
         def scatter(operation, machine, names=workload.machine_names, ratios=ratios):
             draw = SCATTER_STRIDE * (operation.rank[1] - 1) + operation.operations_left
@@ -158,14 +190,14 @@ def test_streams_have_the_breakdowns_and_the_scatter_seen_in_history():
     )
     workload = Workload(orders, start=Shop(1.0), disturbances=seen)
     stream = workload.resample(np.random.default_rng(1), 20_000)
-    ratios = dict(zip(workload.machine_names, stream.fixtures.scatter.mean(axis=1), strict=True))
+    ratios = dict(zip(workload.machine_names, stream.tables.scatter.mean(axis=1), strict=True))
     assert (ratios["M1"], ratios["M2"]) == (pytest.approx(1.5, abs=0.1), 1)
     broken = stream.machines[workload.machine_names.index("M3")]
-    closed = stream.fixtures.closed
+    closed = stream.tables.closed
     assert broken["end_closed"] - broken["first_closed"] == len(closed)
-    down_share = (closed["end"] - closed["start"]).sum() / stream.jobs["arrival"][-1]
+    down_share = (closed["end"] - closed["start"]).sum() / stream.tables.jobs["arrival"][-1]
     assert down_share == pytest.approx(20 * 50 / span, rel=0.15)
-    assert len(workload.historical_replay().fixtures.closed) == 0
+    assert len(workload.historical_replay().tables.closed) == 0
 
 
 def test_a_plan_that_outruns_the_calendars_laid_out_is_still_exact():

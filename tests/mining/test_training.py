@@ -5,10 +5,9 @@ from msgspec.structs import replace
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop.rules.expression import size, walk
 from nextop.wire.evidence import Gain
-from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
-from nextop_trainer.evaluation.scenarios import Workload
+from nextop_trainer.evaluation.scenarios import OperatingConditions, Workload
 from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_model, standard_shop
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.change_points import since_last_change_point
@@ -73,7 +72,7 @@ def test_the_challenger_depends_on_the_seed_but_not_on_held_out_orders_or_cores(
 def test_no_order_is_on_both_sides_of_the_split_even_as_work_in_progress():
     orders = standard_shop(150, seed=1, load=2)
     training, held_out = split_history(
-        orders, Conditions(), FIFO, shop_after(orders, Conditions(), FIFO)
+        orders, OperatingConditions(), FIFO, shop_after(orders, OperatingConditions(), FIFO)
     )
     assert not {*training.order_names} & {*held_out.order_names}
     assert len(held_out.order_names) > len(held_out.orders)
@@ -168,7 +167,7 @@ def test_a_weighted_objective_gets_a_rule_that_uses_the_weights(workers):
 
 def test_a_small_loss_in_one_quiet_replay_does_not_outweigh_the_streams(workers):
     rule = read_rule("sqrt(PT)*max(DD/WKR, 0.0599*CWKR) + 0.241*XWKR + 0.195*CWKR")
-    current, conditions = read_rule("CR+SPT"), Conditions()
+    current, conditions = read_rule("CR+SPT"), OperatingConditions()
     parts = split_history(standard_shop(3000, seed=202), conditions, current, None)
     evaluator, random = RuleEvaluator("tardiness", workers), np.random.default_rng(1)
     evidence = measure_challenger(rule, current, *parts, conditions, evaluator, random)

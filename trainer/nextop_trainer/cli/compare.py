@@ -20,8 +20,8 @@ from nextop_trainer.cli import require_trainer_extra
 from nextop_trainer.cli.reports import report_context, report_file, report_option
 
 if TYPE_CHECKING:
-    from nextop_trainer.evaluation.conditions import Conditions
     from nextop_trainer.evaluation.ranking import Ranking
+    from nextop_trainer.evaluation.scenarios import OperatingConditions
 
 
 @click.command()
@@ -59,11 +59,11 @@ def compare(
     policy = options.choose_policy(config, builder, period)
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
-    from nextop_trainer.evaluation.conditions import Conditions
+    from nextop_trainer.evaluation.scenarios import OperatingConditions
     from nextop_trainer.reports.compare_report import TOO_FEW, compare_report
     from nextop_trainer.reports.console import ranking_text
 
-    conditions = Conditions(policy, source.facilities, source.disturbances)
+    conditions = OperatingConditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
     rules = list({rule.label: rule for rule in (*catalogue, *given)}.values())
     with report_file(report_path) as report:
@@ -82,7 +82,11 @@ def compare(
 
 
 def _rank(
-    source: OrderFile, rules: list[Rule], objective: Objective, conditions: "Conditions", seed: int
+    source: OrderFile,
+    rules: list[Rule],
+    objective: Objective,
+    conditions: "OperatingConditions",
+    seed: int,
 ) -> "Ranking":
     from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES
     from nextop_trainer.evaluation.ranking import rank_rules

@@ -70,7 +70,7 @@ def train(
     require_trainer_extra()
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period)
-    from nextop_trainer.evaluation.spread import spread_of
+    from nextop_trainer.evaluation.simulator import spread_of
     from nextop_trainer.mining.request import Budget, TrainingRequest
     from nextop_trainer.reports.console import training_text
     from nextop_trainer.reports.train_report import train_report

@@ -1,1 +1,1 @@
-"""Judging rules: the compiled simulator, training streams and the promotion test."""
+"""Measures rules by simulation: scenarios, the compiled simulator, and gains with intervals."""

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from nextop.planning.objectives import Objective
 from nextop.rules.expression import Expression
+from nextop_trainer.evaluation.kernel.batch import NO_LIMIT, run_programs
 from nextop_trainer.evaluation.kernel.layout import Records, Scenario
-from nextop_trainer.evaluation.programs import compile_programs
-from nextop_trainer.evaluation.simulator import NO_LIMIT, run_programs
+from nextop_trainer.evaluation.kernel.rules import encode_programs
 from nextop_trainer.evaluation.workers import Workers
 
 Costs = NDArray[np.float64]
@@ -19,20 +19,20 @@ TASKS_PER_FURTHER_THREAD = 5  # rules differ in cost, so smaller tasks even out 
 
 
 class RuleEvaluator:
-    """Results do not depend on the executor, or on how many workers it has."""
+    """Simulates rules on workers. Results do not depend on which workers, or on how many."""
 
     def __init__(self, objective: Objective, workers: Workers) -> None:
         self.objective = objective
         self._workers = workers
 
-    def tallies(
+    def totals(
         self,
         rules: Sequence[Expression],
         scenarios: Sequence[Scenario],
         open_limits: Sequence[int] | None = None,
     ) -> Records:
-        """A row per rule and a column per scenario."""
-        programs, bounds = compile_programs(rules)
+        """Each run's TOTALS record, in a row per rule and a column per scenario."""
+        programs, bounds = encode_programs(rules)
         tasks = 1 + TASKS_PER_FURTHER_THREAD * (self._workers.threads - 1)
         parts = min(len(rules), -(-tasks // len(scenarios)))
         cuts = [part * len(rules) // parts for part in range(parts + 1)]
@@ -48,10 +48,10 @@ class RuleEvaluator:
         return np.stack([np.concatenate([task.result() for task in c]) for c in columns], axis=1)
 
     def costs(self, rules: Sequence[Expression], scenarios: Sequence[Scenario]) -> Costs:
-        return self.costs_from(self.tallies(rules, scenarios), scenarios)
+        return self.costs_from(self.totals(rules, scenarios), scenarios)
 
-    def costs_from(self, tallies: Records, scenarios: Sequence[Scenario]) -> Costs:
-        """The objective's totals."""
+    def costs_from(self, totals: Records, scenarios: Sequence[Scenario]) -> Costs:
+        """The objective's value in each run."""
         if self.objective == "makespan":
-            return np.asarray(tallies["last_end"] - [scenario.now for scenario in scenarios])
-        return np.array(tallies[self.objective])
+            return np.asarray(totals["last_end"] - [scenario.now for scenario in scenarios])
+        return np.array(totals[self.objective])

@@ -11,17 +11,19 @@ from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
-from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
-from nextop_trainer.evaluation.spread import Spread, spread_of
+from nextop_trainer.evaluation.scenarios import OperatingConditions
+from nextop_trainer.evaluation.simulator import Spread, spread_of
 from nextop_trainer.evaluation.workers import Workers
 
 LONGEST_STREAM = 1500
 FEWEST_FOR_STREAMS = 100  # fewer orders are a particular problem, not a sample of a shop
 
 
-class Standing(Struct):
+class RankedRule(Struct):
+    """One rule's row in a ranking."""
+
     rule: str
     expression: str
     makespan: float  # these five as `nextop plan` gives them
@@ -35,19 +37,21 @@ class Standing(Struct):
 
 
 class Ranking(Struct):
+    """The result of `nextop compare`: the rules, best first."""
+
     objective: Objective
     orders: int
     streams: int
     ranked_by: Literal["streams", "replay"]
     baseline: str  # the best hand rule
-    rules: list[Standing]
+    rules: list[RankedRule]
 
 
 def rank_rules(
     orders: Sequence[Order],
     rules: Sequence[Rule],
     objective: Objective,
-    conditions: Conditions,
+    conditions: OperatingConditions,
     seed: int,
     workers: Workers,
 ) -> Ranking:
@@ -58,9 +62,9 @@ def rank_rules(
         random, min(len(orders), LONGEST_STREAM), GROUPS, SHUFFLES
     )
     scenarios = [workload.historical_replay(), *streams]
-    tallies = RuleEvaluator(objective, workers).tallies(trees, scenarios)
+    totals = RuleEvaluator(objective, workers).totals(trees, scenarios)
     costs = {
-        name: RuleEvaluator(name, workers).costs_from(tallies, scenarios) for name in OBJECTIVES
+        name: RuleEvaluator(name, workers).costs_from(totals, scenarios) for name in OBJECTIVES
     }
     replayed, resampled = costs[objective][:, 0], costs[objective][:, 1:]
 
@@ -68,17 +72,22 @@ def rank_rules(
     places = np.argsort(resampled.mean(axis=1) if by_streams else replayed, kind="stable").tolist()
     baseline = next(row for row in places if rules[row].name in HAND_RULES | CHANGEOVER_RULES)
 
-    def standing(row: int) -> Standing:
-        totals = Measures(*(on_grid(costs[name][row, 0]) for name in OBJECTIVES))
+    def ranked_rule(row: int) -> RankedRule:
+        measures = Measures(*(on_grid(costs[name][row, 0]) for name in OBJECTIVES))
         replay_gain = share_saved(float(replayed[row]), float(replayed[baseline]))
         gain = resampled_gain(resampled[row], resampled[baseline])
         rule = rules[row]
-        return Standing(
-            rule.label, rule.text, *totals, spread_of(workload, rule, objective), replay_gain, gain
+        return RankedRule(
+            rule.label,
+            rule.text,
+            *measures,
+            spread_of(workload, rule, objective),
+            replay_gain,
+            gain,
         )
 
     ranked_by: Literal["streams", "replay"] = "streams" if by_streams else "replay"
-    standings = [standing(row) for row in places]
+    ranked_rules = [ranked_rule(row) for row in places]
     return Ranking(
-        objective, len(orders), len(streams), ranked_by, rules[baseline].label, standings
+        objective, len(orders), len(streams), ranked_by, rules[baseline].label, ranked_rules
     )

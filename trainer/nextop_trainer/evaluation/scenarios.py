@@ -1,30 +1,38 @@
-"""A shop and its orders, and the streams that can be drawn from them."""
+"""Makes the scenarios that rules are run on: orders as they came, and streams drawn from them."""
 
 from collections.abc import Sequence
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from nextop.planning.policy import ON_EVENT, Policy
+from nextop.rules.catalogue import hand_rules, read_rule
+from nextop.rules.rule import Rule
 from nextop.shop.calendars import WEEK
 from nextop.shop.disturbances import CALM, Disturbances
+from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import new_job
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
-from nextop_trainer.evaluation.encoding import Encoding
-from nextop_trainer.evaluation.floor_tables import ClosedTime, Mishaps, on_grid, pack_closed
+from nextop_trainer.evaluation.encoding import ClosedTime, EncodedShop, index_ranges, pack_closed
 from nextop_trainer.evaluation.kernel import layout
-from nextop_trainer.evaluation.kernel.layout import BuilderCode, Records, Scenario
+from nextop_trainer.evaluation.kernel.batch import NO_SCATTER
+from nextop_trainer.evaluation.kernel.layout import Builder, Records, Scenario
 
 # Orders are drawn in runs, which keeps bursts and batches of one product together.
 RUN_LENGTH = 10
+SCATTER_DRAWS = 251
+FEWEST_TIMINGS = 10  # a machine with fewer is taken to keep to its planned times
+LARGEST_RATIO = 10.0  # beyond that, the report was likelier late than the work slow
 
 
 class Workload:
-    """The work in progress of `start`, then `orders`. Routes are encoded once for all streams.
+    """A source of scenarios: the work in progress of `start`, then `orders`.
 
-    Resampled streams have breakdowns and duration scatter like those in `disturbances`.
+    Routes are encoded once for all streams. Resampled streams have breakdowns and duration scatter
+    like those in `disturbances`.
     """
 
     def __init__(
@@ -39,40 +47,40 @@ class Workload:
         self.policy = policy
         self.facilities = shop.facilities
         self._now = float(shop.now)
-        in_hand = [
+        in_progress = [
             job
             for job in shop.jobs.values()
-            if job.current.is_running or not (job.is_held or job.order.is_parked)
+            if job.current.is_running or (job.is_active and not job.order.is_parked)
         ]
-        in_hand.sort(key=lambda job: job.rank)
-        jobs = in_hand + [new_job(o, 0, shop.facilities.transfer) for o in self.orders]
+        in_progress.sort(key=lambda job: job.rank)
+        jobs = in_progress + [new_job(o, 0, shop.facilities.transfer) for o in self.orders]
         self.order_names = [job.order.name for job in jobs]
         self.route_lengths = np.array([len(job.operations) for job in jobs], dtype=int)
-        self._tables = tables = Encoding(shop, jobs)
-        self.machine_names = tables.machine_names
-        self._in_hand, self._coming = tables.jobs[: len(in_hand)], tables.jobs[len(in_hand) :]
+        self._encoded = encoded = EncodedShop(shop, jobs)
+        self.machine_names = encoded.machine_names
+        self._in_progress, self._coming = np.split(encoded.jobs, [len(in_progress)])
 
-        calendars = [station.calendar for station in tables.stations]
+        calendars = [station.calendar for station in encoded.stations]
         downs = [m.downtime.since for m in shop.machines.values() if m.downtime is not None]
         # An empty shop at time 0 must not have its calendars worked out from 1970.
-        begin = self.orders[0].arrival if self.orders and not (shop.now or in_hand) else shop.now
+        is_unused = not (shop.now or in_progress)
+        begin = self.orders[0].arrival if self.orders and is_unused else shop.now
         self._closed_time = ClosedTime(calendars, min([begin, *downs]))
         open_share = min((calendar.open_share for calendar in filter(None, calendars)), default=1.0)
-        loads = np.bincount(tables.options["machine"], tables.options["duration"], minlength=1)
-        longest = tables.jobs["total_work"].max(initial=0.0)
+        loads = np.bincount(encoded.modes["machine"], encoded.modes["duration"], minlength=1)
+        longest = encoded.jobs["total_work"].max(initial=0.0)
+        self._last_release = max([self._now, *(job.current.not_before for job in in_progress)])
         self._time_to_drain = 2 * float(loads.max() + longest) / open_share + 4 * WEEK
-        self._mishaps = Mishaps(
-            disturbances, self.machine_names, _observed(disturbances, self.orders)
-        )
+        self._sampler = _DisturbanceSampler(disturbances, self.machine_names, self.orders)
 
     @property
     def is_static(self) -> bool:
         """Whether all orders arrive at once."""
         return self.orders[0].arrival == self.orders[-1].arrival
 
-    def historical_replay(self, patience: float = 1.0) -> Scenario:
-        """With planned durations. More `patience` lays the calendars out further ahead."""
-        return self._scenario(self._coming, None, patience)
+    def historical_replay(self, horizon_factor: float = 1.0) -> Scenario:
+        """With planned durations. A larger `horizon_factor` lays the calendars out further."""
+        return self._scenario(self._coming, None, horizon_factor)
 
     def resample(self, random: np.random.Generator, length: int) -> Scenario:
         """A new stream of these orders, with their gaps and their allowances to the due date."""
@@ -100,39 +108,44 @@ class Workload:
         gaps = np.diff(self._coming["arrival"])
         gaps = np.concatenate([[gaps.mean() if len(gaps) else 0.0], gaps])
         jobs = self._coming[drawn]
-        shift = self._now + np.cumsum(gaps[drawn]) - jobs["arrival"]
-        for field in ("arrival", "ready", "release", "due"):
-            jobs[field] = on_grid(jobs[field] + shift)
+        offset = self._now + np.cumsum(gaps[drawn]) - jobs["arrival"]
+        for field in ("arrival", "ready_at", "release", "due"):
+            jobs[field] = _on_grid(jobs[field] + offset)
         return self._scenario(jobs, random)
 
     def _scenario(
-        self, coming: Records, random: np.random.Generator | None, patience: float = 1.0
+        self, coming: Records, random: np.random.Generator | None, horizon_factor: float = 1.0
     ) -> Scenario:
-        tables, max_wait = self._tables, self.facilities.max_wait
-        jobs = np.empty(len(self._in_hand) + len(coming), dtype=layout.JOB)
-        jobs[: len(self._in_hand)], jobs[len(self._in_hand) :] = self._in_hand, coming
-        jobs["known_at"][len(self._in_hand) :] = np.maximum(self._known_at(coming), self._now)
+        encoded, max_wait = self._encoded, self.facilities.max_wait
+        count = len(self._in_progress)
+        jobs = np.empty(count + len(coming), dtype=layout.JOB)
+        jobs[:count], jobs[count:] = self._in_progress, coming
+        jobs["known_at"][:count] = self._now
+        jobs["known_at"][count:] = np.maximum(self._known_at(coming), self._now)
+        first_progress, _ = index_ranges(jobs["end_operation"] - jobs["first_operation"])
+        jobs["progress_offset"] = first_progress - jobs["first_operation"]
         jobs["rank"][np.argsort(jobs["arrival"], kind="stable")] = np.arange(len(jobs))
 
-        last = float(np.maximum(jobs["known_at"], jobs["release"]).max(initial=self._now))
-        horizon = last + patience * self._time_to_drain
-        closed, scatter = self._closed_time.until(horizon), np.empty((0, 0))
+        last = float(np.maximum(jobs["known_at"], jobs["release"]).max(initial=self._last_release))
+        horizon = last + horizon_factor * self._time_to_drain
+        closed, scatter = self._closed_time.until(horizon), NO_SCATTER
         if random is not None:
-            closed = self._mishaps.add_breakdowns(closed, self._now, last, random)
-            scatter = self._mishaps.scatter(random)
-        machines = tables.machines.copy()
-        fixtures = layout.Fixtures(
-            tables.steps,
-            tables.options,
+            closed = self._sampler.add_breakdowns(closed, self._now, last, random)
+            scatter = self._sampler.scatter(random)
+        machines = encoded.machines.copy()
+        tables = layout.Tables(
+            jobs,
+            encoded.operations,
+            encoded.modes,
             pack_closed(closed, machines),
-            tables.changeovers,
+            encoded.changeovers,
             scatter,
             inf if max_wait is None else float(max_wait),
             max_wait is not None or bool(jobs["expedite"].any()),
         )
         horizon = horizon if machines["has_calendar"].any() else inf
-        builder = BuilderCode[self.policy.builder.upper()].value
-        return Scenario(self._now, horizon, builder, fixtures, machines, jobs)
+        builder = Builder[self.policy.builder.upper()].value
+        return Scenario(self._now, horizon, builder, tables, machines, encoded.allocations)
 
     def _known_at(self, jobs: Records) -> Records:
         if self.policy.period is None:
@@ -142,8 +155,77 @@ class Workload:
         return -(-micros // period) * period / MICROS
 
 
+class _DisturbanceSampler:
+    """Draws breakdowns and duration scatter like those `seen` while `orders` arrived."""
+
+    def __init__(
+        self, seen: Disturbances, machines: Sequence[str], orders: Sequence[Order]
+    ) -> None:
+        ratios: dict[str, list[float]] = {name: [] for name in machines}
+        lengths: dict[str, list[float]] = {name: [] for name in machines}
+        for timing in seen.timings:
+            if timing.machine in ratios and timing.planned > 0:
+                ratio = timing.actual / timing.planned
+                ratios[timing.machine].append(min(max(ratio, 0.0), LARGEST_RATIO))
+        for down in seen.breakdowns:
+            if down.machine in lengths and down.start < down.end:
+                lengths[down.machine].append(down.end - down.start)
+        self._ratios = [np.array(r if len(r) >= FEWEST_TIMINGS else [1.0]) for r in ratios.values()]
+        self._lengths = [np.array(each) for each in lengths.values()]
+        self._observed = max(_observed(seen, orders), *map(sum, lengths.values()), 0.0)
+        self._has_scatter = any((each != 1).any() for each in self._ratios)
+
+    def scatter(self, random: np.random.Generator) -> Records:
+        """A row of actual-to-planned ratios per machine, or no columns if there is no scatter."""
+        if not self._has_scatter:
+            return NO_SCATTER
+        return np.array([random.choice(ratios, SCATTER_DRAWS) for ratios in self._ratios])
+
+    def add_breakdowns(
+        self, closed: list[Records], begin: float, end: float, random: np.random.Generator
+    ) -> list[Records]:
+        """To a dispatcher, a breakdown after which work resumes is just closed time."""
+        result = list(closed)
+        for number, lengths in enumerate(self._lengths):
+            if len(lengths):
+                count = random.poisson(len(lengths) * (end - begin) / self._observed)
+                starts = random.uniform(begin, end, count)
+                downs = np.column_stack([starts, starts + random.choice(lengths, count)])
+                result[number] = _union(np.concatenate([closed[number], _on_grid(downs)]))
+        return result
+
+
 def _observed(disturbances: Disturbances, orders: Sequence[Order]) -> float:
     """The stretch of time in which the breakdowns were seen, as far as can be told."""
     times = [time for down in disturbances.breakdowns for time in (down.start, down.end)]
     times += [order.arrival for order in (*orders[:1], *orders[-1:])]
     return max(times, default=0.0) - min(times, default=0.0)
+
+
+def _union(spans: Records) -> Records:
+    if not len(spans):
+        return spans
+    starts, ends = spans[np.argsort(spans[:, 0])].T
+    reach = np.maximum.accumulate(ends)
+    is_new = np.concatenate([[True], starts[1:] > reach[:-1]])
+    return np.column_stack([starts[is_new], reach[np.roll(is_new, -1)]])
+
+
+def _on_grid(times: Records) -> Records:
+    return np.floor(times * MICROS + 0.5) / MICROS
+
+
+class OperatingConditions(NamedTuple):
+    """All that a simulation needs to know of a shop, beside its orders and its rule."""
+
+    policy: Policy = ON_EVENT
+    facilities: Facilities = PLAIN
+    disturbances: Disturbances = CALM
+
+    def workload(self, orders: Sequence[Order], start: Shop | None = None) -> Workload:
+        """By default it starts with an empty shop, when the first of `orders` arrives."""
+        start = start or Shop(min(order.arrival for order in orders), self.facilities)
+        return Workload(orders, self.policy, start, self.disturbances)
+
+    def hand_rules(self) -> list[Rule]:
+        return [read_rule(name) for name in hand_rules(self.facilities.has_changeovers)]

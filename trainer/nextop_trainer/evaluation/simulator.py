@@ -1,79 +1,92 @@
-"""Runs rules on a scenario, in compiled code that releases the interpreter lock."""
+"""Simulates one rule: its schedule, the shop that it leads to, and how its worst orders fare."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from msgspec import Struct
 
+from nextop.planning.objectives import Objective, is_about_due_dates, tardiness_of
+from nextop.planning.policy import Policy
+from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
 from nextop.rules.expression import Expression
-from nextop_trainer.evaluation.kernel import layout
-from nextop_trainer.evaluation.kernel.entry import batch_runner
-from nextop_trainer.evaluation.kernel.layout import BuilderCode, Floor, Records, Scenario, Scratch
-from nextop_trainer.evaluation.programs import compile_programs
+from nextop.rules.rule import Rule
+from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation
+from nextop.shop.state import Shop
+from nextop_trainer.evaluation.kernel.batch import operation_count, run_programs
+from nextop_trainer.evaluation.kernel.layout import SLOT, Scenario
+from nextop_trainer.evaluation.kernel.rules import encode_programs
 from nextop_trainer.evaluation.scenarios import Workload
-
-NO_LIMIT = 2**62
-
-
-def run_programs(
-    scenario: Scenario, programs: Records, bounds: Records, open_limit: int = NO_LIMIT
-) -> Records:
-    """A tally per program. A run is cut short once more than `open_limit` orders are open."""
-    return _run(scenario, _floor(scenario), programs, bounds, open_limit)
 
 
 def simulate(workload: Workload, rule: Expression) -> list[Slot]:
     """The schedule of a workload's unstarted work, as the agent's planner would make it."""
-    patience = 1.0
+    horizon_factor = 1.0
     while True:
-        scenario = workload.historical_replay(patience)
+        scenario = workload.historical_replay(horizon_factor)
         slots = schedule_of(workload, scenario, rule)
         if max((slot.end for slot in slots), default=0.0) <= scenario.horizon:
             return slots
-        patience *= 4
+        horizon_factor *= 4
 
 
 def schedule_of(workload: Workload, scenario: Scenario, rule: Expression) -> list[Slot]:
-    """`scenario` has the workload's jobs, in their places."""
-    floor = _floor(scenario, slots=len(scenario.fixtures.steps))
-    (tally,) = _run(scenario, floor, *compile_programs([rule]), NO_LIMIT)
-    offsets = (scenario.jobs["end_step"] - workload.route_lengths - 1).tolist()
+    """One run's schedule. `scenario` must have the workload's jobs, in their places."""
+    slots = np.empty(operation_count(scenario), dtype=SLOT)
+    (totals,) = run_programs(scenario, *encode_programs([rule]), slots=slots)
+    offsets = (scenario.tables.jobs["end_operation"] - workload.route_lengths - 1).tolist()
     orders, machines = workload.order_names, workload.machine_names
     return [
-        Slot(orders[job], step - offsets[job], machines[machine], start, end, setup)
-        for start, end, setup, job, step, machine in floor.slots[: tally["slots"]].tolist()
+        Slot(orders[job], operation - offsets[job], machines[machine], start, end, setup)
+        for start, end, setup, job, operation, machine in slots[: totals["slots"]].tolist()
     ]
 
 
-def _floor(scenario: Scenario, slots: int = 0) -> Floor:
-    return Floor(
-        scenario.fixtures,
-        np.empty_like(scenario.machines),
-        np.empty_like(scenario.jobs),
-        np.empty((len(scenario.machines), len(scenario.jobs)), dtype=layout.WAITING),
-        np.empty(len(scenario.jobs), dtype=np.uint32),
-        np.empty(1, dtype=layout.TALLY),
-        np.empty(slots, dtype=layout.SLOT),
-    )
+def run_until(
+    shop: Shop, orders: Sequence[Order], policy: Policy, rule: Rule, until: float
+) -> list[Slot]:
+    """Move `shop` forward: admit `orders`, all known by `until`, and do what starts before then."""
+    planned = simulate(Workload(orders, policy, shop), rule.tree)
+    slots = sorted((slot for slot in planned if slot.start < until), key=lambda slot: slot.start)
+    for order in orders:
+        shop.admit(order)
+    for slot in slots:
+        operation, machine = shop.jobs[slot.order].operation(slot.step), shop.machines[slot.machine]
+        _finish(shop, machine.allocation)
+        _finish(shop, shop.allocation_of(shop.jobs[slot.order].current))
+        shop.start(operation, machine, slot.start)
+    for allocation in shop.allocations:
+        if allocation.end <= until:
+            _finish(shop, allocation)
+    shop.advance(until)
+    return slots
 
 
-def _run(
-    scenario: Scenario, floor: Floor, programs: Records, bounds: Records, open_limit: int
-) -> Records:
-    machines, jobs = len(scenario.machines), len(scenario.jobs)
-    batch = Scratch(
-        programs,
-        # Rows of an odd length do not fight over the same lines of the processor's cache.
-        np.zeros((np.diff(bounds).max(), jobs | 1)),
-        np.empty(jobs, dtype=layout.WAITING),
-        np.empty(machines, dtype=layout.PICK),
-        np.empty(machines, dtype=np.uint32),
-        np.full(jobs, layout.NONE, dtype=np.int64),
-    )
-    tallies = np.zeros(len(bounds) - 1, dtype=layout.TALLY)
-    run_batch = batch_runner(scenario.builder)
-    draft = floor
-    if scenario.builder != BuilderCode.NON_DELAY:  # a plan expects the planned durations
-        draft = _floor(scenario)._replace(
-            fixtures=scenario.fixtures._replace(scatter=np.empty((0, 0)))
-        )
-    run_batch(scenario, floor, draft, batch, bounds, open_limit, tallies)
-    return tallies
+def _finish(shop: Shop, allocation: Allocation | None) -> None:
+    if allocation is not None:
+        shop.finish(allocation, allocation.end)
+
+
+class Spread(Struct, frozen=True):
+    """How the worst-served orders fare, which a mean hides.
+
+    In seconds an order, unweighted: its tardiness if that is the objective, else its flow time.
+    """
+
+    mean: float
+    p95: float
+    worst: float
+
+    def __str__(self) -> str:
+        return f"mean {self.mean:.0f} s, 95th percentile {self.p95:.0f} s, worst {self.worst:.0f} s"
+
+
+def spread_of(workload: Workload, rule: Rule, objective: Objective) -> Spread:
+    """On the workload's orders as they came."""
+    ends = completions_of(simulate(workload, rule.tree), workload.orders)
+    if is_about_due_dates(objective):
+        values = [tardiness_of(order, ends[order.name]) for order in workload.orders]
+    else:
+        values = [ends[order.name] - order.arrival for order in workload.orders]
+    return Spread(float(np.mean(values)), float(np.percentile(values, 95)), max(values))

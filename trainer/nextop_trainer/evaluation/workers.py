@@ -14,11 +14,15 @@ CONNECT_SECONDS = 20
 
 
 class Workers(NamedTuple):
+    """An executor for simulations, and how many it runs at once."""
+
     executor: Executor
     threads: int
 
 
 class _InlineExecutor(Executor):
+    """Runs each task at once, on the calling thread."""
+
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         done: Future[T] = Future()
         done.set_result(fn(*args, **kwargs))

@@ -6,15 +6,14 @@ from statistics import fmean
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
-from nextop_trainer.evaluation.conditions import Conditions
-from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.stepping import run_until
+from nextop_trainer.evaluation.scenarios import OperatingConditions, Workload
+from nextop_trainer.evaluation.simulator import run_until
 
 HELD_OUT_SHARE = 0.2
 
 
 def split_history(
-    orders: Sequence[Order], conditions: Conditions, current: Rule, shop: Shop | None
+    orders: Sequence[Order], conditions: OperatingConditions, current: Rule, shop: Shop | None
 ) -> tuple[Workload, Workload]:
     """The older orders and the newest. Each part's streams start from its own work in progress.
 
@@ -27,11 +26,13 @@ def split_history(
     return training_workload(older, conditions, current), conditions.workload(newer, present)
 
 
-def training_workload(orders: Sequence[Order], conditions: Conditions, current: Rule) -> Workload:
+def training_workload(
+    orders: Sequence[Order], conditions: OperatingConditions, current: Rule
+) -> Workload:
     return conditions.workload(orders, shop_after(orders, conditions, current))
 
 
-def shop_after(orders: Sequence[Order], conditions: Conditions, rule: Rule) -> Shop:
+def shop_after(orders: Sequence[Order], conditions: OperatingConditions, rule: Rule) -> Shop:
     """The shop that a rule leaves just before the last of `orders` arrives."""
     shop, policy = Shop(orders[0].arrival, conditions.facilities), conditions.policy
     now = orders[-1].arrival

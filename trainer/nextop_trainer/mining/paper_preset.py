@@ -17,7 +17,7 @@ from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import share_saved
 from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.stepping import run_until
+from nextop_trainer.evaluation.simulator import run_until
 from nextop_trainer.gep.chromosome import Gene
 from nextop_trainer.gep.evolution import EvolutionSettings, Population
 from nextop_trainer.mining.genome import Genome

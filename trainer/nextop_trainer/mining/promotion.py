@@ -6,12 +6,11 @@ from msgspec.structs import astuple
 from nextop.planning.objectives import Objective
 from nextop.rules.rule import Rule
 from nextop.wire.evidence import Comparison, DataRange, Evidence, Spread
-from nextop_trainer.evaluation.conditions import Conditions
 from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, resampled_gain, share_saved
 from nextop_trainer.evaluation.kernel.layout import Scenario
-from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.spread import spread_of
+from nextop_trainer.evaluation.scenarios import OperatingConditions, Workload
+from nextop_trainer.evaluation.simulator import spread_of
 
 LONGEST_TEST_STREAM = 1000
 HAND_RULE_FINALISTS = 5
@@ -35,7 +34,7 @@ def measure_challenger(
     current: Rule,
     training: Workload,
     held_out: Workload,
-    conditions: Conditions,
+    conditions: OperatingConditions,
     evaluator: RuleEvaluator,
     random: np.random.Generator,
 ) -> Evidence:

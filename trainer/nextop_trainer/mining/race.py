@@ -68,11 +68,11 @@ class Race:
         """On new streams. A rule that lets far more orders pile up than the first is cut short."""
         evaluator = self._evaluator
         scenarios = [scenario for _ in range(streams) for scenario in self._draw(self.random)]
-        reference = evaluator.tallies(rules[:1], scenarios)
-        limits = [int(1.6 * most) + 15 for most in reference["most_open"][0]]
-        tallies = np.concatenate([reference, evaluator.tallies(rules[1:], scenarios, limits)])
-        costs = evaluator.costs_from(tallies, scenarios)
+        reference = evaluator.totals(rules[:1], scenarios)
+        limits = [int(1.6 * most) + 15 for most in reference["peak_open_jobs"][0]]
+        totals = np.concatenate([reference, evaluator.totals(rules[1:], scenarios, limits)])
+        costs = evaluator.costs_from(totals, scenarios)
         if is_about_due_dates(evaluator.objective):
-            costs += FLOW_TIME_SHARE * tallies["flow_time"]
-        costs[tallies["open_jobs"] > 0] = np.inf
+            costs += FLOW_TIME_SHARE * totals["flow_time"]
+        costs[totals["open_jobs"] > 0] = np.inf
         return costs

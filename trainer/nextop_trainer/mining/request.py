@@ -16,7 +16,7 @@ from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.evidence import Evidence, PaperEvidence
-from nextop_trainer.evaluation.conditions import Conditions
+from nextop_trainer.evaluation.scenarios import OperatingConditions
 from nextop_trainer.mining.learning_curve import CurvePoint
 
 GENERATIONS_PER_TUNING = 8
@@ -104,8 +104,8 @@ class TrainingRequest:
     with_curve: bool = False  # it takes some more simulation, and changes nothing else
 
     @property
-    def conditions(self) -> Conditions:
-        return Conditions(self.policy, self.facilities, self.disturbances)
+    def conditions(self) -> OperatingConditions:
+        return OperatingConditions(self.policy, self.facilities, self.disturbances)
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,7 @@ from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import ShopModel, random_routes
-from nextop_trainer.evaluation.simulator import simulate
-from nextop_trainer.evaluation.stepping import run_until
+from nextop_trainer.evaluation.simulator import run_until, simulate
 from nextop_trainer.evaluation.workers import INLINE
 from nextop_trainer.mining.paper_preset import STARTING_RULE
 from nextop_trainer.mining.request import Budget, TrainingRequest

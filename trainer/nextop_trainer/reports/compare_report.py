@@ -6,7 +6,7 @@ from functools import partial
 from nextop.rules.catalogue import EVOLVED_RULES
 from nextop.wire.evidence import Gain
 from nextop.wording import count_text
-from nextop_trainer.evaluation.ranking import Ranking, Standing
+from nextop_trainer.evaluation.ranking import RankedRule, Ranking
 from nextop_trainer.mining.promotion import cost_per_order
 from nextop_trainer.reports.context import ReportContext
 from nextop_trainer.reports.page import (
@@ -93,7 +93,7 @@ def _conclude(ranking: Ranking, given: Sequence[str], context: ReportContext) ->
     return Conclusion(winner is not None, headline, details)
 
 
-def _conclude_from_replay(ranking: Ranking, baseline: Standing, measure: str) -> Conclusion:
+def _conclude_from_replay(ranking: Ranking, baseline: RankedRule, measure: str) -> Conclusion:
     best, orders = ranking.rules[0], count_text(ranking.orders, "order")
     cost = getattr(best, ranking.objective)
     equals = sum(getattr(each, ranking.objective) == cost for each in ranking.rules) - 1

@@ -1,6 +1,15 @@
-"""The compiled twin of `nextop.planning`.
+"""The compiled simulator: the twin of the agent's shop model and planner.
 
-It must give the very same schedule, so it does the same arithmetic in the same order. Module for
-module: `moves` is `shop.state`, `terminals` and `scoring` are `rules`, and `calendars`, `non_delay`
-and `constructive` are their namesakes. A property test holds the two together.
+It must give the very same schedule, so it does the same arithmetic in the same order, and a
+property test holds the two together. A function here has the name of its readable twin.
+
+    here           its twin in `nextop`
+    layout         the classes of shop.jobs and shop.resources
+    resources      shop.resources and shop.calendars
+    state          shop.state
+    rules          rules.rule and rules.terminals
+    non_delay      planning.non_delay
+    constructive   planning.constructive and planning.replay
+
+`compiler` holds the use of numba, and `batch` is the way in from Python.
 """

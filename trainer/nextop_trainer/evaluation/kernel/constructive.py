@@ -1,138 +1,173 @@
-"""Active and serial plans, made again whenever orders become known.
+"""Active and serial plans, built one operation at a time and again whenever orders become known.
 
-Each plan is built on a draft of the floor. The floor itself gets only what starts before the next
-plan is due.
+Each plan is built on a draft of the shop. The shop itself gets only what starts before the next
+plan is due. The time of both stands at infinity, so that no operation is delayed and no machine is
+closed: a booking allows for those itself.
 """
 
 from math import inf
 
-from nextop_trainer.evaluation.kernel import moves
-from nextop_trainer.evaluation.kernel.calendars import add_work, next_open
+from nextop_trainer.evaluation.kernel import state
+from nextop_trainer.evaluation.kernel.compiler import compiled
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
-    BuilderCode,
-    Floor,
+    Availability,
+    Builder,
     Record,
-    Scenario,
-    Scratch,
-    compiled,
+    ShopArrays,
+    Workspace,
 )
-from nextop_trainer.evaluation.kernel.scoring import best_scored
+from nextop_trainer.evaluation.kernel.resources import add_work, expected_up, next_open, setup_for
+from nextop_trainer.evaluation.kernel.rules import best, choose
 
 
 @compiled
-def run_constructive(
-    scenario: Scenario, floor: Floor, draft: Floor, scratch: Scratch, open_limit: int
+def plan_at_each_arrival(
+    shop: ShopArrays,
+    draft: ShopArrays,
+    space: Workspace,
+    builder: int,
+    begin: float,
+    open_limit: int,
 ) -> None:
-    jobs, now, admitted = floor.jobs, scenario.now, 0
-    while now < inf and floor.tally[0].open_jobs <= open_limit:
+    """Run the shop from `begin`, until nothing is left or over `open_limit` jobs are open."""
+    jobs, now, admitted = shop.tables.jobs, begin, 0
+    state.advance(shop, inf)
+    while now < inf and shop.totals[0].open_jobs <= open_limit:
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
-            moves.admit(floor, admitted, inf)
+            state.admit(shop, admitted)
             admitted += 1
-        if now == scenario.now:
-            _book_running_work(floor, now)
+        if now == begin:
+            _book_running_work(shop, now)
         next_point = jobs[admitted].known_at if admitted < len(jobs) else inf
-        _copy_open_work(floor, draft)
+        _copy_open_work(shop, draft)
+        for number in range(len(shop.machines)):
+            space.bids[number].is_outdated = True
         while _can_start_before(draft, next_point):
-            number, index = _next_booking(scenario.builder, draft, scratch, now)
-            if _book(draft, index, number, now) < next_point:
-                _book(floor, index, number, now)
+            number, job, operation = _next_booking(draft, space, builder, now)
+            if _book(draft, job, operation, draft.machines[number], now) < next_point:
+                _book(shop, job, operation, shop.machines[number], now)
         now = next_point
 
 
 @compiled
-def _book_running_work(floor: Floor, now: float) -> None:
-    for number in range(len(floor.machines)):
-        machine = floor.machines[number]
-        if machine.down_since < inf and machine.wake < inf:
-            moves.bring_up(floor, machine, machine.wake)
-        if machine.running != NONE and machine.down_since == inf:
-            moves.finish(floor, number, max(machine.busy_until, now), inf)
+def _book_running_work(shop: ShopArrays, now: float) -> None:
+    """A machine that is not expected up stays unavailable, and gets no work."""
+    for number in range(len(shop.machines)):
+        machine = shop.machines[number]
+        back = expected_up(machine, now)
+        if back < inf and machine.availability == Availability.DOWN:
+            state.bring_up(shop, machine, back)
+        while back < inf and machine.allocation_count:
+            allocation = shop.allocations[number, 0]
+            state.finish(shop, machine, allocation, max(allocation.end, now))
 
 
 @compiled
-def _copy_open_work(floor: Floor, draft: Floor) -> None:
-    draft.tally[0] = floor.tally[0]
-    for number in range(len(floor.machines)):
-        draft.machines[number] = floor.machines[number]
-        for place in range(floor.machines[number].queue_length):
-            entry = floor.queues[number, place]
-            moves.copy_entry(entry, draft.queues[number, place])
-            draft.jobs[entry.job] = floor.jobs[entry.job]
+def _book(shop: ShopArrays, job: int, operation: int, machine: Record, now: float) -> float:
+    """Append an operation to a machine's booked time, and return its start."""
+    at = _earliest_start(shop, state.waiting_since(shop, job, operation), machine, now)
+    allocation = state.start(shop, job, operation, machine, at)
+    state.record_slot(shop, machine, allocation)
+    state.finish(shop, machine, allocation, allocation.actual_end)
+    return at
 
 
 @compiled
-def _has_work(machine: Record) -> bool:
-    return bool(machine.queue_length > 0 and machine.down_since == inf)
+def _copy_open_work(shop: ShopArrays, draft: ShopArrays) -> None:
+    """Only queued operations need their progress: a later one's is written before it is read."""
+    draft.totals[0] = shop.totals[0]
+    for number in range(len(shop.machines)):
+        draft.machines[number] = shop.machines[number]
+        for place in range(shop.machines[number].queue_length):
+            entry = shop.queues[number, place]
+            state.copy_entry(entry, draft.queues[number, place])
+            source = state.progress_of(shop, entry.job, entry.operation)
+            target = state.progress_of(draft, entry.job, entry.operation)
+            target.state, target.ready_at = source.state, source.ready_at
 
 
 @compiled
-def _can_start_before(floor: Floor, time: float) -> bool:
-    for number in range(len(floor.machines)):
-        machine = floor.machines[number]
-        if _has_work(machine) and machine.busy_until < time:
+def _can_book(shop: ShopArrays, machine: Record) -> bool:
+    return bool(machine.queue_length > 0 and state.obstacle(shop, machine) == state.Obstacle.NONE)
+
+
+@compiled
+def _can_start_before(shop: ShopArrays, time: float) -> bool:
+    for number in range(len(shop.machines)):
+        machine = shop.machines[number]
+        if machine.busy_until < time and _can_book(shop, machine):
             for place in range(machine.queue_length):
-                if floor.queues[number, place].since < time:
+                if shop.queues[number, place].waiting_since < time:
                     return True
     return False
 
 
 @compiled
-def _book(floor: Floor, index: int, number: int, now: float) -> float:
-    job, machine = floor.jobs[index], floor.machines[number]
-    earliest = max(now, machine.busy_until, job.ready, job.release)
-    begin = next_open(floor.fixtures.closed, machine, earliest)
-    moves.start(floor, index, number, begin)
-    moves.finish(floor, number, machine.wake, inf)
-    return begin
+def _next_booking(
+    shop: ShopArrays, space: Workspace, builder: int, now: float
+) -> tuple[int, int, int]:
+    """The machine, job and operation that go next: one round of `run_serial` or `run_active`."""
+    least, winner = (inf, 0, 0), NONE
+    for number in range(len(shop.machines)):
+        machine, bid = shop.machines[number], space.bids[number]
+        if _can_book(shop, machine):
+            if bid.is_outdated or builder == Builder.SERIAL:  # a rule sees the whole shop
+                _bid(shop, space, builder, machine, now)
+            key = (bid.value, bid.rank + 0, bid.preference + 0)
+            if winner == NONE or key < least:
+                least, winner = key, number
+    job, operation = space.bids[winner].job, space.bids[winner].operation
+    if builder == Builder.ACTIVE:
+        rival = _best_rival(shop, space, shop.machines[winner], now)
+        job, operation = rival.job, rival.operation
+        for each in range(operation, min(operation + 2, shop.tables.jobs[job].end_operation)):
+            for index in state.mode_indices(shop, each):  # the machines whose queues will change
+                space.bids[shop.tables.modes[index].machine].is_outdated = True
+    return winner, job, operation
 
 
 @compiled
-def _next_booking(builder: int, floor: Floor, scratch: Scratch, now: float) -> tuple[int, int]:
-    """The machine and job that go next."""
-    least, winner, job = (inf, 0, 0), NONE, NONE
-    for number in range(len(floor.machines)):
-        machine, queue = floor.machines[number], floor.queues[number]
-        if not _has_work(machine):
-            continue
+def _bid(shop: ShopArrays, space: Workspace, builder: int, machine: Record, now: float) -> None:
+    """Work out a machine's claim to go next."""
+    bid, queue = space.bids[machine.number], shop.queues[machine.number]
+    if builder == Builder.SERIAL:
         free = max(now, machine.busy_until)
-        if builder == BuilderCode.SERIAL:
-            place, value = best_scored(floor, scratch, number, queue, machine.queue_length, free)
-        else:
-            place, value = _earliest_end(floor, number, free)
-        bid = (value, queue[place].rank + 0, queue[place].preference + 0)
-        if winner == NONE or bid < least:
-            least, winner, job = bid, number, queue[place].job
-    if builder == BuilderCode.ACTIVE:
-        job = _best_rival(floor, scratch, winner, job, least[0], now)
-    return winner, job
+        place, bid.value = best(shop, space, machine, queue, machine.queue_length, free)
+    else:
+        place, bid.value = _earliest_end(shop, machine, now)
+    entry = queue[place]
+    bid.job, bid.operation = entry.job, entry.operation
+    bid.rank, bid.preference, bid.is_outdated = entry.rank, entry.preference, False
 
 
 @compiled
-def _earliest_end(floor: Floor, number: int, free: float) -> tuple[int, float]:
-    machine, queue, closed = floor.machines[number], floor.queues[number], floor.fixtures.closed
-    best, least = 0, inf
+def _best_rival(shop: ShopArrays, space: Workspace, machine: Record, now: float) -> Record:
+    """The rule's choice among a machine's bid and the operations that can start before its end."""
+    bid, rivals, count = space.bids[machine.number], space.candidates, 0
+    for place in range(machine.queue_length):
+        entry = shop.queues[machine.number, place]
+        at = _earliest_start(shop, entry.waiting_since, machine, now)
+        if entry.job == bid.job or at < bid.value:
+            state.copy_entry(entry, rivals[count])
+            count += 1
+    return rivals[choose(shop, space, machine, rivals, count, max(now, machine.busy_until))]
+
+
+@compiled
+def _earliest_end(shop: ShopArrays, machine: Record, now: float) -> tuple[int, float]:
+    """The place of the queue entry that could end first, and that end."""
+    queue, first, least = shop.queues[machine.number], 0, inf
     for place in range(machine.queue_length):
         entry = queue[place]
-        work = moves.setup_for(floor, machine, floor.fixtures.steps[entry.step]) + entry.duration
-        end = add_work(closed, machine, next_open(closed, machine, max(free, entry.since)), work)
-        if end < least or (end == least and queue[place].rank < queue[best].rank):
-            best, least = place, end
-    return best, least
+        at = _earliest_start(shop, entry.waiting_since, machine, now)
+        work = setup_for(shop.tables, machine, entry.operation) + entry.duration
+        end = add_work(shop.tables, machine, at, work)
+        if end < least or (end == least and entry.rank < queue[first].rank):
+            first, least = place, end
+    return first, least
 
 
 @compiled
-def _best_rival(
-    floor: Floor, scratch: Scratch, number: int, first: int, end: float, now: float
-) -> int:
-    machine, rivals = floor.machines[number], scratch.candidates
-    free, count = max(now, machine.busy_until), 0
-    for place in range(machine.queue_length):
-        entry = floor.queues[number, place]
-        start = next_open(floor.fixtures.closed, machine, max(free, entry.since))
-        if entry.job == first or start < end:
-            moves.copy_entry(entry, rivals[count])
-            count += 1
-    if count == 1:
-        return first
-    return int(rivals[best_scored(floor, scratch, number, rivals, count, free)[0]].job)
+def _earliest_start(shop: ShopArrays, since: float, machine: Record, now: float) -> float:
+    return next_open(shop.tables, machine, max(now, machine.busy_until, since))

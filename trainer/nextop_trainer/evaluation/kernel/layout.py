@@ -1,13 +1,13 @@
-"""The simulator's data: arrays of records, which refer to each other by index."""
+"""The simulator's data: arrays of records, which refer to each other by index.
 
-from collections.abc import Callable
+A field has the name and the meaning that it has in `nextop.shop`. A resampled stream can hold one
+order many times, so its jobs share their OPERATION records, and each has its own PROGRESS records.
+"""
+
 from enum import IntEnum
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 Records = Any  # a numpy array of one of the record types below
 Record = Any  # one of its elements, which is a view: writing to it changes the array
@@ -15,19 +15,30 @@ Record = Any  # one of its elements, which is a view: writing to it changes the 
 NONE = -1
 
 
-# These functions allocate nothing, and counting references to their arrays would cost more than
-# their work.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_OPTIONS |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+class OperationState(IntEnum):
+    """How far an operation has got. `nextop.shop.jobs` has the diagram."""
+
+    PENDING = 0
+    DELAYED = 1
+    QUEUED = 2
+    RUNNING = 3
+    FINISHED = 4
 
 
-def compiled(function: F) -> F:
-    return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+class Availability(IntEnum):
+    """Whether a machine can work, as far as is known."""
+
+    UP = 0
+    DOWN = 1
+    SILENT = 2
 
 
-def compiled_apart(function: F) -> F:
-    """For what many shops never need: kept out of line, it does not weigh on the rest."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+class Builder(IntEnum):
+    """How a plan is built."""
+
+    NON_DELAY = 0
+    ACTIVE = 1
+    SERIAL = 2
 
 
 def _record(**fields: str) -> np.dtype[np.void]:
@@ -35,83 +46,99 @@ def _record(**fields: str) -> np.dtype[np.void]:
 
 
 # Indices are unsigned where they can be: a signed one is checked for being negative at every use.
+# A range of indices is `first_x` up to, but not including, `end_x`.
 
-# One machine's way of doing a step. A step's options are listed fastest first.
-OPTION = _record(duration="f8", micros="f8", machine="u4")
-STEP = _record(
-    duration="f8",
+MODE = _record(duration="f8", micros="f8", machine="u4")
+OPERATION = _record(
+    duration="f8",  # in its fastest mode
     work_left="f8",
-    next_duration="f8",
-    transfer="f8",
-    machine="u4",
-    next_machine="i4",
-    first_option="u4",
-    end_option="u4",
+    following_duration="f8",
+    transfer_in="f8",
+    machine="u4",  # of its fastest mode
+    following_machine="i4",
+    first_mode="u4",
+    end_mode="u4",
     family="i4",
     family_row="u4",  # in the changeover tables
 )
+PROGRESS = _record(ready_at="f8", state="u1")
 JOB = _record(
     arrival="f8",
     known_at="f8",
-    release="f8",  # or the end of a transfer under way
-    due="f8",  # infinite where there is none
+    release="f8",  # minus infinity where there is none
+    due="f8",  # infinity where there is none
     weight="f8",
     total_work="f8",
-    ready="f8",
-    step="u4",
-    end_step="u4",
+    ready_at="f8",  # of its first operation
+    first_operation="u4",  # finished operations are left out
+    end_operation="u4",
+    progress_offset="i4",  # from an operation's index to that of its progress
     rank="i4",
-    running="?",
-    completes="?",  # false where a hold or a cancellation stops it after its running step
+    is_running="?",  # when the run begins
+    completes="?",  # false where a hold or a cancellation stops it after its running operation
     expedite="?",
 )
+ALLOCATION = _record(
+    start="f8",
+    setup="f8",
+    end="f8",  # as planned, which is all that a rule may know
+    actual_end="f8",
+    job="u4",
+    operation="u4",
+)
 MACHINE = _record(
-    waiting_micros="f8",
+    queued_micros="f8",
     unstarted_micros="f8",
     busy_until="f8",
-    down_since="f8",  # infinite while up
-    wake="f8",  # when it next really finishes, comes up or opens
-    running="i4",
+    down_since="f8",  # infinity without a breakdown
+    down_until="f8",  # infinity without an expected end
+    wake="f8",  # when it next finishes, comes up or opens
+    number="u4",  # its own index
+    capacity="i4",
+    allocation_count="i4",
     queue_length="i4",
     family="i4",
     family_row="u4",
     changeovers="i4",  # its table
     first_closed="u4",
     end_closed="u4",
+    availability="u1",
     has_calendar="?",
 )
-# A job in one machine's queue, with what is asked about it most.
-WAITING = _record(duration="f8", since="f8", job="u4", step="u4", rank="i4", preference="i4")
+# An operation in one machine's queue, with what is asked about it most. `preference` is the
+# place of this machine among the operation's modes.
+QUEUE_ENTRY = _record(
+    duration="f8", waiting_since="f8", job="u4", operation="u4", rank="i4", preference="i4"
+)
+DELAYED_ENTRY = _record(not_before="f8", job="u4", operation="u4")
 SPAN = _record(start="f8", end="f8")
-PICK = _record(work="f8", job="u4", preference="i4")
-SLOT = _record(start="f8", end="f8", setup="f8", job="u4", step="u4", machine="u4")
+# A machine's claim to an operation. The lowest value wins; ties go by rank, then by preference.
+BID = _record(value="f8", job="u4", operation="u4", rank="i4", preference="i4", is_outdated="?")
+SLOT = _record(start="f8", end="f8", setup="f8", job="u4", operation="u4", machine="u4")
 INSTRUCTION = _record(value="f8", code="i4", left="u2", right="u2")
-TALLY = _record(
-    waiting_micros="f8",
+# A shop's time, its counts, and the objectives over the jobs that are complete.
+TOTALS = _record(
+    now="f8",
+    next_release="f8",
+    queued_micros="f8",
     last_end="f8",
     flow_time="f8",
     tardiness="f8",
     weighted_flow_time="f8",
     weighted_tardiness="f8",
-    next_release="f8",
-    unreleased="i8",
+    delayed_count="i8",
     open_jobs="i8",
-    most_open="i8",
+    peak_open_jobs="i8",
     slots="i8",
 )
 
 
-class BuilderCode(IntEnum):
-    NON_DELAY = 0
-    ACTIVE = 1
-    SERIAL = 2
+class Tables(NamedTuple):
+    """What no run changes: the jobs, their routes and the facilities."""
 
-
-class Fixtures(NamedTuple):
-    """What no run changes."""
-
-    steps: Records
-    options: Records
+    jobs: Records  # by `known_at`
+    operations: Records  # route by route
+    modes: Records  # operation by operation, fastest first
     closed: Records  # SPAN, machine by machine
     changeovers: Records  # seconds by table, old family's row and new family's row
     scatter: Records  # a row of actual-to-planned ratios per machine, or empty
@@ -125,29 +152,30 @@ class Scenario(NamedTuple):
     now: float
     horizon: float  # how far its calendars are laid out
     builder: int
-    fixtures: Fixtures
+    tables: Tables
     machines: Records
-    jobs: Records  # by `known_at`
+    allocations: Records
 
 
-class Floor(NamedTuple):
-    """The state of one run."""
+class ShopArrays(NamedTuple):
+    """The state of the shop during one run: the twin of `Shop`."""
 
-    fixtures: Fixtures
+    tables: Tables
     machines: Records
-    jobs: Records
-    queues: Records  # a row of WAITING per machine, in no order
-    unreleased: Records  # indices of the jobs that await their release or are in transit
-    tally: Records  # one TALLY
+    allocations: Records  # a row per machine, in no order
+    queues: Records  # a row of QUEUE_ENTRY per machine, in no order
+    progress: Records  # job by job
+    delayed: Records  # DELAYED_ENTRY, in no order
+    totals: Records  # one TOTALS
     slots: Records  # the schedule, as far as there is room for it
 
 
-class Scratch(NamedTuple):
-    """A rule, and room for the decisions that it makes."""
+class Workspace(NamedTuple):
+    """A rule's program, and the working memory for its decisions."""
 
     program: Records
     registers: Records  # a row per instruction, a column per candidate
-    candidates: Records  # WAITING
-    picks: Records  # a PICK per machine
-    choosing: Records  # machine indices
-    claims: Records  # per job, the machine that has it at this instant
+    candidates: Records  # QUEUE_ENTRY
+    choosing: Records  # machine numbers
+    bids: Records  # one per machine
+    best_bidders: Records  # per job, the number of the machine that leads at this instant

@@ -1,142 +1,160 @@
-"""Runs a floor forward in time, dispatching whenever a machine is free."""
+"""Non-delay dispatch: a machine that may start takes the best operation in its queue at once."""
 
 from math import inf
 
-from nextop_trainer.evaluation.kernel import moves
-from nextop_trainer.evaluation.kernel.calendars import next_open
+from nextop_trainer.evaluation.kernel import state
+from nextop_trainer.evaluation.kernel.compiler import compiled
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
-    Floor,
+    Availability,
     Record,
     Records,
-    Scenario,
-    Scratch,
-    compiled,
+    ShopArrays,
+    Workspace,
 )
-from nextop_trainer.evaluation.kernel.scoring import best_scored
+from nextop_trainer.evaluation.kernel.resources import expected_up, has_room, next_open, setup_for
+from nextop_trainer.evaluation.kernel.rules import choose
 
-_SETTLED = -2  # a claim that was won in an earlier round of this instant
+_PAIRED = -2  # in place of a best bidder: the job was won in an earlier round of this instant
 
 
 @compiled
-def run_non_delay(scenario: Scenario, floor: Floor, scratch: Scratch, open_limit: int) -> None:
-    jobs, tally = floor.jobs, floor.tally[0]
-    now, admitted = scenario.now, 0
-    while now < inf and tally.open_jobs <= open_limit:
-        if tally.next_release <= now:
-            moves.release(floor, now)
+def run_non_delay(shop: ShopArrays, space: Workspace, now: float, open_limit: int) -> None:
+    """Run the shop forward in time, until nothing is left or over `open_limit` jobs are open."""
+    jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], 0
+    for number in range(len(machines)):
+        machines[number].wake = _wake_of(shop, machines[number], now)
+    while now < inf and totals.open_jobs <= open_limit:
+        state.advance(shop, now)
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
-            moves.admit(floor, admitted, now)
+            state.admit(shop, admitted)
             admitted += 1
-        _wake_machines(floor, scratch.choosing, now)
-        _dispatch(floor, scratch, now)
-        now = min(tally.next_release, jobs[admitted].known_at if admitted < len(jobs) else inf)
-        for number in range(len(floor.machines)):
-            now = min(now, floor.machines[number].wake)
+        _wake_machines(shop, space.choosing, now)
+        for place in range(_dispatch(shop, space, now)):
+            machine, bid = machines[space.choosing[place]], space.bids[space.choosing[place]]
+            space.best_bidders[bid.job] = NONE
+            allocation = state.start(shop, bid.job, bid.operation, machine, now)
+            machine.wake = min(machine.wake, allocation.actual_end)
+            state.record_slot(shop, machine, allocation)
+        now = min(totals.next_release, jobs[admitted].known_at if admitted < len(jobs) else inf)
+        for number in range(len(machines)):
+            now = min(now, machines[number].wake)
 
 
 @compiled
-def _wake_machines(floor: Floor, waking: Records, now: float) -> None:
+def _wake_of(shop: ShopArrays, machine: Record, now: float) -> float:
+    """When a machine comes up, or else next finishes. Overdue work is expected now."""
+    if machine.availability != Availability.UP:
+        return expected_up(machine, now)
+    wake = inf
+    for place in range(machine.allocation_count):
+        wake = min(wake, max(shop.allocations[machine.number, place].actual_end, now))
+    return wake
+
+
+@compiled
+def _wake_machines(shop: ShopArrays, waking: Records, now: float) -> None:
+    """Bring up the machines whose time has come, and finish the work that has ended on them."""
     count = 0
-    for number in range(len(floor.machines)):  # listed without a branch, which would mispredict
+    for number in range(len(shop.machines)):  # listed without a branch, which would mispredict
         waking[count] = number
-        count += floor.machines[number].wake <= now
-    for place in range(count):
-        machine = floor.machines[waking[place]]
-        if machine.down_since < inf:
-            moves.bring_up(floor, machine, now)
-        if machine.running == NONE:  # it has come up or opened
-            machine.wake = inf
-        elif machine.wake <= now:
-            moves.finish(floor, waking[place], now, now)
+        count += shop.machines[number].wake <= now
+    for index in range(count):
+        machine = shop.machines[waking[index]]
+        if machine.availability == Availability.DOWN:
+            state.bring_up(shop, machine, now)
+        place = 0
+        while place < machine.allocation_count:
+            allocation = shop.allocations[machine.number, place]
+            if allocation.actual_end <= now:
+                state.finish(shop, machine, allocation, now)
+            else:
+                place += 1
+        machine.wake = _wake_of(shop, machine, now)
 
 
 @compiled
-def _dispatch(floor: Floor, scratch: Scratch, now: float) -> None:
-    """All free machines choose on the same view; only then do they start."""
+def _dispatch(shop: ShopArrays, space: Workspace, now: float) -> int:
+    """Pair the machines that may start with queued operations, and return how many pairs.
+
+    Those machines are the first of `space.choosing`, and their operations are in `space.bids`.
+    All choose on the same view of the shop. Where several want one operation, the fastest,
+    changeover included, gets it and the others choose again.
+    """
+    paired, count = 0, _ready_machines(shop, space.choosing, now)
+    while paired < count:
+        count = _collect_bids(shop, space, paired, count, now)
+        paired = _pair_best_bidders(space, paired, count)
+    return count
+
+
+@compiled
+def _ready_machines(shop: ShopArrays, ready: Records, now: float) -> int:
+    """List and count those that have a queue and may start from it. Closed ones wake when open."""
+    listed = 0
+    for number in range(len(shop.machines)):  # most are full: drop those without a branch
+        ready[listed] = number
+        listed += (shop.machines[number].queue_length > 0) & has_room(shop.machines[number])
     count = 0
-    for number in range(len(floor.machines)):
-        machine = floor.machines[number]
-        scratch.choosing[count] = number
-        count += (
-            (machine.queue_length > 0) & (machine.running == NONE) & (machine.down_since == inf)
-        )
-    if len(floor.fixtures.closed):
-        count = _keep_open_machines(floor, scratch.choosing, count, now)
-    settled = 0  # the first of `choosing` have their pick; the rest are still at it
-    while settled < count:
-        count = _bid(floor, scratch, settled, count, now)
-        settled = _settle(scratch, settled, count)
-    for place in range(count):
-        number = scratch.choosing[place]
-        scratch.claims[scratch.picks[number].job] = NONE
-        moves.start(floor, scratch.picks[number].job, number, now)
+    for place in range(listed):
+        machine = shop.machines[ready[place]]
+        found = state.obstacle(shop, machine)
+        if found == state.Obstacle.NONE:
+            ready[count] = ready[place]
+            count += 1
+        elif found == state.Obstacle.CLOSED and machine.wake == inf:
+            machine.wake = next_open(shop.tables, machine, now)
+    return count
 
 
 @compiled
-def _keep_open_machines(floor: Floor, choosing: Records, count: int, now: float) -> int:
-    """The others wake when they open."""
-    kept = 0
-    for place in range(count):
-        machine = floor.machines[choosing[place]]
-        opens = next_open(floor.fixtures.closed, machine, now)
-        if opens > now:
-            machine.wake = opens
-        else:
-            choosing[kept] = choosing[place]
+def _collect_bids(shop: ShopArrays, space: Workspace, paired: int, count: int, now: float) -> int:
+    """Let each unpaired machine bid for its best operation. Those with none left drop out."""
+    kept = paired
+    for place in range(paired, count):
+        number = space.choosing[place]
+        machine = shop.machines[number]
+        entries, length = shop.queues[number], machine.queue_length + 0
+        if paired:
+            entries, length = space.candidates, _list_unpaired(shop, space, machine)
+        if length:
+            _bid(shop, space, machine, entries[choose(shop, space, machine, entries, length, now)])
+            space.choosing[kept] = number
             kept += 1
     return kept
 
 
 @compiled
-def _bid(floor: Floor, scratch: Scratch, settled: int, count: int, now: float) -> int:
-    """Let each unsettled machine claim its best job. Those with none left drop out."""
-    kept = settled
-    for place in range(settled, count):
-        number = scratch.choosing[place]
-        entries, length = floor.queues[number], floor.machines[number].queue_length + 0
-        if settled:
-            entries, length = scratch.candidates, _list_unsettled(floor, scratch, number)
-        if length == 0:
-            continue
-        best = 0 if length == 1 else best_scored(floor, scratch, number, entries, length, now)[0]
-        _claim(floor, scratch, number, entries[best])
-        scratch.choosing[kept] = number
-        kept += 1
-    return kept
-
-
-@compiled
-def _claim(floor: Floor, scratch: Scratch, number: int, entry: Record) -> None:
-    pick, rival = scratch.picks[number], scratch.claims[entry.job]
-    setup = moves.setup_for(floor, floor.machines[number], floor.fixtures.steps[entry.step])
-    pick.job, pick.work, pick.preference = entry.job, setup + entry.duration, entry.preference
+def _bid(shop: ShopArrays, space: Workspace, machine: Record, entry: Record) -> None:
+    bid, rival = space.bids[machine.number], space.best_bidders[entry.job]
+    bid.job, bid.operation, bid.preference = entry.job, entry.operation, entry.preference
+    bid.value = setup_for(shop.tables, machine, entry.operation) + entry.duration
     if rival != NONE:
-        other = scratch.picks[rival]
-        if (other.work, other.preference) < (pick.work, pick.preference):
+        other = space.bids[rival]
+        if (other.value, other.preference) < (bid.value, bid.preference):
             return
-    scratch.claims[entry.job] = number
+    space.best_bidders[entry.job] = machine.number
 
 
 @compiled
-def _list_unsettled(floor: Floor, scratch: Scratch, number: int) -> int:
+def _list_unpaired(shop: ShopArrays, space: Workspace, machine: Record) -> int:
     length = 0
-    for place in range(floor.machines[number].queue_length):
-        entry = floor.queues[number, place]
-        if scratch.claims[entry.job] != _SETTLED:
-            moves.copy_entry(entry, scratch.candidates[length])
+    for place in range(machine.queue_length):
+        entry = shop.queues[machine.number, place]
+        if space.best_bidders[entry.job] != _PAIRED:
+            state.copy_entry(entry, space.candidates[length])
             length += 1
     return length
 
 
 @compiled
-def _settle(scratch: Scratch, settled: int, count: int) -> int:
-    """Move the machines whose claim won to the front."""
-    choosing = scratch.choosing
-    for place in range(settled, count):
+def _pair_best_bidders(space: Workspace, paired: int, count: int) -> int:
+    """Move the machines whose bid won to the front."""
+    choosing = space.choosing
+    for place in range(paired, count):
         number = choosing[place]
-        if scratch.claims[scratch.picks[number].job] == number:
-            scratch.claims[scratch.picks[number].job] = _SETTLED
-            choosing[place], choosing[settled] = choosing[settled], number
-            settled += 1
-    return settled
+        if space.best_bidders[space.bids[number].job] == number:
+            space.best_bidders[space.bids[number].job] = _PAIRED
+            choosing[place], choosing[paired] = choosing[paired], number
+            paired += 1
+    return paired
