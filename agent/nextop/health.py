@@ -11,20 +11,23 @@ from nextop.wire.messages import Problem, Status
 
 log = structlog.get_logger()
 
+# While one of these lasts, the offers cannot be trusted.
+CRITICAL_PROBLEMS = frozenset({"disk_full", "storage_locked", "storage_failed", "not_dispatching"})
+
 
 class Health:
-    """Only the agent's loop changes it. Other threads may read it."""
+    """The agent's problems and counts. Only the loop changes them; other threads may read."""
 
     def __init__(self) -> None:
         self.started = time.monotonic()
         self.last_turn = self.started
         self.is_connected = False
         self.clock_jumped_to = 0.0  # Unix time, at the latest jump or start behind the history
-        self.trainer: Status | None = None  # as last heard
+        self.trainer: Status | None = None  # as last received
         self.problems: dict[str, Problem] = {}  # replaced, never edited
         self.counts: Counter[str] = Counter()  # accepted, duplicate, rejected, offers, unreadable
         self.offer_seconds = 0.0  # summed over `counts["answered"]` turns, from receipt to offers
-        self.quiet = threading.Event()  # set while the loop waits, so that others need not delay it
+        self.is_loop_waiting = threading.Event()  # other threads work then, and delay no offer
         self._ends: dict[str, float] = {}
 
     def report(self, kind: str, detail: str, seconds: float = inf) -> None:
@@ -42,11 +45,11 @@ class Health:
             self.problems = {name: each for name, each in self.problems.items() if name != kind}
             log.info("problem over", kind=kind)
 
-    def note_answer(self, seconds: float) -> None:
+    def add_offer_latency(self, seconds: float) -> None:
         self.counts["answered"] += 1
         self.offer_seconds += seconds
 
-    def note_turn(self, is_connected: bool) -> None:
+    def on_turn(self, is_connected: bool) -> None:
         self.is_connected = is_connected
         now = self.last_turn = time.monotonic()
         for kind in [kind for kind, end in self._ends.items() if end < now]:

@@ -12,17 +12,17 @@ from tests.support.plant import eventually
 def test_a_full_disk_is_named_as_such_and_tried_again_until_there_is_room(tmp_path):
     health = Health()
     with closing(Storage(tmp_path / "h.db", health, lambda: None)) as storage:
-        on_disk = storage.as_last_committed()
+        on_disk = storage.open_last_commit()
         on_disk.sql.execute("PRAGMA max_page_count = 1")  # SQLite then says that the disk is full
         with pytest.raises(sqlite3.OperationalError) as failure:
             on_disk.state.save("large", "x" * 100_000)
-        storage.note_failure(failure.value)
+        storage.handle_failure(failure.value)
         assert "h.db is full" in health.problems["disk_full"].detail
-        storage.as_last_committed().state.save("large", "x" * 100_000)
+        storage.open_last_commit().state.save("large", "x" * 100_000)
         on_disk.sql.execute("PRAGMA max_page_count = 100000")
-        eventually(storage.has_changed)
-        storage.note_success()
-        assert (storage.as_last_committed().state.get("large"), health.problems) == (None, {})
+        eventually(storage.check_file)
+        storage.on_commit()
+        assert (storage.open_last_commit().state.get("large"), health.problems) == (None, {})
 
 
 def test_a_large_batch_is_remembered_until_later_ones_have_followed_it(loop):

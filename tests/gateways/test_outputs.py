@@ -49,7 +49,7 @@ def test_a_sparkplug_report_is_an_input_like_a_message(open_bench):
     assert (result.status, received(bench, "events", "machine = 'mill'")) == ("accepted", [20])
     assert bench.health.problems["reading sparkplug"].detail == "odd"
     bench.turn(GatewayReport(0, Report(lost=["mill"]), T0 + 21))
-    assert bench.scheduler.silent == {"mill"}
+    assert bench.scheduler.shop.silent_machines == {"mill"}
 
 
 def test_a_refused_event_is_stored_as_a_machine_would_have_sent_it(open_bench):

@@ -5,7 +5,7 @@ import json
 import msgspec
 import pytest
 
-from nextop.gateways.tags.machine import MachineState
+from nextop.gateways.tags.machine import StoredMachine
 from tests.gateways.test_order_feeds import FEED, ORDER
 from tests.support.gateways import PACKML, TAGS
 
@@ -57,7 +57,7 @@ def restart_with(bench, rows):
 def test_a_run_goes_on_from_its_released_state(open_bench, case):
     heading, row = case.splitlines()
     kind, before, states, after, story = map(str.strip, heading.split("|"))
-    state = msgspec.json.decode(row, type=MachineState)
+    state = msgspec.json.decode(row, type=StoredMachine)
     assert [state.tracker.operation.name, state.tracker.start.name] == states.split()
     assert msgspec.json.decode(msgspec.json.encode(state)) == json.loads(row)
     bench = open_bench(TAGS[kind])
@@ -74,8 +74,8 @@ def test_a_run_goes_on_from_its_released_state(open_bench, case):
 def test_a_machine_that_was_stored_as_silent_still_is(open_bench):
     bench = open_bench()
     restart_with(bench, [("machine mill", SILENT)])
-    assert bench.scheduler.silent == {"mill"}
-    assert msgspec.json.encode(msgspec.json.decode(SILENT, type=MachineState)).decode() == SILENT
+    assert bench.scheduler.shop.silent_machines == {"mill"}
+    assert msgspec.json.encode(msgspec.json.decode(SILENT, type=StoredMachine)).decode() == SILENT
 
 
 def test_a_released_digest_still_matches_its_order(open_bench):

@@ -73,7 +73,7 @@ def test_an_order_that_cannot_be_written_clears_the_tag_and_is_reported(open_ben
 def test_quiet_alone_is_no_silence(open_bench):
     bench = offering(open_bench)
     bench.wait(1e6)
-    assert (bench.scheduler.silent, bench.offers) == (set(), {"mill": "A"})
+    assert (bench.scheduler.shop.silent_machines, bench.offers) == (set(), {"mill": "A"})
 
 
 def test_a_silent_machine_has_no_offer_until_it_is_heard_live(open_bench):
@@ -85,11 +85,15 @@ def test_a_silent_machine_has_no_offer_until_it_is_heard_live(open_bench):
     ):
         written(bench)
         fall_silent()
-        assert (bench.scheduler.silent, bench.offers, written(bench)) == ({"mill"}, {}, [""])
+        assert (bench.scheduler.shop.silent_machines, bench.offers, written(bench)) == (
+            {"mill"},
+            {},
+            [""],
+        )
         bench.play("restart !job= 0")
-        assert (bench.scheduler.silent, written(bench)) == ({"mill"}, [""])
+        assert (bench.scheduler.shop.silent_machines, written(bench)) == ({"mill"}, [""])
         bench.play("state=4")
-        assert (bench.scheduler.silent, written(bench)) == (set(), ["A"])
+        assert (bench.scheduler.shop.silent_machines, written(bench)) == (set(), ["A"])
 
 
 def test_its_own_writes_are_not_read_under_a_wildcard(open_bench):

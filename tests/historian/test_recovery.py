@@ -185,7 +185,9 @@ def test_a_file_that_has_lost_its_header_gives_an_empty_historian(
     carry_on(loop, original)
 
 
-def test_without_the_log_the_shop_is_that_of_the_last_checkpoint(original, path, open_loop):
+def test_without_the_log_the_shop_is_the_last_checkpoints_less_closed_orders(
+    original, path, open_loop
+):
     ((checkpoint,),) = query(path, "SELECT max(after_event) FROM checkpoints")
     with closing(sqlite3.connect(path)) as sql:
         shop_then = EventLog(sql).shop_after(checkpoint)
@@ -193,13 +195,13 @@ def test_without_the_log_the_shop_is_that_of_the_last_checkpoint(original, path,
     sentence = recover_historian(path)
     assert f"any events after number {checkpoint} ({time_text(shop_then.now)}) are lost" in sentence
     assert "have the ERP send the open orders again, or restore a backup" in sentence
-    lost, outdated = sentence.split("; ")[3:5]
+    lost = sentence.split("; ")[3]
     for name in original.progress.keys() - shop_then.jobs.keys():
         assert repr(name) in lost
-    for name in shop_then.jobs.keys() - original.progress.keys():
-        assert repr(name) in outdated
+    still_open = {n: each for n, each in progress(shop_then).items() if n in original.progress}
+    assert len(still_open) < len(shop_then.jobs)
     loop = open_loop()
-    assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (progress(shop_then), 4)
+    assert (progress(loop.scheduler.shop), loop.scheduler.rule.version) == (still_open, 4)
     assert loop.historian.events.last_seq > original.last_seq
     carry_on(loop, original)
 

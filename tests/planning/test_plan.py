@@ -4,9 +4,8 @@ from random import Random
 import pytest
 
 from nextop.planning.plan import build_plan
-from nextop.planning.policy import BUILDERS
+from nextop.planning.policy import BUILDERS, Dispatch, Reschedule
 from nextop.planning.scheduler import VersionedRule, new_scheduler
-from nextop.planning.settings import Dispatch, Reschedule
 from tests.support.feasibility import by_machine
 from tests.support.generators import random_rule, random_shop
 

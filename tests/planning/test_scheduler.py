@@ -5,9 +5,9 @@ import pytest
 from msgspec.structs import astuple
 
 from nextop.planning.plan import Plan
+from nextop.planning.policy import Dispatch, Reschedule
 from nextop.planning.replay import replay
 from nextop.planning.scheduler import VersionedRule, new_scheduler
-from nextop.planning.settings import Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.shop import events
 from nextop.shop.state import Shop

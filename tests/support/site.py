@@ -9,8 +9,8 @@ from random import Random
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from nextop.daemon.web_feed import WebFeed
 from nextop.planning.plan import Plan
+from nextop.web.page import WebPage
 from tests.support.loop import LoopDriver, created
 from tests.support.plant import eventually
 
@@ -46,12 +46,12 @@ class Site(LoopDriver):
         super().__init__(folder, **{"web": {"port": 0}} | settings)
         self.historian.sql.execute("PRAGMA synchronous = OFF")
         self.health.is_connected = True
-        self.health.quiet.set()
+        self.health.is_loop_waiting.set()
         self.loop_lock = threading.RLock()  # whoever holds it has stopped the loop
         self._plan = None
         self._switch_interval = sys.getswitchinterval()
         self._stop = threading.Event()
-        self.feed = WebFeed(self.config, self.health)
+        self.page = WebPage(self.config, self.health)
         self._loop = threading.Thread(target=self._turn)
         self._loop.start()
 
@@ -59,15 +59,15 @@ class Site(LoopDriver):
         if not self._stop.is_set():
             self._stop.set()
             self._loop.join()
-            self.feed.close()
+            self.page.close()
             self.close()
             sys.setswitchinterval(self._switch_interval)
 
     def _turn(self):
         while not self._stop.wait(0.005):
             with self.loop_lock:
-                self.health.note_turn(self.health.is_connected)
-                self.feed.work(self.scheduler, self._plan)
+                self.health.on_turn(self.health.is_connected)
+                self.page.on_turn_end(self.scheduler, self._plan)
 
     def send(self, topic, payload, retained=False):
         with self.loop_lock:
@@ -81,7 +81,7 @@ class Site(LoopDriver):
 
     @property
     def address(self):
-        return eventually(lambda: self.feed.server.address)
+        return eventually(lambda: self.page.server.address)
 
     def get(self, path="/", method="GET", **headers):
         self.replan()

@@ -11,8 +11,7 @@ from urllib.parse import urlsplit
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from nextop.daemon import web_feed
-from nextop.web import monitoring, renderer, server
+from nextop.web import monitoring, page, renderer, server
 from tests.support.files import ROOT
 from tests.support.plant import eventually
 from tests.support.site import MONDAY, fetch
@@ -55,7 +54,7 @@ def test_on_loopback_a_rebound_name_is_refused_and_a_proxy_is_not(site, host, he
     assert site.get(Host=host.format(urlsplit(site.address).port), **headers).status == status
 
 
-@pytest.mark.parametrize("kind", sorted(monitoring.GRAVE_PROBLEMS))
+@pytest.mark.parametrize("kind", sorted(monitoring.CRITICAL_PROBLEMS))
 def test_healthz_fails_for_a_grave_problem_and_lists_a_lesser_one(site, kind):
     with site.loop_lock:
         site.health.report("gateway", "it is silent")
@@ -104,7 +103,7 @@ def test_metrics_parse_keep_names_as_text_and_are_all_in_the_manual(site):
 def test_the_loop_copies_nothing_unless_a_page_is_requested_and_the_shop_has_changed(
     site, monkeypatch
 ):
-    copies = count_calls(monkeypatch, web_feed, "StateCopy")
+    copies = count_calls(monkeypatch, page, "StateCopy")
     site.order("A", ("saw", 60), ts=MONDAY)
     site.replan()
     fetch(site.address, "/healthz")
@@ -125,7 +124,7 @@ def test_ten_viewers_cost_one_rendering(site, monkeypatch):
 
 def test_the_pages_copy_of_the_shop_does_not_change_with_the_live_one(loop):
     loop.order("A", ("saw", 60), ("mill", 60), ts=MONDAY)
-    copier = web_feed.StateCopier()
+    copier = page.StateCopier()
     with ThreadPoolExecutor(1) as asker:
         asked = asker.submit(copier.request, None, 60)
         eventually(lambda: copier.is_requested)
@@ -137,7 +136,7 @@ def test_the_pages_copy_of_the_shop_does_not_change_with_the_live_one(loop):
 
 def test_a_loop_that_is_never_quiet_still_gets_its_page(site):
     site.order("A", ("saw", 60), ts=MONDAY)
-    site.health.quiet.clear()
+    site.health.is_loop_waiting.clear()
     assert "saw Start next A" in site.get().text("machines")
 
 

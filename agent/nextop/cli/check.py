@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from nextop.cli import options
-from nextop.cli.tables import format_table
+from nextop.cli.terminal import format_table
 from nextop.errors import FileError, NextopError
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from nextop.cli import options
-from nextop.cli.tables import format_table, paragraph, short_name
+from nextop.cli.terminal import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError, quoted, suggestion
@@ -17,8 +17,8 @@ from nextop.historian.queries.explanations import Explainer, Explanation
 from nextop.historian.store import Historian, open_read_only
 from nextop.planning.candidates import Candidate, Ranking
 from nextop.planning.reasons import score_texts
+from nextop.rules.catalogue import with_name
 from nextop.rules.terminals import NO_DUE_DATE, TERMINALS
-from nextop.web.views.rules import with_name
 from nextop.wording import duration_text, time_text
 
 LISTED_DECISIONS = 15

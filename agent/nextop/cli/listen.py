@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from nextop.cli import options
-from nextop.cli.tables import format_table, printable
+from nextop.cli.terminal import format_table, printable
 from nextop.config.schema import Config
 from nextop.daemon.gateways import SparkplugLink
 from nextop.daemon.logs import configure_logging

@@ -12,8 +12,7 @@ import msgspec
 from nextop.config.schema import Config
 from nextop.errors import MessageError, RuleError
 from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy
-from nextop.planning.settings import policy_of
+from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy, policy_of
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY

@@ -9,18 +9,17 @@ from msgspec.structs import replace
 from nextop.cli import options
 from nextop.cli.file_options import order_file
 from nextop.cli.output_files import output_file
-from nextop.cli.tables import format_table
+from nextop.cli.terminal import format_table
 from nextop.config.schema import Config
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, default_rule, measure
 from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
-from nextop.rules.catalogue import read_rule
+from nextop.rules.catalogue import read_rule, with_name
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
-from nextop.web.views.rules import with_name
 from nextop.wording import count_text
 
 _SHOWN_OPERATIONS = 40

@@ -9,15 +9,15 @@ from msgspec import Struct
 
 from nextop.cli import options
 from nextop.cli.heard_status import hear_status
-from nextop.cli.tables import format_table, paragraph, short_name
+from nextop.cli.terminal import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError
+from nextop.health import CRITICAL_PROBLEMS
 from nextop.historian.database import is_in_use
 from nextop.historian.queries.overview import MachineOverview, OrderStep, Overview, read_overview
 from nextop.historian.store import open_read_only
-from nextop.web.monitoring import GRAVE_PROBLEMS
-from nextop.web.views.rules import with_name
+from nextop.rules.catalogue import with_name
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wording import count_text, duration_text, time_text
 
@@ -62,7 +62,9 @@ def _gather(config: Config) -> _Report:
     heard, path = hear_status(config), config.historian_path
     agent = heard.agent if heard.agent and heard.agent.status == "up" else None
     # An agent that cannot write goes on from memory, or stops offering.
-    is_live = agent is not None and not any(each.kind in GRAVE_PROBLEMS for each in agent.problems)
+    is_live = agent is not None and not any(
+        each.kind in CRITICAL_PROBLEMS for each in agent.problems
+    )
     shop, failure = None, None
     try:
         with open_read_only(path) as historian:

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Meta, Struct, field
 
 from nextop.errors import MessageError, SettingError, quoted, suggestion
-from nextop.planning.settings import Dispatch
+from nextop.planning.policy import Dispatch
 from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week, without
 from nextop.shop.facilities import Changeovers, Facilities, Station
 from nextop.shop.routings import Rate, Routings, RoutingStep

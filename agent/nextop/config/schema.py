@@ -11,7 +11,7 @@ from nextop.config.floor import FloorSettings
 from nextop.gateways.settings import Gateway, OrderFeed
 from nextop.historian.settings import RetentionSettings
 from nextop.planning.objectives import Objective, default_rule
-from nextop.planning.settings import Reschedule
+from nextop.planning.policy import Reschedule
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.wire.limits import MAX_PAYLOAD_BYTES

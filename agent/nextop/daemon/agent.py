@@ -20,12 +20,12 @@ from nextop.daemon.interface import (
     Reconnect,
 )
 from nextop.daemon.loop import AgentLoop
-from nextop.daemon.web_feed import WebFeed
 from nextop.gateways.manager import subscriptions
 from nextop.gateways.offer_writer import GatewayWrite
 from nextop.health import Health
 from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
+from nextop.web.page import WebPage
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
@@ -48,9 +48,9 @@ class Agent:
         resources.callback(self._loop.close)
         for link in (self._link, *self._gateways.links):
             resources.callback(link.close)
-        self._web: WebFeed | None = None
+        self._web: WebPage | None = None
         if config.web is not None:
-            self._web = resources.enter_context(closing(WebFeed(config, health)))
+            self._web = resources.enter_context(closing(WebPage(config, health)))
         self._next_tick = 0.0
         scheduler = self._loop.state.scheduler
         log.info(
@@ -70,15 +70,15 @@ class Agent:
             self._send(output)
         self._plan_until_traffic()
         if self._web is not None:
-            self._web.work(self._loop.state.scheduler, self._loop.state.plans.latest)
+            self._web.on_turn_end(self._loop.state.scheduler, self._loop.state.plans.latest)
 
     def _wait(self) -> None:
         timeout = 0.0 if self._loop.has_maintenance else self._next_tick - time.monotonic()
         if self._may_plan():
             timeout = min(timeout, self._loop.state.plans.seconds_until_due())
-        self._health.quiet.set()
+        self._health.is_loop_waiting.set()
         Link.wait(self._links(), timeout)
-        self._health.quiet.clear()
+        self._health.is_loop_waiting.clear()
 
     def _poll(self) -> list[Input]:
         messages, has_just_connected = self._link.poll(0)

@@ -85,11 +85,11 @@ class AgentLoop:
                 runner.on_tick(given.now, link.is_up)
         yield from self._due_offers(link)
         if received:
-            self._health.note_answer(time.monotonic() - began)
+            self._health.add_offer_latency(time.monotonic() - began)
 
         self._results.add(*runner.commit(), link)
         yield from self._due_offers(link)  # a failed commit makes a new state
-        self._health.note_turn(link.is_up)
+        self._health.on_turn(link.is_up)
         yield from self._due_status(link)
         yield from self._results.due(link)
 

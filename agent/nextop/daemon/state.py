@@ -20,22 +20,14 @@ from nextop.daemon.publish.snapshots import SnapshotPublisher
 from nextop.errors import MessageError
 from nextop.gateways.manager import GatewayManager
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.outputs import (
-    IncomingEvent,
-    OfferNeeded,
-    Origin,
-    Output,
-    Outputs,
-    Refusal,
-    SilenceChanged,
-    Unreadable,
-)
+from nextop.gateways.outputs import OfferNeeded, Output, Outputs, SilenceChanged, Unreadable
 from nextop.health import Health
 from nextop.historian.damage import DamageError
 from nextop.historian.retention import Retention
 from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler, new_scheduler
+from nextop.wire.events import IncomingEvent, Origin, Refusal
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Result, Status, rule_message
 from nextop.wire.topics import Topics

@@ -45,7 +45,7 @@ class Storage:
         self._file = None
         self._open.close()
 
-    def as_last_committed(self) -> Historian:
+    def open_last_commit(self) -> Historian:
         """The file, or while that cannot be written, a copy in memory."""
         if self.is_writable or self._file is not None:
             file = self._opened()
@@ -53,14 +53,14 @@ class Storage:
             return Historian(file if self.is_writable else copy_to_memory(file))
         return Historian(outages.copy_unopened_to_memory(self._path, BUSY_SECONDS))
 
-    def note_success(self) -> None:
+    def on_commit(self) -> None:
         self._was_just_recovered = False
         if self._is_failing:
             self._is_failing, self._retry_after = False, FIRST_RETRY_SECONDS
             for kind in outages.KINDS:
                 self._health.clear(kind)
 
-    def note_failure(self, error: Exception) -> None:
+    def handle_failure(self, error: Exception) -> None:
         """Raises if the agent cannot go on."""
         if is_corruption(error) and not self._was_just_recovered:
             self.close()
@@ -75,11 +75,11 @@ class Storage:
         else:
             raise StorageError(f"cannot use {self._path}: {error}") from error
 
-    def allow_for(self, seconds: float) -> None:
+    def delay_retry(self, seconds: float) -> None:
         """Starting over took this long, and must not come to take all the time."""
         self._retry_at = max(self._retry_at, time.monotonic() + 10 * seconds)
 
-    def has_changed(self) -> bool:
+    def check_file(self) -> bool:
         """Whether to start over: the file has become writable, or was no longer in its place."""
         if time.monotonic() < self._retry_at:
             return False
@@ -95,7 +95,7 @@ class Storage:
                 if outages.is_read_only(error):
                     self.close()  # only a new connection sees that its permissions were mended
                 return False
-            self.note_failure(error)
+            self.handle_failure(error)
         self.is_writable = True
         return True
 

@@ -56,7 +56,7 @@ class TransactionRunner:
             self._suspend()
 
     def on_tick(self, now: float, is_link_up: bool) -> None:
-        if self._storage.has_changed():
+        if self._storage.check_file():
             self._roll_back()
         if results := self._guarded(lambda: self.state.on_tick(now, is_link_up)):
             self._results += results
@@ -94,7 +94,7 @@ class TransactionRunner:
         historian = self.state.historian
         historian.decisions.save_followed_plan(self.state.scheduler)
         historian.commit()
-        self._storage.note_success()
+        self._storage.on_commit()
         return True
 
     def _maintain(self, is_link_up: bool) -> tuple[bool, list[Publish]]:
@@ -107,7 +107,7 @@ class TransactionRunner:
         try:
             return step()
         except STORAGE_ERRORS as error:
-            self._storage.note_failure(error)
+            self._storage.handle_failure(error)
             self._roll_back()
             return None
 
@@ -118,16 +118,16 @@ class TransactionRunner:
                 self._load_last_commit()
                 self._apply_held()
             except STORAGE_ERRORS as error:
-                self._storage.note_failure(error)  # it raises when there is nothing left to try
+                self._storage.handle_failure(error)  # it raises when there is nothing left to try
             else:
                 break
-        self._storage.allow_for(time.monotonic() - began)
+        self._storage.delay_retry(time.monotonic() - began)
         if self._is_full:
             self.state.suspend()
 
     def _load_last_commit(self) -> None:
         self._applied, self._results = 0, []
-        self.state = self._new_state(self._storage.as_last_committed())
+        self.state = self._new_state(self._storage.open_last_commit())
 
     def _apply_held(self) -> None:
         """An input that trips a fault in the agent is refused.

@@ -5,39 +5,10 @@ the shop and the offers as they then are.
 """
 
 from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from nextop.errors import MessageError
-from nextop.shop.events import Event, Rework
-from nextop.wire.events import EventId
+from nextop.wire.events import IncomingEvent, Refusal
 from nextop.wire.messages import Result
-
-
-class Origin(NamedTuple):
-    """Where an event came from, for its result and its row in the historian."""
-
-    topic: str  # without the site's prefix; for a gateway's event, that of a native one like it
-    received: float  # this host's time
-    item: Any = None  # the event as JSON, which is stored if it is refused
-    id: EventId | None = None
-    ts: float | None = None  # the sender's time
-    payload: bytes | None = None  # stored in place of `item`, if it was all of a message
-    is_retained: bool = False
-
-
-class IncomingEvent(NamedTuple):
-    """A decoded event that is still to be checked and applied. Intake sets its `at`."""
-
-    event: Event | Rework
-    origin: Origin
-    is_assumed: bool = False  # a start whose order is only the offer's, as no tag names it
-
-
-class Refusal(NamedTuple):
-    """An event or a message that cannot be decoded. It is stored, and gets a result."""
-
-    error: MessageError
-    origin: Origin
 
 
 class SilenceChanged(NamedTuple):

@@ -1,12 +1,39 @@
-"""How a rule is applied: by which builder, and when new orders are taken in."""
+"""How and when a rule is applied: the `dispatch` and `reschedule` settings, and their policy."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import Annotated, Literal, NamedTuple, get_args
+
+from msgspec import Meta, Struct
 
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import period_end
 
 Builder = Literal["non_delay", "active", "serial"]
 BUILDERS: tuple[Builder, ...] = get_args(Builder)
+DEFAULT_PERIOD = 600.0
+
+Interval = Annotated[float, Meta(ge=0.001, le=1e9)]
+
+
+class Dispatch(Struct, frozen=True):
+    """How offers are made, and for how long they stand."""
+
+    offer_hold: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
+    builder: Builder = "non_delay"
+    max_wait: Interval | None = None
+    give_up_after: Interval | None = 86400.0
+
+
+class Reschedule(Struct, frozen=True):
+    """Which triggers make a rescheduling point."""
+
+    on_event: bool = True
+    period: Interval | None = DEFAULT_PERIOD
+    drift: Interval | None = 900.0
+    on_rule: bool = True
+
+    def __post_init__(self) -> None:
+        if not self.on_event and self.period is None:
+            raise ValueError("with on_event and period both off, no new order would be planned")
 
 
 class Policy(NamedTuple):
@@ -20,3 +47,7 @@ class Policy(NamedTuple):
 
 
 ON_EVENT = Policy()
+
+
+def policy_of(dispatch: Dispatch, reschedule: Reschedule) -> Policy:
+    return Policy(dispatch.builder, None if reschedule.on_event else reschedule.period)

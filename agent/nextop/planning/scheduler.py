@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from nextop.planning.non_delay import dispatch
 from nextop.planning.plan import Plan, build_plan
-from nextop.planning.settings import DEFAULT_PERIOD, Dispatch, Reschedule
+from nextop.planning.policy import DEFAULT_PERIOD, Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import PendingTriggers, Trigger
 from nextop.rules.rule import Rule
@@ -63,10 +63,6 @@ class Scheduler(ABC):
         self._dispatch = dispatch
         self._reschedule = reschedule
         self._decided_at = shop.now
-
-    @property
-    def silent(self) -> set[str]:
-        return self.shop.silent_machines
 
     def adopt(self, rule: VersionedRule) -> None:
         self.rule = rule

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
-from nextop.planning.settings import Reschedule
+from nextop.planning.policy import Reschedule
 from nextop.shop.timegrid import on_grid, period_end, period_start
 
 Trigger = Literal["event", "rule", "drift", "period"]

@@ -29,6 +29,7 @@ HAND_RULES = {
     "ATC": "-(W / PT) * exp(-max(SL - 2 * (WKR - PT), 0) / (3 * WIQ / NIQ))",
     "Ferreira-R1": "2*PT + PT * max(SL, 0) / WKR + WINQ",
 }
+CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 # Hand rules too, but where nothing has a changeover they only repeat the others.
 CHANGEOVER_RULES = {
     "SSPT": "SETUP + PT",
@@ -65,3 +66,9 @@ def read_rule(text: str) -> Rule:
         if "did you mean" in str(error) or len(text) > 30:
             raise
         raise RuleError(f"{error}{suggestion(text, CATALOGUE)}") from None
+
+
+def with_name(expression: str) -> str:
+    """Such as "FIFO (-OWT)", where the catalogue has a name that says more."""
+    name = CATALOGUE_NAMES.get(expression)
+    return expression if name in (None, expression.replace(" ", "")) else f"{name} ({expression})"

@@ -69,5 +69,7 @@ def cancel(shop: Shop, event: events.Cancelled, outcome: Outcome) -> None:
 
 
 def reopen(shop: Shop, event: events.Reopened, outcome: Outcome) -> None:
+    if event.order in shop.jobs:
+        raise MessageError(f"order: {quoted(event.order)} is still open")
     job = outcome.edited = shop.admit(event.details)
     shop.skip_to(job, event.done + 1, event.at)

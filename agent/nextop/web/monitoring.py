@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import NamedTuple, get_args
 
 from nextop import __version__
-from nextop.health import Health
+from nextop.health import CRITICAL_PROBLEMS, Health
 from nextop.shop.state import MachineState
 from nextop.web.views.shop import ShopView
 from nextop.wire.messages import Verdict
 from nextop.wording import rounded_duration
 
 STUCK_SECONDS = 15.0
-GRAVE_PROBLEMS = frozenset({"disk_full", "storage_locked", "storage_failed", "not_dispatching"})
 METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
@@ -28,7 +27,7 @@ class Finding(NamedTuple):
 
     kind: str
     detail: str
-    is_grave: bool
+    is_critical: bool
 
 
 def health_check(health: Health) -> list[Finding]:
@@ -41,8 +40,8 @@ def health_check(health: Health) -> list[Finding]:
         detail = "the broker is away, so no event comes in and no offer goes out"
         findings.append(Finding("no_broker", detail, True))
     for problem in health.problems.values():
-        findings.append(Finding(problem.kind, problem.detail, problem.kind in GRAVE_PROBLEMS))
-    return sorted(findings, key=lambda finding: not finding.is_grave)
+        findings.append(Finding(problem.kind, problem.detail, problem.kind in CRITICAL_PROBLEMS))
+    return sorted(findings, key=lambda finding: not finding.is_critical)
 
 
 def _heading(name: str, help_text: str, kind: str | None = None) -> str:
@@ -63,7 +62,7 @@ def _labelled(name: str, help_text: str, label: str, values: Mapping[str, float]
 def agent_metrics(health: Health) -> Iterator[str]:
     """The metrics of the process, which are there even when the loop is stuck."""
     findings, counts, trainer = health_check(health), health.counts, health.trainer
-    is_healthy = not any(finding.is_grave for finding in findings)
+    is_healthy = not any(finding.is_critical for finding in findings)
     yield from _labelled("build_info", "The agent's release.", "version", {__version__: 1})
     yield _metric("healthy", "1 while /healthz answers 200.", is_healthy)
     yield _metric("broker_connected", "1 while the broker is there.", health.is_connected)

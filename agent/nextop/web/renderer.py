@@ -65,7 +65,7 @@ class PageRenderer:
         self._request_copy = request_copy
         self._facilities = config.facilities()
         self._zone = config.zone()
-        self._throttle = Throttle(health.quiet)
+        self._throttle = Throttle(health.is_loop_waiting)
         self._history = History(config.historian_path, self._throttle)
         self._templates = make_templates()
         self._templates.globals.update(site=config.site, version=__version__)

@@ -146,7 +146,7 @@ class App:
 
     def _healthz(self) -> Response:
         findings = health_check(self._health)
-        reason = next((finding.detail for finding in findings if finding.is_grave), None)
+        reason = next((finding.detail for finding in findings if finding.is_critical), None)
         body = {
             "status": "ok" if reason is None else "failing",
             "reason": reason,

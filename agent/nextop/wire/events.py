@@ -1,9 +1,9 @@
 """Order, machine and clock payloads, read into the shop's events."""
 
 import sys
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -75,12 +75,31 @@ class _Stamped(Struct):
     ts: Time | None = None
 
 
-class Envelope(Struct, frozen=True, gc=False):
-    """One event's fields, with the two that every event may have already read."""
+class Origin(NamedTuple):
+    """Where an event came from, for its result and its row in the historian."""
 
-    fields: dict[str, Any]
-    id: EventId | None
-    ts: float | None
+    topic: str  # without the site's prefix; for a gateway's event, that of a native one like it
+    received: float  # this host's time
+    item: Any = None  # the event as JSON, which is stored if it is refused
+    id: EventId | None = None
+    ts: float | None = None  # the sender's time
+    payload: bytes | None = None  # stored in place of `item`, if it was all of a message
+    is_retained: bool = False
+
+
+class IncomingEvent(NamedTuple):
+    """A decoded event that is still to be checked and applied. Intake sets its `at`."""
+
+    event: events.Event | events.Rework
+    origin: Origin
+    is_assumed: bool = False  # a start whose order is only the offer's, as no tag names it
+
+
+class Refusal(NamedTuple):
+    """An event or a message that cannot be decoded. It is stored, and gets a result."""
+
+    error: MessageError
+    origin: Origin
 
 
 _PLAIN_ORDER_EVENTS: dict[str, type[events.Held | events.Resumed | events.Cancelled]] = {
@@ -112,12 +131,6 @@ def read_id(item: object) -> EventId | None:
     if isinstance(value, str) or abs(value) > limits.MAX_INTEGER:
         read_name(value, "id")
     return value
-
-
-def read_envelope(item: object, zone: tzinfo = UTC) -> Envelope:
-    event_id = read_id(item)
-    assert isinstance(item, dict)
-    return Envelope(item, event_id, read_ts(item, zone))
 
 
 def read_ts(fields: dict[str, Any], zone: tzinfo) -> float | None:

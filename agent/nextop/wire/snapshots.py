@@ -3,8 +3,10 @@
 Each chunk is whole JSON that can be stored and acknowledged by itself.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 import msgspec
 from msgspec import Meta, Struct
@@ -12,19 +14,20 @@ from msgspec.structs import asdict
 
 from nextop.errors import MessageError, quoted
 from nextop.planning.objectives import Objective
-from nextop.planning.policy import Builder
-from nextop.planning.settings import Interval
+from nextop.planning.policy import Builder, Interval
+from nextop.shop.calendars import WEEK, Calendar
 from nextop.shop.disturbances import CALM, Breakdown, Disturbances, Timing
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
 from nextop.shop.records import JobRecord, MachineRecord, ShopRecord, record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.wire import limits
-from nextop.wire import snapshot_checks as checks
 from nextop.wire.messages import RuleMessage, encode
 
 FORMAT = 1
 CHUNK_BYTES = 200_000  # a single order larger than this gets a chunk to itself
+
+_FURTHEST = 2 * limits.LATEST_TIME  # an expected end may lie beyond the last time that is accepted
 
 Count = Annotated[int, Meta(ge=0, le=limits.MAX_INTEGER)]
 
@@ -104,7 +107,7 @@ def join_shop(chunks: list[Chunk]) -> Shop:
     jobs = [job for chunk in chunks for job in chunk.jobs]
     facilities = next((each for chunk in chunks for each in chunk.facilities), PLAIN)
     record = ShopRecord(header.ts, header.orders_received, machines, jobs)
-    checks.check_shop(record)
+    _check_shop(record)
     return restore_shop(record, facilities)
 
 
@@ -127,17 +130,21 @@ def read_chunk(payload: bytes) -> Chunk:
 
 
 def _check_values(chunk: Chunk) -> None:
-    checks.check_lengths("snapshot.ts", [chunk.snapshot.ts])
+    """The compiled simulator trusts its input, so nothing malformed may reach it.
+
+    The bounds are wide: an agent would send a refused chunk for ever, so none of its own may fail.
+    """
+    _check_lengths("snapshot.ts", [chunk.snapshot.ts])
     for record in chunk.orders:
-        checks.check_order(record.order)
+        _check_order(record.order)
     for job in chunk.jobs:
-        checks.check_job(job)
+        _check_job(job)
     for machine in chunk.machines:
-        checks.check_machine(machine)
+        _check_machine(machine)
     for facilities in chunk.facilities:
-        checks.check_facilities(facilities)
-    checks.check_lengths("timings", (n for t in chunk.timings for n in (t.planned, t.actual)))
-    checks.check_times("breakdowns", (n for b in chunk.breakdowns for n in (b.start, b.end)))
+        _check_facilities(facilities)
+    _check_lengths("timings", (n for t in chunk.timings for n in (t.planned, t.actual)))
+    _check_times("breakdowns", (n for b in chunk.breakdowns for n in (b.start, b.end)))
 
 
 def _pack(sections: dict[str, list[Any]]) -> Iterator[dict[str, list[Any]]]:
@@ -152,3 +159,76 @@ def _pack(sections: dict[str, list[Any]]) -> Iterator[dict[str, list[Any]]]:
             group.setdefault(section, []).append(item)
             used += length
     yield group
+
+
+def _check_times(field: str, times: Iterable[float | None]) -> None:
+    _check_range(field, times, -_FURTHEST, _FURTHEST)
+
+
+def _check_lengths(field: str, lengths: Iterable[float | None], most: float = _FURTHEST) -> None:
+    _check_range(field, lengths, 0, most)
+
+
+def _check_range(field: str, values: Iterable[float | None], low: float, high: float) -> None:
+    for value in values:
+        if value is not None and not low <= value <= high:
+            raise MessageError(f"{field}: {value:g} is out of range")
+
+
+def _check_order(order: Order) -> None:
+    field, route = f"orders: {quoted(order.name)}", order.operations
+    if not (0 < len(route) <= limits.MAX_ROUTE_LENGTH and all(step.machines for step in route)):
+        raise MessageError(f"{field}: the route is empty or too long, or a step has no machine")
+    durations = [time for step in route for time in (*step.machines.values(), step.transfer)]
+    _check_lengths(field, durations, limits.MAX_DURATION)
+    _check_times(field, (order.arrival, order.due, order.release))
+    if not 0 < order.weight <= limits.MAX_WEIGHT:
+        raise MessageError(f"{field}: its weight is out of range")
+
+
+def _check_job(job: JobRecord) -> None:
+    _check_order(job.order)
+    field = f"jobs: order {quoted(job.order.name)}"
+    if not 0 <= job.done < len(job.order.operations):
+        raise MessageError(f"{field} has no step {quoted(job.done + 1)}")
+    _check_times(field, (job.ready, job.started))
+    _check_lengths(field, [job.setup])
+
+
+def _check_machine(machine: MachineRecord) -> None:
+    times = (machine.busy_until, machine.down_since, machine.down_until, machine.reported_up)
+    _check_times(f"machines: {quoted(machine.name)}", times)
+
+
+def _check_facilities(facilities: Facilities) -> None:
+    _check_lengths("facilities.transfer", [facilities.transfer], limits.MAX_DURATION)
+    _check_lengths("facilities.max_wait", [facilities.max_wait])
+    for station in (facilities.default_station, *facilities.stations.values()):
+        if station.calendar is not None:
+            _check_calendar(station.calendar)
+        if (table := station.changeovers) is not None:
+            rows = (table.to, *table.between.values())
+            times = [table.default, *(time for row in rows for time in row.values())]
+            _check_lengths("facilities.changeovers", times, limits.MAX_DURATION)
+
+
+def _check_calendar(calendar: Calendar) -> None:
+    field = "facilities.calendar"
+    try:
+        ZoneInfo(calendar.timezone)
+    except (KeyError, ValueError, OSError):
+        raise MessageError(f"{field}: {quoted(calendar.timezone)} is not a time zone") from None
+    _check_lengths(field, (edge for span in calendar.weekly or () for edge in span), 2 * WEEK)
+    _check_times(field, (edge for span in calendar.closed for edge in span))
+    if calendar.open_share * WEEK < 1:
+        raise MessageError(f"{field}: it is never open")
+
+
+def _check_shop(shop: ShopRecord) -> None:
+    """What only all the chunks together can show."""
+    orders = Counter(job.order.name for job in shop.jobs)
+    machines = Counter(job.running_on for job in shop.jobs if job.running_on is not None)
+    for counts, fault in ((orders, "is listed twice"), (machines, "runs two orders")):
+        for name, count in counts.items():
+            if count > 1:
+                raise MessageError(f"jobs: {quoted(name)} {fault}")

@@ -8,7 +8,7 @@ from msgspec.structs import asdict
 
 from nextop.cli import options
 from nextop.cli.file_options import order_file
-from nextop.cli.tables import paragraph
+from nextop.cli.terminal import paragraph
 from nextop.config.schema import Config
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 from statistics import median
 from typing import Any
 
-from nextop.cli.tables import format_table
+from nextop.cli.terminal import format_table
 from nextop.wire.evidence import DataRange, Evidence, read_evidence
 from nextop.wording import count_text, duration_text, duration_unit
 from nextop_trainer.evaluation.ranking import Ranking

@@ -1,4 +1,4 @@
-"""Defines the format of a site's trainer file, and opens it, rescuing it first if it is damaged.
+"""Defines the format of a site's trainer file, and opens it, recovering it first if it is damaged.
 
 Never edit a released migration: add one after it.
 """
@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 import structlog
+from nextop.wire.snapshot_checks import check_order
 from sqlite_utils import Database, Migrations
 
 from nextop.errors import StorageError
@@ -19,7 +20,6 @@ from nextop.historian.database import open_database, run_script, sole_owner
 from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.rules.catalogue import read_rule
 from nextop.shop.orders import Order
-from nextop.wire.snapshot_checks import check_order
 from nextop.wire.snapshots import read_chunk
 
 migrations = Migrations("trainer")
@@ -123,7 +123,7 @@ _CHECKS: dict[str, RowCheck] = {
 def open_trainer_file(path: Path) -> Iterator[Database]:
     """Open the file as its only trainer.
 
-    Damage found later ends the trainer, and a `.suspect` file makes the next start rescue it. So a
+    Damage found later ends the trainer, and a `.suspect` file makes the next start recover it. So a
     start need not read the whole file to check it.
     """
     suspect = path.with_name(f"{path.name}.suspect")
@@ -142,7 +142,7 @@ def open_trainer_file(path: Path) -> Iterator[Database]:
             if not is_corruption(error):
                 raise
             suspect.touch()
-            raise DamageError(f"{path} is damaged ({error}); start again to rescue it") from error
+            raise DamageError(f"{path} is damaged ({error}); start again to recover it") from error
 
 
 def _is_damaged(path: Path) -> bool:

@@ -3,9 +3,9 @@
 import time
 
 from nextop.errors import quoted
-from nextop.gateways.outputs import Origin
 from nextop.health import Health
 from nextop.shop.state import Shop
+from nextop.wire.events import Origin
 from nextop.wording import DAY, duration_text
 
 YEAR = 365 * DAY

@@ -11,7 +11,6 @@ from nextop.config.schema import Config, Limits
 from nextop.daemon.intake.clocks import event_time
 from nextop.daemon.intake.recorder import EventRecorder
 from nextop.errors import MessageError, RepeatError, quoted
-from nextop.gateways.outputs import IncomingEvent, Origin, Refusal
 from nextop.health import Health
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
@@ -19,7 +18,16 @@ from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Created, Event, Rework, Started, Tick
 from nextop.shop.state import Shop
-from nextop.wire.events import EventId, EventReader, read_id, read_ts, split_payload
+from nextop.wire.events import (
+    EventId,
+    EventReader,
+    IncomingEvent,
+    Origin,
+    Refusal,
+    read_id,
+    read_ts,
+    split_payload,
+)
 from nextop.wire.messages import Result, Verdict
 from nextop.wire.topics import Topics
 
@@ -77,9 +85,10 @@ class EventIntake:
         try:
             if (earlier := self._earlier_result(origin)) is not None:
                 return earlier
+            at, remarks = event_time(origin, self._shop, self._is_wall_clock, self._health)
             if isinstance(incoming, Refusal):
                 return self._refuse(incoming.error, origin)
-            return Result(origin.id, "accepted", self._apply(incoming), origin.topic)
+            return Result(origin.id, "accepted", self._apply(incoming, at, remarks), origin.topic)
         except MessageError as error:
             return self._refuse(error, origin)
 
@@ -102,7 +111,7 @@ class EventIntake:
         return IncomingEvent(event, origin)
 
     def _read(self, topic: str, fields: dict[str, Any], ts: float | None) -> Event | Rework:
-        at = self._shop.now  # until `_apply` has checked the sender's time
+        at = self._shop.now  # until `submit` has checked the sender's time
         if topic == self._topics.orders:
             job = self._shop.jobs.get(str(fields.get("order")))
             # So that a new quantity needs no product beside it.
@@ -146,9 +155,8 @@ class EventIntake:
             raise RepeatError(f"id: already used for an event of order {quoted(earlier[0])}")
         return earlier is not None
 
-    def _apply(self, incoming: IncomingEvent) -> str | None:
+    def _apply(self, incoming: IncomingEvent, at: float, remarks: list[str]) -> str | None:
         origin, offered = incoming.origin, None
-        at, remarks = event_time(origin, self._shop, self._is_wall_clock, self._health)
         event = replace(incoming.event, at=at)
         _check_limits(self._shop, event, self._limits)
         if isinstance(event, Started) and not incoming.is_assumed:

@@ -10,8 +10,8 @@ from nextop.daemon.interface import Publish
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.outbox import ChunkKey
+from nextop.planning.policy import DEFAULT_PERIOD, policy_of
 from nextop.planning.scheduler import Scheduler
-from nextop.planning.settings import DEFAULT_PERIOD, policy_of
 from nextop.shop.timegrid import period_start
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import rule_message

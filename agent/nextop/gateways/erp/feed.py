@@ -8,10 +8,10 @@ from typing import Any
 from nextop.errors import MessageError
 from nextop.gateways.erp.mapping import map_order, order_events
 from nextop.gateways.field_paths import objects_at
-from nextop.gateways.outputs import IncomingEvent, Origin, Outputs, Refusal
+from nextop.gateways.outputs import Outputs
 from nextop.gateways.settings import OrderFeed
 from nextop.shop.state import Shop
-from nextop.wire.events import EventReader, read_ts
+from nextop.wire.events import EventReader, IncomingEvent, Origin, Refusal, read_ts
 from nextop.wire.fields import parse_json
 from nextop.wire.messages import Result
 

@@ -9,15 +9,7 @@ from msgspec import Struct, field
 
 from nextop.errors import MessageError
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.outputs import (
-    IncomingEvent,
-    OfferNeeded,
-    Origin,
-    Outputs,
-    Refusal,
-    SilenceChanged,
-    Unreadable,
-)
+from nextop.gateways.outputs import OfferNeeded, Outputs, SilenceChanged, Unreadable
 from nextop.gateways.readings import Reading
 from nextop.gateways.settings import READ_ROLES, Gateway
 from nextop.gateways.tags.changes import ChangeFilter, LastTagValues, Stamp
@@ -25,11 +17,12 @@ from nextop.gateways.tags.shop_queries import ShopQueries
 from nextop.gateways.tags.tracker import Tracker, TrackerOutputs, TrackerState
 from nextop.shop.events import Down, Finished, MachineEvent, Started, kind_of
 from nextop.shop.routings import Routings
+from nextop.wire.events import IncomingEvent, Origin, Refusal
 from nextop.wire.fields import read_name, read_time, read_topic_level
 from nextop.wire.limits import MAX_ROUTE_LENGTH
 
 
-class MachineState(Struct):
+class StoredMachine(Struct):
     """What is stored of a machine, so that a restart repeats nothing. Its names never change."""
 
     tags: dict[str, str]  # by role, as configured when this was stored
@@ -179,11 +172,11 @@ def _as_json(event: MachineEvent, ts: float | None) -> dict[str, Any]:
     return fields | {"ts": ts}
 
 
-def _load_state(stored: str | None, tags: dict[str, str]) -> MachineState:
+def _load_state(stored: str | None, tags: dict[str, str]) -> StoredMachine:
     try:
-        state = msgspec.json.decode(stored or "", type=MachineState)
+        state = msgspec.json.decode(stored or "", type=StoredMachine)
     except msgspec.DecodeError:
-        return MachineState(tags)
+        return StoredMachine(tags)
     # What other tags said must not be taken for a change in the ones that are configured now.
     for role in READ_ROLES:
         if state.tags.get(role) != tags.get(role):

@@ -23,7 +23,8 @@ class ShopQueries:
 
     def update_silence(self, is_silent: bool) -> bool:
         """Whether that has changed. A silent machine may still start what it was last offered."""
-        has_changed = is_silent != (self.machine in self._scheduler.silent)
+        was_silent = self._scheduler.shop.machine(self.machine).availability == "silent"
+        has_changed = is_silent != was_silent
         if has_changed or not is_silent:
             self._withdrawn = self.offer() if is_silent else None
         return has_changed

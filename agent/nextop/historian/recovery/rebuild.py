@@ -2,12 +2,15 @@
 
 It is the replay of a restart: the newest checkpoint, then the events after it. The difference is
 that it goes on past an event that is missing or no longer applies. The order tables are then
-rewritten to agree with the result. They never supply progress, and only show what was lost.
+rewritten to agree with the result. They never supply progress. They only show what was lost, and
+which orders the lost events had closed.
 """
 
 import sqlite3
 import time
 from dataclasses import dataclass, field
+
+from msgspec.structs import replace
 
 from nextop.historian.damage import DamageError
 from nextop.historian.database import highest
@@ -17,6 +20,7 @@ from nextop.historian.tables.order_tables import OrderTables, status_of
 from nextop.shop.events import Tick
 from nextop.shop.jobs import Job
 from nextop.shop.outcomes import Outcome, StepChange
+from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
 
 # If the end of the log is lost, so is its last number. The log then goes on this far ahead.
@@ -66,6 +70,8 @@ def rebuild(sql: sqlite3.Connection, damaged: set[str], last_event: int | None) 
     elif replayed < last_event:
         rebuilt.gaps.append(range(replayed + 1, last_event + 1))
         _skip_used_order_numbers(sql, shop)
+    if not rebuilt.is_complete:
+        shop = _without_closed_orders(sql, shop)
     rebuilt.open_orders = len(shop.jobs)
     _rewrite_order_tables(sql, shop, last_event, damaged, rebuilt)
     if not rebuilt.is_complete:
@@ -89,6 +95,14 @@ def _replay(historian: Historian, up_to: int, gaps: list[range]) -> tuple[Shop, 
             gaps.append(range(seq, seq + 1))
         last = seq
     return shop, last
+
+
+def _without_closed_orders(sql: sqlite3.Connection, shop: Shop) -> Shop:
+    """An order that lost events had closed must not be made a second time."""
+    query = "SELECT 1 FROM orders WHERE name = ? AND status IN ('finished', 'cancelled')"
+    record = record_shop(shop)
+    jobs = [job for job in record.jobs if not sql.execute(query, (job.order.name,)).fetchone()]
+    return restore_shop(replace(record, jobs=jobs), shop.facilities)
 
 
 def _skip_used_order_numbers(sql: sqlite3.Connection, shop: Shop) -> None:

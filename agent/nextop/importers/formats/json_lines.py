@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import tzinfo
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from nextop.errors import FileError, as_file_error, quoted
@@ -11,10 +12,19 @@ from nextop.importers.reader_types import OrderFile, ReadOptions
 from nextop.shop.events import Created, kind_of
 from nextop.shop.order_changes import order_from
 from nextop.shop.orders import Order
-from nextop.wire.events import Envelope, EventReader, read_envelope
+from nextop.wire.events import EventReader, read_id, read_ts
 from nextop.wire.fields import check_nesting
 
 _NON_SPACE = re.compile(r"\S")
+
+
+class _Entry(NamedTuple):
+    """One event of the file, with its id and time already read."""
+
+    place: str
+    fields: Any
+    id: str | int | None
+    ts: float | None
 
 
 def is_json(text: str) -> bool:
@@ -24,26 +34,26 @@ def is_json(text: str) -> bool:
 
 def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
     """The orders of the events. If no event has a `ts`, they all arrive at `now`."""
-    envelopes = list(_envelopes(text, ZoneInfo(options.timezone)))
-    timestamps = [envelope.ts for _, envelope in envelopes if envelope.ts is not None]
+    entries = list(_entries(text, ZoneInfo(options.timezone)))
+    timestamps = [entry.ts for entry in entries if entry.ts is not None]
     arrival = timestamps[0] if timestamps else now
     reader = EventReader(options.routings, options.timezone)
     orders: dict[str, tuple[str, Order]] = {}
     ids: set[str] = set()
     repeats = without_ts = 0
-    for place, envelope in envelopes:
-        if envelope.id is not None:
-            if str(envelope.id) in ids:
+    for entry in entries:
+        if entry.id is not None:
+            if str(entry.id) in ids:
                 repeats += 1
                 continue
-            ids.add(str(envelope.id))
-        without_ts += envelope.ts is None
-        arrival = arrival if envelope.ts is None else envelope.ts
-        order = _order(reader, envelope, arrival, place)
+            ids.add(str(entry.id))
+        without_ts += entry.ts is None
+        arrival = arrival if entry.ts is None else entry.ts
+        order = _order(reader, entry, arrival)
         if order.name in orders:
             earlier = orders[order.name][0]
-            raise FileError(f"{place}: order {quoted(order.name)} is already on {earlier}")
-        orders[order.name] = place, order
+            raise FileError(f"{entry.place}: order {quoted(order.name)} is already on {earlier}")
+        orders[order.name] = entry.place, order
     notes = []
     if repeats:
         notes.append(f"Set aside {repeats} event(s) with the id of an earlier one.")
@@ -53,23 +63,24 @@ def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
     return OrderFile([order for _, order in orders.values()], notes)
 
 
-def _order(reader: EventReader, envelope: Envelope, arrival: float, place: str) -> Order:
+def _order(reader: EventReader, entry: _Entry, arrival: float) -> Order:
+    place = entry.place
     with as_file_error(f"{place}: "):
-        event = reader.order_event({"event": "created"} | envelope.fields, arrival)
+        event = reader.order_event({"event": "created"} | entry.fields, arrival)
     if not isinstance(event, Created):
         raise FileError(f"{place}: event: a file holds only created events, not {kind_of(event)}")
     return order_from(event)
 
 
-def _envelopes(text: str, zone: tzinfo) -> Iterator[tuple[str, Envelope]]:
+def _entries(text: str, zone: tzinfo) -> Iterator[_Entry]:
     for line, value in _values(text):
         items = value if isinstance(value, list) else [value]
         for number, item in enumerate(items, 1):
             place = f"line {line}, event {number}" if items is value else f"line {line}"
             with as_file_error(f"{place}: "):
                 check_nesting(item)
-                envelope = read_envelope(item, zone)
-            yield place, envelope
+                entry = _Entry(place, item, read_id(item), read_ts(item, zone))
+            yield entry
 
 
 def _values(text: str) -> Iterator[tuple[int, object]]:

@@ -7,15 +7,13 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from nextop.historian.queries.recent import AdoptedRule
-from nextop.rules.catalogue import CATALOGUE
+from nextop.rules.catalogue import CATALOGUE_NAMES
 from nextop.rules.expression import walk
 from nextop.rules.rule import Rule
 from nextop.rules.terminals import TERMINALS
 from nextop.wire.evidence import Evidence, PaperEvidence, read_evidence
 
 MAX_SHOWN_GAIN = 1e6  # a larger one would fill the page with digits
-
-_CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 
 
 class _RawEvidence(Struct):
@@ -41,15 +39,9 @@ def terminal_meanings(rule: Rule) -> dict[str, str]:
     return {node: TERMINALS[node].meaning for node in walk(rule.tree) if isinstance(node, str)}
 
 
-def with_name(expression: str) -> str:
-    """Such as "FIFO (-OWT)", where the catalogue has a name that says more."""
-    name = _CATALOGUE_NAMES.get(expression)
-    return expression if name in (None, expression.replace(" ", "")) else f"{name} ({expression})"
-
-
 def rule_without_evidence(version: int, expression: str, adopted: float | None = None) -> RuleView:
     """Describe a rule that has no evidence."""
-    return RuleView(version, expression, _CATALOGUE_NAMES.get(expression), adopted)
+    return RuleView(version, expression, CATALOGUE_NAMES.get(expression), adopted)
 
 
 def rule_view(rule: AdoptedRule) -> RuleView:

@@ -4,7 +4,6 @@ Making that copy is all that the agent's loop does for the page. The rest runs o
 """
 
 import threading
-from math import inf
 
 import structlog
 
@@ -57,7 +56,7 @@ class StateCopier:
         self._answered.set()
 
 
-class WebFeed:
+class WebPage:
     """The web page, as the loop sees it. Made only if the configuration has a `web` section."""
 
     def __init__(self, config: Config, health: Health) -> None:
@@ -72,11 +71,8 @@ class WebFeed:
         self._renderer = PageRenderer(config, health, self._copier.request)
         self.server = Server(config.web, App(config.web, health, self._renderer))
 
-    def seconds_until_work(self) -> float:
-        return inf
-
-    def work(self, scheduler: Scheduler, plan: Plan | None) -> None:
-        """Called at the end of each turn. `plan` is the latest one published."""
+    def on_turn_end(self, scheduler: Scheduler, plan: Plan | None) -> None:
+        """`plan` is the latest one published."""
         if (failure := self.server.failure) != self._failure:
             self._failure = failure
             if failure is None:
