@@ -91,8 +91,9 @@ class Link:
         """Wait until any link has traffic, and return whether one has. Then `poll(0)` each."""
         readers, writers = [], []
         for link in links:
-            if (connection := link._connection) is None:
-                timeout = min(timeout, link._deadline - time.monotonic())
+            connection, deadline = link._connection, link._deadline  # noqa: SLF001 (its own class)
+            if connection is None:
+                timeout = min(timeout, deadline - time.monotonic())
             elif (sock := connection.socket) is None or connection.has_unread:
                 return True
             else:

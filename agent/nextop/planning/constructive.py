@@ -66,8 +66,8 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
     while True:
         for name in changed:
             bids.pop(name, None)
-            if _can_book(machine := shop.machines[name]):
-                bids[name] = _earliest_end(machine, now)
+        for machine in shop.ready_machines([shop.machines[name] for name in changed]):
+            bids[machine.name] = _earliest_end(machine, now)
         if not bids:
             return
         end, _, _, first, machine = min(bids.values())
@@ -81,15 +81,11 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
 
 def run_serial(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
     """The rule chooses among the next operations of all orders, and no gap is ever filled."""
-    while machines := list(filter(_can_book, shop.machines.values())):
+    while machines := shop.ready_machines(shop.machines.values()):
         best = min(
             _bid(m, *rule.best(Choice(shop, m, m.queue, max(now, m.busy_until)))) for m in machines
         )
         yield book(shop, best.operation, best.machine, now)
-
-
-def _can_book(machine: Machine) -> bool:
-    return bool(machine.queue) and machine.availability == "up"
 
 
 def _earliest_end(machine: Machine, now: float) -> _Bid:

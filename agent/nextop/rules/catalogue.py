@@ -29,7 +29,6 @@ HAND_RULES = {
     "ATC": "-(W / PT) * exp(-max(SL - 2 * (WKR - PT), 0) / (3 * WIQ / NIQ))",
     "Ferreira-R1": "2*PT + PT * max(SL, 0) / WKR + WINQ",
 }
-CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 # Hand rules too, but where nothing has a changeover they only repeat the others.
 CHANGEOVER_RULES = {
     "SSPT": "SETUP + PT",
@@ -48,6 +47,7 @@ EVOLVED_RULES = {
     "mined-makespan": "(XWKR + 1.36*PT + 34.8)/WKR - 0.668*XWKR/(MWR + 62.6)",
 }
 CATALOGUE = HAND_RULES | CHANGEOVER_RULES | EVOLVED_RULES
+CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 _BY_FOLDED_NAME = {name.upper(): name for name in CATALOGUE}
 
 

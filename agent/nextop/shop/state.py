@@ -67,7 +67,12 @@ class Shop:
             return machine._availability
         if len(machine._allocations) >= machine.capacity:
             return "running"
-        if machine.calendar is not None and machine.next_open(self.now) > self.now:
+        # A builder that books ahead sets the time to infinity, and finds the open time itself.
+        if (
+            machine.calendar is not None
+            and self.now < inf
+            and machine.next_open(self.now) > self.now
+        ):
             return "closed"
         if operation and not (operation.is_queued and machine.name in operation.durations):
             return "not_queued"

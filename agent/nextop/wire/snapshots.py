@@ -136,7 +136,7 @@ def _check_values(chunk: Chunk) -> None:
     """
     _check_lengths("snapshot.ts", [chunk.snapshot.ts])
     for record in chunk.orders:
-        _check_order(record.order)
+        check_order(record.order)
     for job in chunk.jobs:
         _check_job(job)
     for machine in chunk.machines:
@@ -175,7 +175,7 @@ def _check_range(field: str, values: Iterable[float | None], low: float, high: f
             raise MessageError(f"{field}: {value:g} is out of range")
 
 
-def _check_order(order: Order) -> None:
+def check_order(order: Order) -> None:
     field, route = f"orders: {quoted(order.name)}", order.operations
     if not (0 < len(route) <= limits.MAX_ROUTE_LENGTH and all(step.machines for step in route)):
         raise MessageError(f"{field}: the route is empty or too long, or a step has no machine")
@@ -187,7 +187,7 @@ def _check_order(order: Order) -> None:
 
 
 def _check_job(job: JobRecord) -> None:
-    _check_order(job.order)
+    check_order(job.order)
     field = f"jobs: order {quoted(job.order.name)}"
     if not 0 <= job.done < len(job.order.operations):
         raise MessageError(f"{field} has no step {quoted(job.done + 1)}")

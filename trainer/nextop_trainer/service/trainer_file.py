@@ -11,7 +11,6 @@ from typing import Any
 
 import msgspec
 import structlog
-from nextop.wire.snapshot_checks import check_order
 from sqlite_utils import Database, Migrations
 
 from nextop.errors import StorageError
@@ -20,7 +19,7 @@ from nextop.historian.database import open_database, run_script, sole_owner
 from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.rules.catalogue import read_rule
 from nextop.shop.orders import Order
-from nextop.wire.snapshots import read_chunk
+from nextop.wire.snapshots import check_order, read_chunk
 
 migrations = Migrations("trainer")
 log = structlog.get_logger()

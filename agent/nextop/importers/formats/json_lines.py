@@ -83,7 +83,7 @@ def _entries(text: str, zone: tzinfo) -> Iterator[_Entry]:
             yield entry
 
 
-def _values(text: str) -> Iterator[tuple[int, object]]:
+def _values(text: str) -> Iterator[tuple[int, Any]]:
     """Each top-level JSON value, with the line that it starts on."""
     decoder = json.JSONDecoder()
     line, counted, end = 1, 0, 0
