@@ -110,3 +110,14 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_files_and_functions_that_the_architecture_names_exist():
+    text = (ROOT / "docs" / "architecture.md").read_text()
+    places = re.findall(r"`([\w/]+/\w+\.py)`(?:: `(\w+)`)?", text)
+    places += [(file, name) for name, file in re.findall(r"`(\w+)`\s+in `([\w/]+/\w+\.py)`", text)]
+    assert len(places) > 30
+    for file, name in places:
+        roots = (ROOT / "agent" / "nextop", ROOT / "trainer" / "nextop_trainer", ROOT)
+        (path,) = [root / file for root in roots if (root / file).exists()]
+        assert not name or f"def {name}(" in path.read_text(), (file, name)
