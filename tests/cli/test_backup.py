@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from nextop.cli.main import main
 from nextop.historian.database import open_database
 from nextop_trainer.service.trainer_file import migrations
-from tests.support.history import Floor, query
+from tests.support.history import ShopSimulator, query
 from tests.support.loop import LoopDriver
 
 
@@ -26,10 +26,10 @@ def test_a_backup_taken_under_constant_writes_starts_an_agent(backup, tmp_path):
 
     def write():
         with closing(LoopDriver(tmp_path)) as loop:
-            floor = Floor(loop, Random(1))
-            floor.run(100)
+            simulator = ShopSimulator(loop, Random(1))
+            simulator.run(100)
             while not stop.is_set():
-                floor.run(1)
+                simulator.run(1)
                 writing.set()
 
     writer = threading.Thread(target=write)
@@ -64,7 +64,7 @@ def test_nothing_is_overwritten_unasked_and_never_a_daemons_own_file(backup, loo
 
 
 def test_a_damaged_file_gives_no_backup_and_is_not_restored(backup, loop, tmp_path):
-    Floor(loop, Random(1)).run(20)
+    ShopSimulator(loop, Random(1)).run(20)
     backup(copy := tmp_path / "copy.db")
     loop.close()
     for path in (loop.config.historian_path, copy):
@@ -102,7 +102,7 @@ def test_with_no_database_there_is_a_clear_error(backup):
 
 
 def test_a_late_acknowledgement_of_another_chunk_with_the_same_key_removes_nothing(loop):
-    Floor(loop, Random(1)).run(2, seconds=600)
+    ShopSimulator(loop, Random(1)).run(2, seconds=600)
     outbox = loop.historian.outbox
     outbox.acknowledge((1, 1), 0.0, zlib.crc32(b"from before the restore"))
     assert outbox.oldest(1) == [(1, 1)]

@@ -18,7 +18,7 @@ from nextop.historian.tables.event_log import EventLog
 from nextop.wire.snapshots import read_chunk
 from nextop.wording import time_text
 from tests.support.gateways import GatewayBench
-from tests.support.history import Floor, progress, query
+from tests.support.history import ShopSimulator, progress, query
 from tests.support.loop import LoopDriver, created
 
 PAGE = 4096
@@ -29,21 +29,21 @@ ORDER_EVENTS = ("created", "updated", "rework", "held", "resumed", "cancelled")
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     with closing(LoopDriver(tmp_path_factory.mktemp("original"))) as loop:
-        floor = Floor(loop, Random(1))
+        simulator = ShopSimulator(loop, Random(1))
         loop.send("rule", {"version": 4, "expression": "PT + WINQ"})
-        floor.order("parked")
-        floor.send("orders", event="held", order="parked")
-        floor.run(310)
+        simulator.order("parked")
+        simulator.send("orders", event="held", order="parked")
+        simulator.run(310)
         for _ in range(5):
-            floor.order()
-        floor.run(2)
+            simulator.order()
+        simulator.run(2)
         return SimpleNamespace(
             path=loop.config.historian_path,
             progress=progress(loop.scheduler.shop),
             offers=loop.offers,
             last_seq=loop.historian.events.last_seq,
             source=loop.historian.outbox.source,
-            now=floor.now,
+            now=simulator.now,
         )
 
 
@@ -87,9 +87,9 @@ def carry_on(loop, original):
     """The file is sound, and the agent works on from it, also after another restart."""
     assert loop.rows("PRAGMA integrity_check") == [("ok",)]
     check_tables_agree_with_the_shop(loop)
-    floor = Floor(loop, Random(2), original.now)
-    floor.count += 1000
-    floor.run(8, seconds=600)
+    simulator = ShopSimulator(loop, Random(2), original.now)
+    simulator.count += 1000
+    simulator.run(8, seconds=600)
     for (chunk,) in loop.rows("SELECT chunk FROM outbox"):
         assert read_chunk(unpack(chunk)).snapshot.source == loop.historian.outbox.source
     before = progress(loop.scheduler.shop)
@@ -357,3 +357,19 @@ def test_a_stored_value_may_not_unpack_past_the_limit():
     assert unpack(zlib.compress(bytes(1000)), 1000) == bytes(1000)
     with pytest.raises(StorageError, match="more than the limit of 1000"):
         unpack(zlib.compress(bytes(1001)), 1000)
+
+
+def test_a_cancelled_order_that_is_still_running_keeps_its_machine(open_loop):
+    loop = open_loop()
+    loop.order("A", ("saw", 60), ts=100)
+    loop.report("saw", "started", "A", ts=100)
+    loop.edit("cancelled", "A", ts=110)
+    loop.order("lost", ("lathe", 60), ts=111)
+    loop.order("B", ("saw", 60), ts=112)
+    loop.close()
+    query(loop.config.historian_path, "UPDATE events SET body = '' WHERE order_name = 'lost'")
+    assert "lost orders: 'lost'" in recover_historian(loop.config.historian_path)
+    loop = open_loop()
+    assert loop.offers == {}
+    assert loop.report("saw", "finished", "A", ts=160).status == "accepted"
+    assert loop.offers == {"saw": "B"}

@@ -10,7 +10,7 @@ from nextop.historian.retention import Retention
 from nextop.historian.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 from nextop.wire.snapshots import read_chunk
-from tests.support.history import Floor, progress
+from tests.support.history import ShopSimulator, progress
 
 YEAR = 365 * DAY
 
@@ -20,11 +20,11 @@ def frequent_checkpoints(monkeypatch):
     monkeypatch.setattr("nextop.historian.tables.event_log.CHECKPOINT_EVERY", 100)
 
 
-class Site:
-    """A floor whose agent has been running for as long as the test says."""
+class RetentionDriver:
+    """A simulated shop whose agent has been running for as long as the test says."""
 
     def __init__(self, loop, has_trainer=True, **settings):
-        self.loop, self.floor, self.health = loop, Floor(loop, Random(1)), Health()
+        self.loop, self.simulator, self.health = loop, ShopSimulator(loop, Random(1)), Health()
         self.uptime, self.has_trainer, self.settings = 0.0, has_trainer, settings
         self.start()
 
@@ -38,12 +38,12 @@ class Site:
         outbox = self.loop.historian.outbox
         for key in outbox.oldest(-1) if self.has_trainer else ():
             outbox.acknowledge(key, 0.0)
-        while self.retention.work(self.floor.now):
+        while self.retention.work(self.simulator.now):
             after_step()
         self.loop.historian.commit()
 
     def run(self, rounds, seconds=600, really=None):
-        self.floor.run(rounds, seconds, lambda: self.wait(really or seconds))
+        self.simulator.run(rounds, seconds, lambda: self.wait(really or seconds))
 
     def number(self, query):
         return self.loop.rows(query)[0][0]
@@ -54,20 +54,20 @@ class Site:
 
 
 def test_age_bounds_every_table_and_spares_open_orders_and_the_rule(loop):
-    site = Site(loop, days=1)
-    site.floor.order("parked")
-    site.floor.send("orders", event="held", order="parked")
+    site = RetentionDriver(loop, days=1)
+    site.simulator.order("parked")
+    site.simulator.send("orders", event="held", order="parked")
     counts = []
     for version in range(1, 61):
         loop.send("rule", {"version": version, "expression": f"PT + {version}"})
         loop.send("orders", b"nonsense")
-        site.floor.send("machines/press/events", event="down")
+        site.simulator.send("machines/press/events", event="down")
         site.run(8, seconds=3600)
-        site.floor.send("machines/press/events", event="up")
+        site.simulator.send("machines/press/events", event="up")
         counts.append(site.counts())
     for table, count in counts[-1].items():
         assert count <= 1.5 * max(each[table] for each in counts[:20]), table
-    assert site.number("SELECT min(clock) FROM events") <= site.floor.now - DAY
+    assert site.number("SELECT min(clock) FROM events") <= site.simulator.now - DAY
     before, last_seq = progress(loop.scheduler.shop), loop.historian.events.last_seq
     loop.historian.commit()
     loop.restart()
@@ -75,12 +75,12 @@ def test_age_bounds_every_table_and_spares_open_orders_and_the_rule(loop):
     assert loop.edit("resumed", "parked").status == "accepted"
     assert loop.historian.events.last_seq == last_seq + 1
     loop.order("next", ("saw", 1))
-    assert site.number("SELECT number FROM orders WHERE name = 'next'") == site.floor.count + 1
+    assert site.number("SELECT number FROM orders WHERE name = 'next'") == site.simulator.count + 1
     assert site.health.problems == {}
 
 
 def test_after_every_step_each_kept_decision_can_be_replayed(loop):
-    site = Site(loop, days=1)
+    site = RetentionDriver(loop, days=1)
     site.run(80, really=20)
     steps = []
 
@@ -98,17 +98,17 @@ def test_after_every_step_each_kept_decision_can_be_replayed(loop):
 
 @pytest.mark.parametrize("jump", [10 * YEAR, -10 * YEAR])
 def test_a_clock_that_jumps_by_years_and_back_purges_nothing(loop, jump):
-    site = Site(loop, days=30)
+    site = RetentionDriver(loop, days=30)
     for change in (jump, -jump, jump):
         site.run(30)
-        site.floor.now += change
+        site.simulator.now += change
     site.run(30)
     assert site.number("SELECT min(seq) FROM events") == 1
     assert site.number("SELECT count(*) FROM orders") == 120
 
 
 def test_age_is_carried_over_a_restart(loop):
-    site = Site(loop, days=1)
+    site = RetentionDriver(loop, days=1)
     site.run(100)
     site.uptime = 5.0
     site.start()
@@ -119,7 +119,7 @@ def test_age_is_carried_over_a_restart(loop):
 
 
 def test_size_bounds_the_file_and_a_lower_limit_shrinks_it(loop):
-    site, path = Site(loop, days=None, megabytes=3), loop.config.historian_path
+    site, path = RetentionDriver(loop, days=None, megabytes=3), loop.config.historian_path
     site.run(900, seconds=60)
     assert site.number("SELECT min(seq) FROM events") == 1
     assert used_bytes(loop.historian.sql) > 1.5e6
@@ -132,9 +132,9 @@ def test_size_bounds_the_file_and_a_lower_limit_shrinks_it(loop):
 
 
 def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(loop):
-    site = Site(loop, has_trainer=False, megabytes=1)
+    site = RetentionDriver(loop, has_trainer=False, megabytes=1)
     for _ in range(150):
-        site.floor.order()
+        site.simulator.order()
     site.run(5)
     assert site.health.problems == {}
     site.run(200)
@@ -147,7 +147,7 @@ def test_without_a_trainer_the_oldest_snapshots_go_and_the_agent_says_so(loop):
 
 
 def test_open_orders_stay_even_when_they_alone_are_over_the_size(loop):
-    site = Site(loop, megabytes=1)
+    site = RetentionDriver(loop, megabytes=1)
     for number in range(30):
         loop.order(f"long-{number}", *[("saw", 1)] * 900)
     site.wait(60)
@@ -157,7 +157,7 @@ def test_open_orders_stay_even_when_they_alone_are_over_the_size(loop):
 
 
 def test_a_flood_of_large_refusals_pushes_out_nothing(loop):
-    site = Site(loop, megabytes=5)
+    site = RetentionDriver(loop, megabytes=5)
     site.run(50)
     loop.send("orders", b"an earlier mistake")
     for _ in range(3):
@@ -172,7 +172,7 @@ def test_a_flood_of_large_refusals_pushes_out_nothing(loop):
 
 def test_small_refusals_and_early_reports_are_bounded_too(loop, monkeypatch):
     monkeypatch.setattr("nextop.historian.retention.MOST_EARLY_REPORTS", 40)
-    site = Site(loop, megabytes=1)
+    site = RetentionDriver(loop, megabytes=1)
     loop.send("machines/saw/events", [{"event": "started", "order": n} for n in range(400)])
     site.wait(1)
     assert site.counts()["refused"] < 100
@@ -181,7 +181,7 @@ def test_small_refusals_and_early_reports_are_bounded_too(loop, monkeypatch):
 
 
 def test_an_idle_agent_writes_nothing(loop):
-    site = Site(loop)
+    site = RetentionDriver(loop)
     site.run(20)
     site.wait(600)
     before = loop.historian.sql.total_changes

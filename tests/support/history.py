@@ -1,4 +1,4 @@
-"""A historian filled through the agent's loop by a floor that obeys."""
+"""Fills a historian through the agent's loop, from machines that start whatever is offered."""
 
 import sqlite3
 from contextlib import closing
@@ -7,7 +7,7 @@ from tests.support.generators import EPOCH, MACHINES
 from tests.support.loop import created
 
 
-class Floor:
+class ShopSimulator:
     """Each round brings an order, and every machine finishes its step and takes its offer."""
 
     def __init__(self, loop, random, now=EPOCH):
@@ -39,6 +39,9 @@ class Floor:
                 if offer := scheduler.offers.get(name):
                     self.send(topic, event="started", order=offer.order, step=offer.step)
             after_round()
+
+
+Floor = ShopSimulator  # as tests/daemon/test_loop.py imports it
 
 
 def progress(shop):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nextop.historian.queries.recent import read_recent
+from nextop.historian.recovery.rebuild import SKIPPED_NUMBERS
 from nextop.web.throttle import Throttle
 from nextop.web.views.history import read_trends
 from nextop.wording import TimeFormatter, shortened
@@ -107,3 +108,12 @@ def test_ticks_stay_on_the_wall_clock_when_it_changes():
 def test_a_shortened_name_fits_and_says_that_it_was_cut(name, length):
     short = shortened(name, length)
     assert short == name if len(name) <= length else len(short) <= length and "…" in short
+
+
+def test_history_begins_after_the_event_numbers_that_a_recovery_skipped(site):
+    site.order("A", ("saw", HOUR), ts=MONDAY)
+    site.historian.events.last_seq += SKIPPED_NUMBERS
+    site.order("B", ("saw", HOUR), ts=MONDAY + HOUR)
+    with read_recent(site.config.historian_path) as recent:
+        event_range = recent.since(MONDAY - 100 * HOUR, most_events=1000)
+    assert event_range == (site.historian.events.last_seq, MONDAY + HOUR)

@@ -89,9 +89,12 @@ class RecentHistory:
         last = self.events.last_seq
         oldest = lowest(self._sql, "events") or 1
         seqs = range(max(oldest, last - most_events + 1), last + 1)
-        skipped = bisect_left(seqs, start, key=lambda seq: self.events.clock_of(seq) or 0.0)
-        begins = start if skipped else self.events.clock_of(seqs.start)
-        return EventRange(seqs.start + skipped, start if begins is None else begins)
+        clock_of = self.events.clock_of
+        first = seqs.start + bisect_left(seqs, start, key=lambda seq: clock_of(seq) or 0.0)
+        # A recovery may skip numbers, and what lies before those is not read.
+        reaches_start = first > seqs.start and clock_of(first - 1) is not None
+        begins = start if reaches_start else clock_of(first)
+        return EventRange(first, start if begins is None else begins)
 
     def work(self, event_range: EventRange) -> Iterator[Work]:
         """Steps that have ended. One whose end was never reported took its planned time."""

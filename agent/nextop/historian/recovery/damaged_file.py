@@ -84,10 +84,8 @@ class RowCopier:
         if self.tables[table]:
             self.copy_keys(table, self._keys(table, next(iter(columns))))
         else:
-            self._insert(table, columns, self._numbered_rows(table, ", ".join(columns), after))
-
-    def copy_latest(self, table: str, count: int) -> None:
-        self.copy(table, self.last_number(table) - count)
+            rows = self._numbered_rows(table, ", ".join(columns), after)
+            self._write(table, columns, (r for r in rows if self._is_valid(table, columns, r)))
 
     def copy_keys(self, table: str, keys: Iterable[object], column: str | None = None) -> None:
         """The rows of each key, all or none: half of a route is worse than no route."""
@@ -157,7 +155,7 @@ class RowCopier:
             if table not in self.damaged:
                 return
             beyond = edge = self._next_readable(table, select, position)
-            # The search strides, so go back from where it landed to the edge of the damage.
+            # The search skips rows, so go back from where it stopped to the edge of the damage.
             back = f"{select} <= ? ORDER BY rowid DESC LIMIT 1"
             while (rows := self.read(table, back, edge)) and position < rows[0][0] <= edge:
                 yield rows[0][1:]
@@ -179,9 +177,6 @@ class RowCopier:
         """A damaged row may have any number, and going on from that would skip undamaged rows."""
         query = f"SELECT 1 FROM {table} WHERE rowid = ?"
         return position < number < MAX_INTEGER and bool(self.read(table, query, number))
-
-    def _insert(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
-        self._write(table, columns, (row for row in rows if self._is_valid(table, columns, row)))
 
     def _write(self, table: str, columns: Columns, rows: Iterable[Row]) -> None:
         marks = ", ".join("?" * len(columns))

@@ -22,10 +22,10 @@ from nextop.historian.database import highest
 from nextop.historian.recovery.damaged_file import RowCheck, RowCopier, replace_damaged_file
 from nextop.historian.recovery.rebuild import Rebuilt, rebuild
 from nextop.historian.schema import migrations
-from nextop.historian.tables.event_log import EventLog, Provenance, decode_checkpoint, decode_event
+from nextop.historian.tables.event_log import EventLog, decode_checkpoint, decode_event
 from nextop.historian.tables.key_values import KeyValueTable
+from nextop.historian.tables.messages import decode_early_report
 from nextop.historian.tables.outbox import Outbox
-from nextop.shop.events import Finished, Started
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.wire.snapshots import read_chunk
 from nextop.wording import count_text, time_text
@@ -57,7 +57,7 @@ def recover_historian(path: Path, on_progress: Callable[[], None] = lambda: None
         _keep_snapshot_numbers_unique(target, copier.damaged)
         if not copier.rows_copied:
             return f"none of it could be read, so the historian is now empty; {_REMEDY}"
-        losses = _describe_open_orders(target, _rebuild(copier))
+        losses = _describe_open_orders(target, rebuild(copier))
         if "rules" in copier.damaged:
             losses.append("an older or the configured rule may run until the trainer's comes again")
         if not has_room:
@@ -77,7 +77,7 @@ def copy_to_memory(sql: sqlite3.Connection) -> sqlite3.Connection:
     copier = RowCopier(sql, memory, _CHECKS)
     _copy_open_shop(copier)  # its own `source` stays, so its snapshots are not the real file's
     if copier.damaged:
-        _rebuild(copier)
+        rebuild(copier)
     memory.commit()
     return memory
 
@@ -87,18 +87,13 @@ def _check_state(row: dict[str, Any]) -> None:
         msgspec.json.decode(row["value"], type=Facilities)
 
 
-def _check_early_report(row: dict[str, Any]) -> None:
-    msgspec.json.decode(row["body"], type=Started | Finished)
-    msgspec.json.decode(row["source"], type=Provenance)
-
-
 _CHECKS: dict[str, RowCheck] = {
     "events": lambda row: decode_event(row["body"]),
     "checkpoints": lambda row: decode_checkpoint(row["shop"]),
     "operations": lambda row: min(msgspec.json.decode(row["machines"], type=dict[str, float])),
     "outbox": lambda row: read_chunk(unpack(row["chunk"])),
     "state": _check_state,
-    "early_reports": _check_early_report,
+    "early_reports": lambda row: decode_early_report(row["body"], row["source"]),
 }
 
 
@@ -115,7 +110,7 @@ def _copy_open_shop(copier: RowCopier) -> None:
     for table in WHOLE_TABLES:
         copier.copy(table)
     for table, count in LATEST_ROWS.items():
-        copier.copy_latest(table, count)
+        copier.copy(table, copier.last_number(table) - count)
     start, names = _copy_newest_checkpoint(copier)
     last = copier.last_number("events")
     copier.copy("events", max(min(start, last - RECENT_EVENTS), last - MOST_EVENTS))
@@ -135,11 +130,6 @@ def _copy_newest_checkpoint(copier: RowCopier) -> tuple[int, set[str]]:
         if row := copier.target.execute("SELECT shop FROM checkpoints").fetchone():
             return after_event, {job.order.name for job in decode_checkpoint(row[0]).jobs}
     return 0, set()
-
-
-def _rebuild(copier: RowCopier) -> Rebuilt:
-    rows = copier.read("events", "SELECT coalesce(max(rowid), 0) FROM events")
-    return rebuild(copier.target, copier.damaged, None if rows is None else rows[0][0])
 
 
 def _keep_snapshot_numbers_unique(sql: sqlite3.Connection, damaged: set[str]) -> None:

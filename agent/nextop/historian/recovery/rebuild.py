@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from nextop.historian.damage import DamageError
 from nextop.historian.database import highest
+from nextop.historian.recovery.damaged_file import RowCopier
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import EventLog, Provenance
 from nextop.historian.tables.order_tables import OrderTables, status_of
@@ -54,12 +55,11 @@ class Rebuilt:
         )
 
 
-def rebuild(sql: sqlite3.Connection, damaged: set[str], last_event: int | None) -> Rebuilt:
-    """Make the copy one that an agent can start from.
-
-    `damaged` names the tables that lost rows. `last_event` is the number at which the damaged
-    file's log ended, if that could be read.
-    """
+def rebuild(copier: RowCopier) -> Rebuilt:
+    """Make the copier's target a historian that an agent can start from."""
+    rows = copier.read("events", "SELECT coalesce(max(rowid), 0) FROM events")
+    last_event = None if rows is None else rows[0][0]  # at which the damaged file's log ended
+    sql, damaged = copier.target, copier.damaged
     historian, rebuilt = Historian(sql), Rebuilt()
     historian.decisions.delete_followed_plan()  # it is made again
     last_known = max(highest(sql, *each) for each in _EVENT_NUMBER_COLUMNS.items())
@@ -98,10 +98,14 @@ def _replay(historian: Historian, up_to: int, gaps: list[range]) -> tuple[Shop, 
 
 
 def _without_closed_orders(sql: sqlite3.Connection, shop: Shop) -> Shop:
-    """An order that lost events had closed must not be made a second time."""
+    """An order that lost events had closed must not be made a second time.
+
+    One that the replay itself has as cancelled stays, since it is still running on a machine.
+    """
     query = "SELECT 1 FROM orders WHERE name = ? AND status IN ('finished', 'cancelled')"
     record = record_shop(shop)
-    jobs = [job for job in record.jobs if not sql.execute(query, (job.order.name,)).fetchone()]
+    closed = {name for name in shop.jobs if sql.execute(query, (name,)).fetchone()}
+    jobs = [job for job in record.jobs if job.cancelled or job.order.name not in closed]
     return restore_shop(replace(record, jobs=jobs), shop.facilities)
 
 

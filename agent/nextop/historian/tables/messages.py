@@ -62,11 +62,12 @@ class EarlyReports:
         rows = self._sql.execute(query, (order, now - EARLY_REPORT_SECONDS)).fetchall()
         if rows:
             self._sql.execute("DELETE FROM early_reports WHERE order_name = ?", (order,))
-        decode = msgspec.json.decode
-        return [
-            (decode(body, type=Started | Finished), decode(source, type=Provenance))
-            for body, source in rows
-        ]
+        return [decode_early_report(*row) for row in rows]
+
+
+def decode_early_report(body: str, source: str) -> tuple[Started | Finished, Provenance]:
+    report: Started | Finished = msgspec.json.decode(body, type=Started | Finished)
+    return report, msgspec.json.decode(source, type=Provenance)
 
 
 class Deliveries:
