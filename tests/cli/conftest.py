@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.commands import Site
+from tests.support.commands import CommandDriver
 
 
 @pytest.fixture
@@ -8,7 +8,7 @@ def open_site(tmp_path):
     sites = []
 
     def opened(**settings):
-        sites.append(Site(tmp_path, **settings))
+        sites.append(CommandDriver(tmp_path, **settings))
         return sites[-1]
 
     yield opened

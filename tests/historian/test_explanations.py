@@ -11,7 +11,7 @@ from nextop.config.schema import Config
 from nextop.historian.queries.explanations import Explainer
 from nextop.historian.store import open_read_only
 from nextop.shop.events import Created, Updated
-from tests.support.commands import Site
+from tests.support.commands import CommandDriver
 from tests.support.generators import EPOCH, MACHINES, random_event, random_facilities, random_rule
 
 
@@ -22,7 +22,7 @@ def send(site, random, event):
     site.send(f"machines/{fields['machine']}/events" if "machine" in fields else "orders", fields)
 
 
-def run_floor(site, random):
+def run_random_shop(site, random):
     """Returns the offers that stood at the end of each second."""
     offers, now = {}, EPOCH
     for turn in range(150):
@@ -56,8 +56,8 @@ def generated(tmp_path, monkeypatch):
         monkeypatch.setattr(Config, "facilities", lambda _: facilities)
         dispatch["offer_hold"] = random.choice([0, 3, 300])
         settings = {"dispatch": dispatch, "reschedule": {"period": 7}}
-        with closing(Site(folder, rule=random_rule(random).text, **settings)) as site:
-            return site.config, run_floor(site, random)
+        with closing(CommandDriver(folder, rule=random_rule(random).text, **settings)) as site:
+            return site.config, run_random_shop(site, random)
 
     return generate
 

@@ -15,8 +15,8 @@ def nextop(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
-class Site(LoopDriver):
-    """A loop with a configuration file."""
+class CommandDriver(LoopDriver):
+    """Runs commands on a loop's configuration file and historian."""
 
     def __init__(self, folder, **settings):
         self.path = folder / "site.yaml"

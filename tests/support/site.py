@@ -5,11 +5,12 @@ import http.client
 import re
 import sys
 import threading
+import time
+from math import inf
 from random import Random
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from nextop.planning.plan import Plan
 from nextop.web.page import WebPage
 from tests.support.loop import LoopDriver, created
 from tests.support.plant import eventually
@@ -41,14 +42,15 @@ def fetch(address, path="/", method="GET", **headers):
         connection.close()
 
 
-class Site(LoopDriver):
+class PageDriver(LoopDriver):
+    """Serves a loop's page on loopback, and fetches it."""
+
     def __init__(self, folder, **settings):
         super().__init__(folder, **{"web": {"port": 0}} | settings)
         self.historian.sql.execute("PRAGMA synchronous = OFF")
         self.health.is_connected = True
         self.health.is_loop_waiting.set()
         self.loop_lock = threading.RLock()  # whoever holds it has stopped the loop
-        self._plan = None
         self._switch_interval = sys.getswitchinterval()
         self._stop = threading.Event()
         self.page = WebPage(self.config, self.health)
@@ -67,17 +69,19 @@ class Site(LoopDriver):
         while not self._stop.wait(0.005):
             with self.loop_lock:
                 self.health.on_turn(self.health.is_connected)
-                self.page.on_turn_end(self.scheduler, self._plan)
+                self.page.on_turn_end(self.scheduler, self.loop.state.plans.latest)
 
     def send(self, topic, payload, retained=False):
         with self.loop_lock:
             return super().send(topic, payload, retained)
 
     def replan(self):
+        """Let the loop bring its plan up to date, as the agent does between turns."""
         with self.loop_lock:
-            scheduler = self.scheduler
-            slots = scheduler.start_plan(scheduler.offers)
-            self._plan = Plan(scheduler.shop.now, scheduler.rule.version, slots)
+            plans = self.loop.state.plans
+            while (rest := plans.seconds_until_due()) < inf:
+                time.sleep(rest)
+                list(plans.work())
 
     @property
     def address(self):
@@ -90,7 +94,7 @@ class Site(LoopDriver):
     def run_random_orders(
         self, machines, orders, hours, gap=0.0, steps=5, seed=0, name="WO-{}".format
     ):
-        """Random orders, one each `gap` seconds, and a floor that obeys for so many hours."""
+        """Random orders, one each `gap` seconds. The machines start every offer for `hours`."""
         random, shop = Random(seed), self.scheduler.shop
         start, first = shop.now or MONDAY + 6 * 3600, 1001 + shop.orders_received
 

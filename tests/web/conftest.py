@@ -2,7 +2,7 @@ import pytest
 
 from nextop.web import renderer
 from nextop.web.views import history
-from tests.support.site import Site
+from tests.support.site import PageDriver
 
 
 @pytest.fixture
@@ -14,7 +14,7 @@ def open_site(tmp_path, monkeypatch):
     sites = []
 
     def opened(**settings):
-        sites.append(Site(tmp_path, **settings))
+        sites.append(PageDriver(tmp_path, **settings))
         return sites[-1]
 
     yield opened

@@ -22,8 +22,8 @@ from nextop.rules.terminals import NO_DUE_DATE, TERMINALS
 from nextop.wording import duration_text, time_text
 
 LISTED_DECISIONS = 15
-_STOPPED = "No agent is running on this historian, so its offers are only the last that were made."
 SHOWN_CANDIDATES = 8
+_STOPPED = "No agent is running on this historian, so its offers are only the last that were made."
 _SCORE_HINT = "The lowest score goes first. In a score, times count as seconds."
 _CAUSES = {
     "event": "an event",
@@ -62,17 +62,19 @@ def explain(
     zone = config.zone()
     with open_read_only(config.historian_path) as historian:
         explainer = Explainer(historian, zone, config.dispatch.offer_hold)
-        history, explanations = explainer.history, []
+        history, explanations, listed = explainer.history, [], []
         if number is not None:
             if machine is not None or at is not None:
                 raise click.UsageError("A decision has its own machine and time: leave those out.")
             explanations = [explainer.decision(_decision(history, number), order or name)]
-            listed = []
         else:
             state = _state_at(history, config, at)
-            if name is not None:
-                machine, order = _resolve(name, machine, order, _machines(history, config, state))
-            explanations = _answer(explainer, historian, config, state, machine, order, name)
+            if (name, machine, order) != (None, None, None):
+                present = history.present(None).shop
+                machines = {*config.machine_names(), *state.shop.machines, *present.machines}
+                if name is not None:
+                    machine, order = _resolve(name, machine, order, machines)
+                explanations = _answer(explainer, historian, machines, state, machine, order, name)
             listed = history.latest(state.after_decision, 0 if explanations else LISTED_DECISIONS)
         notes = _notes(historian, config, is_about_now=at is None and number is None)
     if as_json:
@@ -108,10 +110,6 @@ def _state_at(history: DecisionHistory, config: Config, at: str | None) -> Dispa
         raise NextopError(f"--at: cannot go back to {shown}: {error}") from None
 
 
-def _machines(history: DecisionHistory, config: Config, state: DispatchState) -> set[str]:
-    return {*config.machine_names(), *state.shop.machines, *history.present(None).shop.machines}
-
-
 def _resolve(
     name: str, machine: str | None, order: str | None, machines: set[str]
 ) -> tuple[str | None, str | None]:
@@ -125,15 +123,12 @@ def _resolve(
 def _answer(
     explainer: Explainer,
     historian: Historian,
-    config: Config,
+    machines: set[str],
     state: DispatchState,
     machine: str | None,
     order: str | None,
     name: str | None,
 ) -> list[Explanation]:
-    if machine is None and order is None:
-        return []
-    machines = _machines(explainer.history, config, state)
     if machine is not None:
         if machine not in machines:
             raise NextopError(

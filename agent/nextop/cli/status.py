@@ -1,6 +1,8 @@
 """`nextop status`: shows the machines, the rule and the health of the links."""
 
 import time
+import uuid
+from contextlib import closing, suppress
 from datetime import tzinfo
 from pathlib import Path
 
@@ -8,18 +10,25 @@ import click
 from msgspec import Struct
 
 from nextop.cli import options
-from nextop.cli.heard_status import hear_status
 from nextop.cli.terminal import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
-from nextop.errors import NextopError
+from nextop.errors import MessageError, NextopError
 from nextop.health import CRITICAL_PROBLEMS
 from nextop.historian.database import is_in_use
 from nextop.historian.queries.overview import MachineOverview, OrderStep, Overview, read_overview
 from nextop.historian.store import open_read_only
+from nextop.mqtt.connection import Identity
+from nextop.mqtt.link import PROBE_SECONDS, Link
 from nextop.rules.catalogue import with_name
+from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import RuleMessage, Status
+from nextop.wire.topics import Topics
 from nextop.wording import count_text, duration_text, time_text
+
+CONNECT_SECONDS = 2 * PROBE_SECONDS + 3  # lets a broker that ignores MQTT 5 be tried with 3.1.1
+# MQTT has no word for "nothing is retained", so waiting this long in vain must stand for it.
+FIRST_STATUS_SECONDS, NEXT_STATUS_SECONDS = 1.0, 0.25
 
 
 class _Source(Struct):
@@ -59,8 +68,10 @@ def status(config_path: Path, as_json: bool) -> None:
 
 
 def _gather(config: Config) -> _Report:
-    heard, path = hear_status(config), config.historian_path
-    agent = heard.agent if heard.agent and heard.agent.status == "up" else None
+    topics, path = Topics(config.site), config.historian_path
+    payloads, broker_failure = _read_retained(config, [topics.agent_status, topics.trainer_status])
+    agent_status = _decode(payloads.get(topics.agent_status, b""))
+    agent = agent_status if agent_status and agent_status.status == "up" else None
     # An agent that cannot write goes on from memory, or stops offering.
     is_live = agent is not None and not any(
         each.kind in CRITICAL_PROBLEMS for each in agent.problems
@@ -76,14 +87,47 @@ def _gather(config: Config) -> _Report:
     return _Report(
         config.site,
         is_live,
-        _Source(f"{config.mqtt.host}:{config.mqtt.port}", heard.failure),
+        _Source(f"{config.mqtt.host}:{config.mqtt.port}", broker_failure),
         _Source(str(path), failure),
-        heard.agent,
+        agent_status,
         is_in_use(path),
-        heard.trainer,
+        _decode(payloads.get(topics.trainer_status, b"")),
         agent.rule if agent and agent.rule else shop.rule if shop else None,
         shop,
     )
+
+
+def _read_retained(config: Config, topics: list[str]) -> tuple[dict[str, bytes], str | None]:
+    """The payloads that the broker retains, by topic, or else why it was not reached."""
+    identity = Identity(f"nextop-status-{uuid.uuid4().hex[:9]}", topics, persistent=False)
+    try:
+        with closing(Link(config.mqtt, identity, log_up=False, log_down=False)) as link:
+            payloads = _receive(link, len(topics))
+            is_reached = link.is_up or payloads
+            return payloads, None if is_reached else link.failure or "it does not answer"
+    except NextopError as error:  # such as a password file that this user may not read
+        return {}, str(error)
+
+
+def _receive(link: Link, expected: int) -> dict[str, bytes]:
+    payloads: dict[str, bytes] = {}
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while len(payloads) < expected and link.failure is None and time.monotonic() < deadline:
+        traffic = link.poll(0.02)
+        if traffic.just_subscribed:
+            deadline = time.monotonic() + FIRST_STATUS_SECONDS
+        for message in traffic.messages:
+            if message.topic not in payloads:
+                deadline = time.monotonic() + NEXT_STATUS_SECONDS
+            payloads[message.topic] = message.payload
+            link.acknowledge(message)
+    return payloads
+
+
+def _decode(payload: bytes) -> Status | None:
+    with suppress(MessageError):
+        return convert(parse_json(payload), Status)
+    return None
 
 
 def _text(report: _Report, config: Config) -> str:
@@ -97,9 +141,9 @@ def _text(report: _Report, config: Config) -> str:
         facts += _shop_facts(shop, config)
     lines = [paragraph(f"{name:<11}{text}", " " * 11) for name, text in facts]
     if shop is not None and shop.machines:
-        rows = [("machine", "state", "running", "offer", "queue", "work", "offers taken")]
-        rows += [_machine_row(machine, shop.now, report.live) for machine in shop.machines]
-        lines += ["", format_table(rows, "<<<<>>>")]
+        headings = ("machine", "state", "running", "offer", "queue", "work", "offers taken")
+        rows = [_machine_row(machine, shop.now, report.live) for machine in shop.machines]
+        lines += ["", format_table([headings, *rows], "<<<<>>>")]
         if not report.live:
             lines.append("\nThese are the last known states. No offer is known to be live.")
     return "\n".join(lines)
@@ -151,9 +195,7 @@ def _shop_facts(shop: Overview, config: Config) -> list[tuple[str, str]]:
     return [("Snapshots", snapshots), ("Last event", last), ("Orders", orders)]
 
 
-def _machine_row(
-    machine: MachineOverview, now: float, is_live: bool
-) -> tuple[str, str, str, str, str, str, str]:
+def _machine_row(machine: MachineOverview, now: float, is_live: bool) -> tuple[str, ...]:
     state: str = machine.state
     if machine.until is not None:
         left = round(machine.until - now)

@@ -183,8 +183,8 @@ class Pruner:
         yield from self._drop("timings", "event", horizon)
         yield from self._drop("breakdowns", "event", horizon)
         query = "SELECT coalesce(max(seq), 0) FROM rules WHERE after_event < ?"
-        ruling = sql.execute(query, (horizon,)).fetchone()[0]
-        yield from self._drop("rules", "seq", ruling - KEPT_RULES)
+        rule_at_horizon = sql.execute(query, (horizon,)).fetchone()[0]
+        yield from self._drop("rules", "seq", rule_at_horizon - KEPT_RULES)
         query = "SELECT last_event FROM ages ORDER BY running DESC LIMIT 1"
         last_mark = (sql.execute(query).fetchone() or (0,))[0]
         yield from self._drop("ages", "last_event", min(horizon, last_mark))

@@ -23,7 +23,7 @@ _ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 class Finding(NamedTuple):
-    """A problem that the health check found. A grave one makes `/healthz` fail."""
+    """A problem that the health check found. A critical one makes `/healthz` fail."""
 
     kind: str
     detail: str
@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
 
 def health_check(health: Health) -> list[Finding]:
-    """The agent's problems, the grave ones first. It does not wait for the loop."""
+    """The agent's problems, the critical ones first. It does not wait for the loop."""
     findings = []
     if (age := time.monotonic() - health.last_turn) > STUCK_SECONDS:
         detail = f"the agent's loop has not turned for {rounded_duration(age)}"
@@ -84,7 +84,6 @@ def agent_metrics(health: Health) -> Iterator[str]:
 
 
 def shop_metrics(shop: ShopView, followed: Mapping[str, tuple[int, int]]) -> Iterator[str]:
-    """The metrics of the orders and machines."""
     yield _metric("rule_version", "The running rule.", shop.rule.version)
     yield _metric("open_orders", "Work in progress.", shop.open_orders)
     yield _metric("late_orders", "Open orders expected to be late.", len(shop.late_orders))

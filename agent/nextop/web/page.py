@@ -86,7 +86,6 @@ class WebPage:
             log.exception("fault in the page")
 
     def close(self) -> None:
-        """Stop serving."""
         self._copier.close()
         self._renderer.close()
         self.server.close()

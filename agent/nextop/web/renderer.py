@@ -147,7 +147,6 @@ class PageRenderer:
         return RenderedPage(gzipped, f'W/"{zlib.crc32(gzipped):x}-{len(gzipped):x}"')
 
     def _context(self, shop: ShopView, machine: str) -> dict[str, Any]:
-        """The variables of the templates."""
         config, history, times = self._config, self._history, TimeFormatter(self._zone, shop.now)
         if machine:
             views, trends = [shop.machines[machine]], None

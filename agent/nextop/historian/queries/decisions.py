@@ -65,7 +65,7 @@ class DecisionHistory:
 
     def present(self, wall_time: float | None) -> DispatchState:
         last = self._historian.events.last_seq
-        shop = self._shop(last, None)
+        shop = self._shop(last)
         shop.advance(max(shop.now, wall_time or 0.0))
         offers = dict(self._sql.execute("SELECT machine, order_name FROM offers"))
         return DispatchState(shop, last, self.last_decision, offers)
@@ -77,14 +77,15 @@ class DecisionHistory:
         decision = self._last_up_to("decisions", "after_event, clock", event, end)
         if self._historian.events.clock_of(event) is None:
             raise StorageError("the historian has no event that early")
-        shop = self._shop(event, None)
+        shop = self._shop(event)
         since = [each.at for each in self.latest(decision, 1) if each.after_event == event]
         shop.advance(max(time, shop.now, *since))
         return DispatchState(shop, event, decision, self._offers(shop, decision))
 
     def at_decision(self, decision: RecordedDecision) -> DispatchState:
         """Machines that are free together choose together, so the offers are those of its round."""
-        shop = self._shop(decision.after_event, decision.at)
+        shop = self._shop(decision.after_event)
+        shop.advance(decision.at)
         last, machines = decision.number, {decision.machine}
         later = self._decisions("seq > ? ORDER BY seq LIMIT ?", last, len(shop.machines))
         for each in later:
@@ -128,10 +129,8 @@ class DecisionHistory:
             return plan
         return None
 
-    def _shop(self, after_event: int, now: float | None) -> Shop:
-        shop = self._historian.events.shop_after(after_event, self._historian.facilities())
-        shop.advance(shop.now if now is None else now)
-        return shop
+    def _shop(self, after_event: int) -> Shop:
+        return self._historian.events.shop_after(after_event, self._historian.facilities())
 
     def _offers(self, shop: Shop, up_to: int) -> dict[str, str]:
         """Withdrawals are not recorded.

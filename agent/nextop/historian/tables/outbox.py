@@ -12,6 +12,7 @@ from nextop.wire.messages import encode
 from nextop.wire.snapshots import Chunk, read_chunk
 
 ChunkKey = tuple[int, int]  # snapshot number and part
+_CHUNK = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
 
 
 class Outbox:
@@ -48,13 +49,11 @@ class Outbox:
         return self._sql.execute(query, (count,)).fetchall()
 
     def payload(self, key: ChunkKey) -> bytes:
-        query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
-        return unpack(self._sql.execute(query, key).fetchone()[0])
+        return unpack(self._sql.execute(_CHUNK, key).fetchone()[0])
 
     def acknowledge(self, key: ChunkKey, at: float, crc: int | None = None) -> None:
         """After a restore, a late acknowledgement may be of another chunk with the same key."""
-        query = "SELECT chunk FROM outbox WHERE snapshot = ? AND part = ?"
-        row = self._sql.execute(query, key).fetchone()
+        row = self._sql.execute(_CHUNK, key).fetchone()
         if row is None or (crc is not None and crc != zlib.crc32(unpack(row[0]))):
             return
         self._sql.execute("DELETE FROM outbox WHERE snapshot = ? AND part = ?", key)

@@ -202,6 +202,5 @@ def _live_lane(
 
 
 def slot_bar(slot: Slot, machine: Machine, kind: str) -> Bar:
-    """The bar of a planned operation."""
     setup_ends = machine.add_work(slot.start, slot.setup) if slot.setup else 0.0
     return Bar(slot.start, slot.end, kind, slot.order, slot.step, setup_ends)

@@ -22,7 +22,7 @@ from nextop.historian.queries.recent import (
 from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.resources import Machine
 from nextop.web.throttle import Throttle
-from nextop.web.views.rules import RuleView, rule_view, rule_without_evidence
+from nextop.web.views.rules import RuleView, rule_view
 from nextop.web.views.shop import ShopView
 from nextop.wording import HOUR, TimeFormatter, round_period
 
@@ -93,7 +93,7 @@ class History:
         while self.rules and self.rules[0].version > running[0]:  # adopted since the shop's copy
             del self.rules[0]
         if not self.rules or self.rules[0][:2] != running:
-            self.rules.insert(0, rule_without_evidence(*running))
+            self.rules.insert(0, RuleView(*running))
 
     def _read(self, recent: RecentHistory, shop: ShopView, times: TimeFormatter) -> None:
         throttle = self._throttle

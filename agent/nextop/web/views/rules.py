@@ -1,4 +1,4 @@
-"""Describes a rule for the page and the CLI: its name, its terminals and its evidence."""
+"""Describes a rule for the page: its name, its terminals and its evidence."""
 
 from typing import NamedTuple
 
@@ -27,26 +27,23 @@ class RuleView(NamedTuple):
 
     version: int
     expression: str
-    name: str | None
-    adopted: float | None
+    adopted: float | None = None
     evidence: Evidence | None = None
     paper: PaperEvidence | None = None
     other_evidence: str | None = None  # in a form that the trainer does not write
 
+    @property
+    def name(self) -> str | None:
+        return CATALOGUE_NAMES.get(self.expression)
+
 
 def terminal_meanings(rule: Rule) -> dict[str, str]:
-    """The meaning of each terminal that the rule uses."""
     return {node: TERMINALS[node].meaning for node in walk(rule.tree) if isinstance(node, str)}
-
-
-def rule_without_evidence(version: int, expression: str, adopted: float | None = None) -> RuleView:
-    """Describe a rule that has no evidence."""
-    return RuleView(version, expression, CATALOGUE_NAMES.get(expression), adopted)
 
 
 def rule_view(rule: AdoptedRule) -> RuleView:
     """Describe a stored rule. Anyone may have published it, so its evidence may be any JSON."""
-    description = rule_without_evidence(rule.version, rule.expression, rule.adopted)
+    description = RuleView(rule.version, rule.expression, rule.adopted)
     try:
         raw = msgspec.json.decode(rule.message or "{}", type=_RawEvidence).evidence
     except (msgspec.DecodeError, RecursionError):
