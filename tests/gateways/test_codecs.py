@@ -124,10 +124,12 @@ def test_no_value_in_a_tag_stops_the_next_operation_from_counting(tmp_path, form
 
     with GatewayBench(tmp_path, tags, {"format": form, "timestamps": False}) as bench:
         for junk in (*ODD, [], {}, {"a": 1}, True, None, "\x1b[2J"):
-            bench.hear("gw", message(dict.fromkeys(("state", "job", "fault", "n", "next"), junk)))
+            bench.receive(
+                "gw", message(dict.fromkeys(("state", "job", "fault", "n", "next"), junk))
+            )
             bench.wait(2)
         bench.order("A", ("mill", 9))
-        bench.hear("gw", message({"state": 4, "job": "", "fault": 0, "n": 0}))
-        bench.hear("gw", message({"state": 6, "job": "A"}))
-        assert bench.story.endswith("+A1")
+        bench.receive("gw", message({"state": 4, "job": "", "fault": 0, "n": 0}))
+        bench.receive("gw", message({"state": 6, "job": "A"}))
+        assert bench.events.endswith("+A1")
         assert bench.health.counts["unreadable"] > 0

@@ -79,7 +79,7 @@ def test_the_events_are_exactly_the_work_that_was_done(tmp_path, kind, style):
             bench.batch(*unsent)
             bench.wait(2)
             steps = [f"{name}{work[: at + 1].count(name)}" for at, name in enumerate(work)]
-            story = [word for word in bench.story.split() if word not in ("down", "up")]
-            assert story == [sign + step for step in steps for sign in "+-"], seed
+            events = [word for word in bench.events.split() if word not in ("down", "up")]
+            assert events == [sign + step for step in steps for sign in "+-"], seed
             assert bench.rows("SELECT anomaly FROM events WHERE anomaly IS NOT NULL") == []
             assert bench.scheduler.shop.state_of(bench.scheduler.shop.machines["mill"]) == "idle"

@@ -19,7 +19,7 @@ def bench(open_bench):
 
 
 def send(bench, *changes, retained=False):
-    results = bench.hear(FEED["topic"], {"orders": [ORDER | each for each in changes]}, retained)
+    results = bench.receive(FEED["topic"], {"orders": [ORDER | each for each in changes]}, retained)
     return [result.reason if result.status == "rejected" else result.status for result in results]
 
 
@@ -78,18 +78,18 @@ def test_a_bad_order_is_refused_by_the_erps_own_field_and_stops_no_other(bench):
         "Routing: Minutes: 'soon' is not a number",
         "accepted",
     ]
-    assert [result.reason for result in bench.hear(FEED["topic"], {})] == ["orders: missing"]
+    assert [result.reason for result in bench.receive(FEED["topic"], {})] == ["orders: missing"]
 
 
 def test_a_product_and_a_quantity_may_stand_for_the_routing(open_bench):
     feed = {"topic": "erp", "order": "h.no", "product": "lines[0].item", "quantity": "lines[0].n"}
     products = {"P": {"steps": [{"machine": "mill", "per_piece": 10}]}}
     bench = open_bench(order_feeds=[feed], products=products)
-    bench.hear("erp", {"h": {"no": "A"}, "lines": [{"item": "P", "n": 3}]})
+    bench.receive("erp", {"h": {"no": "A"}, "lines": [{"item": "P", "n": 3}]})
     assert bench.scheduler.shop.jobs["A"].current.durations == {"mill": 30}
 
 
 def test_every_order_gets_a_result_whatever_is_in_it(bench):
     orders = [each for junk in (*ODD, [], {}) for each in spoilt(ORDER, junk) if each != junk]
     orders = [each for each in orders if isinstance(each, dict)]
-    assert len(bench.hear(FEED["topic"], {"orders": orders})) == len(orders)
+    assert len(bench.receive(FEED["topic"], {"orders": orders})) == len(orders)

@@ -4,7 +4,7 @@ import json
 
 from nextop.gateways.readings import GatewayReport, Reading, Report
 from tests.gateways.test_order_feeds import FEED, ORDER
-from tests.support.gateways import PACKML, T0, TAGS, kepware
+from tests.support.gateways import PACKML, T0, kepware
 
 SPARKPLUG = {"format": "sparkplug", "topic": None, "write_topic": None, "group": "g"}
 
@@ -17,8 +17,8 @@ def test_a_gateways_event_is_logged_with_the_time_of_receipt(open_bench):
     bench = open_bench()
     bench.order("A", ("mill", 9))
     bench.now += 60
-    bench.hear("gw", kepware(("state", 6), ("job", "A")), age=40)
-    bench.hear("gw", kepware(("state", 6), ("job", "unknown")), age=30)
+    bench.receive("gw", kepware(("state", 6), ("job", "A")), age=40)
+    bench.receive("gw", kepware(("state", 6), ("job", "unknown")), age=30)
     assert received(bench, "events", "machine = 'mill'") == [20, 30]
     assert received(bench, "refused") == [30]
 
@@ -28,15 +28,15 @@ def test_a_start_that_waited_for_its_job_tag_keeps_its_time_of_receipt(open_benc
     bench.order("A", ("mill", 9))
     bench.order("B", ("mill", 99))
     bench.play("state=4,job=B 9 state=6 5")
-    assert (bench.story, received(bench, "events", "machine = 'mill'")) == ("+B1", [9])
+    assert (bench.events, received(bench, "events", "machine = 'mill'")) == ("+B1", [9])
 
 
 def test_a_feeds_events_and_refusals_are_logged_with_the_time_of_receipt(open_bench):
     bench = open_bench(order_feeds=[FEED])
     bench.now += 60
     bad = [ORDER | {"No": None}, ORDER | {"No": 8, "Routing": []}]
-    bench.hear(FEED["topic"], {"orders": [ORDER, *bad]}, age=40)
-    bench.hear(FEED["topic"], b"<order/>", age=30)
+    bench.receive(FEED["topic"], {"orders": [ORDER, *bad]}, age=40)
+    bench.receive(FEED["topic"], b"<order/>", age=30)
     assert (received(bench, "events"), received(bench, "refused")) == ([20], [20, 20, 30])
 
 
@@ -60,12 +60,6 @@ def test_a_refused_event_is_stored_as_a_machine_would_have_sent_it(open_bench):
     assert json.loads(payload) == {"event": "started", "order": "A", "step": None, "ts": T0}
 
 
-def test_an_event_of_a_machine_that_is_not_configured_is_refused(open_bench):
-    bench = open_bench(TAGS["bits"], machines={"saw": {}})
-    (result,) = bench.batch(("fault", 1))
-    assert "'mill' is not a configured machine" in result.reason
-
-
 def test_a_gateways_wild_clock_is_reported(open_bench):
     bench = open_bench()
     bench.order("A", ("mill", 9))
@@ -77,5 +71,5 @@ def test_a_gateways_wild_clock_is_reported(open_bench):
 def test_an_erps_id_that_was_accepted_is_a_duplicate_whatever_comes_with_it(open_bench):
     bench = open_bench(order_feeds=[FEED | {"id": "Id"}])
     orders = [ORDER | {"Id": 1}, ORDER | {"Id": 1, "Routing": []}]
-    results = bench.hear(FEED["topic"], {"orders": orders})
+    results = bench.receive(FEED["topic"], {"orders": orders})
     assert [result.status for result in results] == ["accepted", "duplicate"]

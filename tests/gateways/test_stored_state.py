@@ -56,7 +56,7 @@ def restart_with(bench, rows):
 @pytest.mark.parametrize("case", MID_RUN.strip().split("\n\n"), ids=lambda case: case[:45])
 def test_a_run_goes_on_from_its_released_state(open_bench, case):
     heading, row = case.splitlines()
-    kind, before, states, after, story = map(str.strip, heading.split("|"))
+    kind, before, states, after, events = map(str.strip, heading.split("|"))
     state = msgspec.json.decode(row, type=StoredMachine)
     assert [state.tracker.operation.name, state.tracker.start.name] == states.split()
     assert msgspec.json.decode(msgspec.json.encode(state)) == json.loads(row)
@@ -68,7 +68,7 @@ def test_a_run_goes_on_from_its_released_state(open_bench, case):
     assert json.loads(stored) == json.loads(row)
     restart_with(bench, [("machine mill", row)])
     bench.play(after)
-    assert bench.story == story
+    assert bench.events == events
 
 
 def test_a_machine_that_was_stored_as_silent_still_is(open_bench):
@@ -81,7 +81,7 @@ def test_a_machine_that_was_stored_as_silent_still_is(open_bench):
 def test_a_released_digest_still_matches_its_order(open_bench):
     bench = open_bench(order_feeds=[FEED])
     restart_with(bench, [("order gists 85", '{"85648761aae3a330": "78d20385bde9c1c0"}')])
-    (result,) = bench.hear(FEED["topic"], {"orders": [ORDER]})
+    (result,) = bench.receive(FEED["topic"], {"orders": [ORDER]})
     assert result.reason == "order: nothing has changed"
 
 
@@ -89,5 +89,5 @@ def test_released_siemens_names_still_name_the_tags(open_bench):
     bench = open_bench(PACKML, {"format": "siemens", "metadata_topic": "meta"})
     bench.order("A", ("mill", 9))
     restart_with(bench, [("tag names meta", '{"gw": {"0": "state", "1": "job"}}')])
-    bench.hear("gw", {"vals": [{"id": "0", "val": 6}, {"id": "1", "val": "A"}]})
-    assert bench.story == "+A1"
+    bench.receive("gw", {"vals": [{"id": "0", "val": 6}, {"id": "1", "val": "A"}]})
+    assert bench.events == "+A1"

@@ -76,11 +76,11 @@ def test_quiet_alone_is_no_silence(open_bench):
     assert (bench.scheduler.shop.silent_machines, bench.offers) == (set(), {"mill": "A"})
 
 
-def test_a_silent_machine_has_no_offer_until_it_is_heard_live(open_bench):
+def test_a_silent_machine_has_no_offer_until_it_reports_live(open_bench):
     bench = offering(open_bench, stale_after=30, will={"topic": "lwt", "payload": "gone"})
     for fall_silent in (
         lambda: bench.wait(31),
-        lambda: bench.hear("lwt", {"status": "gone"}),
+        lambda: bench.receive("lwt", {"status": "gone"}),
         lambda: bench.play("state=?"),
     ):
         written(bench)
@@ -98,7 +98,7 @@ def test_a_silent_machine_has_no_offer_until_it_is_heard_live(open_bench):
 
 def test_its_own_writes_are_not_read_under_a_wildcard(open_bench):
     bench = offering(open_bench, topic="gw/#")
-    bench.hear(*bench.writes[-1])
+    bench.receive(*bench.writes[-1])
     assert bench.health.counts["unreadable"] == 0
 
 
@@ -106,7 +106,7 @@ def test_others_topics_under_a_wildcard_are_no_fault(open_bench):
     more = {"format": "hivemq", "topic": "edge/#", "write_topic": None}
     bench = open_bench({"running": "edge/run"}, more)
     for topic, unreadable in (("edge/weather", 0), ("edge/run", 1)):
-        bench.hear(topic, {"celsius": 3})
+        bench.receive(topic, {"celsius": 3})
         assert bench.health.counts["unreadable"] == unreadable
 
 
@@ -114,19 +114,19 @@ def test_unreadable_payloads_are_all_counted_and_seldom_logged(open_bench):
     bench = offering(open_bench)
     with capture_logs() as logged:
         for _ in range(90):
-            assert bench.hear("gw", b"{oops") + bench.wait(1) == []
+            assert bench.receive("gw", b"{oops") + bench.wait(1) == []
     assert bench.health.counts["unreadable"] == 90
     assert [line["so_far"] for line in logged if line["event"] == "unreadable"] == [1, 61]
     assert "gw: payload: not JSON" in bench.health.problems["reading kepware"].detail
 
 
-def test_a_message_counts_once_when_it_is_taken_again_after_a_rollback(open_bench):
+def test_a_message_counts_once_when_it_is_handled_again_after_a_rollback(open_bench):
     bench = offering(open_bench)
     payload = kepware(("state", 6), ("job", "A"))
     with locked(bench):
-        assert bench.hear("gw", payload) == []
+        assert bench.receive("gw", payload) == []
     assert [result.status for result in bench.wait(60)] == ["accepted"]
-    assert bench.story == "+A1"
+    assert bench.events == "+A1"
 
 
 def test_siemens_names_outlast_a_restart_as_the_backlog_comes_before_them(open_bench):
@@ -134,16 +134,18 @@ def test_siemens_names_outlast_a_restart_as_the_backlog_comes_before_them(open_b
     bench.order("A", ("mill", 9))
     points = [{"id": str(n), "name": name} for n, name in enumerate(("state", "job", "next"))]
     collection = {"topic": "gw", "dataPointDefinitions": points}
-    bench.hear("meta", {"connections": [{"dataPoints": [collection]}]})
+    bench.receive("meta", {"connections": [{"dataPoints": [collection]}]})
     assert bench.writes == [("gw/write", {"seq": 1, "vals": [{"id": "2", "val": "A"}]})]
     bench.restart()
-    bench.hear("gw", {"vals": [{"id": "0", "val": 6, "qc": 3}, {"id": "1", "val": "A", "qc": 3}]})
-    assert bench.story == "+A1"
+    bench.receive(
+        "gw", {"vals": [{"id": "0", "val": 6, "qc": 3}, {"id": "1", "val": "A", "qc": 3}]}
+    )
+    assert bench.events == "+A1"
 
 
 def test_a_write_that_neuron_refuses_is_a_problem(open_bench):
     more = {"format": "neuron", "group": "g", "reply_topic": "reply"}
     bench = open_bench(WRITING | {"node": "m"}, more)
     bench.wait(0)
-    bench.hear("reply", json.dumps({"uuid": bench.writes[0][1]["uuid"], "error": 2201}).encode())
+    bench.receive("reply", json.dumps({"uuid": bench.writes[0][1]["uuid"], "error": 2201}).encode())
     assert "refused a write with error 2201" in bench.health.problems["reading neuron"].detail

@@ -112,13 +112,15 @@ class GatewayBench(LoopDriver):
         self.writes += [(write.topic, json.loads(write.payload)) for write in writes]
         return results
 
-    def hear(self, topic, payload, retained=False, age=0.0):
+    def receive(self, topic, payload, retained=False, age=0.0):
         """The message was received `age` seconds ago."""
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         return self.turn(Message(topic, body, retained, received=self.now - age))
 
+    hear = receive
+
     def batch(self, *readings, retained=False):
-        return self.hear("gw", kepware(*readings), retained)
+        return self.receive("gw", kepware(*readings), retained)
 
     def wait(self, seconds):
         self.now += seconds
@@ -137,7 +139,7 @@ class GatewayBench(LoopDriver):
                 self.batch(*readings, retained=word[0] == "!")
 
     @property
-    def story(self):
+    def events(self):
         """`+A1` is a start of A's step 1, and `-A1` its finish."""
         words = []
         for kind, body in self.rows("SELECT kind, body FROM events WHERE machine = 'mill'"):

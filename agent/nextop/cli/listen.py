@@ -18,7 +18,7 @@ from nextop.daemon.logs import configure_logging
 from nextop.errors import MessageError, NextopError
 from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.manager import subscriptions
-from nextop.gateways.survey import SeenTag, Survey
+from nextop.gateways.survey import Survey, Update
 from nextop.gateways.topic_filters import covers
 from nextop.mqtt.connection import Identity, Message
 from nextop.mqtt.link import Link
@@ -38,24 +38,24 @@ class Listener:
         self.survey = Survey(self._decoders, config.order_feeds)
         name = f"nextop-listen-{uuid4().hex[:8]}"
         self._link = Link(config.mqtt, Identity(name, subscriptions(config), persistent=False))
-        self._sparkplugs = {  # with no host id: STATE is the agent's to publish
-            decoder: SparkplugLink(config.mqtt, decoder.gateway, None)
-            for decoder in self._decoders
-            if decoder.gateway.format == "sparkplug"
-        }
-        self._links = [self._link, *(each.link for each in self._sparkplugs.values())]
+        self._sparkplugs = [  # with no host id: STATE is the agent's to publish
+            SparkplugLink(config.mqtt, gateway, None)
+            for gateway in config.gateways
+            if gateway.format == "sparkplug"
+        ]
+        self._links = [self._link, *(each.link for each in self._sparkplugs)]
 
-    def listen(self, seconds: float) -> Iterator[SeenTag | str]:
-        """News as it comes. The seconds count from when every link is up."""
+    def listen(self, seconds: float) -> Iterator[Update]:
+        """The seconds count from when every link is up."""
         deadline = None
         while deadline is None or time.monotonic() < deadline:
             Link.wait(self._links, _POLL_SECONDS)
             for message in self._link.poll(0).messages:
                 self._link.acknowledge(message)
                 yield from self._handle_message(message)
-            for decoder, sparkplug in self._sparkplugs.items():
+            for sparkplug in self._sparkplugs:
                 for report in sparkplug.poll():
-                    yield from self.survey.add_report(report, decoder)
+                    yield from self.survey.add_report(report, sparkplug.decoder)
             if deadline is None and self._is_up():
                 deadline = time.monotonic() + seconds
                 yield "Listening. Ctrl-C ends it, and lists the tags that never came."
@@ -71,7 +71,7 @@ class Listener:
                 raise NextopError(f"cannot listen at {broker}: {link.failure}")
         return all(link.is_up for link in self._links)
 
-    def _handle_message(self, message: Message) -> Iterator[SeenTag | str]:
+    def _handle_message(self, message: Message) -> Iterator[Update]:
         topic, payload = message.topic, message.payload
         try:
             for feed in self._config.order_feeds:
@@ -96,21 +96,21 @@ def listen(config: Config, seconds: float | None, as_json: bool) -> None:
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with closing(Listener(config)) as listener, suppress(KeyboardInterrupt):
-            for news in listener.listen(seconds):
+            for update in listener.listen(seconds):
                 if not as_json:
-                    click.echo(f"{time.strftime('%H:%M:%S')}  {printable(_line(news))}")
+                    click.echo(f"{time.strftime('%H:%M:%S')}  {printable(_line(update))}")
     finally:
         signal.signal(signal.SIGTERM, before)
     (_print_json if as_json else _print_summary)(listener.survey)
 
 
-def _line(news: SeenTag | str) -> str:
-    if isinstance(news, str):
-        return news
-    sender = "" if news.source in ("", news.tag) else f"[{news.source}] "
-    use = " ".join(filter(None, (news.machine, news.role)))
-    meaning = f"{use}: {news.meaning}" if use else "not configured"
-    return f"{sender}{news.tag} = {news.value}  ->  {meaning}"
+def _line(update: Update) -> str:
+    if isinstance(update, str):
+        return update
+    sender = "" if update.source in ("", update.tag) else f"[{update.source}] "
+    use = " ".join(filter(None, (update.machine, update.role)))
+    meaning = f"{use}: {update.meaning}" if use else "not configured"
+    return f"{sender}{update.tag} = {update.value}  ->  {meaning}"
 
 
 def _print_summary(survey: Survey) -> None:

@@ -35,21 +35,17 @@ class GatewayConnections:
     """Polls the Sparkplug connections for reports, and publishes every gateway's writes."""
 
     def __init__(self, config: Config) -> None:
-        own = {i: each for i, each in enumerate(config.gateways) if each.format == "sparkplug"}
-        self._decoders = {index: Decoder(gateway, UTC) for index, gateway in own.items()}
         self._sparkplugs = {
             index: SparkplugLink(config.mqtt, gateway, gateway.host_id)
-            for index, gateway in own.items()
+            for index, gateway in enumerate(config.gateways)
+            if gateway.format == "sparkplug"
         }
         self._has_connected = False
         self.links = [each.link for each in self._sparkplugs.values()]  # to wait on, and to close
         self.encoders = {index: each.host.write for index, each in self._sparkplugs.items()}
 
     def on_reconnect(self) -> None:
-        """Of the agent's own connection.
-
-        The loop may have had no room for reports, and no broker keeps Sparkplug's messages.
-        """
+        """While the agent's own link was down, reports may have been dropped: ask for births."""
         if self._has_connected:
             for sparkplug in self._sparkplugs.values():
                 sparkplug.host.request_rebirths()
@@ -60,13 +56,10 @@ class GatewayConnections:
         reports = []
         for index, sparkplug in self._sparkplugs.items():
             for report in sparkplug.poll():
-                used = [
-                    each for each in report.readings if any(self._decoders[index].uses_of(each))
-                ]
+                used = [each for each in report.readings if any(sparkplug.decoder.uses_of(each))]
                 if used or report.lost or report.found or report.faults:
-                    reports.append(
-                        GatewayReport(index, replace(report, readings=used), time.time())
-                    )
+                    trimmed = replace(report, readings=used)
+                    reports.append(GatewayReport(index, trimmed, time.time()))
         return reports
 
     def publish(self, writes: Iterable[GatewayWrite], main: Link) -> None:
@@ -87,9 +80,12 @@ class SparkplugLink:
                 "format: sparkplug needs protobuf; install nextop with its sparkplug extra"
             ) from None
         self.host = Host(gateway, time.monotonic())
+        self.decoder = Decoder(gateway, UTC)
         self._state_topic = None if host_id is None else f"{NAMESPACE}/STATE/{host_id}"
         topics = self.host.topics + ([self._state_topic] if self._state_topic else [])
-        client_id = f"nextop-host-{uuid4().hex[:11]}"  # so that it never ousts another's session
+        client_id = (
+            f"nextop-host-{uuid4().hex[:11]}"  # so that it never takes over another's session
+        )
         self.link = Link(mqtt, Identity(client_id, topics, persistent=False))
         self._session = 0  # the timestamp that STATE's birth and will share
         self._renew_will()

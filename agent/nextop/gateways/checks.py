@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from nextop.errors import MessageError, SettingError, quoted
-from nextop.gateways.erp.mapping import status_meanings
+from nextop.gateways.erp import status_meanings
 from nextop.gateways.formats.codecs import CODECS, Codec
 from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway, MachineTags, OrderFeed
 from nextop.gateways.topic_filters import has_wildcard, is_well_formed, overlap, widest

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from nextop.errors import MessageError
-from nextop.gateways.erp.feed import FeedReader, OrderDigests
+from nextop.gateways.erp import FeedReader, OrderDigests
 from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.offer_writer import OfferWriter
 from nextop.gateways.outputs import Outputs, Unreadable
@@ -13,10 +13,8 @@ from nextop.gateways.readings import GatewayReport, Report
 from nextop.gateways.settings import Gateway, OrderFeed
 from nextop.gateways.tags.changes import scans_in
 from nextop.gateways.tags.machine import ConnectedMachine
-from nextop.gateways.tags.shop_queries import ShopQueries
 from nextop.gateways.topic_filters import covers, widest
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.routings import Routings
 from nextop.wire.events import EventReader
 
 
@@ -29,7 +27,6 @@ class GatewayConfig(Protocol):
     def order_feeds(self) -> Sequence[OrderFeed]: ...
     @property
     def clock(self) -> str: ...
-    def routings(self) -> Routings: ...
 
 
 class BrokerMessage(Protocol):
@@ -75,7 +72,7 @@ class GatewayManager:
     ) -> None:
         self._store = store
         self._writer = writer
-        stored, routings = store.load(), config.routings()
+        stored, is_wall_clock = store.load(), config.clock == "wall"
         self._digests = OrderDigests(stored)
         self._feeds = [
             FeedReader(feed, scheduler.shop, reader, self._digests) for feed in config.order_feeds
@@ -83,13 +80,7 @@ class GatewayManager:
         self._decoders = [Decoder(gateway, reader.zone) for gateway in config.gateways]
         self._machines = {
             name: ConnectedMachine(
-                name,
-                gateway,
-                stored.get(_machine_key(name)),
-                ShopQueries(name, scheduler),
-                writer,
-                routings,
-                is_wall_clock=config.clock == "wall",
+                name, gateway, stored.get(_machine_key(name)), scheduler, writer, is_wall_clock
             )
             for gateway in config.gateways
             for name in gateway.machines
@@ -105,7 +96,7 @@ class GatewayManager:
             yield from machine.update_silence()
 
     def on_reconnect(self) -> None:
-        """That nothing came while the agent was away is not the machines' doing."""
+        """The time for which the agent was disconnected does not count for `stale_after`."""
         for machine in self._machines.values():
             machine.restart_stale_timer()
 

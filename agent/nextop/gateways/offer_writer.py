@@ -1,7 +1,7 @@
 """Keeps the machines' `next_order` tags equal to the scheduler's offers."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC
 from math import inf
 from typing import NamedTuple
@@ -78,7 +78,14 @@ class OfferWriter:
 
     def due_writes(self, offers: Mapping[str, Offer], now: float) -> list[GatewayWrite]:
         """They count as written. `now` is Unix time, for the payloads that carry one."""
-        due, writes = dict(self._due_offers(offers)), []
+        due, writes = {}, []
+        for machine, target in self._targets.items():
+            offer, period = offers.get(machine), target.rewrite_every
+            wanted = _NOTHING if offer is None else (offer.order or "", offer.step or 0)
+            if wanted != self._written.get(machine) or (
+                period and time.monotonic() - self._written_at[machine] >= period
+            ):
+                due[machine] = wanted
         # Withdraw before offering, so that no order is ever in two machines' tags.
         offered = {order for order, _ in due.values()}
         for machine, (order, _) in due.items():
@@ -89,15 +96,6 @@ class OfferWriter:
             if wanted != _NOTHING:
                 writes += self._write(machine, wanted, now)
         return writes
-
-    def _due_offers(self, offers: Mapping[str, Offer]) -> Iterator[tuple[str, tuple[str, int]]]:
-        for machine, target in self._targets.items():
-            offer, period = offers.get(machine), target.rewrite_every
-            wanted = _NOTHING if offer is None else (offer.order or "", offer.step or 0)
-            if wanted != self._written.get(machine) or (
-                period and time.monotonic() - self._written_at[machine] >= period
-            ):
-                yield machine, wanted
 
     def _write(self, machine: str, wanted: tuple[str, int], now: float) -> list[GatewayWrite]:
         target, kind = self._targets[machine], f"write to {machine}"

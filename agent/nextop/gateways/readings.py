@@ -21,7 +21,7 @@ class Report(Struct, frozen=True):
     readings: list[Reading] = []
     is_snapshot: bool = False  # how things stand, not what has just happened: retained, or a birth
     lost: list[str] = []  # machines that have gone silent
-    found: list[str] = []  # machines whose gateway has just come, and knows no offer
+    found: list[str] = []  # machines whose gateway has just connected, and needs their offers
     faults: list[str] = []
 
 

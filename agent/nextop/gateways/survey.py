@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 
 from nextop.errors import MessageError, quoted
-from nextop.gateways.erp.mapping import map_order
+from nextop.gateways.erp import map_order
 from nextop.gateways.field_paths import objects_at
 from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.readings import Reading, Report
@@ -37,8 +37,11 @@ class MissingTag(Struct):
     tag: str
 
 
+Update = SeenTag | str  # one line of output while listening
+
+
 class Survey:
-    """The tags and faults seen so far. Each `add` method returns what is new."""
+    """Collects the tags and faults seen so far. Each `add` method returns what is new."""
 
     def __init__(self, decoders: list[Decoder], feeds: list[OrderFeed]) -> None:
         self.seen: dict[tuple[object, ...], SeenTag] = {}
@@ -48,35 +51,33 @@ class Survey:
         self._feeds = feeds
         self._feeds_seen: set[str] = set()
 
-    def add_report(self, report: Report, decoder: Decoder) -> list[SeenTag | str]:
-        news: list[SeenTag | str] = [f"{name} has gone silent" for name in report.lost]
+    def add_report(self, report: Report, decoder: Decoder) -> list[Update]:
+        updates: list[Update] = [f"{name} has gone silent" for name in report.lost]
         for reading in report.readings:
-            sender, value = next(iter(reading.sources), ""), quoted(reading.value)
+            sender, tag, value = next(iter(reading.sources), ""), reading.tag, quoted(reading.value)
             uses = list(decoder.uses_of(reading))
             for machine, role in uses:
                 meaning = self._meaning(machine, role, reading)
-                news += self._add_tag(SeenTag(sender, reading.tag, value, machine, role, meaning))
+                updates += self._add_tag(SeenTag(sender, tag, value, machine, role, meaning))
             if not uses:
-                news += self._add_tag(SeenTag(sender, reading.tag, value, None, None, None))
-        return news + [line for fault in report.faults for line in self.add_fault(fault)]
+                updates += self._add_tag(SeenTag(sender, tag, value, None, None, None))
+        return updates + [line for fault in report.faults for line in self.add_fault(fault)]
 
-    def add_orders(self, feed: OrderFeed, topic: str, payload: bytes) -> list[SeenTag | str]:
+    def add_orders(self, feed: OrderFeed, topic: str, payload: bytes) -> list[Update]:
         """Raises `MessageError`."""
         self._feeds_seen.add(feed.topic)
-        news: list[SeenTag | str] = []
+        updates: list[Update] = []
         for item in objects_at(parse_json(payload), feed.items):
             try:
                 status, fields = map_order(feed, item)
             except MessageError as error:
-                news += self.add_fault(f"{topic}: {error}")
+                updates += self.add_fault(f"{topic}: {error}")
                 continue
-            order = fields.pop("order")
-            news += self._add_tag(
-                SeenTag(topic, order, status, None, "orders", repr(fields)[:1000])
-            )
-        return news
+            order, details = fields.pop("order"), repr(fields)[:1000]
+            updates += self._add_tag(SeenTag(topic, order, status, None, "orders", details))
+        return updates
 
-    def add_fault(self, fault: str) -> list[SeenTag | str]:
+    def add_fault(self, fault: str) -> list[Update]:
         if fault not in self.faults and len(self.faults) >= _MOST_FAULTS:
             fault = "other payloads"
         self.faults[fault] = self.faults.get(fault, 0) + 1
@@ -94,8 +95,8 @@ class Survey:
         unseen = (feed.topic for feed in self._feeds if feed.topic not in self._feeds_seen)
         return tags + [MissingTag(None, "orders", topic) for topic in unseen]
 
-    def _add_tag(self, new: SeenTag) -> list[SeenTag | str]:
-        """A tag that is not configured is news once; one that is, whenever it changes."""
+    def _add_tag(self, new: SeenTag) -> list[Update]:
+        """A tag that is not configured is shown once; one that is, whenever it changes."""
         key = (new.source, new.tag, new.machine, new.role)
         old = self.seen.get(key)
         if old is None and new.machine is None and len(self.seen) >= MOST_TAGS:

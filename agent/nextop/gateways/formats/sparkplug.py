@@ -161,7 +161,7 @@ class Node:
         return reports
 
     def _skip_gap(self) -> list[Report]:
-        """Go on with what did come, and ask for a birth to tell what did not."""
+        """Applies the messages that wait behind a gap, and asks for a birth to fill it."""
         start, reports = self._next_seq or 0, []
         for seq in sorted(self._early, key=lambda seq: (seq - start) % 256):
             reports.append(self._apply(*self._early.pop(seq)))

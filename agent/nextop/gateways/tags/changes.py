@@ -10,9 +10,10 @@ from nextop.gateways.readings import Reading, Report
 from nextop.gateways.settings import READ_ROLES, MachineTags
 from nextop.gateways.values import TagMeanings
 
-CLOCK_RESET_SECONDS = 86400  # a stamp that goes back further is a clock that was set, not a replay
-CLOCK_SLACK = 5.0
-BEHIND_SECONDS = 30.0  # so is one whose stamps keep pace with our clock for this long
+# A change with an older stamp than the last is dropped as a replay, unless a clock was set:
+CLOCK_RESET_SECONDS = 86400  # its stamp has gone back by more than this,
+CLOCK_SLACK = 5.0  # or the last stamp is further than this ahead of our clock,
+BEHIND_SECONDS = 30.0  # or the older stamps have kept pace with our clock for this long
 _LEVELS = ("state", "running", "fault")
 
 
@@ -134,7 +135,7 @@ class ChangeFilter:
         return not self._was_set_back(reading.at, now)
 
     def _was_set_back(self, at: float, now: float) -> bool:
-        """A replay comes in a rush, or with the same stamps. A clock that was set runs on."""
+        """A replay comes at once, or repeats its stamps. A clock that was set keeps running."""
         last, first = self._last, self._last.behind
         if first is None:
             last.behind = Stamp(at, now)
@@ -160,7 +161,7 @@ class ChangeFilter:
         return True
 
     def _cancel_chatter(self, change: TagChange) -> None:
-        """A level that did not last is dropped. Done may be a pulse, so it is a drop that goes."""
+        """Drops a level that did not last. Done may be brief, so only its short gaps go."""
         for earlier in self._last.held[:-1]:
             for role in earlier.changes.keys() & change.changes.keys():
                 value = earlier.changes[role]

@@ -15,10 +15,10 @@ from nextop.gateways.settings import READ_ROLES, Gateway
 from nextop.gateways.tags.changes import ChangeFilter, LastTagValues, Stamp
 from nextop.gateways.tags.shop_queries import ShopQueries
 from nextop.gateways.tags.tracker import Tracker, TrackerOutputs, TrackerState
+from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Down, Finished, MachineEvent, Started, kind_of
-from nextop.shop.routings import Routings
 from nextop.wire.events import IncomingEvent, Origin, Refusal
-from nextop.wire.fields import read_name, read_time, read_topic_level
+from nextop.wire.fields import read_time
 from nextop.wire.limits import MAX_ROUTE_LENGTH
 
 
@@ -28,33 +28,31 @@ class StoredMachine(Struct):
     tags: dict[str, str]  # by role, as configured when this was stored
     last: LastTagValues = field(default_factory=LastTagValues, name="heard")
     tracker: TrackerState = field(default_factory=TrackerState, name="run")
-    is_lost: bool = False  # its gateway has died, or has said nothing for too long
+    is_lost: bool = False  # its gateway has died, or has sent nothing for too long
 
 
 class ConnectedMachine:
-    """Turns one machine's scans into checked events, and knows whether it is silent."""
+    """Turns one machine's scans into events, and knows whether it is silent."""
 
     def __init__(
         self,
         name: str,
         gateway: Gateway,
         stored: str | None,
-        shop: ShopQueries,
+        scheduler: Scheduler,
         writer: OfferWriter,
-        routings: Routings,
         is_wall_clock: bool,
     ) -> None:
         self._name = name
         self._tags = tags = gateway.machines[name]
         self._stale_after = gateway.stale_after
-        self._shop = shop
+        self._shop = ShopQueries(name, scheduler)
         self._writer = writer
-        self._routings = routings
         self._is_wall_clock = is_wall_clock
         self._state = state = _load_state(stored, tags.tags(READ_ROLES))
         self._stored = msgspec.json.encode(state)
         self._filter = ChangeFilter(tags, state.last, gateway.format == "sparkplug")
-        self._tracker = Tracker(tags, gateway.settle, state.tracker, shop)
+        self._tracker = Tracker(tags, gateway.settle, state.tracker, self._shop)
         self._has_been_live = False
         self.restart_stale_timer()
 
@@ -79,31 +77,32 @@ class ConnectedMachine:
     def handle_scan(self, scan: dict[str, Reading], is_snapshot: bool, received: float) -> Outputs:
         if is_snapshot and "order" in scan and self._is_left_over(scan["order"]):
             return
-        was_away = self.is_silent or not self._has_been_live
+        was_absent = self.is_silent or not self._has_been_live
         changes, faults = self._filter.handle_scan(scan, is_snapshot, received)
         for fault in faults:
             yield Unreadable(self._name, fault)
         for change in changes:
-            yield from self._checked(self._tracker.handle_change(change))
+            yield from self._with_origins(self._tracker.handle_change(change))
         # A retained value says nothing of whether its sender is still there.
         yield from self.set_lost(self._state.is_lost and is_snapshot)
         if not is_snapshot:
-            self._mark_live(needs_offer=was_away and not self.is_silent)
+            self._mark_live(needs_offer=was_absent and not self.is_silent)
             if "next_order" in scan:
                 self._read_back(scan["next_order"])
 
     def on_tick(self, now: float) -> Outputs:
         for change in self._filter.release(Stamp(None, now)):
-            yield from self._checked(self._tracker.handle_change(change))
+            yield from self._with_origins(self._tracker.handle_change(change))
         held = self._state.last.held
-        yield from self._checked(self._tracker.on_time(held[0].when if held else Stamp(None, now)))
+        until = held[0].when if held else Stamp(None, now)
+        yield from self._with_origins(self._tracker.on_time(until))
 
     def set_lost(self, is_lost: bool) -> Outputs:
         self._state.is_lost = is_lost
         yield from self.update_silence()
 
     def set_found(self) -> Outputs:
-        """Its gateway has just come, and knows no offer."""
+        """Its gateway has just connected, so its offer must be written again."""
         yield from self.set_lost(False)
         self._mark_live(needs_offer=True)
 
@@ -127,17 +126,17 @@ class ConnectedMachine:
             if (order := self._filter.meanings.of("next_order", reading)) is not None:
                 self._writer.check_read_back(self._name, order)
 
-    def _checked(self, outputs: TrackerOutputs) -> Outputs:
+    def _with_origins(self, outputs: TrackerOutputs) -> Outputs:
         for output in outputs:
             yield output if isinstance(output, OfferNeeded) else self._incoming(*output)
 
     def _incoming(self, event: MachineEvent, when: Stamp) -> IncomingEvent | Refusal:
+        """Its machine's name was checked with the config, and its order's with the tag."""
         ts = when.at or (when.received if self._is_wall_clock else None)
-        origin = Origin(f"machines/{self._name}/events", when.received, _as_json(event, ts))
-        try:
-            origin = origin._replace(ts=None if ts is None else read_time(ts, "ts"))
-            _check_event(event, self._routings)
-        except MessageError as error:
+        topic, item = f"machines/{self._name}/events", _as_json(event, ts)
+        origin = Origin(topic, when.received, item, ts=None if ts is None else read_time(ts, "ts"))
+        if isinstance(event, Started | Finished) and (event.step or 0) > MAX_ROUTE_LENGTH:
+            error = MessageError(f"step: expected a whole number <= {MAX_ROUTE_LENGTH}")
             return Refusal(error, origin)
         return IncomingEvent(event, origin, is_assumed=self._tags.order is None)
 
@@ -150,16 +149,6 @@ class ConnectedMachine:
             return False
         is_past = reading.at is None and order != tracker.order and order in tracker.past_orders
         return is_past and self._shop.waiting(order) is None
-
-
-def _check_event(event: MachineEvent, routings: Routings) -> None:
-    """Holds it to the bounds of a native event."""
-    routings.check_machine(read_topic_level(event.machine, "machine"), "machine")
-    if isinstance(event, Started | Finished):
-        if event.step is not None and not 1 <= event.step <= MAX_ROUTE_LENGTH:
-            bound = ">= 1" if event.step < 1 else f"<= {MAX_ROUTE_LENGTH}"
-            raise MessageError(f"step: expected a whole number {bound}")
-        read_name(event.order, "order")
 
 
 def _as_json(event: MachineEvent, ts: float | None) -> dict[str, Any]:
@@ -177,7 +166,7 @@ def _load_state(stored: str | None, tags: dict[str, str]) -> StoredMachine:
         state = msgspec.json.decode(stored or "", type=StoredMachine)
     except msgspec.DecodeError:
         return StoredMachine(tags)
-    # What other tags said must not be taken for a change in the ones that are configured now.
+    # If a role has been given another tag, that tag's first value must not count as a change.
     for role in READ_ROLES:
         if state.tags.get(role) != tags.get(role):
             for by_role in (state.last.values, state.last.changed_at, state.tracker.levels):

@@ -22,23 +22,22 @@ paused, ending, done or down. The "job tag" is the one configured as `order`.
 
 `Tracker.handle_change` and `Tracker.on_time` name what has happened as `TagEvent`s. Each is looked
 up in `TRANSITIONS` under both states. A row gives the action, and the state that follows it. An
-event with no row does nothing.
+event with no row for either state does nothing.
 
 For example, the running bit falls while a job is started. That is RUNNING_BIT_FELL, which takes
 STARTED to STOPPING and reports nothing. If the bit is back in time, RUN_RESTARTED returns to
 STARTED. If a fault arrives, PAUSED leads to INTERRUPTED. Otherwise STOP_SETTLED reports `finished`,
 with the time at which the bit fell.
 
-The two states meet in the START actions. They end any operation that is still open, by
-NEXT_JOB_BEGAN or JOB_CORRECTED, and then look for the new job: the one in the job tag, or the offer
-if there is no such tag. If there is one, JOB_IDENTIFIED moves both states on. If not, the start
-goes on waiting.
+The two states meet in the START actions. They end any operation that is still open, by END_IMPLIED
+or JOB_CORRECTED, and then look for the new job: the one in the job tag, or the offer if there is no
+such tag. If there is one, JOB_IDENTIFIED moves both states on. If not, the start goes on waiting.
 
 `down` and `up` need no state. They are reported whenever the phase enters or leaves "down".
 """
 
 from collections.abc import Generator, Iterator, Sequence
-from enum import Enum, auto
+from enum import Enum, Flag, auto
 from typing import Any, NamedTuple
 
 from msgspec import Struct, field
@@ -57,7 +56,7 @@ _DONE_WAS_MISSED = (("ending", "idle"), ("ending", "running"))
 TrackerOutputs = Iterator[tuple[MachineEvent, Stamp] | OfferNeeded]
 
 
-class State(Enum):
+class State(Flag):
     """The states of an operation, and then those of a start. See the top of this file."""
 
     FREE = auto()
@@ -76,30 +75,26 @@ class TagEvent(Enum):
 
     END_SIGNALLED = auto()  # by the done state, the done bit or a count
     UNSEEN_RUN_ENDED = auto()  # the same, but the whole run may have fallen between two polls
+    END_IMPLIED = auto()  # by the next job's start, or by an idle state where no tag signals ends
     RUN_RESUMED = auto()  # running, from any phase but idle
     RUN_RESTARTED = auto()  # running, from idle
     RUN_OF_NEW_JOB = auto()  # running, and the job tag holds a job that has not been run
     PAUSED = auto()  # or down
     RUNNING_BIT_FELL = auto()  # on a machine with no done bit or counter
     STOP_SETTLED = auto()  # and it has stayed down for `settle`
-    IDLE_AFTER_RUNNING = auto()  # by a state tag, on a machine with no done bit or counter
     IDLE_WITHOUT_JOB = auto()  # idle, and the job tag has been cleared or has moved on
     CLOSED_ELSEWHERE = auto()  # there is no job tag, and the shop no longer has it running here
-    NEXT_JOB_BEGAN = auto()
-    JOB_CORRECTED = auto()  # the same, but so soon that the job before it did not really run
+    JOB_CORRECTED = auto()  # the next job began so soon that the one before did not really run
     JOB_IDENTIFIED = auto()
 
     RUN_BEGAN = auto()  # running, from any other phase
     RAN_ON = auto()  # running, with the end of a job or with a new job tag
-    FIRST_SEEN_RUNNING = auto()  # as the first live value of a machine with no job tag
     JOB_CERTAIN = auto()  # the job tag came with the change, or there is none to wait for
     JOB_LIKELY = auto()  # the job tag holds the offer, or was loaded just now
     RUN_CONFIRMED = auto()  # a new job came together with a repeat of running
-    START_SETTLED = auto()  # the start has waited for `settle`
-    JOB_CHANGED_AGAIN = auto()  # before the start of the job before it was settled
-    RUN_CUT_SHORT = auto()  # paused or down, while a start waits
-    COUNTED_WITHOUT_JOB = auto()  # a count with no operation open, while a start waits
-    RUN_ENDED = auto()  # any other end or stop, while a start waits
+    START_DUE = auto()  # the start has waited for `settle`, or the job tag has changed again
+    REAL_RUN_ENDED = auto()  # by a pause, a fault, or a count with no operation open
+    RUN_ENDED = auto()  # by any other end or stop
     NOTHING_TO_START = auto()  # the job tag names the open job or none, or no job came in time
 
 
@@ -113,79 +108,56 @@ class Action(Enum):
     ALLOW_CORRECTION = auto()  # another job within `settle` is JOB_CORRECTED
     REPORT_START = auto()
     START = auto()  # with the time at which the start began to wait
-    START_NOW = auto()  # with the time of this change
-    START_CORRECTABLE = auto()  # START, and ALLOW_CORRECTION if the job has long stood in the tag
+    START_TENTATIVE = auto()  # START, and ALLOW_CORRECTION if the job has long stood in the tag
     START_OVERTAKEN = auto()  # START, also with a job tag that came only with the end of the run
 
 
-_Rows = dict[TagEvent, tuple[Action | None, State | None]]  # None: no action, or no new state
+# Groups of states that share rows. A state may meet some of them only after a change of config.
+_NOT_OPEN = State.FREE | State.UNIDENTIFIED
+_OPEN = State.STARTED | State.INTERRUPTED | State.STOPPING
+_WAITING = State.START_CERTAIN | State.START_POSSIBLE
+_ANY_START = State.NO_START | _WAITING
 
-# Rows that several states share. Some states meet a few of them only after a change of config.
-_WITH_NO_OPERATION: _Rows = {
-    TagEvent.END_SIGNALLED:       (Action.FINISH,            State.FREE),
-    TagEvent.RUN_RESUMED:         (None,                     State.UNIDENTIFIED),
-    TagEvent.RUN_RESTARTED:       (None,                     State.UNIDENTIFIED),
-    TagEvent.RUN_OF_NEW_JOB:      (None,                     State.UNIDENTIFIED),
-    TagEvent.JOB_IDENTIFIED:      (Action.REPORT_START,      State.STARTED),
-}  # fmt: skip
-_WITH_AN_OPERATION: _Rows = {
-    TagEvent.END_SIGNALLED:       (Action.FINISH,            State.FREE),
-    TagEvent.UNSEEN_RUN_ENDED:    (Action.FINISH,            State.FREE),
-    TagEvent.IDLE_AFTER_RUNNING:  (Action.FINISH,            State.FREE),
-    TagEvent.NEXT_JOB_BEGAN:      (Action.FINISH,            State.FREE),
-    TagEvent.JOB_CORRECTED:       (Action.REQUEUE,           State.FREE),
-    TagEvent.RUNNING_BIT_FELL:    (None,                     State.STOPPING),
-    TagEvent.PAUSED:              (None,                     State.INTERRUPTED),
-    TagEvent.CLOSED_ELSEWHERE:    (None,                     State.UNIDENTIFIED),
-}  # fmt: skip
-_WITH_ANY_START: _Rows = {
-    TagEvent.RUN_BEGAN:           (None,                     State.START_CERTAIN),
-    TagEvent.RAN_ON:              (None,                     State.START_POSSIBLE),
-    TagEvent.FIRST_SEEN_RUNNING:  (Action.START_NOW,         None),
-}  # fmt: skip
-_WITH_A_WAITING_START: _Rows = _WITH_ANY_START | {
-    TagEvent.START_SETTLED:       (Action.START,             None),
-    TagEvent.JOB_CHANGED_AGAIN:   (Action.START,             None),
-    TagEvent.RUN_CUT_SHORT:       (Action.START_OVERTAKEN,   State.NO_START),
-    TagEvent.COUNTED_WITHOUT_JOB: (Action.START_OVERTAKEN,   State.NO_START),
-    TagEvent.JOB_IDENTIFIED:      (None,                     State.NO_START),
-    TagEvent.NOTHING_TO_START:    (None,                     State.NO_START),
-}  # fmt: skip
+# In any of these states, on this event: the action if there is one, and the new state if any.
+TRANSITIONS: list[tuple[State, TagEvent, Action | None, State | None]] = [
+    (_NOT_OPEN,          TagEvent.RUN_RESUMED,      None,                     State.UNIDENTIFIED),
+    (_NOT_OPEN,          TagEvent.RUN_RESTARTED,    None,                     State.UNIDENTIFIED),
+    (_NOT_OPEN,          TagEvent.RUN_OF_NEW_JOB,   None,                     State.UNIDENTIFIED),
+    (_NOT_OPEN,          TagEvent.JOB_IDENTIFIED,   Action.REPORT_START,      State.STARTED),
+    (_NOT_OPEN,          TagEvent.END_SIGNALLED,    Action.FINISH,            State.FREE),
+    (State.FREE,         TagEvent.UNSEEN_RUN_ENDED, Action.FINISH_UNSEEN_RUN, State.FREE),
+    (State.UNIDENTIFIED, TagEvent.UNSEEN_RUN_ENDED, Action.FINISH,            State.FREE),
 
-TRANSITIONS: dict[State, _Rows] = {
-    State.FREE: _WITH_NO_OPERATION | {
-        TagEvent.UNSEEN_RUN_ENDED: (Action.FINISH_UNSEEN_RUN, State.FREE),
-    },
-    State.UNIDENTIFIED: _WITH_NO_OPERATION | {
-        TagEvent.UNSEEN_RUN_ENDED: (Action.FINISH,            State.FREE),
-    },
-    State.STARTED: _WITH_AN_OPERATION | {
-        TagEvent.IDLE_WITHOUT_JOB: (Action.FINISH,            State.FREE),
-    },
-    State.INTERRUPTED: _WITH_AN_OPERATION | {
-        TagEvent.RUN_RESUMED:      (None,                     State.STARTED),
-        TagEvent.RUN_RESTARTED:    (Action.ALLOW_CORRECTION,  State.STARTED),
-        TagEvent.RUN_OF_NEW_JOB:   (Action.ALLOW_CORRECTION,  State.STARTED),
-        TagEvent.IDLE_WITHOUT_JOB: (Action.REQUEUE,           State.FREE),
-    },
-    State.STOPPING: _WITH_AN_OPERATION | {
-        TagEvent.RUN_RESUMED:      (None,                     State.STARTED),
-        TagEvent.RUN_RESTARTED:    (None,                     State.STARTED),
-        TagEvent.RUN_OF_NEW_JOB:   (Action.FINISH_AT_STOP,    State.UNIDENTIFIED),
-        TagEvent.IDLE_WITHOUT_JOB: (Action.FINISH_AT_STOP,    State.FREE),
-        TagEvent.STOP_SETTLED:     (Action.FINISH_AT_STOP,    State.FREE),
-    },
-    State.NO_START: _WITH_ANY_START,
-    State.START_CERTAIN: _WITH_A_WAITING_START | {
-        TagEvent.JOB_CERTAIN:      (Action.START,             None),
-        TagEvent.JOB_LIKELY:       (Action.START_CORRECTABLE, None),
-        TagEvent.RUN_ENDED:        (Action.START_OVERTAKEN,   State.NO_START),
-    },
-    State.START_POSSIBLE: _WITH_A_WAITING_START | {
-        TagEvent.RUN_CONFIRMED:    (Action.START,             None),
-        TagEvent.RUN_ENDED:        (None,                     State.NO_START),
-    },
-}  # fmt: skip
+    (_OPEN,              TagEvent.END_SIGNALLED,    Action.FINISH,            State.FREE),
+    (_OPEN,              TagEvent.UNSEEN_RUN_ENDED, Action.FINISH,            State.FREE),
+    (_OPEN,              TagEvent.END_IMPLIED,      Action.FINISH,            State.FREE),
+    (_OPEN,              TagEvent.JOB_CORRECTED,    Action.REQUEUE,           State.FREE),
+    (_OPEN,              TagEvent.RUNNING_BIT_FELL, None,                     State.STOPPING),
+    (_OPEN,              TagEvent.PAUSED,           None,                     State.INTERRUPTED),
+    (_OPEN,              TagEvent.CLOSED_ELSEWHERE, None,                     State.UNIDENTIFIED),
+    (State.STARTED,      TagEvent.IDLE_WITHOUT_JOB, Action.FINISH,            State.FREE),
+    (State.INTERRUPTED,  TagEvent.RUN_RESUMED,      None,                     State.STARTED),
+    (State.INTERRUPTED,  TagEvent.RUN_RESTARTED,    Action.ALLOW_CORRECTION,  State.STARTED),
+    (State.INTERRUPTED,  TagEvent.RUN_OF_NEW_JOB,   Action.ALLOW_CORRECTION,  State.STARTED),
+    (State.INTERRUPTED,  TagEvent.IDLE_WITHOUT_JOB, Action.REQUEUE,           State.FREE),
+    (State.STOPPING,     TagEvent.RUN_RESUMED,      None,                     State.STARTED),
+    (State.STOPPING,     TagEvent.RUN_RESTARTED,    None,                     State.STARTED),
+    (State.STOPPING,     TagEvent.RUN_OF_NEW_JOB,   Action.FINISH_AT_STOP,    State.UNIDENTIFIED),
+    (State.STOPPING,     TagEvent.IDLE_WITHOUT_JOB, Action.FINISH_AT_STOP,    State.FREE),
+    (State.STOPPING,     TagEvent.STOP_SETTLED,     Action.FINISH_AT_STOP,    State.FREE),
+
+    (_ANY_START,           TagEvent.RUN_BEGAN,        None,                   State.START_CERTAIN),
+    (_ANY_START,           TagEvent.RAN_ON,           None,                   State.START_POSSIBLE),
+    (_WAITING,             TagEvent.START_DUE,        Action.START,           None),
+    (_WAITING,             TagEvent.REAL_RUN_ENDED,   Action.START_OVERTAKEN, State.NO_START),
+    (_WAITING,             TagEvent.JOB_IDENTIFIED,   None,                   State.NO_START),
+    (_WAITING,             TagEvent.NOTHING_TO_START, None,                   State.NO_START),
+    (State.START_CERTAIN,  TagEvent.JOB_CERTAIN,      Action.START,           None),
+    (State.START_CERTAIN,  TagEvent.JOB_LIKELY,       Action.START_TENTATIVE, None),
+    (State.START_CERTAIN,  TagEvent.RUN_ENDED,        Action.START_OVERTAKEN, State.NO_START),
+    (State.START_POSSIBLE, TagEvent.RUN_CONFIRMED,    Action.START,           None),
+    (State.START_POSSIBLE, TagEvent.RUN_ENDED,        None,                   State.NO_START),
+]  # fmt: skip
 
 
 class _WaitingStart(NamedTuple):
@@ -248,10 +220,10 @@ class TrackerState(Struct, omit_defaults=True):
     def enter(self, state: State, when: Stamp) -> None:
         if state is State.NO_START:
             self.waiting_start = None
-        elif state in (State.START_CERTAIN, State.START_POSSIBLE):
+        elif state in _WAITING:
             self.waiting_start = _WaitingStart(when, state is State.START_CERTAIN)
         else:
-            self.work = None if state in (State.FREE, State.UNIDENTIFIED) else self.work
+            self.work = None if state in _NOT_OPEN else self.work
             self.has_run = state is not State.FREE
             self.is_interrupted = state is State.INTERRUPTED
             self.stopped_at = when if state is State.STOPPING else None
@@ -267,7 +239,7 @@ class TrackerState(Struct, omit_defaults=True):
         for role, new in changes.items():
             old = self.levels.get(role)
             if new == "ending" and old not in ("running", "paused"):
-                continue  # no run was seen, so it is the step to done that must tell of one
+                continue  # no run was seen, so keep the old phase for the change to done
             self.levels[role] = new
             if old is None or old == new:
                 continue
@@ -333,8 +305,8 @@ class Tracker:
         if (start := state.waiting_start) is None:
             return
         if not self._is_recent(start.since, when):
-            yield from self._fire(TagEvent.START_SETTLED, cause)
-            # It is not running an order that comes to it only later.
+            yield from self._fire(TagEvent.START_DUE, cause)
+            # An order that reaches this machine only much later is not the one it is running.
             has_expired = state.was_order_run and when.since(start.since) > LATE_REPORT_SECONDS
             if has_expired or not self._has_job_tag:
                 yield from self._fire(TagEvent.NOTHING_TO_START, cause)
@@ -367,12 +339,10 @@ class Tracker:
         """What a change means for a start that is still waiting."""
         phase, work, order = self._state.phase, self._state.work, cause.new_order
         if not cause.ends and phase == "running":
-            return TagEvent.JOB_CHANGED_AGAIN if order and work and order != work.order else None
-        if not cause.ends and phase in ("paused", "down"):
-            return TagEvent.RUN_CUT_SHORT
-        if "counter" in cause.ends and work is None:
-            return TagEvent.COUNTED_WITHOUT_JOB
-        return TagEvent.RUN_ENDED
+            return TagEvent.START_DUE if order and work and order != work.order else None
+        is_cut_short = not cause.ends and phase in ("paused", "down")
+        is_counted = "counter" in cause.ends and work is None
+        return TagEvent.REAL_RUN_ENDED if is_cut_short or is_counted else TagEvent.RUN_ENDED
 
     def _end_event(self, change: TagChange, before: str | None, ends: Sequence[str]) -> TagEvent:
         state = self._state
@@ -394,7 +364,7 @@ class Tracker:
             return TagEvent.IDLE_WITHOUT_JOB
         if before == "running" and tags.done is None and tags.counter is None:
             # A bit may chatter, or a fault may be on its way.
-            return TagEvent.RUNNING_BIT_FELL if tags.state is None else TagEvent.IDLE_AFTER_RUNNING
+            return TagEvent.RUNNING_BIT_FELL if tags.state is None else TagEvent.END_IMPLIED
         return None
 
     def _on_run_began(self, before: str | None, cause: _Cause) -> TrackerOutputs:
@@ -414,8 +384,8 @@ class Tracker:
             yield from self._fire(TagEvent.NOTHING_TO_START, cause)
             return
         if before is None and not self._has_job_tag:
-            if not change.is_snapshot:  # or it may have been at work since before any offer
-                yield from self._fire(TagEvent.FIRST_SEEN_RUNNING, cause)
+            if not change.is_snapshot:  # a retained run may have begun before any offer
+                yield from self._start(cause.when)
             return
         if before != "running" and not cause.ends:
             yield from self._fire(TagEvent.RUN_BEGAN, cause)
@@ -440,18 +410,15 @@ class Tracker:
     # From events to actions
 
     def _fire(self, event: TagEvent | None, cause: _Cause) -> TrackerOutputs:
-        if event is None:
-            return
-        state = self._state
-        both = (state.operation, self._act_on_operation), (state.start, self._act_on_start)
-        for current, act in both:
-            action, following = TRANSITIONS[current].get(event, (None, None))
-            if action is not None:
-                yield from act(action, cause)
-            if following is not None:
-                state.enter(following, cause.when)
+        current = self._state.operation | self._state.start
+        for states, trigger, action, following in TRANSITIONS:
+            if trigger is event and states & current:
+                if action is not None:
+                    yield from self._act(action, cause)
+                if following is not None:
+                    self._state.enter(following, cause.when)
 
-    def _act_on_operation(self, action: Action, cause: _Cause) -> TrackerOutputs:
+    def _act(self, action: Action, cause: _Cause) -> TrackerOutputs:
         state, when, machine = self._state, cause.when, self._shop.machine
         match action:
             case Action.FINISH:
@@ -470,36 +437,30 @@ class Tracker:
             case Action.REPORT_START:
                 work = cause.work
                 assert work is not None
-                # As the tag spells it, so that it can be told when the tag moves on.
+                # As the tag spells it, so that a change of the tag is noticed.
                 state.work = Work(state.order or work.order, work.step)
                 state.correctable_since = None
                 yield Started(when.received, machine, work.order, work.step), when
+            case _:
+                yield from self._act_on_start(action, cause)
 
     def _act_on_start(self, action: Action, cause: _Cause) -> TrackerOutputs:
         state, when = self._state, cause.when
         since = when if state.waiting_start is None else state.waiting_start.since
-        match action:
-            case Action.START:
-                yield from self._start(since)
-            case Action.START_NOW:
-                yield from self._start(when)
-            case Action.START_CORRECTABLE:
-                yield from self._start(since)
-                if state.order_since is not None:
-                    is_fresh = self._is_recent(state.order_since, when)
-                    state.correctable_since = None if is_fresh else when
-            case Action.START_OVERTAKEN:
-                yield from self._start(since)
-                if state.work is None and cause.new_order and self._is_recent(since, when):
-                    state.load_order(cause.new_order, when)
-                    yield from self._start(since)
-                    state.order_since = since
+        yield from self._start(since)
+        if action is Action.START_TENTATIVE and state.order_since is not None:
+            state.correctable_since = None if self._is_recent(state.order_since, when) else when
+        is_retried = action is Action.START_OVERTAKEN and state.work is None
+        if is_retried and cause.new_order and self._is_recent(since, when):
+            state.load_order(cause.new_order, when)
+            yield from self._start(since)
+            state.order_since = since
 
     def _start(self, when: Stamp) -> TrackerOutputs:
         if self._state.is_order_unreadable:
             return
         is_correction = self._is_recent(self._state.correctable_since, when)
-        event = TagEvent.JOB_CORRECTED if is_correction else TagEvent.NEXT_JOB_BEGAN
+        event = TagEvent.JOB_CORRECTED if is_correction else TagEvent.END_IMPLIED
         yield from self._fire(event, _Cause(when))
         if (work := (yield from self._identify_job())) is not None:
             yield from self._fire(TagEvent.JOB_IDENTIFIED, _Cause(when, work=work))

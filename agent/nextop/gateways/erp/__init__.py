@@ -1,1 +1,0 @@
-"""An ERP's own JSON, turned into order events."""
