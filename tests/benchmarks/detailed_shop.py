@@ -17,17 +17,17 @@ from nextop.shop.state import Shop
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.shop_models import (
-    DETAILED_FACILITIES,
-    DETAILED_START,
-    detailed_disturbances,
-    detailed_shop,
-)
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 from nextop_trainer.reports.page import finding_of
 from tests.benchmarks.quality import ratio
+from tests.support.shop_models import (
+    DETAILED_FACILITIES,
+    DETAILED_START,
+    detailed_disturbances,
+    detailed_shop,
+)
 
 HISTORY, STREAM_LENGTH = 3000, 2500
 HISTORY_SEED, FIRST_TUNING_SEED, FIRST_SCORING_SEED = 101, 1_000_000, 5000

@@ -9,10 +9,11 @@ After each training, the rule in force is scored on fresh streams of the shop as
 from nextop.rules.catalogue import HAND_RULES, read_rule
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.shop_models import product_model, standard_model
+from nextop_trainer.evaluation.shop_models import standard_model
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
+from tests.support.shop_models import product_model
 
 STEADY, CHANGED, STEP, WINDOW = 3200, 4000, 400, 3000
 BUDGET = Budget(generations=16)

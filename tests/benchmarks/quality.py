@@ -10,10 +10,11 @@ from nextop.rules.expression import size
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import Workload
-from nextop_trainer.evaluation.shop_models import bottleneck_model, product_model, standard_model
+from nextop_trainer.evaluation.shop_models import standard_model
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
+from tests.support.shop_models import bottleneck_model, product_model
 
 SHOPS = {
     "standard": standard_model(),

@@ -30,12 +30,8 @@ from tests.support.files import ROOT, data_folder
 try:
     from nextop.importers.order_files import read_order_file
     from nextop_trainer.evaluation.evaluator import RuleEvaluator
-    from nextop_trainer.evaluation.shop_models import (
-        DETAILED_FACILITIES,
-        DETAILED_START,
-        detailed_shop,
-        standard_shop,
-    )
+    from nextop_trainer.evaluation.shop_models import standard_shop
+    from tests.support.shop_models import DETAILED_FACILITIES, DETAILED_START, detailed_shop
 except ModuleNotFoundError:  # the baseline is commit e0d94c0, which has other names
     from nextop.files.order_files import read_order_file
     from nextop_trainer.evaluation.judge import Judge as RuleEvaluator

@@ -107,7 +107,7 @@ def test_one_stuck_site_starves_the_trainers_watchdog(tmp_path, monkeypatch):
             unstuck.wait()
         turns.append(time.sleep(0.01))
 
-    monkeypatch.setattr(trainer.SiteTrainer, "_turn", turn)
+    monkeypatch.setattr(trainer.SiteTrainer, "_run_once", turn)
     monkeypatch.setattr(trainer, "TICK_SECONDS", 0.01)
     config = load_config(write_config(tmp_path, sites=["b"]), for_trainer=True)
     run = threading.Thread(

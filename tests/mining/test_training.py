@@ -8,7 +8,7 @@ from nextop.wire.evidence import Gain
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.scenarios import OperatingConditions, Workload
-from nextop_trainer.evaluation.shop_models import bottleneck_model, standard_model, standard_shop
+from nextop_trainer.evaluation.shop_models import standard_model, standard_shop
 from nextop_trainer.evaluation.workers import local_workers
 from nextop_trainer.mining.change_points import since_last_change_point
 from nextop_trainer.mining.history import shop_after, split_history
@@ -16,6 +16,7 @@ from nextop_trainer.mining.promotion import measure_challenger, rejection_reason
 from nextop_trainer.mining.request import Budget, TrainingRequest
 from nextop_trainer.mining.training import train
 from tests.benchmarks import detailed_shop
+from tests.support.shop_models import bottleneck_model
 
 FIFO = read_rule("FIFO")
 BRIEF = Budget(generations=2)

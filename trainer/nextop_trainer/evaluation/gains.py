@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from nextop.wire.evidence import CONFIDENCE
-from nextop.wire.evidence import Gain as Gain
+from nextop.wire.evidence import CONFIDENCE, Gain
 from nextop_trainer.evaluation.evaluator import Costs
 
 GROUPS, SHUFFLES = 16, 6

@@ -11,10 +11,11 @@ from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
+from nextop.wire.evidence import Gain, Spread
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
-from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, Gain, resampled_gain, share_saved
+from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, resampled_gain, share_saved
 from nextop_trainer.evaluation.scenarios import OperatingConditions
-from nextop_trainer.evaluation.simulator import Spread, spread_of
+from nextop_trainer.evaluation.simulator import spread_of
 from nextop_trainer.evaluation.workers import Workers
 
 LONGEST_STREAM = 1500

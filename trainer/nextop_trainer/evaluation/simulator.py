@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct
 
 from nextop.planning.objectives import Objective, is_about_due_dates, tardiness_of
 from nextop.planning.policy import Policy
@@ -14,6 +13,7 @@ from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.resources import Allocation
 from nextop.shop.state import Shop
+from nextop.wire.evidence import Spread
 from nextop_trainer.evaluation.kernel.batch import operation_count, run_programs
 from nextop_trainer.evaluation.kernel.layout import SLOT, Scenario
 from nextop_trainer.evaluation.kernel.rules import encode_programs
@@ -68,22 +68,8 @@ def _finish(shop: Shop, allocation: Allocation | None) -> None:
         shop.finish(allocation, allocation.end)
 
 
-class Spread(Struct, frozen=True):
-    """How the worst-served orders fare, which a mean hides.
-
-    In seconds an order, unweighted: its tardiness if that is the objective, else its flow time.
-    """
-
-    mean: float
-    p95: float
-    worst: float
-
-    def __str__(self) -> str:
-        return f"mean {self.mean:.0f} s, 95th percentile {self.p95:.0f} s, worst {self.worst:.0f} s"
-
-
 def spread_of(workload: Workload, rule: Rule, objective: Objective) -> Spread:
-    """On the workload's orders as they came."""
+    """How the worst-served orders fare in the historical replay, which a mean hides."""
     ends = completions_of(simulate(workload, rule.tree), workload.orders)
     if is_about_due_dates(objective):
         values = [tardiness_of(order, ends[order.name]) for order in workload.orders]

@@ -1,11 +1,10 @@
 """The test that a challenger must pass, on orders that played no part in finding it."""
 
 import numpy as np
-from msgspec.structs import astuple
 
 from nextop.planning.objectives import Objective
 from nextop.rules.rule import Rule
-from nextop.wire.evidence import Comparison, DataRange, Evidence, Spread
+from nextop.wire.evidence import Comparison, DataRange, Evidence
 from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, resampled_gain, share_saved
 from nextop_trainer.evaluation.kernel.layout import Scenario
@@ -53,9 +52,6 @@ def measure_challenger(
     replay = conditions.workload(held_out.orders)
     replayed: Costs = evaluator.costs(trees, [replay.historical_replay()])[:, 0]
 
-    def spread(rule: Rule) -> Spread:
-        return Spread(*astuple(spread_of(replay, rule, evaluator.objective)))
-
     def compare_with(index: int) -> Comparison:
         gain = resampled_gain(costs[0], costs[index])
         cost = cost_per_order(evaluator.objective, float(costs[index].mean()), length)
@@ -67,7 +63,7 @@ def measure_challenger(
             cost=cost,
             gain=gain,
             replay_gain=replay_gain,
-            spread=spread(rules[index]),
+            spread=spread_of(replay, rules[index], evaluator.objective),
             streams_as_bad=float(as_bad.mean()),
         )
 
@@ -79,7 +75,7 @@ def measure_challenger(
         len(streams),
         compare_with(1),
         compare_with(best_hand_rule),
-        spread(challenger),
+        spread_of(replay, challenger, evaluator.objective),
     )
 
 

@@ -64,12 +64,12 @@ class SiteTrainer:
     def run(self, stop: threading.Event, heartbeat: threading.Event) -> None:
         try:
             while not stop.is_set():
-                self._turn()
+                self._run_once()
                 heartbeat.set()
         finally:
             self._link.close()
 
-    def _turn(self) -> None:
+    def _run_once(self) -> None:
         traffic = self._link.poll(TICK_SECONDS)
         if traffic.just_subscribed:
             self._published_status, self._version_on_broker, self._last_sent = None, 0, (0, 0.0)
