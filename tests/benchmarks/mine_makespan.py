@@ -49,7 +49,7 @@ def main():
     start = read_rule("PT/WKR").tree
     with local_workers() as workers, progress_bar("Mining") as report:
         race = Race(RuleEvaluator("makespan", workers), draw, np.random.default_rng(SEED))
-        tracker = BudgetTracker(Budget(generations=GENERATIONS), lambda at: report(at.share, ""))
+        tracker = BudgetTracker(Budget(generations=GENERATIONS), lambda share, _: report(share, ""))
         rule = Search(generate(*SIZES[0], random), 50.0, race, SEED).run(start, start, tracker)
         mined, hand = race.costs([rule, start], 100).sum(axis=1)
     print(f"{write(rule)}\n{mined / hand:.4f} of PT/WKR's makespan on the generated instances")

@@ -1,7 +1,6 @@
 """`nextop compare`: ranks rules on a file of orders."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 from msgspec.structs import asdict
@@ -18,10 +17,6 @@ from nextop.rules.rule import Rule
 from nextop.wording import count_text
 from nextop_trainer.cli import require_trainer_extra
 from nextop_trainer.cli.reports import report_context, report_file, report_option
-
-if TYPE_CHECKING:
-    from nextop_trainer.evaluation.ranking import Ranking
-    from nextop_trainer.evaluation.scenarios import OperatingConditions
 
 
 @click.command()
@@ -59,15 +54,24 @@ def compare(
     policy = options.choose_policy(config, builder, period)
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
+    from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES
+    from nextop_trainer.evaluation.ranking import rank_rules
     from nextop_trainer.evaluation.scenarios import OperatingConditions
+    from nextop_trainer.evaluation.workers import Workers, local_workers
+    from nextop_trainer.progress import ReportingExecutor, progress_bar
     from nextop_trainer.reports.compare_report import TOO_FEW, compare_report
     from nextop_trainer.reports.console import ranking_text
 
     conditions = OperatingConditions(policy, source.facilities, source.disturbances)
     catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
     rules = list({rule.label: rule for rule in (*catalogue, *given)}.values())
+    words = f"{len(rules)} rules on {count_text(len(orders), 'order')}"
     with report_file(report_path) as report:
-        ranking = _rank(source, rules, objective, conditions, seed)
+        with progress_bar("Comparing") as show, local_workers() as local:
+            show(0.0, f"{words}; a first run compiles the simulator")
+            executor = ReportingExecutor(local.executor, GROUPS * SHUFFLES + 1, show, words)
+            workers = Workers(executor, local.threads)
+            ranking = rank_rules(orders, rules, objective, conditions, seed, workers)
         if report is not None:
             context = report_context(source, config, policy, objective, seed)
             report.write(compare_report(ranking, [rule.label for rule in given], context).encode())
@@ -79,23 +83,3 @@ def compare(
     beside = options.actual_flow_time_note(actual, baseline.flow_time / len(orders), baseline.rule)
     caution = ["", paragraph(TOO_FEW)] if ranking.ranked_by == "replay" else []
     click.echo("\n".join([ranking_text(ranking), *beside, *caution]))
-
-
-def _rank(
-    source: OrderFile,
-    rules: list[Rule],
-    objective: Objective,
-    conditions: "OperatingConditions",
-    seed: int,
-) -> "Ranking":
-    from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES
-    from nextop_trainer.evaluation.ranking import rank_rules
-    from nextop_trainer.evaluation.workers import local_workers
-    from nextop_trainer.progress import ReportingExecutor, progress_bar
-
-    words = f"{len(rules)} rules on {count_text(len(source.orders), 'order')}"
-    with progress_bar("Comparing") as report, local_workers() as workers:
-        report(0.0, f"{words}; a first run compiles the simulator")
-        executor = ReportingExecutor(workers.executor, GROUPS * SHUFFLES + 1, report, words)
-        workers = workers._replace(executor=executor)
-        return rank_rules(source.orders, rules, objective, conditions, seed, workers)

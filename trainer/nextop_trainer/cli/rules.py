@@ -69,7 +69,7 @@ def _choose_site(config: Config, site: str | None) -> Config:
 
 
 def _run_action(base: "RulesBase", action: str, version: int | None) -> tuple[object, str]:
-    """Do it, and say so as a JSON value and as text."""
+    """Returns the outcome both as a JSON value and as text."""
     from nextop_trainer.reports.console import list_rules, show_rule
 
     if action == "show":

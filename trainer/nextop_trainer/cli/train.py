@@ -1,7 +1,9 @@
 """`nextop train`: mines and tests a rule from a file of orders."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import click
 
@@ -14,9 +16,6 @@ from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
 from nextop_trainer.cli.reports import report_context, report_file, report_option
-
-if TYPE_CHECKING:
-    from nextop_trainer.mining.request import TrainingRequest, TrainingResult
 
 
 @click.command()
@@ -71,17 +70,19 @@ def train(
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period)
     from nextop_trainer.evaluation.simulator import spread_of
+    from nextop_trainer.evaluation.workers import open_workers
+    from nextop_trainer.mining import training
     from nextop_trainer.mining.request import Budget, TrainingRequest
-    from nextop_trainer.reports.console import training_text
+    from nextop_trainer.progress import progress_bar
+    from nextop_trainer.reports.console import training_json, training_text
     from nextop_trainer.reports.train_report import train_report
 
-    budget = Budget(seconds, generations)
     request = TrainingRequest(
         orders,
         objective,
         rule,
         policy,
-        budget=budget,
+        budget=Budget(seconds, generations),
         seed=seed,
         preset=preset,
         facilities=source.facilities,
@@ -89,13 +90,15 @@ def train(
         with_curve=report_path is not None,
     )
     with report_file(report_path) as report:
-        result = _mine(request, cluster)
+        with open_workers(cluster) as workers, progress_bar("Mining") as show:
+            show(0.0, f"{len(orders)} orders; a first run compiles the simulator")
+            result = training.train(request, workers, partial(_show_generation, show))
         if report is not None:
             context = report_context(source, config, policy, objective, seed)
             report.write(train_report(request, result, context).encode())
     actual = source.actual_flow_time
     if as_json:
-        options.print_json(_summary(result) | {"actual_mean_flow_time": actual})
+        options.print_json(training_json(result) | {"actual_mean_flow_time": actual})
         return
     if actual is not None:
         replayed = spread_of(request.conditions.workload(orders), result.current, "flow_time").mean
@@ -103,30 +106,6 @@ def train(
     click.echo(training_text(result))
 
 
-def _mine(request: "TrainingRequest", cluster: str | None) -> "TrainingResult":
-    from nextop_trainer.evaluation.workers import open_workers
-    from nextop_trainer.mining import training
-    from nextop_trainer.mining.request import Progress
-    from nextop_trainer.progress import progress_bar
-
-    with open_workers(cluster) as workers, progress_bar("Mining") as report:
-
-        def on_progress(at: Progress) -> None:
-            rest = "; the last races and the test follow" if at.share >= 1 else ""
-            report(at.share, f"generation {at.generation}{rest}")
-
-        report(0.0, f"{len(request.orders)} orders; a first run compiles the simulator")
-        return training.train(request, workers, on_progress)
-
-
-def _summary(result: "TrainingResult") -> dict[str, object]:
-    return {
-        "expression": result.rule_to_run.text,
-        "name": result.rule_to_run.name,
-        "promoted": result.promoted,
-        "reason": result.reason,
-        "current": result.current.text,
-        "challenger": result.challenger and result.challenger.text,
-        "generations": result.generations,
-        "evidence": result.evidence,
-    }
+def _show_generation(show: Callable[[float, str], None], share: float, generation: int) -> None:
+    rest = "; the last races and the test follow" if share >= 1 else ""
+    show(share, f"generation {generation}{rest}")

@@ -1,7 +1,7 @@
 """`nextop demo`: makes history, trains on it, and measures the learned rule on new orders."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import takewhile
 
 from msgspec import Struct
@@ -78,7 +78,7 @@ def run_demo(history_orders: int, seconds: float, seed: int, echo: Echo) -> Demo
         floor.slots.clear()
         done = _run_orders(floor, takewhile(lambda _: time.monotonic() < deadline, orders), count)
     further = [standard_shop(count, next(seeds)) for _ in range(FURTHER_STREAMS)]
-    return _compare_with_hand_rules(rule, STARTING_RULE, orders[:done], floor.slots, further)
+    return _compare_with_hand_rules(rule, orders[:done], floor.slots, further)
 
 
 def _run_orders(floor: SimulatedFloor, orders: Iterable[Order], count: int) -> int:
@@ -111,11 +111,7 @@ def _await_rule(floor: SimulatedFloor, seconds: float) -> Rule:
 
 
 def _compare_with_hand_rules(
-    learned: Rule,
-    starting: str,
-    orders: Sequence[Order],
-    slots: Sequence[Slot],
-    further: Sequence[Sequence[Order]],
+    learned: Rule, orders: list[Order], slots: list[Slot], further: list[list[Order]]
 ) -> DemoResult:
     """`slots` is what the floor really did with `orders`; hand rules are simulated on them."""
     measured = measure(orders, completions_of(slots, orders), orders[0].arrival).flow_time
@@ -138,7 +134,7 @@ def _compare_with_hand_rules(
         len(orders),
         measured / len(orders),
         len(further),
-        baseline(names.index(starting)),
+        baseline(names.index(STARTING_RULE)),
         baseline(best),
     )
 

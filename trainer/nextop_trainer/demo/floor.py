@@ -86,7 +86,7 @@ class SimulatedFloor:
         messages = self._link.poll(seconds).messages
         for message in messages:
             self._link.acknowledge(message)
-            # An empty one only clears a retained topic, and a user may publish anything as a rule.
+            # An empty payload clears a retained topic, and a user may publish anything as a rule.
             with suppress(ValueError):
                 if isinstance(payload := json.loads(message.payload), dict):
                     self._handle_message(message.topic, payload)

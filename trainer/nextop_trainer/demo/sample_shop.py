@@ -63,7 +63,7 @@ class SampleShop:
         self._machines = {n: Machine(n, facilities.station(n).calendar) for n in MACHINES}
         self._busy: set[str] = set()  # fetching, running or down
         self._event_queue: list[tuple[float, int, Callable[[], None]]] = []
-        self._sequence = 0
+        self._sequence = count()  # orders the events of one instant
         self._fails_at = {name: floor.now + self._uptime() for name in self._machines}
         self.arrived = 0
         floor.raises_on_rejection = False
@@ -86,8 +86,7 @@ class SampleShop:
                 self._schedule(fetched, partial(self._start, name))
 
     def _schedule(self, time: float, action: Callable[[], None]) -> None:
-        self._sequence += 1
-        heappush(self._event_queue, (time, self._sequence, action))
+        heappush(self._event_queue, (time, next(self._sequence), action))
 
     def _uptime(self) -> float:
         return self._random.expovariate(1 / MEAN_UPTIME_SECONDS)
@@ -117,11 +116,8 @@ class SampleShop:
             return
         order, step = offer["order"], offer["step"]
         steps = self._open[order].operations[step - 1 :] if order in self._open else ()
-        planned = (
-            steps[0].machines.get(name, UNKNOWN_OPERATION_SECONDS)
-            if steps
-            else UNKNOWN_OPERATION_SECONDS
-        )
+        durations = steps[0].machines if steps else {}
+        planned = durations.get(name, UNKNOWN_OPERATION_SECONDS)
         if len(steps) == 1:
             del self._open[order]
         self._report(name, "started", order=order, step=step)

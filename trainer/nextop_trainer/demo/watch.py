@@ -18,12 +18,12 @@ from nextop_trainer.demo.system import (
 )
 from nextop_trainer.progress import progress_bar
 
-WATCHED_ORDERS = 3  # after the history and before the training, so that both rules are seen
+ORDERS_BEFORE_TRAINING = 3  # after the history, so that both rules are seen
 LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 
 
 def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, echo: Echo) -> None:
-    port, needed = free_port(), history_orders + WATCHED_ORDERS
+    port, needed = free_port(), history_orders + ORDERS_BEFORE_TRAINING
     settings = SHOP_CONFIG | {
         "web": {"host": HOST, "port": port},
         "reschedule": {"period": 1800},
@@ -36,8 +36,7 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, ech
     }
     with suppress(KeyboardInterrupt), start_demo_system(settings, echo) as system:
         wait_until_listening(system.agent, port)
-        system.floor.now = float(round(time.time()) - history_orders * MEAN_GAP_SECONDS)
-        system.floor.now = max(system.floor.now, 0.0)
+        system.floor.now = float(max(round(time.time()) - history_orders * MEAN_GAP_SECONDS, 0))
         shop = SampleShop(system.floor, load_config(system.config).facilities(), seed)
         echo("\n".join(_instructions(system, port)))
         with progress_bar("History") as report:

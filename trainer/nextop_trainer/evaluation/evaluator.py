@@ -48,10 +48,11 @@ class RuleEvaluator:
         return np.stack([np.concatenate([task.result() for task in c]) for c in columns], axis=1)
 
     def costs(self, rules: Sequence[Expression], scenarios: Sequence[Scenario]) -> Costs:
-        return self.costs_from(self.totals(rules, scenarios), scenarios)
+        return costs_from(self.totals(rules, scenarios), scenarios, self.objective)
 
-    def costs_from(self, totals: Records, scenarios: Sequence[Scenario]) -> Costs:
-        """The objective's value in each run."""
-        if self.objective == "makespan":
-            return np.asarray(totals["last_end"] - [scenario.now for scenario in scenarios])
-        return np.array(totals[self.objective])
+
+def costs_from(totals: Records, scenarios: Sequence[Scenario], objective: Objective) -> Costs:
+    """The objective's value in each run."""
+    if objective == "makespan":
+        return np.asarray(totals["last_end"] - [scenario.now for scenario in scenarios])
+    return np.array(totals[objective])

@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
-from nextop.planning.objectives import OBJECTIVES, Measures, Objective
+from nextop.planning.objectives import OBJECTIVES, Objective
 from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
 from nextop.wire.evidence import Gain, Spread
-from nextop_trainer.evaluation.evaluator import RuleEvaluator
+from nextop_trainer.evaluation.evaluator import RuleEvaluator, costs_from
 from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES, resampled_gain, share_saved
 from nextop_trainer.evaluation.scenarios import OperatingConditions
 from nextop_trainer.evaluation.simulator import spread_of
@@ -64,9 +64,7 @@ def rank_rules(
     )
     scenarios = [workload.historical_replay(), *streams]
     totals = RuleEvaluator(objective, workers).totals(trees, scenarios)
-    costs = {
-        name: RuleEvaluator(name, workers).costs_from(totals, scenarios) for name in OBJECTIVES
-    }
+    costs = {name: costs_from(totals, scenarios, name) for name in OBJECTIVES}
     replayed, resampled = costs[objective][:, 0], costs[objective][:, 1:]
 
     by_streams = len(orders) >= FEWEST_FOR_STREAMS and not workload.is_static
@@ -74,17 +72,13 @@ def rank_rules(
     baseline = next(row for row in places if rules[row].name in HAND_RULES | CHANGEOVER_RULES)
 
     def ranked_rule(row: int) -> RankedRule:
-        measures = Measures(*(on_grid(costs[name][row, 0]) for name in OBJECTIVES))
-        replay_gain = share_saved(float(replayed[row]), float(replayed[baseline]))
-        gain = resampled_gain(resampled[row], resampled[baseline])
-        rule = rules[row]
         return RankedRule(
-            rule.label,
-            rule.text,
-            *measures,
-            spread_of(workload, rule, objective),
-            replay_gain,
-            gain,
+            rules[row].label,
+            rules[row].text,
+            **{name: on_grid(costs[name][row, 0]) for name in OBJECTIVES},
+            spread=spread_of(workload, rules[row], objective),
+            replay_gain=share_saved(float(replayed[row]), float(replayed[baseline])),
+            gain=resampled_gain(resampled[row], resampled[baseline]),
         )
 
     ranked_by: Literal["streams", "replay"] = "streams" if by_streams else "replay"

@@ -172,11 +172,11 @@ class _DisturbanceSampler:
                 lengths[down.machine].append(down.end - down.start)
         self._ratios = [np.array(r if len(r) >= FEWEST_TIMINGS else [1.0]) for r in ratios.values()]
         self._lengths = [np.array(each) for each in lengths.values()]
-        self._observed = max(_observed(seen, orders), *map(sum, lengths.values()), 0.0)
+        self._observed = max(_observed_seconds(seen, orders), *map(sum, lengths.values()), 0.0)
         self._has_scatter = any((each != 1).any() for each in self._ratios)
 
     def scatter(self, random: np.random.Generator) -> Records:
-        """A row of actual-to-planned ratios per machine, or no columns if there is no scatter."""
+        """A row of actual-to-planned ratios per machine, or no rows if there is no scatter."""
         if not self._has_scatter:
             return NO_SCATTER
         return np.array([random.choice(ratios, SCATTER_DRAWS) for ratios in self._ratios])
@@ -195,7 +195,7 @@ class _DisturbanceSampler:
         return result
 
 
-def _observed(disturbances: Disturbances, orders: Sequence[Order]) -> float:
+def _observed_seconds(disturbances: Disturbances, orders: Sequence[Order]) -> float:
     """The stretch of time in which the breakdowns were seen, as far as can be told."""
     times = [time for down in disturbances.breakdowns for time in (down.start, down.end)]
     times += [order.arrival for order in (*orders[:1], *orders[-1:])]

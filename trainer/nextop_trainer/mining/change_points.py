@@ -16,7 +16,7 @@ THRESHOLD = 6.0  # standard errors; high, because every cut and every machine is
 
 
 def since_last_change_point(orders: Sequence[Order]) -> Sequence[Order]:
-    """`orders` are sorted by arrival."""
+    """The newest of `orders`, which are sorted by arrival, back to the last clear change."""
     while (cut := _clearest_change_point(orders)) is not None:
         orders = orders[cut:]
     return orders

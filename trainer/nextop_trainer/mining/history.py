@@ -23,13 +23,8 @@ def split_history(
     cut = len(orders) - round(HELD_OUT_SHARE * len(orders))
     older, newer = orders[:cut], orders[cut:]
     present = shop_after(newer, conditions, current) if shop is None else _with_only(shop, newer)
-    return training_workload(older, conditions, current), conditions.workload(newer, present)
-
-
-def training_workload(
-    orders: Sequence[Order], conditions: OperatingConditions, current: Rule
-) -> Workload:
-    return conditions.workload(orders, shop_after(orders, conditions, current))
+    past = shop_after(older, conditions, current)
+    return conditions.workload(older, past), conditions.workload(newer, present)
 
 
 def shop_after(orders: Sequence[Order], conditions: OperatingConditions, rule: Rule) -> Shop:

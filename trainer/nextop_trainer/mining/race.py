@@ -7,7 +7,7 @@ import numpy as np
 
 from nextop.planning.objectives import is_about_due_dates
 from nextop.rules.expression import Expression, size
-from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator
+from nextop_trainer.evaluation.evaluator import Costs, RuleEvaluator, costs_from
 from nextop_trainer.evaluation.kernel.layout import Scenario
 
 # Of two rules that do equally well, the shorter wins. Rules differ less in makespan.
@@ -41,9 +41,8 @@ class Race:
 
     def rank(self, rules: Sequence[Expression], rounds: Sequence[Round]) -> list[Expression]:
         """Best first. `rules[0]` must be a sound rule: it sets the scale, and what is hopeless."""
-        penalties = 1 + COST_PER_SYMBOL[self._evaluator.objective] * np.array(
-            [size(rule) for rule in rules]
-        )
+        sizes = np.array([size(rule) for rule in rules])
+        penalties = 1 + COST_PER_SYMBOL[self._evaluator.objective] * sizes
         totals = np.zeros(len(rules))
         candidates = np.arange(len(rules))
         eliminated: list[int] = []
@@ -71,7 +70,7 @@ class Race:
         reference = evaluator.totals(rules[:1], scenarios)
         limits = [int(1.6 * most) + 15 for most in reference["peak_open_jobs"][0]]
         totals = np.concatenate([reference, evaluator.totals(rules[1:], scenarios, limits)])
-        costs = evaluator.costs_from(totals, scenarios)
+        costs = costs_from(totals, scenarios, evaluator.objective)
         if is_about_due_dates(evaluator.objective):
             costs += FLOW_TIME_SHARE * totals["flow_time"]
         costs[totals["open_jobs"] > 0] = np.inf

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from nextop.config.schema import PaperSettings, Preset
 from nextop.errors import NextopError
@@ -21,6 +20,8 @@ from nextop_trainer.mining.learning_curve import CurvePoint
 
 GENERATIONS_PER_TUNING = 8
 
+OnProgress = Callable[[float, int], None]  # the share of the budget used, and the generation
+
 
 class CancelledError(NextopError):
     """Raised by a progress callback to end a search."""
@@ -35,16 +36,6 @@ class Budget:
 
     seconds: float = 60.0
     generations: int | None = None
-
-
-class Progress(NamedTuple):
-    """How far a search has come: the share of its budget used, and its generation."""
-
-    share: float
-    generation: int
-
-
-OnProgress = Callable[[Progress], None]
 
 
 class BudgetTracker:
@@ -76,7 +67,7 @@ class BudgetTracker:
 
     def report(self) -> None:
         if self._on_progress is not None:
-            self._on_progress(Progress(min(self._share, 1.0), self.generation))
+            self._on_progress(min(self._share, 1.0), self.generation)
 
     @property
     def _share(self) -> float:

@@ -26,7 +26,7 @@ def simplify(
 ) -> Expression | None:
     """`expression` with each terminal multiplied by its scale, or None if it ranks nothing.
 
-    Top-level terms made only of `shared` terminals, which all candidates have in common, go.
+    Top-level terms made only of `shared` terminals, which are equal for all, are dropped.
     """
     try:
         terms = {t: w for t, w in _sum_of(expression, scales).items() if _varies(t, shared)}

@@ -15,7 +15,7 @@ from nextop_trainer.evaluation.kernel.layout import Scenario
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.workers import Workers
 from nextop_trainer.mining.change_points import since_last_change_point
-from nextop_trainer.mining.history import mean_duration, split_history, training_workload
+from nextop_trainer.mining.history import mean_duration, shop_after, split_history
 from nextop_trainer.mining.learning_curve import CurvePoint, learning_curve
 from nextop_trainer.mining.paper_preset import train_as_published
 from nextop_trainer.mining.promotion import measure_challenger, promotion_streams, rejection_reason
@@ -143,7 +143,7 @@ def _train_without_test(
     )
     if len(orders) < FEWEST_TO_MINE:
         return TrainingResult(current, reason)
-    training = training_workload(orders, request.conditions, default)
+    training = request.conditions.workload(orders, shop_after(orders, request.conditions, default))
     tracker = BudgetTracker(request.budget, on_progress)
     challenger = _mine(request, training, evaluator, tracker)[1]
     curve = _curve(request, tracker, challenger, current, training, None, evaluator)

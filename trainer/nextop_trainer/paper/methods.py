@@ -98,20 +98,18 @@ def run_instance(instance: Instance, settings: StudySettings, frozen: FrozenRule
     for objective in PAPER_OBJECTIVES:
         for builder in PAPER_BUILDERS:
             slots = run_paper_preset(orders, builder, objective, seed, settings.train_every)[0]
-            outcomes.append(
-                Outcome(builder, PAPER, objective, _measure(orders, slots).of(objective))
-            )
+            cost = _measure(orders, slots).of(objective)
+            outcomes.append(Outcome(builder, PAPER, objective, cost))
         slots = run_default_preset(orders, objective, seed, settings.default_generations)
-        outcomes.append(
-            Outcome("non_delay", DEFAULT, objective, _measure(orders, slots).of(objective))
-        )
+        cost = _measure(orders, slots).of(objective)
+        outcomes.append(Outcome("non_delay", DEFAULT, objective, cost))
     return outcomes
 
 
 def run_paper_preset(
     orders: list[Order], builder: Builder, objective: Objective, seed: int, train_every: int
 ) -> tuple[list[Slot], Rule]:
-    """Points end with the last arrival, and the plan made then runs to its end."""
+    """Periodic points stop at the last arrival, and the plan made then runs to its end."""
     policy, rule = Policy(builder, PERIOD), read_rule(STARTING_RULE)
     shop, shops, slots = Shop(), [], []
     for point in range(round(policy.known_at(orders[-1]) / PERIOD) + 1):
@@ -131,7 +129,7 @@ def run_paper_preset(
 def run_default_preset(
     orders: list[Order], objective: Objective, seed: int, generations: int
 ) -> list[Slot]:
-    """It starts with the objective's default rule, and trains once, as soon as it may."""
+    """Run the objective's default rule, and train once, as soon as there are enough orders."""
     rule, shop, slots = default_rule(objective), Shop(), []
     past, rest = orders[:FEWEST_ORDERS], orders[FEWEST_ORDERS:]
     if rest:

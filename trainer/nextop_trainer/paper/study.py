@@ -25,12 +25,7 @@ from nextop_trainer.paper.methods import (
     mine_frozen_rule,
     run_instance,
 )
-from nextop_trainer.paper.published import (
-    ARRIVAL_RATES,
-    DUE_DATES,
-    NEW_JOBS,
-    PAPER_OBJECTIVES,
-)
+from nextop_trainer.paper.published import ARRIVAL_RATES, DUE_DATES, NEW_JOBS, PAPER_OBJECTIVES
 
 REPLICATES = 10
 QUICK_REPLICATES = 2
@@ -87,6 +82,7 @@ def run_study(
 
 
 def _exit_with_parent() -> None:
+    """Make a worker leave Ctrl-C to its parent, and end even if that is killed outright."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = parent_process()
     assert parent is not None

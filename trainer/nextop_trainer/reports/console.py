@@ -1,4 +1,4 @@
-"""The text that `nextop compare`, `nextop train` and `nextop rules` print."""
+"""Builds what `nextop compare`, `nextop train` and `nextop rules` print."""
 
 from datetime import UTC, datetime
 from statistics import median
@@ -11,7 +11,7 @@ from nextop_trainer.evaluation.ranking import Ranking
 from nextop_trainer.mining.promotion import cost_per_order
 from nextop_trainer.mining.request import TrainingResult
 from nextop_trainer.reports.context import order_measure
-from nextop_trainer.service.rules_base import RulesBase, StoredRule, TrainingRecord
+from nextop_trainer.service.rules_base import RulesBase, StoredRule
 
 
 def ranking_text(ranking: Ranking) -> str:
@@ -58,6 +58,19 @@ def training_text(result: TrainingResult) -> str:
     return "\n".join(lines)
 
 
+def training_json(result: TrainingResult) -> dict[str, object]:
+    return {
+        "expression": result.rule_to_run.text,
+        "name": result.rule_to_run.name,
+        "promoted": result.promoted,
+        "reason": result.reason,
+        "current": result.current.text,
+        "challenger": result.challenger and result.challenger.text,
+        "generations": result.generations,
+        "evidence": result.evidence,
+    }
+
+
 def list_rules(base: RulesBase) -> str:
     rules = base.rules()
     if not rules:
@@ -74,18 +87,14 @@ def list_rules(base: RulesBase) -> str:
     if last := base.last_training():
         lines.append(f"Last training, {_utc_text(last.finished)}: {last.fate}; {last.reason}.")
     if pending := base.pending():
-        lines += ["", show_pending(pending)]
+        lines += ["", f"Waiting for `approve` or `reject`: {pending.challenger}"]
+        lines += _stored_evidence_lines(pending.evidence)
     return "\n".join(lines)
 
 
 def show_rule(rule: StoredRule) -> str:
     heading = f"Version {rule.version} ({_origin_text(rule)}, {_utc_text(rule.recorded)} UTC)"
     return "\n".join([f"{heading}: {rule.expression}", *_stored_evidence_lines(rule.evidence)])
-
-
-def show_pending(training: TrainingRecord) -> str:
-    heading = f"Waiting for `approve` or `reject`: {training.challenger}"
-    return "\n".join([heading, *_stored_evidence_lines(training.evidence)])
 
 
 def _evidence_lines(evidence: Evidence) -> list[str]:
@@ -126,7 +135,7 @@ def _stored_evidence_lines(stored: Any) -> list[str]:
     if isinstance(evidence, Evidence):
         return _evidence_lines(evidence)
     return [
-        f"The paper preset: {_gain_text(stored)} on {evidence.test_instances} test instance(s)."
+        f"The paper preset: {evidence.gain:+.1%} on {evidence.test_instances} test instance(s)."
     ]
 
 

@@ -10,13 +10,7 @@ from nextop.config.schema import Config
 from nextop.planning.policy import Policy
 from nextop.wire.messages import parse_rule
 from nextop_trainer.evaluation.workers import open_workers
-from nextop_trainer.mining.request import (
-    Budget,
-    CancelledError,
-    Progress,
-    TrainingRequest,
-    TrainingResult,
-)
+from nextop_trainer.mining.request import Budget, CancelledError, TrainingRequest, TrainingResult
 from nextop_trainer.mining.training import FEWEST_ORDERS, train
 from nextop_trainer.service.rules_base import RulesBase, TrainingStart
 from nextop_trainer.service.snapshot_store import SnapshotStore
@@ -47,7 +41,7 @@ class TrainingQueue:
         with open_workers(self._cluster) as workers:  # anew each time: a cluster may come and go
             return train(request, workers, self._cancel_if_stopping)
 
-    def _cancel_if_stopping(self, progress: Progress) -> None:
+    def _cancel_if_stopping(self, share: float, generation: int) -> None:
         if self._stop.is_set():
             raise CancelledError("the trainer is stopping")
 
@@ -99,11 +93,8 @@ class TrainingScheduler:
         if last is not None and last.fate == "overtaken":
             last = None  # the rule that runs now has not been challenged
         if settings.preset == "paper":
-            return (
-                "no snapshot since the last training"
-                if last and last.last_snapshot == count
-                else None
-            )
+            is_unchanged = last is not None and last.last_snapshot == count
+            return "no snapshot since the last training" if is_unchanged else None
         needed = max(settings.min_orders, FEWEST_ORDERS)
         if (count := snapshots.orders_after(0, needed)) < needed:
             return f"too little data: {count} of {needed} orders"

@@ -35,7 +35,7 @@ TICK_SECONDS = 0.25
 RETENTION_SECONDS = 5.0  # between checks, once there is nothing left to delete
 RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
-REPAIR_SECONDS = 1.0  # the same, once the broker has shown that it accepts our rules
+REPAIR_SECONDS = 1.0  # before republishing, once the broker has shown that it accepts our rules
 
 
 class SiteTrainer:
