@@ -171,7 +171,7 @@ def test_a_flood_of_large_refusals_pushes_out_nothing(loop):
 
 
 def test_small_refusals_and_early_reports_are_bounded_too(loop, monkeypatch):
-    monkeypatch.setattr("nextop.historian.retention.MOST_EARLY_REPORTS", 40)
+    monkeypatch.setattr("nextop.historian.retention.MAX_EARLY_REPORTS", 40)
     site = RetentionDriver(loop, megabytes=1)
     loop.send("machines/saw/events", [{"event": "started", "order": n} for n in range(400)])
     site.wait(1)

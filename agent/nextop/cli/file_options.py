@@ -7,7 +7,7 @@ from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import click
-from msgspec.structs import replace
+from msgspec.structs import fields, replace
 
 from nextop.config.loading import load_config
 from nextop.errors import quoted, suggestion
@@ -22,15 +22,6 @@ from nextop.importers.reader_types import (
 )
 
 _PATH = click.Path(dir_okay=False, path_type=Path)
-_READ_OPTION_NAMES = (
-    "columns",
-    "date_order",
-    "decimal",
-    "duration_unit",
-    "encoding",
-    "sheet",
-    "instance_form",
-)
 
 
 def _parse_columns(
@@ -106,7 +97,8 @@ def order_file(command: Callable[..., None]) -> Callable[..., None]:
     def read_then_run(
         *args: Any, file: Path, config_path: Path | None, timezone: str | None, **kwargs: Any
     ) -> None:
-        options = ReadOptions(**{flag: kwargs.pop(flag) for flag in _READ_OPTION_NAMES})
+        flags = kwargs.keys() & {field.name for field in fields(ReadOptions)}
+        options = ReadOptions(**{flag: kwargs.pop(flag) for flag in flags})
         config = None if config_path is None else load_config(config_path)
         if config is not None:
             options = replace(

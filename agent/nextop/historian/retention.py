@@ -28,10 +28,10 @@ CHECK_SECONDS = 1.0
 IDLE_CHECK_SECONDS = 60.0
 REPORT_SECONDS = 6 * 3600.0
 MARK_SECONDS = 600
-ROWS_A_STEP = 50
-MOST_ROWS_A_STEP = 2000
-KEPT_RULES = 10  # before the one that ran at the horizon: a standing offer may be theirs
-MOST_EARLY_REPORTS = 10_000
+ROWS_PER_STEP = 50
+MAX_ROWS_PER_STEP = 2000
+KEPT_RULES = 10  # before the one that ran at the horizon: a standing offer may come from one
+MAX_EARLY_REPORTS = 10_000
 # Shares of the size, so that neither an absent trainer nor a faulty device crowds out history.
 OUTBOX_SHARE = 0.25
 REFUSED_SHARE = 0.02
@@ -70,7 +70,7 @@ class Retention:
             return False
         # Steps grow with the intake, or a long burst would outrun them.
         is_under_way = self._next_check == 0.0
-        self._pruner.rows = min(ROWS_A_STEP + 2 * written * is_under_way, MOST_ROWS_A_STEP)
+        self._pruner.rows = min(ROWS_PER_STEP + 2 * written * is_under_way, MAX_ROWS_PER_STEP)
         self._ages.mark_if_due(uptime, now)
         has_more = self._step(uptime)
         self._changes = self._sql.total_changes
@@ -85,7 +85,7 @@ class Retention:
         return (
             (sizes.get("refused", 0) > REFUSED_SHARE * size and pruner.shrink_refusals())
             or (sizes.get("outbox", 0) > OUTBOX_SHARE * size and pruner.drop_oldest_chunks())
-            or pruner.drop_early_reports(MOST_EARLY_REPORTS)
+            or pruner.drop_early_reports(MAX_EARLY_REPORTS)
             or next(self._pruning, False) is None
             or self._start_pruning(old_event)
             or pruner.drop_refusals(old_refusal)
@@ -160,14 +160,14 @@ class Pruner:
     """Deletes history in short steps. After any step, what is left can be replayed."""
 
     def __init__(self, sql: sqlite3.Connection, on_unsynced: Callable[[], None]) -> None:
-        self.rows = ROWS_A_STEP
+        self.rows = ROWS_PER_STEP
         self._sql = sql
         self._on_unsynced = on_unsynced
 
     def drop_before(self, horizon: int) -> Iterator[None]:
         """`horizon` is a checkpoint's event. That event stays, so that its number is not reused.
 
-        Events go last, since it is by them that a restart finds the work unfinished.
+        Events go last, so that a restart sees from them that the pruning is unfinished.
         """
         sql = self._sql
         oldest = lowest(sql, "events")
@@ -177,7 +177,7 @@ class Pruner:
         while self.drop_oldest_snapshot(horizon):
             yield
         query = "SELECT after_event FROM decisions ORDER BY seq DESC LIMIT 1"
-        last_decided = (sql.execute(query).fetchone() or (0,))[0]  # it keeps the numbering going
+        last_decided = (sql.execute(query).fetchone() or (0,))[0]  # kept, for the next number
         yield from self._drop("decisions", "after_event", min(horizon, last_decided))
         yield from self._drop_closed_orders(horizon)
         yield from self._drop("timings", "event", horizon)

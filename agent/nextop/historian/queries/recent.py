@@ -18,7 +18,7 @@ from nextop.shop.disturbances import Breakdown
 BUSY_SECONDS = 0.2
 CACHE_KB = 200
 LONGEST_RULE_MESSAGE = 20_000
-_TOUCHED = "(SELECT order_name FROM events WHERE seq >= ?1)"
+_CHANGED_ORDERS = "(SELECT order_name FROM events WHERE seq >= ?1)"
 
 
 class EventRange(NamedTuple):
@@ -101,7 +101,7 @@ class RecentHistory:
         query = f"""
             SELECT machine, order_name, step, started,
                 coalesce(finished, started + (SELECT min(value) FROM json_each(machines))) AS ended
-            FROM operations WHERE order_name IN {_TOUCHED} AND status = 'finished'
+            FROM operations WHERE order_name IN {_CHANGED_ORDERS} AND status = 'finished'
                 AND started IS NOT NULL AND ended > ?2"""
         return map(Work._make, self._sql.execute(query, event_range))
 
@@ -110,7 +110,7 @@ class RecentHistory:
         query = f"""
             SELECT arrival, due, completed,
                 (SELECT clock FROM events WHERE seq = edited_by AND status = 'cancelled')
-            FROM orders WHERE name IN {_TOUCHED}"""
+            FROM orders WHERE name IN {_CHANGED_ORDERS}"""
         return map(OrderTimes._make, self._sql.execute(query, (event_range.seq,)))
 
     def breakdowns(self, event_range: EventRange) -> list[Breakdown]:

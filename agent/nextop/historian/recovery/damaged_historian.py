@@ -34,7 +34,7 @@ SPARE_BYTES = 20_000_000  # that a whole copy must leave free for the agent to g
 NAMED_ORDERS = 20  # in the problem's text
 # What a copy of only the open shop holds:
 RECENT_EVENTS = 3000  # whose ids still identify a repeat
-MOST_EVENTS = 300_000  # more than lie between two checkpoints of the largest shop
+MAX_EVENTS = 300_000  # more than lie between two checkpoints of the largest shop
 LATEST_ROWS = {"rules": 1, "snapshots": 1, "timings": 5000, "refused": 50, "early_reports": 5000}
 WHOLE_TABLES = ("state", "offers", "gateway_state", "deliveries")
 
@@ -113,7 +113,7 @@ def _copy_open_shop(copier: RowCopier) -> None:
         copier.copy(table, copier.last_number(table) - count)
     start, names = _copy_newest_checkpoint(copier)
     last = copier.last_number("events")
-    copier.copy("events", max(min(start, last - RECENT_EVENTS), last - MOST_EVENTS))
+    copier.copy("events", max(min(start, last - RECENT_EVENTS), last - MAX_EVENTS))
     names |= {name for (name,) in copier.target.execute("SELECT order_name FROM events") if name}
     if copier.damaged & {"events", "checkpoints"}:  # so that the lost ones can be named
         query = "SELECT name FROM orders WHERE status IN ('open', 'held')"

@@ -31,7 +31,7 @@ def is_about_the_file(error: Exception) -> bool:
 
 
 def diagnose(error: Exception, path: Path) -> tuple[str, str]:
-    """One of `KINDS`, and the cause in words."""
+    """The problem's kind, which is one of `KINDS`, and its cause in words."""
     if _code_of(error) in _LOCKED:
         return "storage_locked", f"another process has locked {path}"
     if _code_of(error) == sqlite3.SQLITE_FULL or _has_no_room(path):

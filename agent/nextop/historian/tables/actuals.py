@@ -21,7 +21,7 @@ class Actuals:
 
     def record(self, outcome: Outcome, seq: int) -> None:
         for job, step, _, machine, _, worked in outcome.steps:
-            if worked and machine is not None:  # both ends reported at once tell nothing
+            if worked and machine is not None:  # a start and end reported together give no time
                 planned, order = job.operation(step).duration_on(machine), job.order
                 reworks = [operation.rework for operation in order.operations[:step]]
                 product = None if reworks[-1] else order.product

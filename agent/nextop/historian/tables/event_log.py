@@ -18,7 +18,7 @@ from nextop.shop.state import Shop
 from nextop.shop.transitions import apply_event
 
 CHECKPOINT_EVERY = 1000
-MATCH_WINDOW = 20_000  # events
+OFFERS_FOLLOWED_WINDOW = 20_000  # events
 
 decode_event = msgspec.json.Decoder(Event).decode
 
@@ -77,12 +77,12 @@ class EventLog:
         return None if row is None else float(row[0])
 
     def offers_followed(self) -> dict[str, tuple[int, int]]:
-        """By machine, of its recent starts while it had an offer: how many took it, of how many."""
+        """By machine: its recent starts that followed its offer, and all those that had one."""
         query = (
             "SELECT machine, sum(offered = order_name), count(*) FROM events"
             " WHERE seq > ? AND offered IS NOT NULL GROUP BY machine"
         )
-        rows = self._sql.execute(query, (self.last_seq - MATCH_WINDOW,))
+        rows = self._sql.execute(query, (self.last_seq - OFFERS_FOLLOWED_WINDOW,))
         return {machine: (followed, starts) for machine, followed, starts in rows}
 
     def clock_of(self, seq: int) -> float | None:

@@ -74,7 +74,7 @@ class Deliveries:
     """Recognises a message that the broker delivers again, by fingerprints of the latest ones.
 
     Killed between its commit and its acknowledgement, the agent gets a message again. An accepted
-    event shows that by its id. For all others, and for gateways' tags, this does.
+    event is recognised by its id. Other messages, such as gateways' tags, need this.
     """
 
     def __init__(self, sql: sqlite3.Connection) -> None:
