@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from enum import IntEnum
 from itertools import repeat
 from math import inf, isfinite
+from operator import neg
 from typing import NamedTuple
 
 from nextop.rules.expression import FUNCTIONS, Call, Expression, walk, write
@@ -59,7 +60,7 @@ class Rule:
             node: TERMINALS[node].values for node in walk(tree) if isinstance(node, str)
         }
         self._evaluate = _evaluator(tree)
-        self._sole_terminal = self._terminals[tree] if isinstance(tree, str) else None
+        self._plain_scores = _plain_scorer(tree)
 
     def __repr__(self) -> str:
         return f"Rule({self.text!r})"
@@ -81,8 +82,8 @@ class Rule:
 
         The operations are listed by rank, so the first of a tie wins.
         """
-        sole = self._sole_terminal
-        scores = self.evaluate(choice)[1] if sole is None else sole(choice)
+        plain = self._plain_scores
+        scores = self.evaluate(choice)[1] if plain is None else plain(choice)
         if choice.shop.has_priorities:
             places = priorities(choice, scores)
             first = min(places)
@@ -92,6 +93,17 @@ class Rule:
 
     def choose(self, choice: Choice) -> JobOperation:
         return choice.operations[0] if len(choice.operations) == 1 else self.best(choice)[0]
+
+
+def _plain_scorer(tree: Expression) -> Callable[[Choice], list[float]] | None:
+    """A short cut for rules such as SPT and MWKR: one terminal or its negative, always finite."""
+    match tree:
+        case str(name):
+            return TERMINALS[name].values
+        case Call("neg", (str(name),)):
+            values = TERMINALS[name].values
+            return lambda choice: list(map(neg, values(choice)))
+    return None
 
 
 def _evaluator(node: Expression) -> _Evaluator:

@@ -69,39 +69,35 @@ def _at_next_machine(
 
 
 def _congested_work_remaining(c: Choice) -> list[float]:
-    machines, total = c.shop.machines, c.shop.queued_micros
+    queued, total = c.shop.queued_micros_by_machine, c.shop.queued_micros
     values = []
     for operation in c.operations:
         weighted = 0.0  # not sum(): from Python 3.12 on it rounds differently
-        for step in c.shop.route_from(operation):
-            mode = step.modes[0]
-            weighted += mode.duration * machines[mode.machine].queued_micros
+        for mode in operation.fastest_modes[operation.number - 1 :]:
+            weighted += mode.duration * queued[mode.machine]
         values.append(weighted / total if total else 0.0)
     return values
 
 
 def _excess_congested_work(c: Choice) -> list[float]:
-    machines, total = c.shop.machines, c.shop.queued_micros
+    queued, total = c.shop.queued_micros_by_machine, c.shop.queued_micros
     if not total:
         return [0.0] * len(c.operations)
     mean = total / c.shop.machines_with_work
     values = []
     for operation in c.operations:
         excess, discount = 0.0, 1.0
-        for step in c.shop.route_from(operation):
-            mode = step.modes[0]
-            excess += discount * mode.duration * (machines[mode.machine].queued_micros - mean)
+        for mode in operation.fastest_modes[operation.number - 1 :]:
+            excess += discount * mode.duration * (queued[mode.machine] - mean)
             discount *= DISCOUNT_PER_STEP
         values.append(excess / mean)
     return values
 
 
 def _work_queued_on_route(c: Choice) -> list[float]:
-    machines, routes = c.shop.machines, map(c.shop.route_from, c.operations)
-    return [
-        sum([machines[step.modes[0].machine].queued_micros for step in route[1:]]) / MICROS
-        for route in routes
-    ]
+    queued = c.shop.queued_micros_by_machine
+    routes = [op.fastest_modes[op.number :] for op in c.operations]
+    return [sum([queued[mode.machine] for mode in route]) / MICROS for route in routes]
 
 
 TERMINALS = {

@@ -81,7 +81,7 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     step = _reported_step(job, event)
     machine = shop.machine(event.machine)
     if machine.allocation is None:
-        shop.set_up_for(machine, job.operation(step))
+        machine._family = job.operation(step).family or machine._family
     if job.operation(step).running_on != event.machine:
         outcome.anomalies.append("this machine never reported the step as started")
         _catch_up(shop, job, step, event, outcome)
@@ -105,10 +105,8 @@ def _time_worked(
     ends = (allocation.start, at - CLOCK_SLACK)
     if machine.downtime is not None or any(machine.next_open(end) > end for end in ends):
         return None  # with overtime, the calendar does not tell how long it was worked
-    planned, overrun = (
-        allocation.operation.duration_on(machine.name),
-        machine.overrun(allocation, at),
-    )
+    planned = allocation.operation.duration_on(machine.name)
+    overrun = machine.overrun(allocation, at)
     if overrun > max(NOTABLE_OVERRUN, planned):
         outcome.anomalies.append(f"the step overran by {overrun / 3600:.1f} hours")
     return on_grid(max(planned + overrun - machine.work_between(at, allocation.end), 0.0))
@@ -173,7 +171,7 @@ def _finish_unreported(shop: Shop, allocation: Allocation, at: float, outcome: O
 
 def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
-    if machine.has_reported_up_after(event.at + CLOCK_SLACK):
+    if machine._reported_up > event.at + CLOCK_SLACK:
         outcome.anomalies.append("the report came after a later `up`, so the machine stays up")
         return
     shop.take_down(machine, event.at, event.until)
@@ -186,7 +184,7 @@ def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
 
 def come_up(shop: Shop, event: events.Up, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
-    shop.note_reported_up(machine, event.at)
+    machine._reported_up = event.at
     _end_breakdown(shop, machine, event.at, outcome)
 
 

@@ -41,6 +41,7 @@ class JobOperation(Struct, eq=False, gc=False):
     family: str | None
     transfer_in: float  # seconds from the end of the operation before it
     transfer_out: float
+    fastest_modes: tuple[Mode, ...]  # one for each operation of the whole order
     following: Mode | None  # of the next operation
     operations_left: int  # this one included
     work_left: float  # this one's included
@@ -83,7 +84,7 @@ class JobOperation(Struct, eq=False, gc=False):
 
     def duration_on(self, machine: str) -> float:
         """On a machine that the route does not list, the fastest mode counts."""
-        return self.durations.get(machine, self.modes[0].duration)
+        return self.durations[machine] if machine in self.durations else self.modes[0].duration
 
 
 class Job(Struct, eq=False, gc=False):
@@ -161,7 +162,8 @@ def new_job(order: Order, received: int, usual_transfer: float, first_step: int 
         for each in durations
     ]
     transfers = [0.0, *_transfers(order, usual_transfer), 0.0]
-    micros_left = sum(each[0].micros for each in modes)
+    fastest = tuple([each[0] for each in modes])
+    micros_left = sum(mode.micros for mode in fastest)
     total_work, count = micros_left / MICROS, len(modes)
     operations = []
     for index, operation in enumerate(order.operations):
@@ -175,7 +177,8 @@ def new_job(order: Order, received: int, usual_transfer: float, first_step: int 
                 family=operation.family,
                 transfer_in=transfers[index],
                 transfer_out=transfers[index + 1],
-                following=modes[index + 1][0] if index + 1 < count else None,
+                fastest_modes=fastest,
+                following=fastest[index + 1] if index + 1 < count else None,
                 operations_left=count - index,
                 work_left=micros_left / MICROS,
                 total_work=total_work,
@@ -183,7 +186,7 @@ def new_job(order: Order, received: int, usual_transfer: float, first_step: int 
                 _ready_at=order.arrival,
             )
         )
-        micros_left -= modes[index][0].micros
+        micros_left -= fastest[index].micros
     return Job(order, rank, tuple(operations))
 
 

@@ -107,9 +107,6 @@ class Resource(Struct, eq=False):
         """The working seconds since it should have ended."""
         return self.work_between(allocation.end, now)
 
-    def has_reported_up_after(self, time: float) -> bool:
-        return self._reported_up > time
-
     def _set_silent(self, is_silent: bool) -> None:
         self._availability = "silent" if is_silent else "up" if self._downtime is None else "down"
 
@@ -144,10 +141,6 @@ class Machine(Resource, eq=False):
     @property
     def queue(self) -> Sequence[JobOperation]:
         return self._queue
-
-    @property
-    def queued_micros(self) -> int:
-        return self._queued_micros
 
     @property
     def queued_work(self) -> float:

@@ -68,11 +68,7 @@ class Shop:
         if len(machine._allocations) >= machine.capacity:
             return "running"
         # A builder that books ahead sets the time to infinity, and finds the open time itself.
-        if (
-            machine.calendar is not None
-            and self.now < inf
-            and machine.next_open(self.now) > self.now
-        ):
+        if machine.calendar and self.now < inf and machine.next_open(self.now) > self.now:
             return "closed"
         if operation and not (operation.is_queued and machine.name in operation.durations):
             return "not_queued"
@@ -84,7 +80,11 @@ class Shop:
 
     def ready_machines(self, among: Iterable[Machine]) -> list[Machine]:
         """Those that have a queue, and may start from it."""
-        return [machine for machine in among if machine._queue and not self.obstacle(machine)]
+        ready = []
+        for machine in among:  # the planner asks at every instant, and a comprehension is slower
+            if machine._queue and not self.obstacle(machine):
+                ready.append(machine)  # noqa: PERF401
+        return ready
 
     def state_of(self, machine: Machine) -> MachineState:
         obstacle = self.obstacle(machine)
@@ -125,13 +125,17 @@ class Shop:
         return self._queued_micros
 
     @property
+    def queued_micros_by_machine(self) -> dict[str, int]:
+        return {name: machine._queued_micros for name, machine in self.machines.items()}
+
+    @property
     def machines_with_work(self) -> int:
         """How many machines could be given some unstarted operation."""
         return len([each for each in self.machines.values() if each._unstarted_micros])
 
     @property
     def has_priorities(self) -> bool:
-        """Whether anything may ever outrank the rule. Most shops so skip that check."""
+        """Whether `expedite` or `max_wait` may outrank the rule. If not, ranking is faster."""
         return self._has_priorities
 
     @property
@@ -290,15 +294,9 @@ class Shop:
             allocation.end = resumed(allocation.end)
         machine._set_downtime(None)
 
-    def note_reported_up(self, machine: Machine, at: float) -> None:
-        machine._reported_up = at
-
     def set_silent(self, machine: Machine, is_silent: bool) -> None:
         """Silence is not an event, and is not stored with the shop: the gateways know it."""
         machine._set_silent(is_silent)
-
-    def set_up_for(self, machine: Machine, operation: JobOperation) -> None:
-        machine._family = operation.family or machine._family
 
     # Queues and totals
 
