@@ -1,7 +1,9 @@
 """The order of the loop's outputs, and what it does when the historian or the link fails."""
 
+import gc
 import json
 import time
+import weakref
 from contextlib import closing
 from random import Random
 
@@ -103,3 +105,16 @@ def test_the_plan_comes_in_slices_that_a_message_can_come_between(loop):
     while plans.latest is None or plans.seconds_until_due() == 0:
         published += filter(None, plans.work())
     assert json.loads(published[0].payload)["open_orders"] == 299
+
+
+def test_a_half_built_plan_does_not_keep_the_old_shop_in_memory(tmp_path):
+    with closing(LoopDriver(tmp_path)) as loop:
+        loop.send("orders", [created(f"o{n}", ("saw", 1), ("mill", 2)) for n in range(300)])
+        next(loop.loop.state.plans.work(), None)
+        old_shop = weakref.ref(loop.scheduler.shop)
+        gc.disable()  # an agent that allocates little may not collect for hours
+        try:
+            loop.restart()
+            assert old_shop() is None
+        finally:
+            gc.enable()

@@ -4,6 +4,7 @@ Nothing here publishes or commits, so the state can be thrown away and built aga
 """
 
 import time
+import weakref
 from contextlib import suppress
 
 import msgspec
@@ -53,6 +54,7 @@ class AgentState:
         self.historian = historian
         self.scheduler = scheduler
         self.plans = PlanPublisher(Topics(config.site), scheduler, health)
+        weakref.finalize(self, self.plans.abandon)  # after a rollback or a reload
         self.snapshots = SnapshotPublisher(config, scheduler, historian)
         self.is_suspended = False
         self._config = config

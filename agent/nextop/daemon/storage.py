@@ -76,15 +76,15 @@ class Storage:
             raise StorageError(f"cannot use {self._path}: {error}") from error
 
     def delay_retry(self, seconds: float) -> None:
-        """Starting over took this long, and must not come to take all the time."""
+        """A rollback took this long. Retries are spaced so that they use a tenth of the time."""
         self._retry_at = max(self._retry_at, time.monotonic() + 10 * seconds)
 
     def check_file(self) -> bool:
-        """Whether to start over: the file has become writable, or was no longer in its place."""
+        """Whether to roll back: the file has become writable, or was no longer in its place."""
         if time.monotonic() < self._retry_at:
             return False
         if self._file is not None and _inode_of(self._path) != self._inode:
-            return self._put_back(self._file)
+            return self._restore_file(self._file)
         if self.is_writable:
             return False
         try:
@@ -99,7 +99,7 @@ class Storage:
         self.is_writable = True
         return True
 
-    def _put_back(self, file: sqlite3.Connection) -> bool:
+    def _restore_file(self, file: sqlite3.Connection) -> bool:
         """Someone has deleted or replaced the file. It can still be read while it is open."""
         path, draft = self._path, self._path.with_name(f"{self._path.name}.draft")
         detail = f"{path} was deleted or replaced while in use"

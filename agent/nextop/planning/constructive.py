@@ -17,7 +17,7 @@ from nextop.shop.state import Shop
 
 
 class _Bid(NamedTuple):
-    """A machine's claim to go next. Ties go by order, then to the operation's faster machine."""
+    """A machine's best operation. Ties go by order, then to the operation's faster machine."""
 
     value: float
     rank: Rank

@@ -94,10 +94,8 @@ def why_behind(ranking: Ranking, loser: Candidate) -> str:
 def whereabouts(job: Job, zone: tzinfo, machine: str | None = None) -> str:
     """Where an open order stands, and with a `machine`, why it is not in that one's queue."""
     name, current = job.order.name, job.current
-    step, machines = (
-        f"step {current.number} of {len(job.operations)}",
-        " or ".join(current.durations),
-    )
+    step = f"step {current.number} of {len(job.operations)}"
+    machines = " or ".join(current.durations)
     if current.is_running:
         mark = " It is cancelled." if job.is_cancelled else " It is on hold." if job.is_held else ""
         where = f"{name} is running on {current.running_on}, at {step}.{mark}"

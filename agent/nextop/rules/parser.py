@@ -66,7 +66,7 @@ class _Parser:
             raise RuleError(f"the rule is nested more than {MAX_NESTING} deep")
         if token.text == "(":
             inner = self._binary(1, depth + 1)
-            self._take(")")
+            self._require(")")
             return inner
         self._count_symbols(1)
         if token.text == "-":
@@ -93,12 +93,12 @@ class _Parser:
 
     def _function(self, token: _Token, depth: int) -> Expression:
         name = token.text.lower()
-        self._take("(")
+        self._require("(")
         arguments = [self._binary(1, depth)]
         while self._tokens[-1].text == ",":
             self._tokens.pop()
             arguments.append(self._binary(1, depth))
-        self._take(")")
+        self._require(")")
         unary = FUNCTIONS[name].arity == 1
         if unary != (len(arguments) == 1):
             wanted = "one argument" if unary else "two or more arguments"
@@ -108,7 +108,7 @@ class _Parser:
         self._count_symbols(len(arguments) - 2)
         return reduce(lambda left, right: call(name, left, right), arguments)
 
-    def _take(self, sign: str) -> None:
+    def _require(self, sign: str) -> None:
         token = self._tokens.pop()
         if token.text != sign:
             raise self._expected(repr(sign), token)

@@ -69,7 +69,7 @@ class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
 
     @property
     def open_share(self) -> float:
-        """Of an ordinary week."""
+        """The share of a week without holidays that is open."""
         spans = self._open_spans
         return 1.0 if spans is None else sum(end - start for start, end in spans) / WEEK
 

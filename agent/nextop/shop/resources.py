@@ -131,7 +131,7 @@ class Machine(Resource, eq=False):
 
     @property
     def allocation(self) -> Allocation | None:
-        """What it is running, for as long as machines run one operation at a time."""
+        """What it is running. With a capacity over 1, this is only the first to end."""
         return self._allocations[0] if self._allocations else None
 
     @property

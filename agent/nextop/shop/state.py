@@ -41,20 +41,20 @@ class Shop:
         self._delayed: list[JobOperation] = []  # by `not_before`
 
     def copy(self) -> "Shop":
-        twin = copy(self)
-        jobs = twin.jobs = {name: job.copy() for name, job in self.jobs.items()}
+        shop = copy(self)
+        jobs = shop.jobs = {name: job.copy() for name, job in self.jobs.items()}
 
-        def in_twin(operation: JobOperation) -> JobOperation:
+        def copy_of(operation: JobOperation) -> JobOperation:
             return jobs[operation.order.name].operations[operation.number - 1]
 
-        twin._delayed = list(map(in_twin, self._delayed))
-        twin.machines = {name: replace(machine) for name, machine in self.machines.items()}
-        for machine in twin.machines.values():
-            machine._queue = list(map(in_twin, machine._queue))
+        shop._delayed = list(map(copy_of, self._delayed))
+        shop.machines = {name: replace(machine) for name, machine in self.machines.items()}
+        for machine in shop.machines.values():
+            machine._queue = list(map(copy_of, machine._queue))
             machine._allocations = [
-                replace(each, operation=in_twin(each.operation)) for each in machine._allocations
+                replace(each, operation=copy_of(each.operation)) for each in machine._allocations
             ]
-        return twin
+        return shop
 
     # Questions
 
@@ -83,7 +83,7 @@ class Shop:
         ready = []
         for machine in among:  # the planner asks at every instant, and a comprehension is slower
             if machine._queue and not self.obstacle(machine):
-                ready.append(machine)  # noqa: PERF401
+                ready.append(machine)
         return ready
 
     def state_of(self, machine: Machine) -> MachineState:

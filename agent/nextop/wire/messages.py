@@ -53,8 +53,7 @@ class Status(Struct, frozen=True, omit_defaults=True):
     instance: str | None = None  # one run of an agent
 
 
-def encode(message: object) -> bytes:
-    return msgspec.json.encode(message)
+encode = msgspec.json.encode
 
 
 def read_rule_message(payload: bytes) -> VersionedRule:

@@ -78,7 +78,7 @@ class _Versioned(Struct):
 
 
 class Ack(Struct, frozen=True):
-    """The trainer's word that a chunk is on its disk."""
+    """The trainer's acknowledgement that a chunk is on its disk."""
 
     source: str
     number: Count

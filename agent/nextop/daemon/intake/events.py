@@ -35,7 +35,7 @@ log = structlog.get_logger()
 
 
 def origin_of(message: Message, topics: Topics) -> Origin:
-    """Of a message as a whole."""
+    """The origin of a whole message, and not of one event in it."""
     return Origin(topics.local(message.topic), message.received, payload=message.payload)
 
 

@@ -46,6 +46,10 @@ class PlanPublisher:
         self._queues.clear()
         self._is_stale = True
 
+    def abandon(self) -> None:
+        """Drop a half-built plan. It refers back to this object, so it would keep both shops."""
+        self._work = None
+
     def seconds_until_due(self) -> float:
         if self._work is not None:
             return 0.0
