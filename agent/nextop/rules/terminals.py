@@ -69,12 +69,12 @@ def _at_next_machine(
 
 
 def _congested_work_remaining(c: Choice) -> list[float]:
-    queued, total = c.shop.queued_micros_by_machine, c.shop.queued_micros
+    machines, total = c.shop.machines, c.shop.queued_micros
     values = []
     for operation in c.operations:
         weighted = 0.0  # not sum(): from Python 3.12 on it rounds differently
         for mode in operation.fastest_modes[operation.number - 1 :]:
-            weighted += mode.duration * queued[mode.machine]
+            weighted += mode.duration * machines[mode.machine].queued_micros
         values.append(weighted / total if total else 0.0)
     return values
 
@@ -95,9 +95,8 @@ def _excess_congested_work(c: Choice) -> list[float]:
 
 
 def _work_queued_on_route(c: Choice) -> list[float]:
-    queued = c.shop.queued_micros_by_machine
-    routes = [op.fastest_modes[op.number :] for op in c.operations]
-    return [sum([queued[mode.machine] for mode in route]) / MICROS for route in routes]
+    machines, routes = c.shop.machines, [op.fastest_modes[op.number :] for op in c.operations]
+    return [sum([machines[m.machine].queued_micros for m in route]) / MICROS for route in routes]
 
 
 TERMINALS = {

@@ -86,7 +86,10 @@ class Resource(Struct, eq=False):
     def work_in_hand(self, now: float) -> float:
         """The seconds left of its running work. They do not shrink while it is down."""
         since = now if self._downtime is None else self._downtime.since
-        return self.work_between(since, self.busy_until)
+        end = self._allocations[-1].end if self._allocations else self._idle_since
+        if self.calendar is None:  # rules ask this for every candidate
+            return end - since if end > since else 0.0
+        return self.calendar.work_between(since, end)
 
     def expected_up(self, now: float) -> float:
         """When it should be available: never if it is silent, gave no time, or is overdue."""
@@ -141,6 +144,10 @@ class Machine(Resource, eq=False):
     @property
     def queue(self) -> Sequence[JobOperation]:
         return self._queue
+
+    @property
+    def queued_micros(self) -> int:
+        return self._queued_micros
 
     @property
     def queued_work(self) -> float:
