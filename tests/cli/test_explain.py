@@ -1,5 +1,7 @@
 import pytest
 
+from nextop.mqtt.connection import Message
+from tests.support.gateways import PACKML, kepware
 from tests.support.generators import EPOCH as T
 from tests.support.loop import created
 
@@ -235,3 +237,16 @@ def test_a_question_without_an_answer_is_refused_with_the_reason(site, question,
     result = site.run("explain", *question, "--json")
     assert (result.exit_code > 0, result.stdout) == (True, "")
     assert complaint in result.stderr
+
+
+@pytest.mark.parametrize("builder", ["non_delay", "active"])
+def test_a_silent_machine_is_named_as_the_reason(site, builder):
+    gateway = {"format": "kepware", "topic": "gw", "machines": {"mill": PACKML}}
+    site.reconfigure(gateways=[gateway], dispatch={"builder": builder})
+    site.order("A", ("mill", 60), ts=T)
+    site.tick(T + 5)
+    site.turn(Message("gw", kepware(("state", ...))))
+    for name in ("mill", "A"):
+        answer = site.says("explain", name)
+        assert "mill is silent: its gateway sends no usable data. It gets no offer" in answer
+        assert "waits for the next plan" not in answer

@@ -9,7 +9,7 @@ from random import Random
 
 from nextop.daemon import transactions
 from nextop.daemon.interface import Acknowledge, ClockTick, Publish, Reconnect
-from tests.support.history import Floor, progress, query
+from tests.support.history import ShopSimulator, progress, query
 from tests.support.loop import LINK_UP, LoopDriver, created, locked
 from tests.support.plant import eventually
 
@@ -72,7 +72,7 @@ def test_while_the_historian_is_locked_offers_go_on_and_results_wait(loop):
 
 def test_a_locked_historian_changes_no_decision(tmp_path, loop):
     with closing(LoopDriver(tmp_path / "twin")) as twin:
-        floors = [Floor(each, Random(3)) for each in (loop, twin)]
+        floors = [ShopSimulator(each, Random(3)) for each in (loop, twin)]
         for floor in floors:
             floor.run(10)
         floors[0].run(20)

@@ -275,12 +275,12 @@ def test_a_lost_order_is_accepted_again_from_an_erps_own_list(tmp_path):
     products = {"P": {"steps": [{"machine": "mill", "per_piece": 10}]}}
     order = {"no": "A", "item": "P", "n": 3}
     with GatewayBench(tmp_path, order_feeds=[feed], products=products) as bench:
-        bench.hear("erp", order)
+        bench.receive("erp", order)
         bench.close()
         wipe_table(bench.config.historian_path, "events")
         assert "lost orders: 'A'" in recover_historian(bench.config.historian_path)
         bench.restart()
-        assert [result.status for result in bench.hear("erp", order)] == ["accepted"]
+        assert [result.status for result in bench.receive("erp", order)] == ["accepted"]
 
 
 def test_only_the_rows_of_a_damaged_page_are_lost(original, path):

@@ -117,8 +117,6 @@ class GatewayBench(LoopDriver):
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
         return self.turn(Message(topic, body, retained, received=self.now - age))
 
-    hear = receive
-
     def batch(self, *readings, retained=False):
         return self.receive("gw", kepware(*readings), retained)
 

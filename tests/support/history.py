@@ -41,9 +41,6 @@ class ShopSimulator:
             after_round()
 
 
-Floor = ShopSimulator  # as tests/daemon/test_loop.py imports it
-
-
 def progress(shop):
     return {
         name: (job.order, job.current.number, job.current.running_on, job.is_held)

@@ -214,6 +214,8 @@ def test_work_that_needs_a_silent_machine_has_no_end_and_the_page_says_why(open_
     reply, own_page = site.get(), site.get("/machine?name=saw")
     assert "saw No signal A step 1 end unknown" in reply.text("machines")
     assert own_page.text("task").startswith("saw No signal end unknown A")
+    assert "end unknown 1 waiting then" not in reply.text("machines")
+    assert "Bottleneck lathe 15 min" in reply.text()
     assert "Down No signal" in reply.text("gantt")
     assert b"<progress" not in reply.body + own_page.body
     assert set(titles(reply)) == {

@@ -11,6 +11,7 @@ from nextop.cli.terminal import format_table, paragraph, short_name
 from nextop.config.loading import load_config
 from nextop.config.schema import Config
 from nextop.errors import NextopError, quoted, suggestion
+from nextop.gateways.manager import stored_silent_machines
 from nextop.historian.database import is_in_use
 from nextop.historian.queries.decisions import DecisionHistory, DispatchState, RecordedDecision
 from nextop.historian.queries.explanations import Explainer, Explanation
@@ -69,6 +70,9 @@ def explain(
             explanations = [explainer.decision(_decision(history, number), order or name)]
         else:
             state = _state_at(history, config, at)
+            if at is None and historian.has_column("gateway_state", "value"):
+                for silent in stored_silent_machines(config.gateways, historian.gateway_state):
+                    state.shop.set_silent(state.shop.machine(silent), True)
             if (name, machine, order) != (None, None, None):
                 present = history.present(None).shop
                 machines = {*config.machine_names(), *state.shop.machines, *present.machines}

@@ -21,7 +21,7 @@ from nextop.daemon.publish.snapshots import SnapshotPublisher
 from nextop.errors import MessageError
 from nextop.gateways.manager import GatewayManager
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.outputs import OfferNeeded, Output, Outputs, SilenceChanged, Unreadable
+from nextop.gateways.outputs import GatewayOutput, OfferNeeded, Outputs, SilenceChanged, Unreadable
 from nextop.health import Health
 from nextop.historian.damage import DamageError
 from nextop.historian.retention import Retention
@@ -160,7 +160,7 @@ class AgentState:
             if (result := self._apply_output(output)) is not None:
                 results.append(result)
 
-    def _apply_output(self, output: Output) -> Result | None:
+    def _apply_output(self, output: GatewayOutput) -> Result | None:
         match output:
             case IncomingEvent() | Refusal():
                 return self._events.submit(output)

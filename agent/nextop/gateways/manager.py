@@ -10,9 +10,9 @@ from nextop.gateways.formats.decoder import Decoder
 from nextop.gateways.offer_writer import OfferWriter
 from nextop.gateways.outputs import Outputs, Unreadable
 from nextop.gateways.readings import GatewayReport, Report
-from nextop.gateways.settings import Gateway, OrderFeed
+from nextop.gateways.settings import READ_ROLES, Gateway, OrderFeed
 from nextop.gateways.tags.changes import scans_in
-from nextop.gateways.tags.machine import ConnectedMachine
+from nextop.gateways.tags.machine import ConnectedMachine, load_machine
 from nextop.gateways.topic_filters import covers, widest
 from nextop.planning.scheduler import Scheduler
 from nextop.wire.events import EventReader
@@ -155,6 +155,17 @@ class GatewayManager:
         for name in names:
             if (state := self._machines[name].unsaved_state()) is not None:
                 self._store.save(_machine_key(name), state)
+
+
+def stored_silent_machines(gateways: Sequence[Gateway], store: StateStore) -> set[str]:
+    """The machines that were silent at the agent's last commit, for a reader of the historian."""
+    stored = store.load()
+    return {
+        name
+        for gateway in gateways
+        for name, tags in gateway.machines.items()
+        if load_machine(stored.get(_machine_key(name)), tags.tags(READ_ROLES)).is_silent
+    }
 
 
 def _machine_key(name: str) -> str:

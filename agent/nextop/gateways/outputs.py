@@ -32,6 +32,6 @@ class Unreadable(NamedTuple):
 
 
 # A `Result` is that of an ERP's order for which there is nothing to apply.
-Output = IncomingEvent | Refusal | Result | SilenceChanged | OfferNeeded | Unreadable
+GatewayOutput = IncomingEvent | Refusal | Result | SilenceChanged | OfferNeeded | Unreadable
 # The loop sends back the result of each event and refusal, and None for the rest.
-Outputs = Generator[Output, Result | None, None]
+Outputs = Generator[GatewayOutput, Result | None, None]

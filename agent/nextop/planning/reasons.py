@@ -128,4 +128,4 @@ def why_unavailable(shop: Shop, machine: Machine, zone: tzinfo) -> str | None:
         return f"{name} is busy with {step}, which is due to end at {end}."
     if obstacle == "closed":
         return f"{name} is closed until {time_text(machine.next_open(shop.now), zone)}."
-    return None if obstacle is None else f"{name} is {obstacle}."
+    return f"{name} is silent: its gateway sends no usable data." if obstacle == "silent" else None

@@ -30,6 +30,10 @@ class StoredMachine(Struct):
     tracker: TrackerState = field(default_factory=TrackerState, name="run")
     is_lost: bool = False  # its gateway has died, or has sent nothing for too long
 
+    @property
+    def is_silent(self) -> bool:
+        return self.is_lost or bool(self.last.unreadable)
+
 
 class ConnectedMachine:
     """Turns one machine's scans into events, and knows whether it is silent."""
@@ -49,7 +53,7 @@ class ConnectedMachine:
         self._shop = ShopQueries(name, scheduler)
         self._writer = writer
         self._is_wall_clock = is_wall_clock
-        self._state = state = _load_state(stored, tags.tags(READ_ROLES))
+        self._state = state = load_machine(stored, tags.tags(READ_ROLES))
         self._stored = msgspec.json.encode(state)
         self._filter = ChangeFilter(tags, state.last, gateway.format == "sparkplug")
         self._tracker = Tracker(tags, gateway.settle, state.tracker, self._shop)
@@ -66,7 +70,7 @@ class ConnectedMachine:
 
     @property
     def is_silent(self) -> bool:
-        return self._state.is_lost or bool(self._state.last.unreadable)
+        return self._state.is_silent
 
     @property
     def is_waiting(self) -> bool:
@@ -161,7 +165,7 @@ def _as_json(event: MachineEvent, ts: float | None) -> dict[str, Any]:
     return fields | {"ts": ts}
 
 
-def _load_state(stored: str | None, tags: dict[str, str]) -> StoredMachine:
+def load_machine(stored: str | None, tags: dict[str, str]) -> StoredMachine:
     try:
         state = msgspec.json.decode(stored or "", type=StoredMachine)
     except msgspec.DecodeError:

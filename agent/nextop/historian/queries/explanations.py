@@ -1,6 +1,7 @@
 """Answers "why this order, and why not that one" from a historian."""
 
 from datetime import tzinfo
+from math import inf
 
 from msgspec import Struct, field
 
@@ -147,7 +148,7 @@ class Explainer:
         plan = self.history.plan_at(state)
         slot = None if plan is None else next(plan.coming(state.shop, machine), None)
         if slot is None:
-            return f"No plan that is kept has anything for {machine} at this moment."
+            return f"The stored plan has nothing for {machine} at this moment."
         waits = any(each.order.name == slot.order for each in state.shop.machine(machine).queue)
         away = "" if waits else f" {self._whereabouts(state, slot.order)}"
         return self._in_plan(state, machine, slot.order) + away
@@ -166,6 +167,8 @@ class Explainer:
         for slot in plan.slots:
             if job is not None and (slot.order, slot.step) == (order, job.current.number):
                 return f"{made} gives {order} to {slot.machine}."
+        if state.shop.machine(machine).expected_up(state.shop.now) == inf:
+            return f"{made} does not have this step of {order}, as {machine} is not available."
         return f"{made} does not have this step of {order}, which waits for the next plan."
 
     def _whereabouts(self, state: DispatchState, order: str, machine: str | None = None) -> str:

@@ -113,7 +113,7 @@ def shop_view(
     """
     shop, plan = state.shop, _RemainingPlan(state, throttle)
     jobs = [job for job in shop.jobs.values() if not job.is_cancelled]
-    backlogs, operation_count = _backlogs(jobs, throttle)
+    backlogs, operation_count = _backlogs(shop, jobs, throttle)
     names = [name for name in listed if name in shop.machines]
     names += sorted(shop.machines.keys() - names, key=natural_sort_key)
     machines = {}
@@ -180,15 +180,17 @@ def _blocking_silent_machine(shop: Shop, job: Job) -> str | None:
     return None
 
 
-def _backlogs(jobs: list[Job], throttle: Throttle) -> tuple[dict[str, float], int]:
+def _backlogs(shop: Shop, jobs: list[Job], throttle: Throttle) -> tuple[dict[str, float], int]:
     """Each machine's share of the unstarted work, and the number of operations in all of it."""
     backlogs: dict[str, float] = defaultdict(float)
     count = 0
+    absent = {name for name, each in shop.machines.items() if each.expected_up(shop.now) == inf}
     for job in throttle(jobs):
         for operation in job.unstarted if job.is_active else ():
             count += 1
-            for mode in operation.modes:
-                backlogs[mode.machine] += mode.duration / len(operation.modes)
+            modes = [m for m in operation.modes if m.machine not in absent] or operation.modes
+            for mode in modes:
+                backlogs[mode.machine] += mode.duration / len(modes)
     return backlogs, count
 
 
