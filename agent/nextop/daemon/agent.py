@@ -46,7 +46,8 @@ class Agent:
         instance, encoders = self._link.instance, self._gateways.encoders
         self._loop = AgentLoop(config, health, instance, encoders, feed_watchdog)
         resources.callback(self._loop.close)
-        for link in (self._link, *self._gateways.links):
+        resources.callback(self._link.close)
+        for link in self._gateways.links:
             resources.callback(link.close)
         self._web: WebPage | None = None
         if config.web is not None:

@@ -23,6 +23,7 @@ from nextop.gateways.settings import Gateway
 from nextop.health import Health
 from nextop.mqtt.connection import Identity, Message
 from nextop.mqtt.link import Link
+from nextop.mqtt.site_link import SiteLink
 from nextop.wire.fields import parse_json
 from nextop.wire.messages import encode
 
@@ -62,7 +63,7 @@ class GatewayConnections:
                     reports.append(GatewayReport(index, trimmed, time.time()))
         return reports
 
-    def publish(self, writes: Iterable[GatewayWrite], main: Link) -> None:
+    def publish(self, writes: Iterable[GatewayWrite], main: SiteLink) -> None:
         """`main` is the agent's own connection."""
         for gateway, topic, payload in writes:
             own = self._sparkplugs.get(gateway)

@@ -51,7 +51,7 @@ class _Backlog:
         self.is_finished = now > deadline or any(m.payload == self.marker for m in messages)
 
 
-class SiteLink(Link):
+class SiteLink:
     """The agent's two links, used as one."""
 
     def __init__(self, config: Config, subscriptions: list[str], health: Health) -> None:
