@@ -74,7 +74,9 @@ class LoopDriver:
 
     def message(self, topic, payload, retained=False, **delivery):
         body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-        return Message(f"nextop/s/{topic}", body, retained, received=time.time(), **delivery)
+        return Message(
+            f"nextop/{self.config.site}/{topic}", body, retained, received=time.time(), **delivery
+        )
 
     def send(self, topic, payload, retained=False):
         return self.turn(self.message(topic, payload, retained), ClockTick(time.time()))

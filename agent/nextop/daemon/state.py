@@ -97,6 +97,7 @@ class AgentState:
         if is_link_up:  # until then, the missing report may be in the broker's backlog
             jumped_to = self._health.clock_jumped_to if self._config.clock == "wall" else 0.0
             self._recorder.finish_overdue(self._config.dispatch.give_up_after, jumped_to)
+            self._recorder.move_ignored_offers(self._config.dispatch.offer_timeout)
         self._decide()
         return results
 

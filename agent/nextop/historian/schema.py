@@ -158,6 +158,29 @@ def _gateways_and_deliveries(db: Database) -> None:
     _keep_size(db, "refused", "length(CAST({0}.topic || {0}.reason || {0}.payload AS BLOB)) + 100")
 
 
+@migrations(name="003_progress_and_presumptions")
+def _progress_and_presumptions(db: Database) -> None:
+    """No new column of `operations` has the name of one in `orders`, so users' joins still work."""
+    run_script(
+        db,
+        """
+        ALTER TABLE operations ADD COLUMN operation_number TEXT;
+        ALTER TABLE operations ADD COLUMN paused_at REAL;
+        ALTER TABLE operations ADD COLUMN resumed REAL;
+        ALTER TABLE operations ADD COLUMN presumed_at REAL;
+        ALTER TABLE operations ADD COLUMN implausible INTEGER NOT NULL DEFAULT 0;
+        ALTER TABLE operations ADD COLUMN share_left REAL;
+        ALTER TABLE operations ADD COLUMN good REAL;
+        ALTER TABLE operations ADD COLUMN scrap REAL;
+        ALTER TABLE operations ADD COLUMN pinned TEXT;
+        UPDATE operations SET presumed_at = coalesce(
+            (SELECT completed FROM orders WHERE name = order_name),
+            (SELECT clock FROM events ORDER BY seq DESC LIMIT 1),
+            0
+        ) WHERE status IN ('finished', 'skipped') AND finished IS NULL""",
+    )
+
+
 def _keep_size(db: Database, table: str, size: str) -> None:
     """A running total in `sizes`, since adding it up would read the whole table."""
     db.execute(f"INSERT INTO sizes SELECT '{table}', total({size.format(table)}) FROM {table}")

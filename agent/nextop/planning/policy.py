@@ -20,6 +20,7 @@ class Dispatch(Struct, frozen=True):
     offer_hold: Annotated[float, Meta(ge=0, le=1e9)] = 300.0
     builder: Builder = "non_delay"
     max_wait: Interval | None = None
+    offer_timeout: Interval | None = 1800.0
     give_up_after: Interval | None = 86400.0
 
 

@@ -18,7 +18,17 @@ from nextop.planning.policy import DEFAULT_PERIOD, Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import PendingTriggers, Trigger
 from nextop.rules.rule import Rule
-from nextop.shop.events import Event, Finished, Started, Tick
+from nextop.shop.events import (
+    Declined,
+    Event,
+    Finished,
+    Paused,
+    Pinned,
+    Started,
+    Tick,
+    Unpinned,
+    Updated,
+)
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
 
@@ -63,6 +73,7 @@ class Scheduler(ABC):
         self._dispatch = dispatch
         self._reschedule = reschedule
         self._decided_at = shop.now
+        self._overruled: set[str] = set()  # machines whose offers are no longer held
 
     def adopt(self, rule: VersionedRule) -> None:
         self.rule = rule
@@ -75,7 +86,7 @@ class Scheduler(ABC):
             self.pending.note_change(self._reschedule, self.shop.now)
 
     def advance(self, now: float) -> None:
-        self.shop.advance(now)
+        self.shop.advance_live(now)
 
     def observe(self, event: Event, outcome: Outcome) -> None:
         """Note an event that has just been applied to the shop.
@@ -85,6 +96,11 @@ class Scheduler(ABC):
         """
         if not self._check_expected(event, outcome) or outcome.anomalies:
             self.pending.note_change(self._reschedule, self.shop.now)
+        is_expedite = isinstance(event, Updated) and event.expedite is True
+        if is_expedite or isinstance(event, Pinned | Unpinned | Declined | Paused):
+            self.pending.intervention = True
+        if (is_expedite or isinstance(event, Pinned)) and (job := outcome.edited):
+            self._overruled.update(() if job.is_finished else job.current.durations)
 
     def decide(self) -> Decision:
         """Bring the offers up to date with the shop and its time."""
@@ -97,6 +113,7 @@ class Scheduler(ABC):
             self.pending = PendingTriggers(period_began=self.pending.period_began)
         chosen = self._choose(standing)
         self._decided_at = now
+        self._overruled.clear()
         return Decision(trigger, self._replace_offers(standing, chosen))
 
     def start_plan(self, offers: dict[str, Offer]) -> Iterator[Slot]:
@@ -122,6 +139,8 @@ class Scheduler(ABC):
 
     def _stands(self, offer: Offer, trigger: Trigger | None) -> bool:
         if not self.shop.may_start(offer.order or "", offer.step or 0, offer.machine):
+            return False
+        if offer.machine in self._overruled:
             return False
         expiry = offer.ts + self._dispatch.offer_hold
         if offer.ts <= self.shop.now < expiry:
@@ -154,7 +173,7 @@ class QueueScheduler(Scheduler):
     follows_plan = False
 
     def advance(self, now: float) -> None:
-        if self.shop.advance(now):  # an operation has joined a queue
+        if self.shop.advance_live(now):  # an operation has joined a queue
             self.pending.unexpected_change = True
 
     def _check_expected(self, event: Event, outcome: Outcome) -> bool:

@@ -18,6 +18,7 @@ class PendingTriggers(Struct):
     new_rule: bool = False
     drift: float = 0.0  # the furthest that a reported start or end was from its planned time
     period_began: float | None = None
+    intervention: bool = False  # someone has overruled the offers, which cannot wait for a period
 
     def note_change(self, settings: Reschedule, now: float) -> None:
         """Periodic points before `now` had nothing to do, so they must not fire late for this."""
@@ -30,7 +31,7 @@ class PendingTriggers(Struct):
     def fire(self, settings: Reschedule, now: float, next_report_due: float) -> Trigger | None:
         """The trigger that makes this moment a rescheduling point, if any does."""
         is_new_period = self._enter_period(settings.period, now)
-        if self.unexpected_change and settings.on_event:
+        if self.intervention or (self.unexpected_change and settings.on_event):
             return "event"
         if self.new_rule and settings.on_rule:
             return "rule"

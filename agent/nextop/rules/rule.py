@@ -11,7 +11,7 @@ from nextop.rules.expression import FUNCTIONS, Call, Expression, walk, write
 from nextop.rules.terminals import TERMINALS, Choice
 from nextop.shop.jobs import JobOperation
 
-LAST_EXPEDITED = 1e300  # an expedited operation's score counts as at most this
+LAST_EXPEDITED = 1e300  # a pinned or expedited operation's score counts as at most this
 OVERDUE_SCALE = 2.0**500  # beyond any sensible score, and exact
 
 _Evaluator = Callable[[dict[str, list[float]], int], Iterable[float]]
@@ -20,9 +20,10 @@ _Evaluator = Callable[[dict[str, list[float]], int], Iterable[float]]
 class Tier(IntEnum):
     """What outranks the rule's score. The lowest goes first."""
 
-    EXPEDITED = 0
-    OVERDUE = 1  # it has waited for `max_wait`
-    ORDINARY = 2
+    PINNED = 0
+    EXPEDITED = 1
+    OVERDUE = 2  # it has waited for `max_wait`
+    ORDINARY = 3
 
 
 class Priority(NamedTuple):
@@ -33,10 +34,12 @@ class Priority(NamedTuple):
 
 
 def priorities(choice: Choice, scores: list[float]) -> list[Priority]:
-    """Expedited orders go first, by the rule; then those past `max_wait`, longest waiting first."""
+    """Pinned, then expedited, each by the rule; then those past `max_wait`, longest wait first."""
     limit = choice.shop.facilities.max_wait
 
     def priority(operation: JobOperation, score: float) -> Priority:
+        if operation.progress.pinned == choice.machine.name:
+            return Priority(Tier.PINNED, min(score, LAST_EXPEDITED))
         if operation.order.expedite:
             return Priority(Tier.EXPEDITED, min(score, LAST_EXPEDITED))
         if limit is not None and (waited := choice.now - operation.waiting_since) >= limit:

@@ -73,7 +73,7 @@ def _congested_work_remaining(c: Choice) -> list[float]:
     values = []
     for operation in c.operations:
         weighted = 0.0  # not sum(): from Python 3.12 on it rounds differently
-        for mode in operation.fastest_modes[operation.number - 1 :]:
+        for mode in operation.fastest_modes[-operation.operations_left :]:
             weighted += mode.duration * machines[mode.machine].queued_micros
         values.append(weighted / total if total else 0.0)
     return values
@@ -87,7 +87,7 @@ def _excess_congested_work(c: Choice) -> list[float]:
     values = []
     for operation in c.operations:
         excess, discount = 0.0, 1.0
-        for mode in operation.fastest_modes[operation.number - 1 :]:
+        for mode in operation.fastest_modes[-operation.operations_left :]:
             excess += discount * mode.duration * (queued[mode.machine] - mean)
             discount *= DISCOUNT_PER_STEP
         values.append(excess / mean)
@@ -95,7 +95,10 @@ def _excess_congested_work(c: Choice) -> list[float]:
 
 
 def _work_queued_on_route(c: Choice) -> list[float]:
-    machines, routes = c.shop.machines, [op.fastest_modes[op.number :] for op in c.operations]
+    machines, routes = (
+        c.shop.machines,
+        [op.fastest_modes[-op.operations_left :][1:] for op in c.operations],
+    )
     return [sum([machines[m.machine].queued_micros for m in route]) / MICROS for route in routes]
 
 

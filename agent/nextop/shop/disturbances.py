@@ -2,6 +2,14 @@
 
 from msgspec import Struct
 
+LARGEST_PLAUSIBLE_RATIO = 10.0
+
+
+def is_plausible(planned: float, actual: float) -> bool:
+    """Whether a run may be learned from. If not, a report is likelier wrong than the routing."""
+    most = LARGEST_PLAUSIBLE_RATIO
+    return not planned or planned / most <= actual <= planned * most
+
 
 class Timing(Struct, frozen=True, array_like=True):
     """An operation's working seconds, without closed time, breakdowns or its changeover."""

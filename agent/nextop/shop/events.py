@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType
 
-from nextop.shop.orders import Operation, Order
+from nextop.shop.orders import Operation, Order, RouteProgress
 
 
 class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event"):
@@ -15,7 +15,7 @@ class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event"):
 
 
 class Created(_Event, frozen=True, tag="created"):
-    """A new order."""
+    """A new order. It may arrive part done: `done` steps are over, and others have `progress`."""
 
     order: str
     operations: tuple[Operation, ...]
@@ -25,6 +25,9 @@ class Created(_Event, frozen=True, tag="created"):
     expedite: bool = False
     product: str | None = None
     quantity: float | None = None
+    done: int = 0
+    progress: RouteProgress = {}
+    running: int | None = None  # the step that the sender says is running
 
 
 class Updated(_Event, frozen=True, tag="updated"):
@@ -47,12 +50,42 @@ class Rework(_Event, frozen=True, tag="rework"):
     operations: tuple[Operation, ...]
 
 
+class Reopen(_Event, frozen=True, tag="reopen"):
+    """A request to open an order again. It is applied and logged as `Reopened`."""
+
+    order: str
+    step: int | None = None
+
+
 class Reopened(_Event, frozen=True, tag="reopened"):
-    """A finished order has been given further steps."""
+    """An order, open or closed, goes on after its first `done` steps, with this progress."""
 
     order: str
     details: Order
     done: int
+    progress: RouteProgress = {}
+
+
+class Closed(_Event, frozen=True, tag="closed"):
+    """An order is complete, whatever has been reported."""
+
+    order: str
+
+
+class Pinned(_Event, frozen=True, tag="pinned"):
+    """A step is to run next on one machine. Without `step`, it is the order's next one there."""
+
+    order: str
+    machine: str
+    step: int | None = None
+
+
+class Unpinned(_Event, frozen=True, tag="unpinned"):
+    """A pin is lifted. Without `step` and `machine`, all the order's pins are."""
+
+    order: str
+    machine: str | None = None
+    step: int | None = None
 
 
 class Held(_Event, frozen=True, tag="held"):
@@ -73,20 +106,45 @@ class Cancelled(_Event, frozen=True, tag="cancelled"):
     order: str
 
 
-class Started(_Event, frozen=True, tag="started"):
-    """A machine has begun a step. Without `step`, the shop works out which."""
-
+class _StepEvent(_Event, frozen=True):
     machine: str
     order: str
-    step: int | None = None
+    step: int | None = None  # without it, the agent works out which
+    operation: str | None = None  # the ERP's number, in place of `step`
+    presumed: bool = False  # the agent has inferred this, and no one has reported it
 
 
-class Finished(_Event, frozen=True, tag="finished"):
-    """A machine has ended a step. Without `step`, the shop works out which."""
+class Started(_StepEvent, frozen=True, tag="started"):
+    """A machine has begun a step, or has resumed it."""
 
-    machine: str
-    order: str
-    step: int | None = None
+
+class Progressed(_StepEvent, frozen=True, tag="progress"):
+    """The good and the scrap pieces of a step so far."""
+
+    quantity: float | None = None
+    scrap: float | None = None
+
+
+class Paused(_StepEvent, frozen=True, tag="paused"):
+    """A machine has left a step unfinished, and is free."""
+
+    quantity: float | None = None
+    scrap: float | None = None
+    reason: str | None = None
+
+
+class Finished(_StepEvent, frozen=True, tag="finished"):
+    """A machine has ended a step."""
+
+    quantity: float | None = None
+    scrap: float | None = None
+
+
+class Declined(_StepEvent, frozen=True, tag="declined"):
+    """A step is not to be offered to this machine for now: by default, for a working hour."""
+
+    until: float | None = None
+    reason: str | None = None
 
 
 class Down(_Event, frozen=True, tag="down"):
@@ -113,6 +171,8 @@ class Late(_Event, frozen=True, tag="late"):
     order: str
     step: int
     report: Literal["started", "finished"]
+    quantity: float | None = None
+    scrap: float | None = None
 
 
 class Revived(_Event, frozen=True, tag="revived"):
@@ -138,12 +198,15 @@ class Tick(_Event, frozen=True, tag="tick"):
     """Time has passed and nothing else has happened."""
 
 
-OrderEvent = Created | Updated | Held | Resumed | Cancelled
-ORDER_DETAILS = tuple(name for name in Created.__struct_fields__ if name not in ("at", "order"))
-MachineEvent = Started | Finished | Down | Up
+ORDER_DETAILS = tuple(name for name in Updated.__struct_fields__ if name not in ("at", "order"))
+
+OrderEvent = Created | Updated | Held | Resumed | Cancelled | Closed | Pinned | Unpinned
+StepReport = Started | Progressed | Paused | Finished
+MachineEvent = StepReport | Declined | Down | Up
 Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | SetBack | Tick
+Request = Rework | Reopen  # the historian is needed to make an event of these
 
 
-def kind_of(event: Event | Rework) -> str:
+def kind_of(event: Event | Request) -> str:
     """The event's tag, which is also the `kind` column of the event log."""
     return str(event.__struct_config__.tag)

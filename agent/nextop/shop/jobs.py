@@ -4,16 +4,18 @@
 
 An operation is `pending` until those before it are finished, and while its order is held. It is
 `delayed` until its order is released and has been transferred to it. It is then `queued` at every
-machine that can do it. The floor may start or finish an operation from any state.
+machine that can do it. The floor may start or finish an operation from any state. A paused
+operation waits again like any other, with only the rest of its duration.
 """
 
+from collections import Counter
 from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from nextop.shop.orders import Order
-from nextop.shop.timegrid import MICROS, to_micros
+from nextop.shop.orders import NO_PROGRESS, Operation, Order, RouteProgress, StepProgress
+from nextop.shop.timegrid import MICROS, on_grid, to_micros
 
 OperationState = Literal["pending", "delayed", "queued", "running", "finished"]
 Rank = tuple[float, int]  # an order's arrival, then its order of receipt; it breaks ties
@@ -30,7 +32,8 @@ class Mode(Struct, frozen=True, gc=False):
 class JobOperation(Struct, eq=False, gc=False):
     """One operation of a job: what rules ask about it, worked out once, and its state.
 
-    Look-ahead counts every operation in its fastest mode.
+    Its modes are what may be offered: the time that is left, on the machines that no pin or refusal
+    rules out. Look-ahead counts every unfinished operation in its fastest mode.
     """
 
     order: Order
@@ -38,10 +41,12 @@ class JobOperation(Struct, eq=False, gc=False):
     number: int  # its step in the route, from 1
     modes: tuple[Mode, ...]  # fastest first, then as listed
     durations: dict[str, float]  # the same modes, by machine
+    progress: StepProgress
+    release: float  # the order's, or when a machine takes it again after all have declined it
     family: str | None
     transfer_in: float  # seconds from the end of the operation before it
     transfer_out: float
-    fastest_modes: tuple[Mode, ...]  # one for each operation of the whole order
+    fastest_modes: tuple[Mode, ...]  # one for each unfinished operation of the order
     following: Mode | None  # of the next operation
     operations_left: int  # this one included
     work_left: float  # this one's included
@@ -67,24 +72,39 @@ class JobOperation(Struct, eq=False, gc=False):
         return self._state not in ("running", "finished")
 
     @property
+    def is_paused(self) -> bool:
+        """Whether it is part done, and not running."""
+        return self.is_unstarted and self.progress.has_begun
+
+    @property
     def running_on(self) -> str | None:
         return self._running_on
 
     @property
     def not_before(self) -> float:
         """The order's release, or the end of its transfer to this operation."""
-        release = self.order.release or 0.0
+        release = self.release
         return self._ready_at if self.transfer_in and self._ready_at > release else release
 
     @property
     def waiting_since(self) -> float:
         """When it joined its queues, or will join them."""
-        release = self.order.release
-        return self._ready_at if release is None or release < self._ready_at else release
+        return self._ready_at if self.release < self._ready_at else self.release
 
     def duration_on(self, machine: str) -> float:
-        """On a machine that the route does not list, the fastest mode counts."""
-        return self.durations[machine] if machine in self.durations else self.modes[0].duration
+        """The time that it has left, on any machine that the floor may use."""
+        if machine in self.durations:
+            return self.durations[machine]
+        return on_grid(self.planned_on(machine) * self.progress.share_left)
+
+    def planned_on(self, machine: str) -> float:
+        """Its whole duration. On a machine that the route does not list, the fastest counts."""
+        listed = self.order.operations[self.number - 1].machines
+        return listed[machine] if machine in listed else min(listed.values())
+
+    def is_routed_to(self, machine: str) -> bool:
+        """Whether the route lists this machine, whatever has been pinned or declined."""
+        return machine in self.order.operations[self.number - 1].machines
 
 
 class Job(Struct, eq=False, gc=False):
@@ -111,7 +131,7 @@ class Job(Struct, eq=False, gc=False):
 
     @property
     def is_finished(self) -> bool:
-        return self.operations[-1].is_finished
+        return all(operation._state == "finished" for operation in reversed(self.operations))
 
     @property
     def current(self) -> JobOperation:
@@ -127,8 +147,14 @@ class Job(Struct, eq=False, gc=False):
 
     @property
     def started_count(self) -> int:
-        """How many of its operations are running or finished."""
-        return len(self.operations) - len(self.unstarted)
+        """How many steps at the head of its route are finished or running."""
+        return self.current.number - self.current.is_unstarted
+
+    @property
+    def progress(self) -> RouteProgress:
+        """That of its current operation, and of those after it."""
+        ahead = self.operations[self.current.number - 1 :]
+        return {each.number: each.progress for each in ahead if each.progress != NO_PROGRESS}
 
     def operation(self, number: int) -> JobOperation:
         return self.operations[number - 1]
@@ -139,32 +165,40 @@ class Job(Struct, eq=False, gc=False):
     def step_waiting_for(self, machine: str) -> int | None:
         """The number of its current step, if that has not started and this machine can do it."""
         current = self.current
-        return current.number if current.is_unstarted and machine in current.durations else None
+        return current.number if current.is_unstarted and current.is_routed_to(machine) else None
 
     def next_step_on(self, machine: str) -> int | None:
         """The number of the step that this machine is running, or else of the next it can do."""
         if self.is_running_on(machine):
             return self.current.number
         ahead = (*self.unstarted, self.current)
-        return next((each.number for each in ahead if machine in each.durations), None)
+        return next((each.number for each in ahead if each.is_routed_to(machine)), None)
 
     def copy(self) -> "Job":
         operations = tuple(map(replace, self.operations))
         return Job(self.order, self.rank, operations, self._is_held, self._is_cancelled)
 
 
-def new_job(order: Order, received: int, usual_transfer: float, first_step: int = 1) -> Job:
+def new_job(
+    order: Order,
+    received: int,
+    usual_transfer: float,
+    first_step: int = 1,
+    progress: RouteProgress | None = None,
+) -> Job:
     """A job that is in no shop yet. Its operations before `first_step` are finished."""
-    rank = (order.arrival, received)
-    durations = [_fastest_first(operation.machines) for operation in order.operations]
+    rank, count = (order.arrival, received), len(order.operations)
+    reported = [(progress or {}).get(number, NO_PROGRESS) for number in range(1, count + 1)]
+    durations = list(map(_durations_left, (each.machines for each in order.operations), reported))
     modes = [
         tuple([Mode(machine, seconds, to_micros(seconds)) for machine, seconds in each.items()])
         for each in durations
     ]
     transfers = [0.0, *_transfers(order, usual_transfer), 0.0]
-    fastest = tuple([each[0] for each in modes])
-    micros_left = sum(mode.micros for mode in fastest)
-    total_work, count = micros_left / MICROS, len(modes)
+    is_over = [index + 1 < first_step or each.is_finished for index, each in enumerate(reported)]
+    fastest = tuple([each[0] for each, over in zip(modes, is_over, strict=True) if not over])
+    micros_left, count_left = sum(mode.micros for mode in fastest), len(fastest)
+    total_work = sum(to_micros(min(each.machines.values())) for each in order.operations) / MICROS
     operations = []
     for index, operation in enumerate(order.operations):
         operations.append(
@@ -174,26 +208,69 @@ def new_job(order: Order, received: int, usual_transfer: float, first_step: int 
                 number=index + 1,
                 modes=modes[index],
                 durations=durations[index],
+                progress=reported[index],
+                release=_release(order, durations[index], reported[index]),
                 family=operation.family,
                 transfer_in=transfers[index],
                 transfer_out=transfers[index + 1],
                 fastest_modes=fastest,
-                following=fastest[index + 1] if index + 1 < count else None,
-                operations_left=count - index,
+                following=fastest[1 - count_left] if count_left > 1 else None,
+                operations_left=count_left,
                 work_left=micros_left / MICROS,
                 total_work=total_work,
-                _state="finished" if index + 1 < first_step else "pending",
+                _state="finished" if is_over[index] else "pending",
                 _ready_at=order.arrival,
             )
         )
-        micros_left -= fastest[index].micros
+        if not is_over[index]:
+            micros_left, count_left = micros_left - modes[index][0].micros, count_left - 1
     return Job(order, rank, tuple(operations))
 
 
-def _fastest_first(durations: dict[str, float]) -> dict[str, float]:
+def progress_on_new_route(job: Job, order: Order) -> RouteProgress:
+    """A job's progress, by the places that its steps have in a changed route.
+
+    A step is known by the ERP's number, or else by its machines and its turn among those like it.
+    """
+    if not (progress := job.progress):
+        return {}
+
+    def identities(route: tuple[Operation, ...]) -> dict[int, object]:
+        seen: Counter[object] = Counter()
+        found: dict[int, object] = {}
+        for step, each in enumerate(route[job.current.number - 1 :], job.current.number):
+            kind = (each.rework, frozenset(each.machines))
+            seen[kind] += 1
+            found[step] = each.number if each.number in shared else (kind, seen[kind])
+        return found
+
+    routes = job.order.operations, order.operations
+    shared = set.intersection(*({each.number for each in route} for route in routes)) - {None}
+    old, new = map(identities, routes)
+    places = {identity: step for step, identity in new.items()}
+    moved = {places[old[step]]: each for step, each in progress.items() if old[step] in places}
+    if job.current.is_running:  # it stays in its place
+        moved[job.current.number] = job.current.progress
+    return moved
+
+
+def _durations_left(listed: dict[str, float], progress: StepProgress) -> dict[str, float]:
+    """By machine, fastest first."""
+    durations = listed  # shared with the order where nothing differs, which saves memory
+    if progress is not NO_PROGRESS:
+        names = [name for name in listed if name not in progress.declined] or list(listed)
+        names = [name for name in listed if name == progress.pinned] or names
+        durations = {name: on_grid(listed[name] * progress.share_left) for name in names}
     if len(durations) == 1:
-        return durations  # shared with the order, which saves memory
+        return durations
     return dict(sorted(durations.items(), key=lambda mode: mode[1]))
+
+
+def _release(order: Order, durations: dict[str, float], progress: StepProgress) -> float:
+    release = order.release or 0.0
+    if not progress.declined:
+        return release
+    return max(release, min(progress.declined.get(name, 0.0) for name in durations))
 
 
 def _transfers(order: Order, usual: float) -> list[float]:

@@ -1,5 +1,7 @@
 """What order events do to the shop."""
 
+from typing import Literal
+
 from msgspec import UNSET
 from msgspec.structs import replace
 
@@ -7,7 +9,7 @@ from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
 from nextop.shop.jobs import Job
 from nextop.shop.orders import Operation, Order
-from nextop.shop.outcomes import Outcome, open_job
+from nextop.shop.outcomes import Outcome, StepChange, open_job
 from nextop.shop.state import Shop
 
 
@@ -26,7 +28,10 @@ def _editable_job(shop: Shop, name: str) -> Job:
 def create(shop: Shop, event: events.Created, outcome: Outcome) -> None:
     if event.order in shop.jobs:
         raise MessageError(f"order: {quoted(event.order)} already exists")
-    outcome.edited = shop.admit(order_from(event))
+    job = outcome.edited = shop.admit(order_from(event))
+    if event.done or event.progress:
+        shop.restart_from(job, job.order, event.done + 1, event.progress, event.at)
+        outcome.steps += [StepChange(job, n + 1, "finished", None, None) for n in range(event.done)]
 
 
 def update(shop: Shop, event: events.Updated, outcome: Outcome) -> None:
@@ -69,7 +74,48 @@ def cancel(shop: Shop, event: events.Cancelled, outcome: Outcome) -> None:
 
 
 def reopen(shop: Shop, event: events.Reopened, outcome: Outcome) -> None:
-    if event.order in shop.jobs:
-        raise MessageError(f"order: {quoted(event.order)} is still open")
-    job = outcome.edited = shop.admit(event.details)
-    shop.skip_to(job, event.done + 1, event.at)
+    job = outcome.edited = shop.jobs.get(event.order) or shop.admit(event.details)
+    shop.restart_from(job, event.details, event.done + 1, event.progress, event.at)
+
+
+def close(shop: Shop, event: events.Closed, outcome: Outcome) -> None:
+    """For an order that has finished already, only the historian changes: the end is now sure."""
+    if event.order not in shop.jobs:
+        return
+    job = outcome.edited = _editable_job(shop, event.order)
+    for each in shop.route_from(job.current):
+        machine = each.running_on or each.progress.machine
+        state: Literal["finished", "skipped"] = "finished" if machine else "skipped"
+        outcome.steps.append(
+            StepChange(job, each.number, state, machine, None, None, each.progress)
+        )
+    shop.restart_from(job, job.order, len(job.operations) + 1, {}, event.at)
+
+
+def pin(shop: Shop, event: events.Pinned, outcome: Outcome) -> None:
+    job = outcome.edited = _editable_job(shop, event.order)
+    name, machine = quoted(event.order), quoted(event.machine)
+    unstarted = [each for each in job.unstarted if event.step in (None, each.number)]
+    if not unstarted:
+        raise MessageError(f"step: {name} has no such step that is still to start")
+    operation = next((each for each in unstarted if each.is_routed_to(event.machine)), None)
+    if operation is None:
+        which = "no step that is still to start" if event.step is None else f"no step {event.step}"
+        raise MessageError(f"machine: {name} has {which} that {machine} can do")
+    progress = operation.progress
+    if progress.pinned == event.machine and not progress.declined:
+        raise RepeatError(f"step: step {operation.number} of {name} is already pinned there")
+    shop.set_progress(job, operation.number, replace(progress, pinned=event.machine, declined={}))
+
+
+def unpin(shop: Shop, event: events.Unpinned, outcome: Outcome) -> None:
+    job = outcome.edited = _editable_job(shop, event.order)
+    pins = {
+        step: each
+        for step, each in job.progress.items()
+        if each.pinned and event.machine in (None, each.pinned) and event.step in (None, step)
+    }
+    if not pins:
+        raise RepeatError(f"order: {quoted(event.order)} has no such pin")
+    for step, progress in pins.items():
+        shop.set_progress(job, step, replace(progress, pinned=None))

@@ -13,6 +13,30 @@ class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
     family: str | None = None
     transfer: float | None = None  # on to the next step; by default, the shop's
     rework: bool = False
+    number: str | None = None  # the ERP's own, such as "0020"
+
+
+class StepProgress(Struct, frozen=True, gc=False, omit_defaults=True):
+    """What has been reported of one step, beyond its start: work, pieces, a pin or a refusal."""
+
+    share_left: float = 1.0  # of its planned duration, on whichever machine
+    machine: str | None = None  # that last worked on it
+    worked: float | None = 0.0  # seconds so far; None if they cannot be known
+    good: float | None = None  # pieces so far
+    scrap: float | None = None
+    reported_at: float | None = None  # an older report is out of date
+    is_presumed: bool = False  # the agent inferred its pause
+    is_finished: bool = False  # though an earlier step is not
+    pinned: str | None = None  # the machine on which it is to run next
+    declined: dict[str, float] = {}  # by machine: until when it is not to be offered there
+
+    @property
+    def has_begun(self) -> bool:
+        return self.machine is not None or self.share_left != 1.0
+
+
+NO_PROGRESS = StepProgress()
+RouteProgress = dict[int, StepProgress]  # by step, for those that have any
 
 
 class Order(Struct, frozen=True, gc=False, omit_defaults=True):

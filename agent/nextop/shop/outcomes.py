@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 from nextop.errors import MessageError, quoted
 from nextop.shop.disturbances import Breakdown
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.orders import NO_PROGRESS, StepProgress
 from nextop.shop.state import Shop
 
 
@@ -18,10 +19,12 @@ class StepChange(NamedTuple):
 
     job: Job
     step: int
-    state: Literal["unstarted", "running", "finished", "skipped"]
+    state: Literal["unstarted", "running", "paused", "finished", "skipped"]
     machine: str | None
     at: float | None  # None where the floor never reported it
     worked: float | None = None  # a finished step's own working seconds, if both ends are known
+    progress: StepProgress = NO_PROGRESS
+    presumed_at: float | None = None  # when, if the agent only inferred this state
 
 
 @dataclass(slots=True)
@@ -32,6 +35,7 @@ class Outcome:
     steps: list[StepChange] = field(default_factory=list)
     anomalies: list[str] = field(default_factory=list)
     breakdown: Breakdown | None = None  # one that has just ended
+    counted: JobOperation | None = None  # one whose progress changed, but not its state
 
 
 def open_job(shop: Shop, name: str) -> Job:

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, new_job
-from nextop.shop.orders import Order
+from nextop.shop.orders import Order, RouteProgress
 from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.state import Shop
 
@@ -21,6 +21,7 @@ class JobRecord(Struct, frozen=True, omit_defaults=True):
     held: bool = False
     cancelled: bool = False
     setup: float = 0.0
+    progress: RouteProgress = {}
 
 
 class MachineRecord(Struct, frozen=True, omit_defaults=True):
@@ -32,6 +33,7 @@ class MachineRecord(Struct, frozen=True, omit_defaults=True):
     down_until: float | None = None
     family: str | None = None
     reported_up: float = 0.0
+    finish_score: int = 0
 
 
 class ShopRecord(Struct, frozen=True):
@@ -52,7 +54,13 @@ def record_shop(shop: Shop) -> ShopRecord:
 def _record_machine(machine: Machine) -> MachineRecord:
     since, until = machine.downtime or (None, None)
     return MachineRecord(
-        machine.name, machine.busy_until, since, until, machine.family, machine._reported_up
+        machine.name,
+        machine.busy_until,
+        since,
+        until,
+        machine.family,
+        machine._reported_up,
+        machine._finish_score,
     )
 
 
@@ -69,6 +77,7 @@ def _record_job(shop: Shop, job: Job) -> JobRecord:
         held=job.is_held,
         cancelled=job.is_cancelled,
         setup=allocation.setup if allocation else 0.0,
+        progress=job.progress,
     )
 
 
@@ -78,7 +87,7 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
     for stored in record.machines:
         machine = shop.machine(stored.name)
         machine._idle_since, machine._family = stored.busy_until, stored.family
-        machine._reported_up = stored.reported_up
+        machine._reported_up, machine._finish_score = stored.reported_up, stored.finish_score
         if stored.down_since is not None:
             machine._set_downtime(Downtime(stored.down_since, stored.down_until))
     for job in record.jobs:
@@ -87,7 +96,9 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
 
 
 def _restore_job(shop: Shop, stored: JobRecord) -> None:
-    job = new_job(stored.order, stored.number, shop.facilities.transfer, stored.done + 1)
+    job = new_job(
+        stored.order, stored.number, shop.facilities.transfer, stored.done + 1, stored.progress
+    )
     job._is_held, job._is_cancelled = stored.held, stored.cancelled
     current = job.current
     current._ready_at = stored.ready

@@ -16,6 +16,8 @@ from nextop.shop.timegrid import MICROS, on_grid
 # A resource is silent while its reports cannot be received, whatever it last reported.
 Availability = Literal["up", "down", "silent"]
 
+MOST_FINISH_SCORE = 5  # so a machine that changes its ways is followed within this many steps
+
 _end = attrgetter("end")
 
 
@@ -131,6 +133,7 @@ class Machine(Resource, eq=False):
     _queue: list[JobOperation] = field(default_factory=list)  # by rank
     _queued_micros: int = 0
     _unstarted_micros: int = 0
+    _finish_score: int = 0  # up for each end that it reported, down for each that was presumed
 
     @property
     def allocation(self) -> Allocation | None:
@@ -161,6 +164,15 @@ class Machine(Resource, eq=False):
     @property
     def has_work(self) -> bool:
         return bool(self._allocations or self._queue)
+
+    @property
+    def reports_finishes(self) -> bool:
+        """Whether it has lately reported more of its steps' ends than it has left out."""
+        return self._finish_score > 0
+
+    def _count_end(self, is_reported: bool) -> None:
+        score = self._finish_score + (1 if is_reported else -1)
+        self._finish_score = max(-MOST_FINISH_SCORE, min(score, MOST_FINISH_SCORE))
 
     def setup_for(self, operation: JobOperation) -> float:
         """The seconds of changeover that this operation would begin with."""

@@ -14,8 +14,8 @@ from typing import Literal
 from msgspec.structs import replace
 
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.jobs import Job, JobOperation, new_job
-from nextop.shop.orders import Order
+from nextop.shop.jobs import Job, JobOperation, new_job, progress_on_new_route
+from nextop.shop.orders import Order, RouteProgress, StepProgress
 from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.timegrid import on_grid
 
@@ -38,6 +38,7 @@ class Shop:
         self.orders_received = 0
         self._has_priorities = facilities.max_wait is not None
         self._queued_micros = 0
+        self._next_decline_end = inf
         self._delayed: list[JobOperation] = []  # by `not_before`
 
     def copy(self) -> "Shop":
@@ -101,9 +102,10 @@ class Shop:
         job = self.jobs.get(order)
         return job.operations[step - 1] if job and 0 < step <= len(job.operations) else None
 
-    def route_from(self, operation: JobOperation) -> tuple[JobOperation, ...]:
-        """This operation, and those after it."""
-        return self.jobs[operation.order.name].operations[operation.number - 1 :]
+    def route_from(self, operation: JobOperation) -> list[JobOperation]:
+        """This operation, and the unfinished ones after it."""
+        ahead = self.jobs[operation.order.name].operations[operation.number - 1 :]
+        return [each for each in ahead if not each.is_finished]
 
     def allocation_of(self, operation: JobOperation) -> Allocation | None:
         if operation._running_on is None:
@@ -135,7 +137,7 @@ class Shop:
 
     @property
     def has_priorities(self) -> bool:
-        """Whether `expedite` or `max_wait` may outrank the rule. If not, ranking is faster."""
+        """Whether a pin, `expedite` or `max_wait` may outrank the rule. If not, that is faster."""
         return self._has_priorities
 
     @property
@@ -154,6 +156,23 @@ class Shop:
             self._enqueue(released[-1])
         return released
 
+    def advance_live(self, now: float) -> bool:
+        """Also end the refusals that have run out. Returns whether any queue has changed.
+
+        A plan does not do that: it leaves a declined operation with the machines that remain.
+        """
+        has_changed = bool(self.advance(now))
+        if self._next_decline_end > now:
+            return has_changed
+        self._next_decline_end = inf
+        for job in [job for job in self.jobs.values() if job.progress]:
+            progress = {
+                step: replace(each, declined={m: t for m, t in each.declined.items() if t > now})
+                for step, each in job.progress.items()
+            }
+            self._rebuild(job, job.order, progress)
+        return True
+
     def set_back(self, now: float) -> None:
         """Follow a clock that has jumped back, so that nothing that has happened lies ahead.
 
@@ -162,6 +181,8 @@ class Shop:
         self.now = now
         for job in self.jobs.values():
             operation = job.current
+            if (operation.progress.reported_at or 0.0) > now:
+                operation.progress = replace(operation.progress, reported_at=now)
             latest = now if operation.is_queued else on_grid(now + operation.transfer_in)
             if operation._ready_at > latest:
                 operation._ready_at = latest
@@ -188,18 +209,31 @@ class Shop:
 
     def replace_order(self, job: Job, order: Order, at: float) -> None:
         """Change a job's details or route. Its started operations must stay in their places."""
-        self._unschedule(job)
         old, allocation = job.current, self.allocation_of(job.current)
-        job.order = order
-        job.operations = new_job(
-            order, job.rank[1], self.facilities.transfer, old.number
-        ).operations
-        new = job.operation(old.number) if old.number <= len(job.operations) else None
-        if new is not None:
-            new._state, new._ready_at, new._running_on = old._state, old._ready_at, old._running_on
-        if new is not None and allocation is not None:
-            allocation.operation, name = new, allocation.machine
-            self._lengthen(allocation, new.duration_on(name) - old.duration_on(name), at)
+        self._rebuild(job, order, progress_on_new_route(job, order))
+        if allocation is not None:
+            name = allocation.machine
+            self._lengthen(allocation, job.current.duration_on(name) - old.duration_on(name), at)
+
+    def restart_from(
+        self, job: Job, order: Order, step: int, progress: RouteProgress, at: float
+    ) -> None:
+        """Make any step the current one, earlier or later, and undo a cancellation.
+
+        Other work of the job that is running is stopped.
+        """
+        if job.current.is_running and job.current.number == step:
+            self._unschedule(job)
+            job._is_cancelled = False
+            self._schedule(job)
+            return
+        self._unschedule(job)
+        if allocation := self.allocation_of(job.current):
+            self._release(allocation, at)
+        rebuilt = new_job(order, job.rank[1], self.facilities.transfer, step, progress)
+        job.order, job.operations, job._is_cancelled = order, rebuilt.operations, False
+        if not job.is_finished:
+            job.current._ready_at = at
         self._schedule(job)
 
     def hold(self, job: Job) -> None:
@@ -262,12 +296,33 @@ class Shop:
             del self.jobs[operation.order.name]
             return None
         following = job.operations[operation.number]
+        if following._state == "finished":  # it was done out of turn
+            following = job.current
         following._ready_at = on_grid(at + transfer) if (transfer := following.transfer_in) else at
         self._make_ready(job, following)
         return following
 
+    def pause(self, allocation: Allocation, progress: StepProgress, at: float) -> None:
+        """Stop a running operation, which then waits again with this progress."""
+        operation = allocation.operation
+        operation._ready_at = at
+        self.requeue(allocation, at)
+        if job := self.jobs.get(operation.order.name):  # unless it was cancelled
+            self.set_progress(job, operation.number, progress)
+
+    def set_progress(self, job: Job, step: int, progress: StepProgress) -> None:
+        """The expected end of a running operation stays as it is."""
+        self._rebuild(job, job.order, job.progress | {step: progress})
+
+    def expect_rest_from(self, allocation: Allocation, at: float) -> None:
+        """Move a running operation's end to where the time that it has left at `at` leads."""
+        machine = self.machines[allocation.machine]
+        since = at if machine._downtime is None else min(at, machine._downtime.since)
+        left = allocation.operation.duration_on(machine.name)
+        machine._move_end(allocation, machine.add_work(since, left))
+
     def requeue(self, allocation: Allocation, at: float) -> None:
-        """Stop a running operation, which is then to be done again from its start."""
+        """Stop a running operation. What was done since its last start or count is lost."""
         job = self.jobs[allocation.operation.order.name]
         self._unschedule(job)
         self._release(allocation, at)
@@ -300,6 +355,19 @@ class Shop:
 
     # Queues and totals
 
+    def _rebuild(self, job: Job, order: Order, progress: RouteProgress) -> None:
+        """Make a job's operations anew. Its current one keeps its state and any allocation."""
+        self._unschedule(job)
+        old, allocation = job.current, self.allocation_of(job.current)
+        rebuilt = new_job(order, job.rank[1], self.facilities.transfer, old.number, progress)
+        job.order, job.operations = order, rebuilt.operations
+        if not job.is_finished:
+            new = job.current
+            new._state, new._ready_at, new._running_on = old._state, old._ready_at, old._running_on
+            if allocation is not None:
+                allocation.operation = new
+        self._schedule(job)
+
     def _unschedule(self, job: Job) -> None:
         """Remove a job's unstarted work from the queues and totals, so that it can be changed."""
         self._withdraw(job.current)
@@ -312,6 +380,10 @@ class Shop:
         self.jobs[job.order.name] = job
         self._has_priorities |= job.order.expedite
         is_active = job.is_active
+        for operation in job.operations:
+            self._has_priorities |= operation.progress.pinned is not None
+            for until in operation.progress.declined.values() if not operation.is_finished else ():
+                self._next_decline_end = min(self._next_decline_end, until)
         for operation in job.unstarted:
             for mode in operation.modes:
                 self.machine(mode.machine)._unstarted_micros += mode.micros if is_active else 0
@@ -324,7 +396,7 @@ class Shop:
         """Move a pending operation, whose turn it is, as far as it can go."""
         if job._is_held:
             return
-        may_be_delayed = operation._ready_at > self.now or job.order.release
+        may_be_delayed = operation._ready_at > self.now or operation.release
         if may_be_delayed and operation.not_before > self.now:
             operation._state = "delayed"
             insort(self._delayed, operation, key=_not_before)

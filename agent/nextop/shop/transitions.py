@@ -17,13 +17,19 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Resumed: order_changes.resume,
     events.Cancelled: order_changes.cancel,
     events.Reopened: order_changes.reopen,
+    events.Closed: order_changes.close,
+    events.Pinned: order_changes.pin,
+    events.Unpinned: order_changes.unpin,
+    events.Progressed: floor_reports.count_pieces,
+    events.Paused: floor_reports.pause,
+    events.Declined: floor_reports.decline,
     events.Started: floor_reports.start,
     events.Finished: floor_reports.finish,
     events.Down: floor_reports.go_down,
     events.Up: floor_reports.come_up,
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_finished,
-    events.Late: lambda shop, event, outcome: outcome.anomalies.append("the report came late"),
+    events.Late: floor_reports.note_late,
     events.SetBack: lambda shop, event, outcome: shop.set_back(event.at),
     events.Tick: lambda shop, event, outcome: None,
 }
@@ -32,5 +38,5 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
 def apply_event(shop: Shop, event: events.Event, now: float) -> Outcome:
     outcome = Outcome()
     _TRANSITIONS[type(event)](shop, event, outcome)
-    shop.advance(now)
+    shop.advance_live(now)
     return outcome

@@ -1,16 +1,17 @@
 """Order, machine and clock payloads, read into the shop's events."""
 
 import sys
+from collections.abc import Callable
 from datetime import tzinfo
 from functools import lru_cache
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from nextop.errors import MessageError, quoted
 from nextop.shop import events
-from nextop.shop.orders import Operation
+from nextop.shop.orders import Operation, StepProgress
 from nextop.shop.routings import AS_NAMED, Correction, Routings
 from nextop.shop.timegrid import on_grid
 from nextop.wire import limits
@@ -21,6 +22,9 @@ MAX_EVENTS = 20_000  # in one payload
 EventId = str | int
 Name = str | int
 Duration = Annotated[float, Meta(ge=0, le=limits.MAX_DURATION)]
+Step = Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)]
+Pieces = Annotated[float, Meta(ge=0, le=10**12)]
+Reason = Annotated[str, Meta(max_length=limits.MAX_NAME_LENGTH)]
 Weight = Annotated[float, Meta(gt=0, le=limits.MAX_WEIGHT)]
 
 
@@ -35,6 +39,9 @@ class OperationPayload(Struct):
     ) = None
     family: Name | None = None
     transfer: Duration | None = None
+    number: Name | None = None
+    status: Literal["finished", "running"] | None = None
+    remaining: Duration | None = None
 
 
 Route = Annotated[list[OperationPayload], Meta(min_length=1, max_length=limits.MAX_ROUTE_LENGTH)]
@@ -59,9 +66,42 @@ class OrderDetailsPayload(OrderPayload):
 
 
 class StepPayload(OrderPayload):
-    """The fields of `started` and `finished`."""
+    """The fields of `started`, which every report about a step has."""
 
-    step: Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)] | None = None
+    step: Step | None = None
+    operation: Name | None = None
+
+
+class PiecesPayload(StepPayload):
+    """The fields of `progress` and `finished`."""
+
+    quantity: Pieces | None = None
+    scrap: Pieces | None = None
+
+
+class PausePayload(PiecesPayload):
+    """The fields of `paused`."""
+
+    reason: Reason | None = None
+
+
+class DeclinePayload(StepPayload):
+    """The fields of `declined`."""
+
+    until: Time | None = None
+    reason: Reason | None = None
+
+
+class ReopenPayload(OrderPayload):
+    """The fields of `reopened`."""
+
+    step: Step | None = None
+
+
+class PinPayload(ReopenPayload):
+    """The fields of `pinned` and `unpinned`."""
+
+    machine: Name | None = None
 
 
 class DownPayload(Struct):
@@ -90,7 +130,7 @@ class Origin(NamedTuple):
 class IncomingEvent(NamedTuple):
     """A decoded event that is still to be checked and applied. Intake sets its `at`."""
 
-    event: events.Event | events.Rework
+    event: events.Event | events.Request
     origin: Origin
     is_assumed: bool = False  # a start whose order is only the offer's, as no tag names it
 
@@ -102,13 +142,22 @@ class Refusal(NamedTuple):
     origin: Origin
 
 
-_PLAIN_ORDER_EVENTS: dict[str, type[events.Held | events.Resumed | events.Cancelled]] = {
+_PLAIN_ORDER_EVENTS: dict[str, Callable[[float, str], events.OrderEvent]] = {
     "held": events.Held,
     "resumed": events.Resumed,
     "cancelled": events.Cancelled,
+    "closed": events.Closed,
 }
-ORDER_EVENTS = ("created", "updated", "expedited", "rework", *_PLAIN_ORDER_EVENTS)
-MACHINE_EVENTS = ("started", "finished", "down", "up")
+STEP_PAYLOADS: dict[str, type[StepPayload]] = {
+    "started": StepPayload,
+    "progress": PiecesPayload,
+    "paused": PausePayload,
+    "finished": PiecesPayload,
+    "declined": DeclinePayload,
+}
+_STEP_EDITS = ("reopened", "pinned", "unpinned")
+ORDER_EVENTS = ("created", "updated", "expedited", "rework", *_PLAIN_ORDER_EVENTS, *_STEP_EDITS)
+MACHINE_EVENTS = ("started", "finished", "down", "up", "paused", "progress", "declined")
 
 
 def split_payload(payload: bytes, limit: int = limits.MAX_PAYLOAD_BYTES) -> list[object]:
@@ -150,21 +199,24 @@ class EventReader:
         self._routings = routings
         self._correction = correction
 
-    def order_event(self, fields: dict[str, Any], at: float) -> events.OrderEvent | events.Rework:
+    def order_event(self, fields: dict[str, Any], at: float) -> events.OrderEvent | events.Request:
         kind = _kind(fields, ORDER_EVENTS)
         order = read_name(convert(fields, OrderPayload).order, "order")
         if kind in _PLAIN_ORDER_EVENTS:
             return _PLAIN_ORDER_EVENTS[kind](at, order)
         if kind == "expedited":
             return events.Updated(at, order, expedite=True)
-        given = self._details(convert(fields, OrderDetailsPayload))
+        if kind in _STEP_EDITS:
+            return self._step_edit(kind, order, convert(_with_whole_step(fields), PinPayload), at)
+        details = convert(fields, OrderDetailsPayload)
+        given = self._details(details)
         if kind == "updated":
             return events.Updated(at, order, **given)
         if "operations" not in given:
             raise MessageError("operations: missing; give them, or a product and quantity")
         if kind == "rework":
             return events.Rework(at, order, given["operations"])
-        return events.Created(at, order, **given)
+        return events.Created(at, order, **given, **_work_done(details.operations or []))
 
     def machine_event(
         self, machine: str, fields: dict[str, Any], at: float, is_known: bool = False
@@ -179,11 +231,43 @@ class EventReader:
             down = convert(fields, DownPayload)
             until = _time_or_none(down.until, "until", self.zone)
             return events.Down(at, machine, until, bool(down.restart))
-        if isinstance(step := fields.get("step"), float) and step.is_integer():
-            fields = fields | {"step": int(step)}  # a PLC may hold it as a REAL
-        report = convert(fields, StepPayload)
-        make = events.Started if kind == "started" else events.Finished
-        return make(at, machine, read_name(report.order, "order"), report.step)
+        return self._step_event(kind, machine, _with_whole_step(fields), at)
+
+    def _step_event(
+        self, kind: str, machine: str, fields: dict[str, Any], at: float
+    ) -> events.StepReport | events.Declined:
+        report = convert(fields, STEP_PAYLOADS[kind])
+        order, number = (
+            read_name(report.order, "order"),
+            _name_or_none(report.operation, "operation"),
+        )
+        about = (at, machine, order, report.step, number, False)
+        if isinstance(report, DeclinePayload):
+            return events.Declined(
+                *about, _time_or_none(report.until, "until", self.zone), report.reason
+            )
+        if isinstance(report, PausePayload):
+            return events.Paused(*about, report.quantity, report.scrap, report.reason)
+        if not isinstance(report, PiecesPayload):
+            return events.Started(*about)
+        if kind == "finished":
+            return events.Finished(*about, report.quantity, report.scrap)
+        if report.quantity is None and report.scrap is None:
+            raise MessageError("quantity: missing; give it, or scrap")
+        return events.Progressed(*about, report.quantity, report.scrap)
+
+    def _step_edit(
+        self, kind: str, order: str, given: PinPayload, at: float
+    ) -> events.Reopen | events.Pinned | events.Unpinned:
+        if kind == "reopened":
+            return events.Reopen(at, order, given.step)
+        machine = None if given.machine is None else _machine_name(str(given.machine), "machine")
+        if kind == "unpinned":
+            return events.Unpinned(at, order, machine, given.step)
+        if machine is None:
+            raise MessageError("machine: missing")
+        self._routings.check_machine(machine, "machine")
+        return events.Pinned(at, order, machine, given.step)
 
     def _details(self, details: OrderDetailsPayload) -> dict[str, Any]:
         """The order's fields that the payload gives."""
@@ -198,7 +282,9 @@ class EventReader:
         if details.operations is not None:
             steps = enumerate(details.operations)
             route = tuple(self._operation(step, f"operations[{index}]") for index, step in steps)
-            return {"operations": route, "product": None, "quantity": None}
+            _check_numbers_differ(route)
+            counted = {} if details.quantity is None else {"quantity": details.quantity}
+            return {"operations": route, "product": None} | counted
         if details.product is None:
             if details.quantity is not None:
                 raise MessageError("product: missing, and quantity means nothing without it")
@@ -210,7 +296,8 @@ class EventReader:
         return {"operations": route, "product": product, "quantity": quantity}
 
     def _operation(self, given: OperationPayload, field: str) -> Operation:
-        family = None if given.family in (None, "") else read_name(given.family, f"{field}.family")
+        family = _name_or_none(given.family, f"{field}.family")
+        number = _name_or_none(given.number, f"{field}.number")
         if given.machines is not None:
             if given.machine is not None or given.duration is not None:
                 raise MessageError(f"{field}: give machine and duration, or machines, not both")
@@ -223,7 +310,42 @@ class EventReader:
             options, field = {str(given.machine): given.duration}, f"{field}.machine"
         named = {_machine_name(name, field): on_grid(time) for name, time in options.items()}
         transfer = None if given.transfer is None else on_grid(given.transfer)
-        return Operation(self._routings.on_machines(named, field), family, transfer)
+        machines = self._routings.on_machines(named, field)
+        return Operation(machines, family, transfer, number=number)
+
+
+def _work_done(route: list[OperationPayload]) -> dict[str, Any]:
+    """The fields of `Created` for an order that arrives part done.
+
+    An ERP often confirms only some steps, so all before a finished or running one count as done.
+    """
+    begun = [step for step, each in enumerate(route, 1) if each.status is not None]
+    running = begun[-1] if begun and route[begun[-1] - 1].status == "running" else None
+    done = begun[-1] - (running is not None) if begun else 0
+    progress = {}
+    for step, each in enumerate(route[done:], done + 1):
+        planned = min(each.machines.values()) if each.machines else each.duration
+        if each.remaining is not None and planned and each.remaining != planned:
+            progress[step] = StepProgress(each.remaining / planned, worked=None)
+    return {"done": done, "progress": progress, "running": running}
+
+
+def _check_numbers_differ(route: tuple[Operation, ...]) -> None:
+    places: dict[str, int] = {}
+    for index, operation in enumerate(route):
+        if (number := operation.number) and places.setdefault(number, index) != index:
+            earlier = f"operations[{places[number]}]"
+            raise MessageError(f"operations[{index}].number: {earlier} is {quoted(number)} too")
+
+
+def _with_whole_step(fields: dict[str, Any]) -> dict[str, Any]:
+    """A PLC may hold the step as a REAL."""
+    step = fields.get("step")
+    return fields | {"step": int(step)} if isinstance(step, float) and step.is_integer() else fields
+
+
+def _name_or_none(value: Name | None, field: str) -> str | None:
+    return None if value is None or value == "" else read_name(value, field)
 
 
 @lru_cache(maxsize=1024)

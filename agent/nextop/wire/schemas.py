@@ -21,12 +21,11 @@ _ORDER_FIELDS = {
     "created": events.OrderDetailsPayload,
     "updated": events.OrderDetailsPayload,
     "rework": events.OrderDetailsPayload,
+    "reopened": events.ReopenPayload,
+    "pinned": events.PinPayload,
+    "unpinned": events.PinPayload,
 }
-_MACHINE_FIELDS = {
-    "started": events.StepPayload,
-    "finished": events.StepPayload,
-    "down": events.DownPayload,
-}
+_MACHINE_FIELDS = {**events.STEP_PAYLOADS, "down": events.DownPayload}
 
 
 def _given(*names: str) -> Schema:
@@ -39,6 +38,8 @@ _HAS_ROUTE = {"anyOf": [_given("operations"), _given("product", "quantity")]}
 _FURTHER_RULES: dict[str, Schema] = {
     "created": _HAS_ROUTE,
     "rework": _HAS_ROUTE,
+    "pinned": _given("machine"),
+    "progress": {"anyOf": [_given("quantity"), _given("scrap")]},
     "OperationPayload": {
         "if": _given("machines"),
         "then": {"not": {"anyOf": [_given("machine"), _given("duration")]}},

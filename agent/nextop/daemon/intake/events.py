@@ -16,7 +16,7 @@ from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Created, Event, Rework, Started, Tick
+from nextop.shop.events import Created, Event, Request, Started, Tick
 from nextop.shop.state import Shop
 from nextop.wire.events import (
     EventId,
@@ -93,7 +93,7 @@ class EventIntake:
             return self._refuse(error, origin)
 
     def _decode(self, message: Message, item: Any, alone: bool) -> IncomingEvent | Refusal:
-        event: Event | Rework | MessageError
+        event: Event | Request | MessageError
         event_id = ts = None
         try:
             event_id = read_id(item)
@@ -110,7 +110,7 @@ class EventIntake:
             return Refusal(event, origin)
         return IncomingEvent(event, origin)
 
-    def _read(self, topic: str, fields: dict[str, Any], ts: float | None) -> Event | Rework:
+    def _read(self, topic: str, fields: dict[str, Any], ts: float | None) -> Event | Request:
         at = self._shop.now  # until `submit` has checked the sender's time
         if topic == self._topics.orders:
             job = self._shop.jobs.get(str(fields.get("order")))
@@ -174,7 +174,7 @@ class EventIntake:
         return result
 
 
-def _check_limits(shop: Shop, event: Event | Rework, limits: Limits) -> None:
+def _check_limits(shop: Shop, event: Event | Request, limits: Limits) -> None:
     """The limits on the shop's size keep the agent within its memory."""
     machine = getattr(event, "machine", None)
     if machine in shop.machines:

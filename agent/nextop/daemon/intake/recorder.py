@@ -4,15 +4,27 @@ import time
 
 import structlog
 
-from nextop.daemon.intake.reconcile import reconcile
+from nextop.daemon.intake.reconcile_orders import reconcile_order_event
+from nextop.daemon.intake.reconcile_reports import Meaning, reconcile_report
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Created, Event, Finished, Presumed, Rework, SetBack, Started
-from nextop.shop.floor_reports import CLOCK_SLACK
+from nextop.shop.events import (
+    Created,
+    Declined,
+    Event,
+    Finished,
+    OrderEvent,
+    Presumed,
+    Request,
+    SetBack,
+    Started,
+    StepReport,
+)
 from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import UnknownOrderError
+from nextop.shop.progress import CLOCK_SLACK
 from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
 
@@ -32,12 +44,12 @@ class EventRecorder:
         self._jumped_to = float(historian.state.get("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
 
-    def record(self, event: Event | Rework, source: Provenance, *remarks: str) -> str | None:
+    def record(self, event: Event | Request, source: Provenance, *remarks: str) -> str | None:
         """Returns the anomalies, if any. If it raises, the shop is as it was."""
         try:
-            anomaly = self._apply(event, source, *remarks)
+            anomaly = self._reconcile_and_apply(event, source, *remarks)
         except UnknownOrderError as error:
-            if not isinstance(event, Started | Finished):
+            if not isinstance(event, StepReport):
                 raise
             self._historian.early_reports.save(event, source, max(self._shop.now, event.at))
             raise MessageError(f"{error}; the report will count if it comes within a day") from None
@@ -75,28 +87,65 @@ class EventRecorder:
                 if machine.add_work(last_report, patience) < shop.now:
                     self._apply(Presumed(shop.now, name), _own_source())
 
+    def move_ignored_offers(self, timeout: float | None) -> None:
+        """Count an offer that has long been left as declined, if another machine can start it."""
+        shop, offers = self._shop, self._scheduler.offers
+        for name, offer in list(offers.items()) if timeout is not None else ():
+            operation = shop.find_operation(offer.order or "", offer.step or 0)
+            if operation is None or len(operation.modes) == 1 or not operation.is_queued:
+                continue
+            others = [shop.machines[each] for each in operation.durations if each not in offers]
+            is_ignored = shop.machines[name].work_between(offer.ts, shop.now) >= (timeout or 0.0)
+            if is_ignored and shop.ready_machines(others):
+                declined = Declined(
+                    shop.now, name, operation.order.name, operation.number, presumed=True
+                )
+                self._apply(declined, _own_source())
+
     def _warn_of_ignored_changeovers(self, event: Created) -> None:
         warning = self._shop.facilities.ignored_changeovers([order_from(event)])
         if warning not in self._warnings:
             self._warnings.add(warning)
             log.warning("no changeover is counted", order=event.order, reason=warning)
 
-    def _apply_early_report(self, report: Started | Finished, source: Provenance) -> None:
+    def _apply_early_report(self, report: StepReport, source: Provenance) -> None:
         machine = self._shop.machine(report.machine)
         has_moved_on = machine.allocation is None and machine.busy_until > report.at
         if isinstance(report, Started) and has_moved_on:
-            report = Finished(report.at, report.machine, report.order, report.step)
+            report = Finished(
+                report.at,
+                report.machine,
+                report.order,
+                report.step,
+                report.operation,
+                presumed=True,
+            )
         if source.event_id and self._historian.events.subject_of(source.topic, source.event_id):
             return
         try:
-            self._apply(report, source, "the report came before its order")
+            self._reconcile_and_apply(report, source, "the report came before its order")
         except MessageError as error:  # it is among the refused messages already
             log.warning("an early report does not fit its order", reason=str(error))
 
-    def _apply(self, given: Event | Rework, source: Provenance, *remarks: str) -> str | None:
+    def _reconcile_and_apply(
+        self, given: Event | Request, source: Provenance, *remarks: str
+    ) -> str | None:
+        shop, history = self._shop, self._historian.orders
+        if isinstance(given, StepReport | Declined):
+            meaning = reconcile_report(given, source.ts is not None, shop, history)
+        elif isinstance(given, OrderEvent | Request):
+            meaning = reconcile_order_event(given, source.event_id is not None, shop, history)
+        else:
+            meaning = Meaning(given)
+        inferred = Provenance("", None, None, source.received)
+        anomalies = [self._apply(event, inferred) for event in meaning.before]
+        anomalies.append(self._apply(meaning.event, source, *meaning.remarks, *remarks))
+        anomalies += [self._apply(event, inferred) for event in meaning.after]
+        return "; ".join(filter(None, anomalies)) or None
+
+    def _apply(self, event: Event, source: Provenance, *remarks: str) -> str | None:
         historian = self._historian
-        now = given.at if isinstance(given, SetBack) else max(self._shop.now, given.at)
-        event = reconcile(given, source.event_id is not None, self._shop, historian.orders)
+        now = event.at if isinstance(event, SetBack) else max(self._shop.now, event.at)
         outcome = apply_event(self._shop, event, now)
         outcome.anomalies += remarks
         self._scheduler.observe(event, outcome)

@@ -4,7 +4,7 @@ import sqlite3
 from math import inf
 from statistics import median
 
-from nextop.shop.disturbances import Breakdown, Disturbances, Timing
+from nextop.shop.disturbances import Breakdown, Disturbances, Timing, is_plausible
 from nextop.shop.outcomes import Outcome
 from nextop.shop.routings import Rate
 
@@ -20,9 +20,11 @@ class Actuals:
         self._sql = sql
 
     def record(self, outcome: Outcome, seq: int) -> None:
-        for job, step, _, machine, _, worked in outcome.steps:
-            if worked and machine is not None:  # a start and end reported together give no time
-                planned, order = job.operation(step).duration_on(machine), job.order
+        for job, step, _, machine, _, worked, *_ in outcome.steps:
+            if worked and is_plausible(
+                planned := job.operation(step).planned_on(machine or ""), worked
+            ):
+                order = job.order
                 reworks = [operation.rework for operation in order.operations[:step]]
                 product = None if reworks[-1] else order.product
                 self._sql.execute(
@@ -48,7 +50,9 @@ class Actuals:
             " ORDER BY event DESC LIMIT ?",
             (product, step, machine, LATEST_TIMINGS),
         )
-        ratios = [actual / rate.duration(count) for actual, count in rows if rate.duration(count)]
+        runs = [(rate.duration(count), actual) for actual, count in rows]
+        # Older formats stored implausible runs too.
+        ratios = [actual / plan for plan, actual in runs if plan and is_plausible(plan, actual)]
         if len(ratios) < FEWEST_TIMINGS:
             return 1.0
         return min(max(float(median(ratios)), 1 / LARGEST_CORRECTION), LARGEST_CORRECTION)

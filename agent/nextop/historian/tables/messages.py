@@ -8,7 +8,7 @@ from functools import cached_property
 import msgspec
 
 from nextop.historian.tables.event_log import Provenance
-from nextop.shop.events import Finished, Started
+from nextop.shop.events import StepReport
 from nextop.wire.events import EventId
 from nextop.wire.limits import MAX_PAYLOAD_BYTES
 from nextop.wire.messages import Result
@@ -49,12 +49,12 @@ class EarlyReports:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
 
-    def save(self, report: Started | Finished, source: Provenance, now: float) -> None:
+    def save(self, report: StepReport, source: Provenance, now: float) -> None:
         texts = (msgspec.json.encode(each).decode() for each in (source, report))
         row = (report.order, now, *texts)
         self._sql.execute("INSERT INTO early_reports VALUES (NULL, ?, ?, ?, ?)", row)
 
-    def pop(self, order: str, now: float) -> list[tuple[Started | Finished, Provenance]]:
+    def pop(self, order: str, now: float) -> list[tuple[StepReport, Provenance]]:
         query = (
             "SELECT body, source FROM early_reports"
             " WHERE order_name = ? AND clock >= ? ORDER BY seq"
@@ -65,8 +65,8 @@ class EarlyReports:
         return [decode_early_report(*row) for row in rows]
 
 
-def decode_early_report(body: str, source: str) -> tuple[Started | Finished, Provenance]:
-    report: Started | Finished = msgspec.json.decode(body, type=Started | Finished)
+def decode_early_report(body: str, source: str) -> tuple[StepReport, Provenance]:
+    report: StepReport = msgspec.json.decode(body, type=StepReport)
     return report, msgspec.json.decode(source, type=Provenance)
 
 

@@ -1,19 +1,32 @@
 """The `orders` and `operations` tables: the event log in the form that a planner queries."""
 
 import sqlite3
+from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
 import msgspec
 
-from nextop.shop.events import Event, Late
-from nextop.shop.jobs import Job
-from nextop.shop.orders import Operation, Order
+from nextop.shop.disturbances import is_plausible
+from nextop.shop.events import Closed, Created, Event, Late
+from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.orders import NO_PROGRESS, Operation, Order, StepProgress
 from nextop.shop.outcomes import Outcome, StepChange
+from nextop.shop.progress import share_missing
 from nextop.wire.snapshots import OrderRecord
 
 _DURATIONS = msgspec.json.Decoder(dict[str, float])
 _COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantity, status"
+_ROW = "WHERE order_name = ? AND step = ?"
+_PROGRESS = "share_left = ?, good = ?, scrap = ?, pinned = ?"
+_TIMES = {  # what each new state does with the time of the change
+    "unstarted": "started = ?1, resumed = NULL",
+    "running": "started = coalesce(CASE WHEN status = 'paused' THEN started END, ?1),"
+    " resumed = CASE WHEN status = 'paused' AND started IS NOT NULL THEN ?1 END",
+    "paused": "paused_at = ?1",
+    "finished": "finished = ?1",
+    "skipped": "finished = ?1",
+}
 
 
 class StepRecord(NamedTuple):
@@ -23,6 +36,42 @@ class StepRecord(NamedTuple):
     machine: str | None
     started: float | None
     finished: float | None
+    resumed: float | None  # its latest start, if it had more than one
+    presumed_at: float | None
+    implausible: bool
+    share_left: float | None  # None if it has not begun
+    good: float | None
+    scrap: float | None
+    pinned: str | None
+
+    @property
+    def is_over(self) -> bool:
+        return self.status in ("finished", "skipped")
+
+    @property
+    def is_presumed_over(self) -> bool:
+        return self.is_over and self.presumed_at is not None
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it was reported as finished with fewer pieces than were ordered."""
+        return (
+            self.is_over
+            and self.finished is not None
+            and not self.is_presumed_over
+            and bool(self.share_left)
+        )
+
+    @property
+    def progress(self) -> StepProgress:
+        """What it goes on with if it is opened again. A complete step is done afresh."""
+        if not self.share_left:
+            return NO_PROGRESS
+        machine = None if self.status == "unstarted" else self.machine
+        return StepProgress(self.share_left, machine, None, self.good, self.scrap)
+
+
+_STEP_COLUMNS = ", ".join(StepRecord._fields)
 
 
 class OrderTables:
@@ -37,10 +86,17 @@ class OrderTables:
             self._complete_step(event)
         if outcome.edited is not None:
             self._write_order(outcome.edited, seq)
+            if not isinstance(event, Created) or event.progress:
+                self._write_steps_ahead(outcome.edited)
             self._close_if_done(outcome.edited, at)
+        if outcome.counted is not None:
+            self._write_progress(outcome.counted)
         for change in outcome.steps:
             self._write_step(change)
             self._close_if_done(change.job, at)
+        if isinstance(event, Closed):  # no later report is to open it again
+            query = "UPDATE operations SET presumed_at = NULL, share_left = 0 WHERE order_name = ?"
+            self._sql.execute(query, (event.order,))
 
     def find(self, name: str) -> tuple[Order, str] | None:
         """An order, open or closed, with its status."""
@@ -48,10 +104,7 @@ class OrderTables:
         return None if row is None else (self._order(*row[:-1]), row[-1])
 
     def steps_of(self, name: str) -> list[StepRecord]:
-        query = (
-            "SELECT status, machine, started, finished FROM operations"
-            " WHERE order_name = ? ORDER BY step"
-        )
+        query = f"SELECT {_STEP_COLUMNS} FROM operations WHERE order_name = ? ORDER BY step"
         return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
 
     def edited_after(self, seq: int, until: float = inf) -> list[OrderRecord]:
@@ -68,14 +121,20 @@ class OrderTables:
         rows = self._sql.execute(query, (seq, most_orders - 1)).fetchall()
         return int(rows[0][0]) if len(rows) == 2 else None
 
+    @cached_property
+    def _number_column(self) -> str:
+        """Only an agent migrates the file, so a reader may find an older format."""
+        query = "SELECT 1 FROM pragma_table_info('operations') WHERE name = 'operation_number'"
+        return "operation_number" if self._sql.execute(query).fetchone() else "NULL"
+
     def _order(self, name: str, arrival: float, *details: Any) -> Order:
         query = (
-            "SELECT machines, family, transfer, rework FROM operations"
+            f"SELECT machines, family, transfer, rework, {self._number_column} FROM operations"
             " WHERE order_name = ? ORDER BY step"
         )
         route = tuple(
-            Operation(_DURATIONS.decode(machines), family, transfer, bool(rework))
-            for machines, family, transfer, rework in self._sql.execute(query, (name,))
+            Operation(_DURATIONS.decode(machines), family, transfer, bool(rework), number)
+            for machines, family, transfer, rework, number in self._sql.execute(query, (name,))
         )
         due, weight, release, expedite, product, quantity = details
         return Order(name, arrival, route, due, weight, release, bool(expedite), product, quantity)
@@ -92,10 +151,10 @@ class OrderTables:
             ),
         )
         self._sql.executemany(
-            "INSERT INTO operations (order_name, step, machines, family, transfer, rework)"
-            " VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (order_name, step)"
-            " DO UPDATE SET (machines, family, transfer, rework)"
-            " = (excluded.machines, excluded.family, excluded.transfer, excluded.rework)",
+            "INSERT INTO operations"
+            " (order_name, step, machines, family, transfer, rework, operation_number)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (order_name, step) DO UPDATE"
+            " SET (machines, family, transfer, rework, operation_number) = (?3, ?4, ?5, ?6, ?7)",
             [
                 (
                     order.name,
@@ -104,6 +163,7 @@ class OrderTables:
                     each.family,
                     each.transfer,
                     each.rework,
+                    each.number,
                 )
                 for step, each in enumerate(order.operations, 1)
             ],
@@ -113,20 +173,66 @@ class OrderTables:
             (order.name, len(order.operations)),
         )
 
+    def _write_steps_ahead(self, job: Job) -> None:
+        """After an edit, the steps that are still to come may have moved, or be open again."""
+        for operation in () if job.is_finished else job.operations[job.current.number - 1 :]:
+            key = (job.order.name, operation.number)
+            if operation.is_finished:
+                query = f"UPDATE operations SET status = 'finished' {_ROW} AND status = 'unstarted'"
+                self._sql.execute(query, key)
+            elif operation.is_unstarted:
+                self._sql.execute(
+                    "UPDATE operations SET status = ?, machine = ?, finished = NULL,"
+                    " started = CASE WHEN ?3 THEN started END,"
+                    " resumed = CASE WHEN ?3 THEN resumed END,"
+                    " presumed_at = CASE WHEN status = 'paused' AND ?3 THEN presumed_at END,"
+                    f" implausible = 0 {_ROW}",
+                    (
+                        "paused" if operation.is_paused else "unstarted",
+                        operation.progress.machine,
+                        operation.is_paused,
+                        *key,
+                    ),
+                )
+                self._write_progress(operation)
+
+    def _write_progress(self, operation: JobOperation) -> None:
+        row = (*_progress_columns(operation.progress), operation.order.name, operation.number)
+        self._sql.execute(f"UPDATE operations SET {_PROGRESS} {_ROW}", row)
+
     def _write_step(self, change: StepChange) -> None:
-        time_column = "started" if change.state in ("running", "unstarted") else "finished"
+        is_implausible = change.worked is not None and not is_plausible(
+            change.job.operation(change.step).planned_on(change.machine or ""), change.worked
+        )
         self._sql.execute(
-            f"UPDATE operations SET status = ?, machine = ?, {time_column} = ?"
-            " WHERE order_name = ? AND step = ?",
-            (change.state, change.machine, change.at, change.job.order.name, change.step),
+            f"UPDATE operations SET {_TIMES[change.state]}, status = ?, machine = ?,"
+            f" presumed_at = ?, implausible = ?, {_PROGRESS} {_ROW}",
+            (
+                *(change.at, change.state, change.machine, change.presumed_at, is_implausible),
+                *_progress_columns(change.progress),
+                *(change.job.order.name, change.step),
+            ),
         )
 
     def _complete_step(self, late: Late) -> None:
+        key = (late.order, late.step)
         self._sql.execute(
-            f"UPDATE operations SET status = 'finished', machine = ?, {late.report} = ?"
-            " WHERE order_name = ? AND step = ?",
-            (late.machine, late.at, late.order, late.step),
+            f"UPDATE operations SET status = 'finished', machine = ?, {late.report} = ? {_ROW}",
+            (late.machine, late.at, *key),
         )
+        if late.report == "finished":
+            query = "SELECT quantity FROM orders WHERE name = ?"
+            (ordered,) = self._sql.execute(query, (late.order,)).fetchone() or (None,)
+            self._sql.execute(
+                "UPDATE operations SET presumed_at = NULL, share_left = ?,"
+                f" good = coalesce(?, good), scrap = coalesce(?, scrap) {_ROW}",
+                (
+                    share_missing(ordered, late.quantity, late.scrap),
+                    late.quantity,
+                    late.scrap,
+                    *key,
+                ),
+            )
 
     def _close_if_done(self, job: Job, at: float) -> None:
         if job.is_finished and not job.is_cancelled:
@@ -134,6 +240,11 @@ class OrderTables:
                 "UPDATE orders SET status = 'finished', completed = ? WHERE name = ?",
                 (at, job.order.name),
             )
+
+
+def _progress_columns(progress: StepProgress) -> tuple[object, ...]:
+    share_left = progress.share_left if progress.has_begun else None
+    return share_left, progress.good, progress.scrap, progress.pinned
 
 
 def status_of(job: Job) -> str:

@@ -1,0 +1,61 @@
+"""Works out how far a step has got, from the time that it has run or its count of pieces."""
+
+from msgspec.structs import replace
+
+from nextop.shop.orders import StepProgress
+from nextop.shop.resources import Allocation, Machine
+from nextop.shop.timegrid import on_grid
+
+CLOCK_SLACK = 2.0  # by which two reports may be out of order without it meaning anything
+LEAST_SHARE_LEFT = 0.05  # of a step that has used up its time or its pieces, and is not finished
+
+
+def progress_by_time(machine: Machine, allocation: Allocation, at: float) -> StepProgress:
+    """A running step's progress at `at`, if it has kept its planned pace."""
+    operation, progress = allocation.operation, allocation.operation.progress
+    since = at if machine.downtime is None else min(at, machine.downtime.since)
+    to_go = min(machine.work_between(since, allocation.end), operation.duration_on(machine.name))
+    planned = operation.planned_on(machine.name)
+    share_left = to_go / planned if planned else progress.share_left
+    return replace(
+        progress,
+        share_left=max(round(share_left, 9), min(LEAST_SHARE_LEFT, progress.share_left)),
+        machine=machine.name,
+        worked=_worked(machine, allocation, at),
+    )
+
+
+def with_pieces(
+    progress: StepProgress, ordered: float | None, good: float | None, scrap: float | None
+) -> StepProgress:
+    """Counts are totals so far. With an ordered quantity, they say how much is left."""
+    counted = replace(
+        progress,
+        good=progress.good if good is None else good,
+        scrap=progress.scrap if scrap is None else scrap,
+    )
+    if good is None or not ordered:
+        return counted
+    return replace(
+        counted, share_left=share_missing(ordered, good, counted.scrap) or LEAST_SHARE_LEFT
+    )
+
+
+def share_missing(ordered: float | None, good: float | None, scrap: float | None) -> float:
+    """Of the ordered pieces, those that are neither good nor scrap. It is 0 if not known."""
+    if good is None or not ordered:
+        return 0.0
+    return round(max(1 - (good + (scrap or 0.0)) / ordered, 0.0), 9)
+
+
+def _worked(machine: Machine, allocation: Allocation, at: float) -> float | None:
+    """Measured from the expected end, which allows for closed time, breakdowns and changeover."""
+    operation, before = allocation.operation, allocation.operation.progress
+    if before.worked is None or before.machine not in (None, machine.name) or at < allocation.start:
+        return None
+    ends = (allocation.start, at - CLOCK_SLACK)
+    if machine.downtime is not None or any(machine.next_open(end) > end for end in ends):
+        return None  # with overtime, the calendar does not tell how long it was worked
+    expected, overrun = operation.duration_on(machine.name), machine.overrun(allocation, at)
+    run = max(expected + overrun - machine.work_between(at, allocation.end), 0.0)
+    return on_grid(before.worked + run)
