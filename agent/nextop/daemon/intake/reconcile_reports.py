@@ -142,8 +142,9 @@ def _of_open_step(
         raise RepeatError(
             f"ts: step {operation.number} of {quoted(report.order)} has started since"
         )
-    if isinstance(report, Finished) and report.presumed and operation.running_on == report.machine:
-        if allocation and (instead := _if_left_early(allocation, report.at, shop, history)):
+    if isinstance(report, Finished) and report.presumed and allocation is not None:
+        is_here = allocation.machine == report.machine
+        if is_here and (instead := _if_left_early(allocation, report.at, shop, history)):
             return Meaning(instead[0], after=instead[1:])
     was_paused = operation.is_paused and not operation.progress.is_presumed
     if (
