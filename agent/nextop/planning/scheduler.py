@@ -73,6 +73,7 @@ class Scheduler(ABC):
         self._dispatch = dispatch
         self._reschedule = reschedule
         self._decided_at = shop.now
+        self._decline_end = shop.next_decline_end  # as of the last decision
         self._overruled: set[str] = set()  # machines whose offers are no longer held
 
     def adopt(self, rule: VersionedRule) -> None:
@@ -105,6 +106,9 @@ class Scheduler(ABC):
     def decide(self) -> Decision:
         """Bring the offers up to date with the shop and its time."""
         now = self.shop.now
+        if self._decline_end <= now:  # no plan has allowed for the machine that it gives back
+            self.pending.note_change(self._reschedule, now)
+        self._decline_end = self.shop.next_decline_end
         report_due = inf if self.plan is None else self.plan.next_report_due(self.shop)
         trigger = self.pending.fire(self._reschedule, now, report_due)
         standing = {name: each for name, each in self.offers.items() if self._stands(each, trigger)}

@@ -14,7 +14,14 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from nextop.shop.orders import NO_PROGRESS, Operation, Order, RouteProgress, StepProgress
+from nextop.shop.orders import (
+    MAX_DURATION,
+    NO_PROGRESS,
+    Operation,
+    Order,
+    RouteProgress,
+    StepProgress,
+)
 from nextop.shop.timegrid import MICROS, on_grid, to_micros
 
 OperationState = Literal["pending", "delayed", "queued", "running", "finished"]
@@ -91,11 +98,16 @@ class JobOperation(Struct, eq=False, gc=False):
         """When it joined its queues, or will join them."""
         return self._ready_at if self.release < self._ready_at else self.release
 
+    @property
+    def declined_until(self) -> float:
+        """When a machine takes it again after all have declined it, or else 0."""
+        return self.progress.declined.get(self.modes[0].machine, 0.0)
+
     def duration_on(self, machine: str) -> float:
         """The time that it has left, on any machine that the floor may use."""
         if machine in self.durations:
             return self.durations[machine]
-        return on_grid(self.planned_on(machine) * self.progress.share_left)
+        return _time_left(self.planned_on(machine), self.progress)
 
     def planned_on(self, machine: str) -> float:
         """Its whole duration. On a machine that the route does not list, the fastest counts."""
@@ -258,12 +270,19 @@ def _durations_left(listed: dict[str, float], progress: StepProgress) -> dict[st
     """By machine, fastest first."""
     durations = listed  # shared with the order where nothing differs, which saves memory
     if progress is not NO_PROGRESS:
-        names = [name for name in listed if name not in progress.declined] or list(listed)
+        names = [name for name in listed if name not in progress.declined]
+        if not names:  # it waits for the first refusal to end
+            first = min(progress.declined[name] for name in listed)
+            names = [name for name in listed if progress.declined[name] == first]
         names = [name for name in listed if name == progress.pinned] or names
-        durations = {name: on_grid(listed[name] * progress.share_left) for name in names}
+        durations = {name: _time_left(listed[name], progress) for name in names}
     if len(durations) == 1:
         return durations
     return dict(sorted(durations.items(), key=lambda mode: mode[1]))
+
+
+def _time_left(planned: float, progress: StepProgress) -> float:
+    return on_grid(min(planned * progress.share_left, MAX_DURATION))
 
 
 def _release(order: Order, durations: dict[str, float], progress: StepProgress) -> float:

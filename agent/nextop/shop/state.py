@@ -141,6 +141,11 @@ class Shop:
         return self._has_priorities
 
     @property
+    def next_decline_end(self) -> float:
+        """No refusal runs out before this. If it is infinity, no step is declined."""
+        return self._next_decline_end
+
+    @property
     def next_release(self) -> float:
         """When the next delayed operation joins its queues."""
         return self._delayed[0].not_before if self._delayed else inf
