@@ -5,6 +5,7 @@ Each chunk is whole JSON that can be stored and acknowledged by itself.
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from math import inf
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -193,6 +194,13 @@ def _check_job(job: JobRecord) -> None:
         raise MessageError(f"{field} has no step {quoted(job.done + 1)}")
     _check_times(field, (job.ready, job.started))
     _check_lengths(field, [job.setup])
+    for step, progress in job.progress.items():
+        is_open = job.done < step <= len(job.order.operations)
+        if not is_open or (progress.is_finished and step == job.done + 1):
+            raise MessageError(f"{field} has no open step {quoted(step)}")
+        # More may be left than was planned. The shop limits the duration that comes of it.
+        _check_lengths(f"{field}: share_left", [progress.share_left], inf)
+        _check_times(field, [progress.reported_at, *progress.declined.values()])
 
 
 def _check_machine(machine: MachineRecord) -> None:

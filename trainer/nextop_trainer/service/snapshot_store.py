@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import msgspec
 import structlog
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from nextop.errors import MessageError
 from nextop.historian.damage import unpack
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
-from nextop.wire.snapshots import Chunk, SiteFacts, join_shop, read_chunk
+from nextop.wire.snapshots import Chunk, OrderRecord, SiteFacts, join_shop, read_chunk
 
 log = structlog.get_logger()
 
@@ -46,16 +46,8 @@ class SnapshotStore:
         )
         if not added.rowcount:
             return
-        self._sql.executemany(
-            "INSERT INTO orders VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET"
-            " (arrival, cancelled, as_of, body)"
-            " = (excluded.arrival, excluded.cancelled, excluded.as_of, excluded.body)"
-            " WHERE excluded.as_of >= as_of",
-            [
-                (r.order.name, r.order.arrival, r.cancelled, header.ts, _as_text(r.order))
-                for r in chunk.orders
-            ],
-        )
+        for record in chunk.orders:
+            self._add_order(record, header.ts)
         timings = [(header.ts, *astuple(timing)) for timing in chunk.timings]
         self._sql.executemany("INSERT INTO timings VALUES (?, ?, ?, ?)", timings)
         self._sql.executemany(
@@ -65,6 +57,25 @@ class SnapshotStore:
             self._sql.execute(
                 "REPLACE INTO snapshots VALUES (?, ?, ?, ?)", (self.complete_snapshots() + 1, *key)
             )
+
+    def _add_order(self, record: OrderRecord, as_of: float) -> None:
+        """An order is known by its name and its arrival. The latest to arrive keeps the name."""
+        order = record.order
+        query = "SELECT body FROM orders WHERE name = ? AND arrival != ?"
+        if row := self._sql.execute(query, (order.name, order.arrival)).fetchone():
+            namesake = msgspec.json.decode(row[0], type=Order)
+            if namesake.arrival > order.arrival:
+                order = _with_dated_name(order)
+            else:
+                older = _with_dated_name(namesake)
+                rename = "UPDATE OR REPLACE orders SET name = ?, body = ? WHERE name = ?"
+                self._sql.execute(rename, (older.name, _as_text(older), order.name))
+        self._sql.execute(
+            "INSERT INTO orders VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (name) DO UPDATE SET"
+            " (cancelled, as_of, body) = (excluded.cancelled, excluded.as_of, excluded.body)"
+            " WHERE excluded.as_of >= as_of",
+            (order.name, order.arrival, record.cancelled, as_of, _as_text(order)),
+        )
 
     def record_refused(self, payload: bytes, reason: str, received: float) -> None:
         self._sql.execute(
@@ -131,6 +142,10 @@ class SnapshotStore:
 
     def _query_int(self, query: str, *parameters: int) -> int:
         return int(self._sql.execute(query, parameters).fetchone()[0])
+
+
+def _with_dated_name(order: Order) -> Order:
+    return replace(order, name=f"{order.name} @{order.arrival}")
 
 
 def _as_text(order: Order) -> str:
