@@ -11,8 +11,11 @@ from nextop.rules.catalogue import read_rule
 from nextop.rules.terminals import TERMINALS
 from nextop.shop.calendars import Calendar
 from nextop.shop.disturbances import Breakdown, Disturbances, Timing
+from nextop.shop.events import Declined
 from nextop.shop.facilities import Facilities, Station
 from nextop.shop.state import Shop
+from nextop.shop.transitions import apply_event
+from nextop.wire.limits import LATEST_TIME
 from nextop.wire.messages import encode
 from nextop_trainer.demo.floor import created_event
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
@@ -44,6 +47,37 @@ def assert_same_schedule(random, rule, policy, start=None):
 def test_planner_and_simulator_agree_for_random_shops_and_rules():
     for random in map(Random, range(1200)):
         assert_same_schedule(random, random_rule(random), random_policy(random))
+
+
+def test_the_random_shops_have_every_kind_of_progress():
+    seen = Counter()
+    for shop in map(random_shop, map(Random, range(200))):
+        ahead = [each for job in shop.jobs.values() for each in job.operations]
+        kinds = {
+            "paused": any(each.is_paused for each in ahead),
+            "pinned": any(each.progress.pinned and each.is_unstarted for each in ahead),
+            "declined": any(each.declined_until and each.is_unstarted for each in ahead),
+            "out of turn": any(each.progress.is_finished for each in ahead),
+            "down": any(each.downtime for each in shop.machines.values()),
+            "none": not any(job.progress for job in shop.jobs.values()),
+        }
+        seen.update({kind: int(is_there) for kind, is_there in kinds.items()})
+    assert min(seen.values()) >= 20, seen
+
+
+def test_an_order_that_is_declined_for_good_is_left_out_like_a_parked_one():
+    shop = Shop(EPOCH, Facilities({"saw": Station(Calendar("UTC", ((0.0, 86400.0),)))}))
+    for name in "AB":
+        shop.admit(order(name, ("mill", 5), ("saw", 5), arrival=EPOCH))
+    apply_event(shop, Declined(EPOCH, "saw", "A", until=LATEST_TIME), EPOCH)
+    assert [slot.order for slot in simulate(Workload([], start=shop), "PT")] == ["B", "B"]
+
+
+def test_implausible_timings_give_no_scatter():
+    seen = Disturbances([Timing("M1", 100, actual) for actual in (3, 200, 1001) * 10])
+    workload = Workload(standard_shop(50, seed=1), disturbances=seen)
+    scatter = workload.resample(np.random.default_rng(1), 50).tables.scatter
+    assert set(scatter[workload.machine_names.index("M1")]) == {2}
 
 
 def test_planner_and_simulator_agree_when_machines_are_silent():

@@ -1,13 +1,33 @@
+import json
+from contextlib import suppress
 from itertools import pairwise
+from math import inf
 from random import Random
 
 import pytest
 
-from nextop.planning.plan import build_plan
+from nextop.errors import MessageError
+from nextop.planning.plan import Plan, build_plan
 from nextop.planning.policy import BUILDERS, Dispatch, Reschedule
 from nextop.planning.scheduler import VersionedRule, new_scheduler
-from tests.support.feasibility import by_machine
-from tests.support.generators import random_rule, random_shop
+from nextop.rules.catalogue import read_rule
+from nextop.shop import events
+from nextop.shop.orders import StepProgress
+from nextop.shop.state import Shop
+from nextop.shop.transitions import apply_event
+from nextop.wire.plans import plan_payload
+from tests.support.feasibility import by_machine, open_time
+from tests.support.generators import order, random_intervention, random_rule, random_shop
+
+SPT = VersionedRule(0, read_rule("SPT"))
+
+
+def assert_follows_progress(slot, operation, machine):
+    progress, listed = operation.progress, operation.order.operations[slot.step - 1].machines
+    assert slot.start >= progress.declined.get(slot.machine, 0)
+    assert progress.pinned == slot.machine or progress.pinned not in listed
+    work = slot.setup + listed[slot.machine] * progress.share_left
+    assert open_time(machine.calendar, slot) == pytest.approx(work, abs=1e-5)
 
 
 @pytest.mark.parametrize("builder", BUILDERS)
@@ -32,9 +52,16 @@ def test_a_live_plan_keeps_started_work_and_begins_with_the_offers(builder):
                 assert (first.order, first.step, first.start) == (offer.order, offer.step, shop.now)
         if all(machine.downtime is None for machine in shop.machines.values()):
             for name, job in shop.jobs.items():
-                last = len(job.operations) if job.is_active else job.started_count
+                to_run = [
+                    each
+                    for each in job.operations
+                    if each.is_running or (each.is_unstarted and job.is_active)
+                ]
                 steps = [slot for slot in slots if slot.order == name]
-                assert [slot.step for slot in steps] == list(range(job.current.number, last + 1))
+                assert [slot.step for slot in steps] == [each.number for each in to_run]
+                for slot, operation in zip(steps, to_run, strict=True):
+                    if operation.is_unstarted:
+                        assert_follows_progress(slot, operation, shop.machines[slot.machine])
                 assert all(a.end <= b.start for a, b in pairwise(steps))
     assert offers_seen > 20
 
@@ -69,3 +96,91 @@ def test_a_silent_machine_is_planned_as_one_that_is_down_with_no_expected_return
         slots = list(build_plan(silent, rule, builder, {}))
         assert slots == list(build_plan(down, rule, builder, {}))
         assert name not in {slot.machine for slot in slots}
+
+
+def tell(scheduler, event):
+    """Returns the order on offer to each machine afterwards."""
+    scheduler.advance(event.at)
+    scheduler.observe(event, apply_event(scheduler.shop, event, event.at))
+    scheduler.decide()
+    return {machine: offer.order for machine, offer in scheduler.offers.items()}
+
+
+def scheduler_with(builder, *orders):
+    scheduler = new_scheduler(Shop(), SPT, Dispatch(0, builder), Reschedule())
+    for each in orders:
+        tell(scheduler, events.Created(0.0, each.name, each.operations))
+    return scheduler
+
+
+def obedient_report(scheduler):
+    """What a floor that takes every offer says next, or None if nothing more can happen."""
+    shop = scheduler.shop
+    for offer in scheduler.offers.values():
+        return events.Started(shop.now, offer.machine, offer.order, offer.step)
+    for each in shop.allocations:
+        if each.end <= shop.now:
+            step = each.operation
+            return events.Finished(shop.now, each.machine, step.order.name, step.number)
+    times = [shop.next_release, shop.next_decline_end, *(each.end for each in shop.allocations)]
+    times += [each.next_open(shop.now) for each in shop.machines.values() if each.queue]
+    at = min((time for time in times if time > shop.now), default=inf)
+    return events.Tick(at) if at < inf else None
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_a_floor_that_obeys_finishes_its_work_whatever_is_paused_pinned_or_declined(builder):
+    for seed in range(100):
+        random = Random(seed)
+        shop, rule = random_shop(random), VersionedRule(0, random_rule(random))
+        scheduler = new_scheduler(shop, rule, Dispatch(0, builder), Reschedule())
+        for name in list(shop.machines):
+            tell(scheduler, events.Up(shop.now, name))
+        while report := obedient_report(scheduler):
+            tell(scheduler, report)
+            if random.random() < 0.15:
+                with suppress(MessageError):
+                    tell(scheduler, random_intervention(random, shop, shop.now))
+        assert [name for name, job in shop.jobs.items() if job.is_active] == [], seed
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_no_machine_waits_for_a_declined_step_while_it_has_other_work(builder):
+    short = order("short", ("saw", 60), ("mill", 60))
+    scheduler = scheduler_with(builder, short, order("long", ("saw", 7200)))
+    assert tell(scheduler, events.Declined(0.0, "saw", "short")) == {"saw": "long"}
+    scheduler = scheduler_with(builder, short, order("next", ("mill", 600)))
+    assert tell(scheduler, events.Declined(0.0, "saw", "short")) == {"mill": "next"}
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+@pytest.mark.parametrize(
+    "obstacle", [events.Down(0.0, "mill"), events.Declined(0.0, "mill", "A", until=900.0)]
+)
+def test_a_step_returns_to_the_machine_whose_refusal_ends_first(builder, obstacle):
+    scheduler = scheduler_with(builder, order("A", {"saw": 60.0, "mill": 30.0}))
+    tell(scheduler, events.Declined(0.0, "saw", "A", until=100.0))
+    assert tell(scheduler, obstacle) == {}
+    assert "mill" not in [slot.machine for slot in scheduler.start_plan({})]
+    assert tell(scheduler, events.Tick(100.0)) == {"saw": "A"}
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_a_pinned_step_is_offered_next_on_its_machine(builder):
+    orders = order("A", ("saw", 1)), order("B", {"saw": 600.0, "mill": 5.0})
+    assert tell(scheduler_with(builder, *orders), events.Pinned(0.0, "B", "saw")) == {"saw": "B"}
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+def test_an_order_whose_last_step_was_done_out_of_turn_ends_with_its_last_open_one(builder):
+    shop, route = Shop(), order("A", ("saw", 10), ("mill", 20), ("saw", 30), ("drill", 40))
+    done = StepProgress(is_finished=True)
+    apply_event(shop, events.Reopened(0.0, "A", route, 0, {2: done, 4: done}), 0.0)
+
+    def payload():
+        slots = build_plan(shop.copy(), SPT.rule, builder, {})
+        yield (yield from plan_payload(Plan(0.0, 0, slots), shop))
+
+    plan = json.loads(list(payload())[-1])
+    assert [(row["step"], row["end"]) for row in plan["operations"]] == [(1, 10), (3, 40)]
+    assert ([row["completion"] for row in plan["orders"]], plan["unplanned"]) == ([40], [])

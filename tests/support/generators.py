@@ -11,7 +11,7 @@ from nextop.rules.terminals import TERMINALS
 from nextop.shop import events
 from nextop.shop.calendars import Calendar
 from nextop.shop.facilities import PLAIN, Changeovers, Facilities, Station
-from nextop.shop.orders import Operation, Order
+from nextop.shop.orders import Operation, Order, StepProgress
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
@@ -105,8 +105,60 @@ def random_orders(random, start=EPOCH, shortest=0):
     return orders
 
 
-def random_event(random, shop, at):
+def random_progress(random, route, done):
+    """For the steps after the first `done`. One after the next may be finished out of turn."""
+    progress = {}
+    for step in range(done + 1, len(route) + 1):
+        if step > done + 1 and random.random() < 0.35:
+            progress[step] = StepProgress(is_finished=True)
+        elif random.random() < 0.4:
+            share_left = random.choice([0.0, 0.25, 1 / 3, 1.5])
+            progress[step] = StepProgress(share_left, random.choice([None, *MACHINES]), None)
+    return progress
+
+
+def random_part_done_order(random, shop, at):
+    route = random_route(random)
+    done = random.randint(0, len(route))
+    progress = random_progress(random, route, done)
+    name = f"job-{shop.orders_received}"
+    return events.Created(at, name, route, at + 20, quantity=10.0, done=done, progress=progress)
+
+
+def random_intervention(random, shop, at):
+    """A pause, a count, a refusal, a pin or a correction, mostly of a step that it can be about."""
+    if not shop.jobs or random.random() < 0.12:
+        return random_part_done_order(random, shop, at)
+    job = random.choice(list(shop.jobs.values()))
+    name, route = job.order.name, job.order.operations
+    step = random.choice([job.current.number, random.randint(1, len(route))])
+    machine = random.choice([*route[step - 1].machines] * 3 + [random.choice(MACHINES)])
+    about = (at, machine, name, random.choice([step, step, None]))
+    report = about
+    if shop.allocations and random.random() < 0.7:
+        running = random.choice(shop.allocations)
+        report = (at, running.machine, running.operation.order.name, running.operation.number)
+    counts = {"quantity": random.choice([None, 0, 3, 12]), "scrap": random.choice([None, 1])}
+    done = random.randrange(len(route))
+    return random.choices(
+        *zip(
+            (events.Paused(*report, presumed=random.random() < 0.3, **counts), 3),
+            (events.Progressed(*report, **counts), 2),
+            (events.Finished(*report, presumed=random.random() < 0.3, **counts), 1),
+            (events.Declined(*about, until=random.choice([None, at + 3, at + 15, at + 40])), 4),
+            (events.Pinned(at, name, machine, about[-1]), 3),
+            (events.Unpinned(at, name, random.choice([None, machine])), 1),
+            (events.Closed(at, name), 0.5),
+            (events.Reopened(at, name, job.order, done, random_progress(random, route, done)), 2),
+            strict=True,
+        )
+    )[0]
+
+
+def random_event(random, shop, at, interventions=0.25):
     """Often sensible, sometimes as wrong as a real floor."""
+    if random.random() < interventions:
+        return random_intervention(random, shop, at)
     machine = random.choice(MACHINES)
     name = random.choice([*shop.jobs, "nobody"])
     known = shop.machines.get(machine)
@@ -114,7 +166,8 @@ def random_event(random, shop, at):
     if roll < 0.2:
         release = random.choice([None, None, at + random.randint(0, 9)])
         route = random_route(random)
-        return events.Created(at, f"job-{shop.orders_received}", route, at + 20, 1.0, release)
+        name, quantity = f"job-{shop.orders_received}", random.choice([None, 10.0])
+        return events.Created(at, name, route, at + 20, 1.0, release, quantity=quantity)
     if roll < 0.7 and known and known.allocation:
         running = known.allocation.operation
         return events.Finished(at, machine, running.order.name, running.number)
@@ -144,10 +197,13 @@ def random_event(random, shop, at):
 
 
 def random_shop(random, length=60):
-    """A shop part-way through its work, with holds, breakdowns and overruns."""
-    shop = Shop(EPOCH, random_facilities(random))
-    for _ in range(length):
+    """A shop part-way through its work, with holds, breakdowns and overruns.
+
+    Two in three also have interventions, on top of `length` other events or so.
+    """
+    shop, interventions = Shop(EPOCH, random_facilities(random)), random.choice([0, 0.2, 0.4])
+    for _ in range(round(length / (1 - interventions))):
         at = shop.now + random.choice([0, 0, 1, 2])
         with suppress(MessageError):
-            apply_event(shop, random_event(random, shop, at), at)
+            apply_event(shop, random_event(random, shop, at, interventions), at)
     return shop

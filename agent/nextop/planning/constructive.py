@@ -2,9 +2,10 @@
 
 Here a machine's queue holds every order whose next unplaced operation it can do, whether or not
 the order will have reached it by then. So a machine may stand idle for a better operation.
+It never does so for a declined one, which is placed only once nothing can start before it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -74,6 +75,8 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
         rivals = [
             op for op in machine.queue if op is first or _earliest_start(op, machine, now) < end
         ]
+        if shop.next_decline_end < inf:
+            rivals = _not_declined(rivals, min(_earliest_start(op, machine, now) for op in rivals))
         operation = rule.choose(Choice(shop, machine, rivals, max(now, machine.busy_until)))
         changed = [name for each in shop.route_from(operation)[:2] for name in each.durations]
         yield book(shop, operation, machine, now)
@@ -82,10 +85,20 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
 def run_serial(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
     """The rule chooses among the next operations of all orders, and no gap is ever filled."""
     while machines := shop.ready_machines(shop.machines.values()):
+        queues = [machine.queue for machine in machines]
+        if shop.next_decline_end < inf:
+            first = min(_earliest_start(op, m, now) for m in machines for op in m.queue)
+            queues = [_not_declined(queue, first) for queue in queues]
         best = min(
-            _bid(m, *rule.best(Choice(shop, m, m.queue, max(now, m.busy_until)))) for m in machines
+            _bid(m, *rule.best(Choice(shop, m, queue, max(now, m.busy_until))))
+            for m, queue in zip(machines, queues, strict=True)
+            if queue
         )
         yield book(shop, best.operation, best.machine, now)
+
+
+def _not_declined(operations: Sequence[JobOperation], at: float) -> list[JobOperation]:
+    return [operation for operation in operations if operation.declined_until <= at]
 
 
 def _earliest_end(machine: Machine, now: float) -> _Bid:

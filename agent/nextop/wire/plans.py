@@ -67,7 +67,7 @@ def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
         for slot in piece:
             if is_to_come(shop, slot) or is_running(shop, slot):
                 slots.append(slot)
-                if slot.step == len(shop.jobs[slot.order].operations):
+                if shop.jobs[slot.order].operation(slot.step).following is None:
                     ends[slot.order] = slot.end
         yield
     orders = [job.order for job in shop.jobs.values() if not job.is_cancelled]

@@ -9,6 +9,7 @@ import numpy as np
 from nextop.shop.calendars import Calendar
 from nextop.shop.facilities import Changeovers, Station
 from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.orders import PARKED_SECONDS
 from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.kernel import layout
@@ -27,9 +28,11 @@ class EncodedShop:
         self.stations = [shop.facilities.station(name) for name in self.machine_names]
         self._numbers = {name: number for number, name in enumerate(self.machine_names)}
         self._families = _Families(self.stations)
-        routes = list(map(_operations_to_run, jobs))
+        routes = list(map(operations_to_run, jobs))
         self.jobs = _encode_jobs(jobs, routes)
-        self.operations, self.modes = self._encode_operations([op for r in routes for op in r])
+        operations = [each for route in routes for each in route]
+        self.steps = [each.number for each in operations]
+        self.operations, self.modes = self._encode_operations(operations)
         self.changeovers, tables = self._families.tables()
         machines = [shop.machines.get(name) or Machine(name) for name in self.machine_names]
         self.machines = self._encode_machines(machines, tables)
@@ -53,6 +56,8 @@ class EncodedShop:
             end_mode=end_mode,
             work_left=[each.work_left for each in operations],
             transfer_in=[each.transfer_in for each in operations],
+            declined_until=[each.declined_until or -inf for each in operations],
+            is_pinned=[each.progress.pinned in each.durations for each in operations],
             following_duration=[mode.duration if mode else 0.0 for mode in following],
             following_machine=[self._numbers[mode.machine] if mode else NONE for mode in following],
             **self._families.columns([each.family for each in operations]),
@@ -90,9 +95,13 @@ class EncodedShop:
         return records
 
 
-def _operations_to_run(job: Job) -> Sequence[JobOperation]:
-    """A held or cancelled job stops after its running operation."""
-    return job.operations[job.current.number - 1 : None if job.is_active else job.started_count]
+def operations_to_run(job: Job) -> Sequence[JobOperation]:
+    """A job stops after its running operation if it is held, cancelled, or declined for good."""
+    route = [each for each in job.operations if not each.is_finished]
+    for_good = job.order.arrival + PARKED_SECONDS
+    if job.is_active and all(each.declined_until <= for_good for each in route):
+        return route
+    return route[:1] if route[0].is_running else []
 
 
 def _encode_jobs(jobs: Sequence[Job], routes: list[Sequence[JobOperation]]) -> Records:

@@ -10,13 +10,19 @@ from nextop.planning.policy import ON_EVENT, Policy
 from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import WEEK
-from nextop.shop.disturbances import CALM, Disturbances
+from nextop.shop.disturbances import CALM, Disturbances, is_plausible
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import new_job
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
-from nextop_trainer.evaluation.encoding import ClosedTime, EncodedShop, index_ranges, pack_closed
+from nextop_trainer.evaluation.encoding import (
+    ClosedTime,
+    EncodedShop,
+    index_ranges,
+    operations_to_run,
+    pack_closed,
+)
 from nextop_trainer.evaluation.kernel import layout
 from nextop_trainer.evaluation.kernel.batch import NO_SCATTER
 from nextop_trainer.evaluation.kernel.layout import Builder, Records, Scenario
@@ -25,7 +31,6 @@ from nextop_trainer.evaluation.kernel.layout import Builder, Records, Scenario
 RUN_LENGTH = 10
 SCATTER_DRAWS = 251
 FEWEST_TIMINGS = 10  # a machine with fewer is taken to keep to its planned times
-LARGEST_RATIO = 10.0  # beyond that, the report was likelier late than the work slow
 
 
 class Workload:
@@ -50,14 +55,14 @@ class Workload:
         in_progress = [
             job
             for job in shop.jobs.values()
-            if job.current.is_running or (job.is_active and not job.order.is_parked)
+            if job.current.is_running or (operations_to_run(job) and not job.order.is_parked)
         ]
         in_progress.sort(key=lambda job: job.rank)
         jobs = in_progress + [new_job(o, 0, shop.facilities.transfer) for o in self.orders]
         self.order_names = [job.order.name for job in jobs]
-        self.route_lengths = np.array([len(job.operations) for job in jobs], dtype=int)
         self._encoded = encoded = EncodedShop(shop, jobs)
         self.machine_names = encoded.machine_names
+        self.steps = encoded.steps  # the number of each encoded operation in its route
         self._in_progress, self._coming = np.split(encoded.jobs, [len(in_progress)])
 
         calendars = [station.calendar for station in encoded.stations]
@@ -69,7 +74,11 @@ class Workload:
         open_share = min((calendar.open_share for calendar in filter(None, calendars)), default=1.0)
         loads = np.bincount(encoded.modes["machine"], encoded.modes["duration"], minlength=1)
         longest = encoded.jobs["total_work"].max(initial=0.0)
-        self._last_release = max([self._now, *(job.current.not_before for job in in_progress)])
+        last_refusal = float(encoded.operations["declined_until"].max(initial=-inf))
+        releases = (job.current.not_before for job in in_progress)
+        self._last_release = max([self._now, last_refusal, *releases])
+        self._has_refusals = last_refusal > -inf
+        self._has_pins = bool(encoded.operations["is_pinned"].any())
         self._time_to_drain = 2 * float(loads.max() + longest) / open_share + 4 * WEEK
         self._sampler = _DisturbanceSampler(disturbances, self.machine_names, self.orders)
 
@@ -141,7 +150,8 @@ class Workload:
             encoded.changeovers,
             scatter,
             inf if max_wait is None else float(max_wait),
-            max_wait is not None or bool(jobs["expedite"].any()),
+            max_wait is not None or self._has_pins or bool(jobs["expedite"].any()),
+            self._has_refusals,
         )
         horizon = horizon if machines["has_calendar"].any() else inf
         builder = Builder[self.policy.builder.upper()].value
@@ -164,9 +174,10 @@ class _DisturbanceSampler:
         ratios: dict[str, list[float]] = {name: [] for name in machines}
         lengths: dict[str, list[float]] = {name: [] for name in machines}
         for timing in seen.timings:
-            if timing.machine in ratios and timing.planned > 0:
-                ratio = timing.actual / timing.planned
-                ratios[timing.machine].append(min(max(ratio, 0.0), LARGEST_RATIO))
+            # Older agents send implausible timings too, and older files hold them.
+            is_usable = timing.planned > 0 and is_plausible(timing.planned, timing.actual)
+            if is_usable and timing.machine in ratios:
+                ratios[timing.machine].append(timing.actual / timing.planned)
         for down in seen.breakdowns:
             if down.machine in lengths and down.start < down.end:
                 lengths[down.machine].append(down.end - down.start)

@@ -35,10 +35,9 @@ def schedule_of(workload: Workload, scenario: Scenario, rule: Expression) -> lis
     """One run's schedule. `scenario` must have the workload's jobs, in their places."""
     slots = np.empty(operation_count(scenario), dtype=SLOT)
     (totals,) = run_programs(scenario, *encode_programs([rule]), slots=slots)
-    offsets = (scenario.tables.jobs["end_operation"] - workload.route_lengths - 1).tolist()
-    orders, machines = workload.order_names, workload.machine_names
+    orders, steps, machines = workload.order_names, workload.steps, workload.machine_names
     return [
-        Slot(orders[job], operation - offsets[job], machines[machine], start, end, setup)
+        Slot(orders[job], steps[operation], machines[machine], start, end, setup)
         for start, end, setup, job, operation, machine in slots[: totals["slots"]].tolist()
     ]
 

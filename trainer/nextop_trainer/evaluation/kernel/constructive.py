@@ -14,6 +14,7 @@ from nextop_trainer.evaluation.kernel.layout import (
     Availability,
     Builder,
     Record,
+    Records,
     ShopArrays,
     Workspace,
 )
@@ -109,11 +110,15 @@ def _next_booking(
 ) -> tuple[int, int, int]:
     """The machine, job and operation that go next: one round of `run_serial` or `run_active`."""
     least, winner = (inf, 0, 0), NONE
+    first_start = inf
+    if shop.tables.has_refusals and builder == Builder.SERIAL:
+        first_start = _first_start_in_shop(shop, now)
     for number in range(len(shop.machines)):
         machine, bid = shop.machines[number], space.bids[number]
         if _can_book(shop, machine):
-            if bid.is_outdated or builder == Builder.SERIAL:  # a rule sees the whole shop
-                _bid(shop, space, builder, machine, now)
+            bids_anew = bid.is_outdated or builder == Builder.SERIAL  # a rule sees the whole shop
+            if bids_anew and not _bid(shop, space, builder, machine, now, first_start):
+                continue
             key = (bid.value, bid.rank + 0, bid.preference + 0)
             if winner == NONE or key < least:
                 least, winner = key, number
@@ -128,17 +133,25 @@ def _next_booking(
 
 
 @compiled
-def _bid(shop: ShopArrays, space: Workspace, builder: int, machine: Record, now: float) -> None:
-    """Work out a machine's claim to go next."""
+def _bid(
+    shop: ShopArrays, space: Workspace, builder: int, machine: Record, now: float, first: float
+) -> bool:
+    """Work out a machine's claim to go next. It has none if all its work is declined at `first`."""
     bid, queue = space.bids[machine.number], shop.queues[machine.number]
     if builder == Builder.SERIAL:
-        free = max(now, machine.busy_until)
-        place, bid.value = best(shop, space, machine, queue, machine.queue_length, free)
+        count, free = machine.queue_length + 0, max(now, machine.busy_until)
+        if shop.tables.has_refusals:
+            count = _list_not_declined(shop, queue, count, first, space.candidates)
+            queue = space.candidates
+        if not count:
+            return False
+        place, bid.value = best(shop, space, machine, queue, count, free)
     else:
         place, bid.value = _earliest_end(shop, machine, now)
     entry = queue[place]
     bid.job, bid.operation = entry.job, entry.operation
     bid.rank, bid.preference, bid.is_outdated = entry.rank, entry.preference, False
+    return True
 
 
 @compiled
@@ -151,7 +164,42 @@ def _best_rival(shop: ShopArrays, space: Workspace, machine: Record, now: float)
         if entry.job == bid.job or at < bid.value:
             state.copy_entry(entry, rivals[count])
             count += 1
+    if shop.tables.has_refusals:
+        first = _first_start(shop, machine, rivals, count, now)
+        count = _list_not_declined(shop, rivals, count, first, rivals)
     return rivals[choose(shop, space, machine, rivals, count, max(now, machine.busy_until))]
+
+
+@compiled
+def _list_not_declined(
+    shop: ShopArrays, entries: Records, count: int, at: float, kept: Records
+) -> int:
+    length = 0
+    for place in range(count):
+        if shop.tables.operations[entries[place].operation].declined_until <= at:
+            state.copy_entry(entries[place], kept[length])
+            length += 1
+    return length
+
+
+@compiled
+def _first_start_in_shop(shop: ShopArrays, now: float) -> float:
+    first = inf
+    for number in range(len(shop.machines)):
+        machine, queue = shop.machines[number], shop.queues[number]
+        if _can_book(shop, machine):
+            first = min(first, _first_start(shop, machine, queue, machine.queue_length, now))
+    return first
+
+
+@compiled
+def _first_start(
+    shop: ShopArrays, machine: Record, entries: Records, count: int, now: float
+) -> float:
+    since = inf
+    for place in range(count):
+        since = min(since, entries[place].waiting_since)
+    return _earliest_start(shop, since, machine, now)
 
 
 @compiled

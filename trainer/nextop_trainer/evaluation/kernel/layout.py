@@ -54,12 +54,14 @@ OPERATION = _record(
     work_left="f8",
     following_duration="f8",
     transfer_in="f8",
+    declined_until="f8",  # minus infinity unless all its machines have declined it
     machine="u4",  # of its fastest mode
     following_machine="i4",
     first_mode="u4",
     end_mode="u4",
     family="i4",
     family_row="u4",  # in the changeover tables
+    is_pinned="?",  # to the machine of its only mode
 )
 PROGRESS = _record(ready_at="f8", state="u1")
 JOB = _record(
@@ -144,6 +146,7 @@ class Tables(NamedTuple):
     scatter: Records  # a row of actual-to-planned ratios per machine, or empty
     max_wait: float
     has_priorities: bool
+    has_refusals: bool
 
 
 class Scenario(NamedTuple):

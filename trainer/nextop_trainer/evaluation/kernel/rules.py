@@ -120,24 +120,35 @@ def best(
                 out[place] = _compute(code, left[place], right[place], instruction.value)
     scores = registers[len(space.program) - 1][:count]
     if shop.tables.has_priorities:
-        _apply_priorities(shop.tables.jobs, shop.tables.max_wait, entries, scores, now)
+        tables = shop.tables
+        _apply_priorities(tables.jobs, tables.operations, tables.max_wait, entries, scores, now)
     return _least(scores, entries, count)
 
 
 @compiled_out_of_line
 def _apply_priorities(
-    jobs: Records, max_wait: float, entries: Records, scores: Records, now: float
+    jobs: Records,
+    operations: Records,
+    max_wait: float,
+    entries: Records,
+    scores: Records,
+    now: float,
 ) -> None:
-    any_expedited, any_overdue = False, False
+    any_pinned, any_expedited, any_overdue = False, False, False
     for place in range(len(scores)):
+        any_pinned |= operations[entries[place].operation].is_pinned
         any_expedited |= jobs[entries[place].job].expedite
         any_overdue |= now - entries[place].waiting_since >= max_wait
     for place in range(len(scores)):
-        if any_expedited:
+        entry = entries[place]
+        if any_pinned or any_expedited:
+            leads = (
+                operations[entry.operation].is_pinned if any_pinned else jobs[entry.job].expedite
+            )
             score = scores[place] if math.isfinite(scores[place]) else inf
-            scores[place] = min(score, LAST_EXPEDITED) if jobs[entries[place].job].expedite else inf
+            scores[place] = min(score, LAST_EXPEDITED) if leads else inf
         elif any_overdue:
-            scores[place] = -OVERDUE_SCALE * (now - entries[place].waiting_since)
+            scores[place] = -OVERDUE_SCALE * (now - entry.waiting_since)
 
 
 @compiled

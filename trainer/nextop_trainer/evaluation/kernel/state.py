@@ -61,14 +61,20 @@ def progress_of(shop: ShopArrays, job: int, operation: int) -> Record:
 
 @compiled
 def waiting_since(shop: ShopArrays, job: int, operation: int) -> float:
-    return float(max(progress_of(shop, job, operation).ready_at, shop.tables.jobs[job].release))
+    return float(max(progress_of(shop, job, operation).ready_at, _release_of(shop, job, operation)))
+
+
+@compiled
+def _release_of(shop: ShopArrays, job: int, operation: int) -> float:
+    declined_until = shop.tables.operations[operation].declined_until
+    return float(max(shop.tables.jobs[job].release, declined_until))
 
 
 @compiled
 def _not_before(shop: ShopArrays, job: int, operation: int) -> float:
     if shop.tables.operations[operation].transfer_in:
         return waiting_since(shop, job, operation)
-    return float(shop.tables.jobs[job].release)
+    return _release_of(shop, job, operation)
 
 
 # Time
