@@ -18,6 +18,7 @@ def differences(released, today, path, unordered=False):
         for key, value in released.items():
             if _means_nothing(key, released, today):
                 continue
+            value = _as_corrected(key, value)
             if key not in today:
                 yield f"{path}.{key} is gone; it was {_brief(value)}"
             elif not (key in PROSE and _is_reworded(value, today[key])):
@@ -57,6 +58,21 @@ def _means_nothing(key, released, today):
     if key not in ("started", "setup") or "ready" not in released:
         return False
     return "running_on" not in released or released[key] == today.get(key, 0.0)
+
+
+def _as_corrected(key, released):
+    """A released value, less what has since been corrected, as docs/deployment.md lists."""
+    if key not in ("timings", "rows") or not isinstance(released, list):
+        return released
+    return [each for each in released if not _is_implausible_timing(key, each)]
+
+
+def _is_implausible_timing(key, item):
+    """Such runs no longer teach durations. A snapshot has them as lists, and a table as objects."""
+    if key == "rows" and not isinstance(item, dict):
+        return False
+    planned, actual = item[1:] if key == "timings" else (item.get("planned"), item.get("actual"))
+    return bool(planned and actual) and not planned / 10 <= actual <= planned * 10
 
 
 def _is_reworded(released, today):

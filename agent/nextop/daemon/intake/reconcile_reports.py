@@ -137,6 +137,8 @@ def _of_open_step(
     operation = job.operation(reported_step(job, report))
     allocation = shop.allocation_of(operation)
     if isinstance(report, Started):
+        if operation.is_paused and _is_overtaken(report, shop):  # how that run ended is not known
+            raise RepeatError(f"ts: {quoted(report.machine)} has started other work since")
         return Meaning(report, _interruption(report, shop, history))
     if isinstance(report, Paused) and allocation and report.at < allocation.start - CLOCK_SLACK:
         raise RepeatError(
