@@ -61,6 +61,21 @@ def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
         ("site: a\ndispatch: {offer_hold: nan}", "line 2: dispatch.offer_hold: expected"),
         ("site: a\nmachines:\n - saw\n - a+b", "line 4: machines.a+b: 'a+b' cannot be part"),
         ("site: a\nreschedule: {on_event: no, period: off}", "line 2: reschedule: with on_event"),
+        *[
+            (f"site: a\nwork_centres: {{c: [m]}}\nmachines:\n x: {{aliases: old}}\n {line}", reason)
+            for line, reason in {
+                "y: {aliases: [x]}": "line 5: machines.y.aliases[0]: 'x' is the name of a config",
+                "y: {aliases: [m]}": "line 5: machines.y.aliases[0]: 'm' is the name of a config",
+                "y: {aliases: [c]}": "line 5: machines.y.aliases[0]: 'c' is the name of a config",
+                "y:\n  aliases:\n  - z\n  - old": "line 8: machines.y.aliases[1]: 'old' is already",
+                "y: {aliases: [a/b]}": "line 5: machines.y.aliases[0]: 'a/b' cannot be part of a",
+                "c: {aliases: [z]}": "line 5: machines.c.aliases[0]: 'c' is a work centre",
+            }.items()
+        ],
+        (
+            "site: a\ncalendars:\n c:\n  holiday_drops: shifts",
+            "line 4: calendars.c.holiday_drops: the calendar has no shifts",
+        ),
         ("site: !!python/object/apply:os.getcwd []", "line 1: site: expected a single value"),
     ],
 )

@@ -131,7 +131,7 @@ def test_every_spelling_of_a_time_is_the_same_moment(loop, ts):
 def test_a_repeated_id_changes_nothing_even_after_a_restart(loop):
     assert loop.order("A", ("saw", 1), id=7).id == 7
     loop.restart()
-    assert loop.order("B", ("saw", 1), id=7).status == "duplicate"
+    assert loop.order("A", ("saw", 1), id=7).status == "duplicate"
     assert list(loop.scheduler.shop.jobs) == ["A"]
 
 
@@ -206,9 +206,10 @@ def test_a_retained_event_that_was_refused_is_not_applied_later(loop):
     assert loop.offers == {"saw": "A"}
 
 
-def test_an_id_used_again_for_another_order_is_kept_for_a_person_to_see(loop):
-    loop.order("A", ("saw", 1), id=1)
-    loop.order("B", ("saw", 1), id=1)
+def test_two_orders_with_one_id_and_one_ts_are_kept_for_a_person_to_see(loop):
+    loop.order("A", ("saw", 1), id=1, ts=5)
+    loop.order("B", ("saw", 1), id=1, ts=5)
+    assert loop.order("C", ("saw", 1), id=1, ts=6).status == "accepted"
     assert loop.rows("SELECT reason FROM refused") == [
         ("id: already used for an event of order 'A'",)
     ]

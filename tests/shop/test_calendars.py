@@ -6,7 +6,7 @@ import pytest
 
 from nextop.config.floor import CalendarSettings, FloorSettings
 from nextop.planning.replay import replay
-from nextop.shop.calendars import DAY, WEEK, Calendar
+from nextop.shop.calendars import DAY, WEEK, Calendar, without
 from nextop.shop.facilities import Facilities, Station
 from nextop.shop.state import Shop
 from tests.support.generators import random_orders, random_policy, random_rule
@@ -64,3 +64,42 @@ def test_an_always_open_calendar_equals_no_calendar():
     for random in map(Random, range(60)):
         orders, rule, policy = random_orders(random), random_rule(random), random_policy(random)
         assert replay(orders, rule, policy, Shop(0, facilities)) == replay(orders, rule, policy)
+
+
+def open_spans(hours, first, last):
+    spans = without([(at(first), at(last))], hours.closed_between(at(first), at(last)))
+    zone = ZoneInfo(hours.timezone)
+    return [" to ".join(f"{datetime.fromtimestamp(t, zone):%d %H:%M}" for t in s) for s in spans]
+
+
+@pytest.mark.parametrize(
+    ("shifts", "holidays", "expected"),
+    [
+        # The clocks go forward in the night to the 29th.
+        (["22:00-06:00"], ["2026-03-28"], ["27 22:00 to 28 06:00", "29 22:00 to 30 06:00"]),
+        (["22:00-06:00"], ["2026-03-29"], ["27 22:00 to 28 06:00", "28 22:00 to 29 06:00"]),
+        (["22:00-06:00"], ["2026-03-28", "2026-03-29"], ["27 22:00 to 28 06:00"]),
+        (["22:00-06:00"], ["2026-03-28 to 9999-12-30"], ["27 22:00 to 28 06:00"]),
+        (
+            ["06:00-18:00", "18:00-06:00"],
+            ["2026-03-28"],
+            ["27 12:00 to 28 06:00", "29 06:00 to 30 12:00"],
+        ),
+        (
+            ["05:30-18:00", "18:00-06:00"],
+            ["2026-03-28"],
+            ["27 12:00 to 28 06:00", "29 05:30 to 30 12:00"],
+        ),
+        (["Sat 22:00-06:00"], ["2026-03-28 12:00 to 23:00"], ["28 23:00 to 29 06:00"]),
+    ],
+)
+def test_a_holiday_that_drops_shifts_drops_those_that_start_on_it(shifts, holidays, expected):
+    hours = calendar(shifts=shifts, holidays=holidays, holiday_drops="shifts")
+    assert open_spans(hours, "2026-03-27 12:00", "2026-03-30 12:00") == expected
+
+
+def test_a_break_does_not_start_a_new_shift():
+    night = {"shifts": ["22:00-06:00"], "breaks": ["02:00-02:30"], "holiday_drops": "shifts"}
+    hours = calendar(holidays=["2026-03-04"], **night)
+    spans = open_spans(hours, "2026-03-03 12:00", "2026-03-05 12:00")
+    assert spans == ["03 22:00 to 04 02:00", "04 02:30 to 04 06:00"]

@@ -6,18 +6,28 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct, field
 
 from nextop.errors import MessageError, SettingError, quoted, suggestion
 from nextop.planning.policy import Dispatch
-from nextop.shop.calendars import DAY, WEEK, Calendar, Span, merged, within_one_week, without
+from nextop.shop.calendars import (
+    DAY,
+    WEEK,
+    Calendar,
+    Span,
+    closed_by_shift,
+    merged,
+    within_one_week,
+    without,
+)
 from nextop.shop.facilities import Changeovers, Facilities, Station
 from nextop.shop.routings import Rate, Routings, RoutingStep
 from nextop.shop.timegrid import on_grid
 from nextop.wire.events import Duration
+from nextop.wire.fields import read_topic_level
 
 T = TypeVar("T")
 
@@ -33,6 +43,7 @@ class CalendarSettings(Struct, frozen=True):
     shifts: list[str] | None = None
     breaks: list[str] = []
     holidays: list[str] = []
+    holiday_drops: Literal["day", "shifts"] = "day"  # or the shifts that start on it, whole
 
 
 class ChangeoverSettings(Struct, frozen=True):
@@ -49,6 +60,7 @@ class MachineSettings(Struct, frozen=True):
     calendar: str | None = None
     maintenance: list[str] = []
     changeover: ChangeoverSettings | None = None
+    aliases: list[str] = []  # a machine's other or earlier names
 
 
 class RateSettings(Struct, frozen=True):
@@ -94,6 +106,29 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             dict.fromkeys(listed + [m for each in self.work_centres.values() for m in each])
         )
 
+    def aliases(self) -> dict[str, str]:
+        """The machines' configured names, by their other names."""
+        found: dict[str, str] = {}
+        machines = set(self.machine_names())
+        for name, settings in (self.machines or {}).items():
+            for index, alias in enumerate(settings.aliases):
+                key = f"machines.{name}.aliases[{index}]"
+                try:
+                    read_topic_level(alias, key)
+                except MessageError as error:
+                    raise SettingError(key, str(error).removeprefix(f"{key}: ")) from None
+                if name in self.work_centres:
+                    cause = f"{quoted(name)} is a work centre; only a machine can have aliases"
+                    raise SettingError(key, cause)
+                if alias in machines or alias in self.work_centres:
+                    what = "machine" if alias in machines else "work centre"
+                    raise SettingError(key, f"{quoted(alias)} is the name of a configured {what}")
+                if alias in found:
+                    cause = f"{quoted(alias)} is already an alias of {quoted(found[alias])}"
+                    raise SettingError(key, cause)
+                found[alias] = name
+        return found
+
     def facilities(self) -> Facilities:
         for name in self.calendars:
             self._calendar_spans(name, f"calendars.{name}")  # so that an unused one is checked too
@@ -101,6 +136,8 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         stations = {
             name: self._station(dict(self._settings_of(name))) for name in self.machine_names()
         }
+        # What was logged under an earlier name is replayed in the same working hours.
+        stations |= {alias: stations[name] for alias, name in self.aliases().items()}
         non_default = {name: station for name, station in stations.items() if station != default}
         return Facilities(non_default, default, on_grid(self.transfer), self.dispatch.max_wait)
 
@@ -111,7 +148,8 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
                     f"work_centres.{centre}", f"{quoted(nested[0])} is a work centre"
                 )
         known = None if self.machines is None else frozenset(self.machine_names())
-        names = Routings(known, {centre: tuple(each) for centre, each in self.work_centres.items()})
+        centres = {centre: tuple(each) for centre, each in self.work_centres.items()}
+        names = Routings(known, centres, aliases=self.aliases())
         products = {
             name: tuple(
                 _routing_step(step, product, names, f"products.{name}.steps[{index}]")
@@ -119,7 +157,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             )
             for name, product in self.products.items()
         }
-        return Routings(known, names.work_centres, products)
+        return Routings(known, centres, products, names.aliases)
 
     def zone(self) -> ZoneInfo:
         try:
@@ -163,21 +201,25 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             raise SettingError(key, f"{quoted(name)} is not under calendars{hint}")
         settings, key, zone = self.calendars[name], f"calendars.{name}", self.zone()
 
-        def week_of(texts: list[str], part: str) -> list[Span]:
-            return within_one_week(
-                s for each in _parse_each(texts, _weekly_spans, part) for s in each
-            )
+        def spans_of(texts: list[str], part: str) -> list[Span]:
+            return [s for each in _parse_each(texts, _weekly_spans, f"{key}.{part}") for s in each]
 
         whole_week: list[Span] = [(0, WEEK)]
-        shifts = (
-            whole_week if settings.shifts is None else week_of(settings.shifts, f"{key}.shifts")
-        )
-        weekly = without(shifts, week_of(settings.breaks, f"{key}.breaks"))
+        shifts = whole_week if settings.shifts is None else spans_of(settings.shifts, "shifts")
+        breaks = spans_of(settings.breaks, "breaks")
+        weekly = without(within_one_week(shifts), within_one_week(breaks))
         if not weekly:
             raise SettingError(key, "is never open")
         holidays = _parse_each(
             settings.holidays, lambda text: _dated_span(text, zone), f"{key}.holidays"
         )
+        if settings.holiday_drops == "shifts":
+            if settings.shifts is None:
+                raise SettingError(f"{key}.holiday_drops", "the calendar has no shifts")
+            written = list(zip(settings.holidays, holidays, strict=True))
+            holidays = [span for text, span in written if ":" in text]  # times stay as they are
+            for days in merged(span for text, span in written if ":" not in text):
+                holidays += closed_by_shift(days, shifts, zone)
         return None if weekly == whole_week else tuple(weekly), holidays
 
 

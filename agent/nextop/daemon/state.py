@@ -12,7 +12,9 @@ import structlog
 
 from nextop.config.schema import Config
 from nextop.daemon.gateways import UnreadableLog
+from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.events import EventIntake, origin_of
+from nextop.daemon.intake.machine_names import RemovedMachines, follow_aliases
 from nextop.daemon.intake.recorder import EventRecorder
 from nextop.daemon.intake.rules import RuleIntake, starting_rule
 from nextop.daemon.interface import Received
@@ -49,6 +51,10 @@ class AgentState:
     ) -> None:
         try:
             scheduler = _load_scheduler(config, historian, health)
+            recorder = EventRecorder(scheduler, historian)
+            follow_aliases(config, scheduler, recorder, historian)
+            is_wall_clock = config.clock == "wall"
+            clocks = SenderClocks(is_wall_clock, scheduler.shop, recorder, historian, health)
         except (msgspec.DecodeError, UnicodeError) as error:
             raise DamageError(f"a stored value cannot be read ({error})") from error
         self.historian = historian
@@ -61,8 +67,10 @@ class AgentState:
         self._health = health
         self._unreadable = unreadable
         self._topics = Topics(config.site)
-        self._recorder = EventRecorder(scheduler, historian)
-        self._events = EventIntake(config, scheduler, self._recorder, historian, health)
+        self._recorder = recorder
+        self._clocks = clocks
+        self._removed_machines = RemovedMachines(config, scheduler.shop, health)
+        self._events = EventIntake(config, scheduler, recorder, historian, clocks)
         self._rules = RuleIntake(config, scheduler, historian, health)
         self._retention = Retention(historian.sql, config.retention, health)
         self._changed_offers: set[str] = set()
@@ -94,7 +102,8 @@ class AgentState:
             return []
         self._follow_clock(now)
         results = self._apply_outputs(self._gateways.on_tick(now))
-        if is_link_up:  # until then, the missing report may be in the broker's backlog
+        # Until the link is up, the missing report may be in the broker's backlog.
+        if is_link_up and not self._clocks.is_time_in_doubt:
             jumped_to = self._health.clock_jumped_to if self._config.clock == "wall" else 0.0
             self._recorder.finish_overdue(self._config.dispatch.give_up_after, jumped_to)
             self._recorder.move_ignored_offers(self._config.dispatch.offer_timeout)
@@ -132,7 +141,7 @@ class AgentState:
         if self._events.is_event_topic(topic):
             is_redelivery = self._is_redelivery(message)
             results = self._events.handle_message(message, is_redelivery)
-            is_known_by_ids = all(r.id is not None and r.status != "rejected" for r in results)
+            is_known_by_ids = all(r.id is not None and r.status == "accepted" for r in results)
             if not (is_redelivery or is_known_by_ids):
                 self._note_delivery(message)
         elif topic == topics.rule:
@@ -191,6 +200,7 @@ class AgentState:
         self.snapshots.on_trainer_status(status is not None and status.status == "up")
 
     def _decide(self) -> None:
+        self._removed_machines.check()
         decision = self.scheduler.decide()
         last_event = self.historian.events.last_seq
         if decision.changed:
@@ -210,10 +220,6 @@ def _load_scheduler(config: Config, historian: Historian, health: Health) -> Sch
     shop = historian.events.shop_after(historian.events.last_seq, facilities)
     for name in config.machine_names():
         shop.machine(name)
-    if config.machines is not None:
-        for name in shop.machines.keys() - config.machine_names():
-            if shop.machines[name].unstarted_work:
-                log.warning("open orders still name a machine that is not configured", machine=name)
     cached = historian.decisions.last_rule()
     rule = starting_rule(cached, config, health)
     scheduler = new_scheduler(shop, rule, config.dispatch, config.reschedule)

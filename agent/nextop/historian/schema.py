@@ -173,6 +173,9 @@ def _progress_and_presumptions(db: Database) -> None:
         ALTER TABLE operations ADD COLUMN good REAL;
         ALTER TABLE operations ADD COLUMN scrap REAL;
         ALTER TABLE operations ADD COLUMN pinned TEXT;
+        ALTER TABLE events ADD COLUMN digest INTEGER;
+        DROP INDEX events_by_id;
+        CREATE INDEX events_by_id ON events (topic, event_id) WHERE event_id IS NOT NULL;
         UPDATE operations SET presumed_at = coalesce(
             (SELECT completed FROM orders WHERE name = order_name),
             (SELECT clock FROM events ORDER BY seq DESC LIMIT 1),

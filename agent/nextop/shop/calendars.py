@@ -107,6 +107,29 @@ class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
         return merged((unix(a + k), unix(b + k)) for k in (0, WEEK) for a, b in spans)
 
 
+def closed_by_shift(days: Span, shifts: list[Span], zone: ZoneInfo) -> list[Span]:
+    """What whole days off close, if each shift belongs to the day on which it starts.
+
+    `shifts` are as in `Calendar.weekly`, but not joined, and none is longer than a day.
+    """
+
+    def shifts_on(time: float, days_later: int) -> list[Span]:
+        try:
+            midnight = datetime.fromtimestamp(time, zone).replace(hour=0, minute=0)
+            midnight += timedelta(days=days_later)
+            monday = midnight - timedelta(days=midnight.weekday())
+            return [
+                ((monday + timedelta(0, a)).timestamp(), (monday + timedelta(0, b)).timestamp())
+                for a, b in shifts
+                if a // DAY == midnight.weekday()
+            ]
+        except (OverflowError, ValueError):  # at the very ends of the years 1 to 9999
+            return []
+
+    start, end = days
+    return without([days, *shifts_on(end, -1)], merged(shifts_on(start, -1) + shifts_on(end, 0)))
+
+
 def merged(spans: Iterable[Span]) -> list[Span]:
     """Sorted, with those that touch joined and empty ones gone."""
     result: list[Span] = []

@@ -190,6 +190,13 @@ class Presumed(_Event, frozen=True, tag="presumed"):
     machine: str
 
 
+class Renamed(_Event, frozen=True, tag="renamed"):
+    """The machine that was called `old` has this name from now on."""
+
+    machine: str
+    old: str
+
+
 class SetBack(_Event, frozen=True, tag="setback"):
     """The host's clock has jumped back to this time."""
 
@@ -203,7 +210,7 @@ ORDER_DETAILS = tuple(name for name in Updated.__struct_fields__ if name not in 
 OrderEvent = Created | Updated | Held | Resumed | Cancelled | Closed | Pinned | Unpinned
 StepReport = Started | Progressed | Paused | Finished
 MachineEvent = StepReport | Declined | Down | Up
-Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | SetBack | Tick
+Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | Renamed | SetBack | Tick
 Request = Rework | Reopen  # the historian is needed to make an event of these
 
 

@@ -32,13 +32,21 @@ Correction = Callable[[str, int, str, Rate], float]
 
 
 class Routings(Struct, frozen=True):
-    """The configured machines, work centres and products, by which orders are read."""
+    """The configured machines, aliases, work centres and products, by which orders are read."""
 
     machines: frozenset[str] | None = None  # if given, any other name is refused
     work_centres: dict[str, tuple[str, ...]] = {}
     products: dict[str, tuple[RoutingStep, ...]] = {}
+    aliases: dict[str, str] = {}  # to the machine's configured name
+
+    def configured_name(self, machine: str) -> str:
+        return self.aliases.get(machine, machine)
 
     def check_machine(self, name: str, field: str) -> None:
+        if name in self.aliases:
+            raise MessageError(
+                f"{field}: {quoted(name)} is an alias; write {quoted(self.aliases[name])} here"
+            )
         if name in self.work_centres:
             members = ", ".join(self.work_centres[name])
             raise MessageError(
@@ -50,6 +58,11 @@ class Routings(Struct, frozen=True):
 
     def on_machines(self, durations: Mapping[str, float], field: str) -> dict[str, float]:
         """Each work centre replaced by its machines. One that is also named keeps its own time."""
+        if self.aliases:  # a time that is given for the configured name stays
+            durations = {
+                self.configured_name(name): durations.get(self.configured_name(name), duration)
+                for name, duration in durations.items()
+            }
         result: dict[str, float] = {}
         for name, duration in durations.items():
             if name in self.work_centres:

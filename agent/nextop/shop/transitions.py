@@ -6,7 +6,7 @@ Every transition raises before its first change, so a refused event changes noth
 from collections.abc import Callable
 from typing import Any
 
-from nextop.shop import events, floor_reports, order_changes
+from nextop.shop import events, floor_reports, order_changes, renaming
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
 
@@ -30,6 +30,7 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_finished,
     events.Late: floor_reports.note_late,
+    events.Renamed: renaming.rename,
     events.SetBack: lambda shop, event, outcome: shop.set_back(event.at),
     events.Tick: lambda shop, event, outcome: None,
 }

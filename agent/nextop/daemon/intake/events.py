@@ -1,17 +1,16 @@
 """Takes each event through decoding and its checks to the recorder, and gives its result."""
 
 import json
-from contextlib import suppress
 from typing import Any
 
 import structlog
 from msgspec.structs import replace
 
 from nextop.config.schema import Config, Limits
-from nextop.daemon.intake.clocks import event_time
+from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.recorder import EventRecorder
-from nextop.errors import MessageError, RepeatError, quoted
-from nextop.health import Health
+from nextop.daemon.intake.repeats import digest_of, earlier_refusal, remarks_on_id, was_accepted
+from nextop.errors import MessageError, RepeatError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
 from nextop.mqtt.connection import Message
@@ -19,7 +18,6 @@ from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Created, Event, Request, Started, Tick
 from nextop.shop.state import Shop
 from nextop.wire.events import (
-    EventId,
     EventReader,
     IncomingEvent,
     Origin,
@@ -48,10 +46,11 @@ class EventIntake:
         scheduler: Scheduler,
         recorder: EventRecorder,
         historian: Historian,
-        health: Health,
+        clocks: SenderClocks,
     ) -> None:
         correction = historian.actuals.correction if config.correct_durations else None
-        self.reader = EventReader(config.routings(), config.timezone, correction)
+        self._routings = config.routings()
+        self.reader = EventReader(self._routings, config.timezone, correction)
         self._topics = Topics(config.site)
         self._is_wall_clock = config.clock == "wall"
         self._limits = config.limits
@@ -59,7 +58,7 @@ class EventIntake:
         self._shop = scheduler.shop
         self._recorder = recorder
         self._historian = historian
-        self._health = health
+        self._clocks = clocks
 
     def is_event_topic(self, topic: str) -> bool:
         topics = self._topics
@@ -75,20 +74,25 @@ class EventIntake:
             items = split_payload(message.payload, self._limits.payload_bytes)
         except MessageError as error:
             return [self._refuse(error, origin_of(message, self._topics))]
-        if is_redelivery:
-            return [self._repeat_result(self._topics.local(message.topic), item) for item in items]
-        return [self.submit(self._decode(message, item, alone=len(items) == 1)) for item in items]
+        take = self._repeat_result if is_redelivery else self.submit
+        results = []
+        for item in items:
+            incoming = self._decode(message, item, alone=len(items) == 1)
+            results.append(take(incoming, None if incoming.origin.id is None else digest_of(item)))
+        return results
 
-    def submit(self, incoming: IncomingEvent | Refusal) -> Result:
-        """Check, apply and record one decoded event."""
+    def submit(self, incoming: IncomingEvent | Refusal, digest: int | None = None) -> Result:
+        """Check, apply and record one decoded event.
+
+        An order feed gives no digest, as the events that it makes of a record depend on the shop.
+        """
         origin = incoming.origin
         try:
-            if (earlier := self._earlier_result(origin)) is not None:
+            if (earlier := self._earlier_result(origin, digest)) is not None:
                 return earlier
-            at, remarks = event_time(origin, self._shop, self._is_wall_clock, self._health)
             if isinstance(incoming, Refusal):
                 return self._refuse(incoming.error, origin)
-            return Result(origin.id, "accepted", self._apply(incoming, at, remarks), origin.topic)
+            return Result(origin.id, "accepted", self._apply(incoming, digest), origin.topic)
         except MessageError as error:
             return self._refuse(error, origin)
 
@@ -116,8 +120,11 @@ class EventIntake:
             job = self._shop.jobs.get(str(fields.get("order")))
             # So that a new quantity needs no product beside it.
             given = {"product": job.order.product} if job and "quantity" in fields else {}
+            if isinstance(pinned := fields.get("machine"), str | int):
+                fields = fields | {"machine": self._routings.aliases.get(str(pinned), pinned)}
             return self.reader.order_event(given | fields, at)
         if (machine := self._topics.reporting_machine(topic)) is not None:
+            machine = self._routings.configured_name(machine)
             # One that has left the configuration may still report the work that it was given.
             known = self._shop.machines.get(machine)
             has_work = known is not None and known.has_work
@@ -126,11 +133,13 @@ class EventIntake:
             raise MessageError("ts: missing")
         return Tick(at)
 
-    def _earlier_result(self, origin: Origin) -> Result | None:
+    def _earlier_result(self, origin: Origin, digest: int | None) -> Result | None:
         topic, event_id = origin.topic, origin.id
-        if self._is_repeat(topic, event_id, origin.item):
+        if event_id is None:
+            return None
+        if self._was_accepted(origin, digest):
             return Result(event_id, "duplicate", "id: already accepted", topic)
-        refusal = self._historian.refusals.latest(topic, event_id)
+        refusal = earlier_refusal(self._historian.refusals, origin, digest, self.reader.zone)
         if refusal is not None and refusal.status == "duplicate":  # by now it might not be
             return refusal
         # A retained event comes again on every connect, when it may no longer fit.
@@ -138,32 +147,34 @@ class EventIntake:
             return Result(event_id, "rejected", "id: retained, and refused before", topic)
         return None
 
-    def _repeat_result(self, topic: str, item: object) -> Result:
+    def _repeat_result(self, incoming: IncomingEvent | Refusal, digest: int | None) -> Result:
         """Nothing is applied: what was refused then might fit now, and undo what came after it."""
-        event_id = refusal = None
-        with suppress(MessageError):
-            event_id = read_id(item)
-            if not self._is_repeat(topic, event_id, item):
-                refusal = self._historian.refusals.latest(topic, event_id)
-        return refusal or Result(event_id, "duplicate", "payload: delivered again", topic)
+        origin, refusal = incoming.origin, None
+        if origin.id is not None and not self._was_accepted(origin, digest):
+            refusal = earlier_refusal(self._historian.refusals, origin, digest, self.reader.zone)
+        return refusal or Result(origin.id, "duplicate", "payload: delivered again", origin.topic)
 
-    def _is_repeat(self, topic: str, event_id: EventId | None, item: Any) -> bool:
-        earlier = (
-            None if event_id is None else self._historian.events.subject_of(topic, str(event_id))
-        )
-        if earlier is not None and earlier[0] not in (None, str(item.get("order"))):
-            raise RepeatError(f"id: already used for an event of order {quoted(earlier[0])}")
-        return earlier is not None
+    def _was_accepted(self, origin: Origin, digest: int | None) -> bool:
+        order, kind = str(origin.item.get("order")), str(origin.item.get("event", "tick"))
+        return was_accepted(self._historian.events, _provenance(origin, digest), order, kind)
 
-    def _apply(self, incoming: IncomingEvent, at: float, remarks: list[str]) -> str | None:
-        origin, offered = incoming.origin, None
-        event = replace(incoming.event, at=at)
+    def _apply(self, incoming: IncomingEvent, digest: int | None) -> str | None:
+        origin, event, remarks = incoming.origin, incoming.event, []
+        source = _provenance(origin, digest)
         _check_limits(self._shop, event, self._limits)
+        if origin.id is not None:
+            remarks = remarks_on_id(self._historian.events, source, str(origin.item.get("order")))
+        when = self._clocks.time_of(event, origin)
+        remarks += [when.remark] if when.remark else []
+        event = replace(event, at=when.at)
         if isinstance(event, Started) and not incoming.is_assumed:
-            offered = self._scheduler.offer_for(event.machine).order
-        event_id = None if origin.id is None else str(origin.id)
-        source = Provenance(origin.topic, event_id, origin.ts, origin.received, offered)
-        return self._recorder.record(event, source, *remarks)
+            source = source._replace(offered=self._scheduler.offer_for(event.machine).order)
+        if when.is_doubtful:
+            source = source._replace(is_time_doubtful=True)
+            event = replace(event, presumed=True) if isinstance(event, Started) else event
+        anomaly = self._recorder.record(event, source, *remarks)
+        self._clocks.note_leap(when.leap)
+        return anomaly
 
     def _refuse(self, error: MessageError, origin: Origin) -> Result:
         verdict: Verdict = "duplicate" if isinstance(error, RepeatError) else "rejected"
@@ -172,6 +183,11 @@ class EventIntake:
         self._historian.refusals.add(result, payload, origin.received)
         log.warning(verdict, topic=result.topic, id=origin.id, reason=result.reason)
         return result
+
+
+def _provenance(origin: Origin, digest: int | None) -> Provenance:
+    event_id = None if origin.id is None else str(origin.id)
+    return Provenance(origin.topic, event_id, origin.ts, origin.received, digest=digest)
 
 
 def _check_limits(shop: Shop, event: Event | Request, limits: Limits) -> None:

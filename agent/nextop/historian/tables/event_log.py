@@ -31,6 +31,26 @@ class Provenance(NamedTuple):
     ts: float | None  # the sender's time
     received: float  # this host's time
     offered: str | None = None  # at a start that names its order: the order that was on offer
+    digest: int | None = None  # of what it says, if it came on an event topic with an id
+    is_time_doubtful: bool = False  # so that it is to teach no duration
+
+
+class LoggedEvent(NamedTuple):
+    """What the log has of an event with an id, by which to tell a repeat of it."""
+
+    seq: int
+    topic: str
+    kind: str
+    order: str | None
+    machine: str | None
+    ts: float | None
+    digest: int | None  # older formats have none
+
+
+_WITH_ID = (
+    "SELECT seq, topic, kind, order_name, machine, ts, digest FROM events"
+    " WHERE topic = ?1 AND event_id = ?2"
+)
 
 
 class EventLog:
@@ -47,14 +67,34 @@ class EventLog:
         row: tuple[str | None] | None = self._sql.execute(query, (topic, event_id)).fetchone()
         return row
 
+    def with_id(self, source: Provenance) -> list[LoggedEvent]:
+        """The events that have this one's id, and no other digest."""
+        query = f"{_WITH_ID} AND coalesce(digest = ?3, 1)"
+        rows = self._sql.execute(query, (source.topic, source.event_id, source.digest))
+        return [LoggedEvent(*row) for row in rows]
+
+    def last_with_id(self, source: Provenance) -> LoggedEvent | None:
+        query = f"{_WITH_ID} ORDER BY seq DESC LIMIT 1"
+        row = self._sql.execute(query, (source.topic, source.event_id)).fetchone()
+        return None if row is None else LoggedEvent(*row)
+
+    def is_latest(self, event: LoggedEvent) -> bool:
+        """Whether nothing has since come on its topic, or happened to its order or its machine."""
+        query = (
+            "SELECT 1 FROM events WHERE seq > ? AND (+topic = ? OR order_name = ? OR machine = ?)"
+        )
+        about = (event.seq, event.topic, event.order, event.machine)
+        return self._sql.execute(f"{query} LIMIT 1", about).fetchone() is None
+
     def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
         self.last_seq += 1
         self._sql.execute(
-            "INSERT INTO events (seq, topic, event_id, ts, received, offered, kind, order_name,"
-            " machine, clock, anomaly, body) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO events (seq, topic, event_id, ts, received, offered, digest, kind,"
+            " order_name, machine, clock, anomaly, body)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
-                self.last_seq,
-                *source,
+                *(self.last_seq, source.topic, source.event_id, source.ts, source.received),
+                *(source.offered, source.digest),
                 kind_of(event),
                 getattr(event, "order", None),
                 getattr(event, "machine", None),

@@ -14,6 +14,7 @@ from nextop.wire.limits import MAX_PAYLOAD_BYTES
 from nextop.wire.messages import Result
 
 EARLY_REPORT_SECONDS = 86400  # for which a report waits for its order
+COMPARED_REFUSALS = 20  # of one id, for a sender that gives every event the same
 KEPT_DELIVERIES = 500  # beyond the last two transactions
 
 
@@ -32,15 +33,14 @@ class Refusals:
             (received, result.topic, event_id, result.status, result.reason, text),
         )
 
-    def latest(self, topic: str, event_id: EventId | None) -> Result | None:
-        """The last refusal of an event with this id."""
-        if event_id is None:
-            return None
+    def with_id(self, topic: str, event_id: EventId | None) -> list[tuple[Result, str]]:
+        """The latest refusals of events with this id, newest first, each with its payload."""
         query = (
-            "SELECT status, reason FROM refused WHERE topic = ? AND event_id = ? ORDER BY seq DESC"
+            "SELECT status, reason, payload FROM refused WHERE topic = ? AND event_id = ?"
+            " ORDER BY seq DESC LIMIT ?"
         )
-        row = self._sql.execute(query, (topic, str(event_id))).fetchone()
-        return None if row is None else Result(event_id, row[0], row[1], topic)
+        rows = self._sql.execute(query, (topic, str(event_id), COMPARED_REFUSALS))
+        return [(Result(event_id, status, reason, topic), text) for status, reason, text in rows]
 
 
 class EarlyReports:
@@ -80,6 +80,7 @@ class Deliveries:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._unsaved = 0
+        self._is_stored = True
         self._last_batch: int | None = None  # unknown for what was stored before
 
     @cached_property
@@ -100,10 +101,11 @@ class Deliveries:
         if self._unsaved:
             if self._last_batch is not None:  # which may be large, and not yet acknowledged
                 del self._latest[: -KEPT_DELIVERIES - self._last_batch - self._unsaved]
-            self._last_batch, self._unsaved = self._unsaved, 0
-            if self._sql.in_transaction:
-                row = (self._latest.tobytes(),)
-                self._sql.execute("INSERT OR REPLACE INTO deliveries VALUES (1, ?)", row)
+            self._last_batch, self._unsaved, self._is_stored = self._unsaved, 0, False
+        if self._sql.in_transaction and not self._is_stored:
+            row = (self._latest.tobytes(),)
+            self._sql.execute("INSERT OR REPLACE INTO deliveries VALUES (1, ?)", row)
+            self._is_stored = True
 
 
 def _fingerprint(mid: int, topic: str, payload: bytes) -> int:

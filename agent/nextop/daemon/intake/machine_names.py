@@ -1,0 +1,64 @@
+"""Follows a change of the configured machines: some have new names, and some have gone."""
+
+import time
+
+import structlog
+
+from nextop.config.schema import Config
+from nextop.daemon.intake.recorder import EventRecorder
+from nextop.errors import quoted
+from nextop.health import Health
+from nextop.historian.store import Historian
+from nextop.historian.tables.event_log import Provenance
+from nextop.historian.tables.machine_names import rename_in_tables
+from nextop.planning.scheduler import Scheduler
+from nextop.shop.events import Paused, Renamed
+from nextop.shop.state import Shop
+
+log = structlog.get_logger()
+
+MOST_NAMED = 5
+
+
+def follow_aliases(
+    config: Config, scheduler: Scheduler, recorder: EventRecorder, historian: Historian
+) -> None:
+    """Rename each machine that the shop still knows by an alias."""
+    shop, source = scheduler.shop, Provenance("", None, None, time.time())
+    for old, new in config.aliases().items():
+        if old not in shop.machines:
+            continue
+        running = [each for each in shop.allocations if each.machine in (old, new)]
+        if len({each.machine for each in running}) > 1:  # it has left one step for the other
+            left = min(running, key=lambda each: each.start)
+            order, step = left.operation.order.name, left.operation.number
+            recorder.record(Paused(shop.now, left.machine, order, step, presumed=True), source)
+        event = Renamed(shop.now, new, old)
+        recorder.record(event, source)
+        rename_in_tables(historian.sql, event, historian.events.last_seq)
+        scheduler.plan, scheduler.pending.intervention = None, True  # the plan has the old name
+        log.info("machine renamed", old=old, new=new)
+
+
+class RemovedMachines:
+    """Reports a problem for as long as open work names a machine that is no longer configured."""
+
+    def __init__(self, config: Config, shop: Shop, health: Health) -> None:
+        self._shop = shop
+        self._health = health
+        removed = shop.machines.keys() - config.machine_names()
+        self._names = [] if config.machines is None else sorted(removed)
+
+    def check(self) -> None:
+        machines = [self._shop.machines[name] for name in self._names]
+        names = [each.name for each in machines if each.has_work or each.unstarted_work]
+        if not names:
+            self._health.clear("machine_removed")
+            return
+        more = " and more" if len(names) > MOST_NAMED else ""
+        listed = ", ".join(map(quoted, names[:MOST_NAMED])) + more
+        self._health.report(
+            "machine_removed",
+            f"open orders have work for {listed}, which the configuration no longer has. If a"
+            " machine has a new name, list the old one in machines.<new name>.aliases",
+        )
