@@ -218,9 +218,11 @@ def _heading(explanation: Explanation, zone: tzinfo) -> str:
     if made is None:
         return f"At {when}:"
     cause = f", after {_CAUSES.get(made.cause, made.cause)}" if made.cause else ""
+    offered = explanation.ranking.find(made.order) if explanation.ranking else None
+    number = f" (operation {offered.operation})" if offered and offered.operation else ""
     return (
         f"Decision {made.number}, at {when}{cause}: {made.machine} is offered {made.order}"
-        f" step {made.step}."
+        f" step {made.step}{number}."
     )
 
 
@@ -235,7 +237,8 @@ def _queue(ranking: Ranking, marked: set[str | None], offered: str | None, show_
     for (place, each), score in zip(shown, score_texts(c.score for _, c in shown), strict=True):
         values = [_value_text(name, each.terminals[name]) for name in names]
         remark = _remark(each, each.order == offered)
-        rows.append((str(place), short_name(each.order), str(each.step), *values, score, remark))
+        step = f"{each.step} ({short_name(each.operation)})" if each.operation else str(each.step)
+        rows.append((str(place), short_name(each.order), step, *values, score, remark))
     lines = [
         paragraph(f"By rule version {ranking.rule_version}: {with_name(ranking.expression)}", "  "),
         format_table(rows, f"><>{'>' * len(names)}><"),
@@ -249,7 +252,9 @@ def _remark(candidate: Candidate, is_offered: bool) -> str:
     remarks = {
         "offered": is_offered,
         f"on offer to {short_name(candidate.offered_to or '')}": candidate.offered_to is not None,
+        "pinned": candidate.pinned,
         "expedited": candidate.expedited,
+        "paused": candidate.paused,
         f"waited {duration_text(candidate.waited)}": candidate.reason == "max_wait",
         "tie": candidate.reason == "tie",
     }

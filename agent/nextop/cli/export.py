@@ -17,7 +17,12 @@ from nextop.cli import options
 from nextop.cli.output_files import csv_lines, iso_time, output_file
 from nextop.config.loading import load_config
 from nextop.errors import FileError, NextopError
-from nextop.historian.queries.exports import EXPORT_TABLES, TIME_COLUMNS, read_pages
+from nextop.historian.queries.exports import (
+    EXPORT_TABLES,
+    TIME_COLUMNS,
+    TIMED_OPERATIONS,
+    read_pages,
+)
 from nextop.historian.store import open_read_only
 
 _Pages = Iterator[list[tuple[Any, ...]]]
@@ -39,6 +44,12 @@ def _text_path(_ctx: click.Context, _param: click.Parameter, path: Path | None) 
 @click.option("--since", metavar="TIME", help="From this time on, such as 2026-03-02.")
 @click.option("--until", metavar="TIME", help="Up to just before this time.")
 @click.option(
+    "--timed",
+    is_flag=True,
+    help="Only the operations whose start and end give their duration: none that was presumed,"
+    " implausible, short or paused.",
+)
+@click.option(
     "--out",
     "-o",
     type=click.Path(dir_okay=False, allow_dash=True, path_type=Path),
@@ -56,6 +67,7 @@ def export(
     table: str,
     since: str | None,
     until: str | None,
+    timed: bool,
     out: Path | None,
     bom: bool | None,
     as_json: bool,
@@ -64,8 +76,10 @@ def export(
 
     By default that is the operations, which `compare`, `train` and `plan` can read back.
     """
+    if timed and table != "operations":
+        raise click.UsageError(f"--timed is for operations, not for {table}.")
     config = load_config(config_path)
-    zone, exported = config.zone(), EXPORT_TABLES[table]
+    zone, exported = config.zone(), TIMED_OPERATIONS if timed else EXPORT_TABLES[table]
     start = -inf if since is None else options.read_moment(since, "--since", zone)
     end = inf if until is None else options.read_moment(until, "--until", zone)
     if end <= start:

@@ -192,6 +192,7 @@ def _shop_facts(shop: Overview, config: Config) -> list[tuple[str, str]]:
         age = f", {duration_text(round(shop.now - shop.last_event))} ago"
         last = time_text(shop.last_event, zone) + age * (config.clock == "wall")
     orders = f"{shop.open_orders} open, {shop.held_orders} on hold, {shop.overdue_orders} past due"
+    orders += f", {shop.paused_orders} paused" if shop.paused_orders else ""
     return [("Snapshots", snapshots), ("Last event", last), ("Orders", orders)]
 
 

@@ -237,7 +237,9 @@ class Pruner:
         sql = self._sql
         query = "SELECT shop FROM checkpoints WHERE after_event = ?"
         (checkpoint,) = sql.execute(query, (horizon,)).fetchone()
-        open_then = {job.order.name for job in decode_checkpoint(checkpoint).jobs}
+        # By number too, since an order is renamed when its name is used again.
+        jobs = decode_checkpoint(checkpoint).jobs
+        open_then = {key for job in jobs for key in (job.order.name, job.number)}
         yield
         query = (
             "SELECT edited_by, number, name, status FROM orders"
@@ -249,9 +251,9 @@ class Pruner:
             position = rows[-1][:2]
             closed = [
                 (name,)
-                for _, _, name, status in rows
+                for _, number, name, status in rows
                 if status in ("finished", "cancelled")
-                and name not in open_then
+                and open_then.isdisjoint((name, number))
                 and not sql.execute(running, (name,)).fetchall()
             ]
             sql.executemany("DELETE FROM operations WHERE order_name = ?", closed)

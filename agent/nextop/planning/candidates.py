@@ -13,7 +13,7 @@ from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 
 # For the winner, what set it ahead of the runner-up. For the others, what put them behind it.
-RankReason = Literal["only", "score", "tie", "expedite", "max_wait", "taken"]
+RankReason = Literal["only", "score", "tie", "pinned", "expedite", "max_wait", "taken"]
 
 
 class Candidate(Struct):
@@ -27,6 +27,10 @@ class Candidate(Struct):
     expedited: bool
     reason: RankReason = field(name="ground")
     offered_to: str | None  # another machine, which puts it out of this one's reach
+    operation: str | None  # the ERP's number for the step
+    pinned: bool  # to this machine
+    paused: bool
+    seconds_left: float  # on this machine
 
 
 class Ranking(Struct):
@@ -72,6 +76,10 @@ def rank_queue(
             operation.order.expedite,
             reason(operation),
             taken.get(operation.order.name),
+            operation.order.operations[operation.number - 1].number,
+            operation.progress.pinned == machine.name,
+            operation.is_paused,
+            operation.duration_on(machine.name),
         )
         for index, operation in ranked
     ]
@@ -83,5 +91,5 @@ def _reason(winner: Priority, other: Priority) -> RankReason:
     if winner.tier == Tier.OVERDUE:
         return "max_wait"
     if winner.tier != other.tier:
-        return "expedite"
+        return "pinned" if winner.tier == Tier.PINNED else "expedite"
     return "tie" if winner == other else "score"

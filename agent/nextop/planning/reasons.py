@@ -3,17 +3,20 @@
 Every sentence is in the present tense of the moment that it is about.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import tzinfo
 from math import isfinite
 
+from nextop.errors import quoted
 from nextop.planning.candidates import Candidate, Ranking
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.orders import Order
 from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 from nextop.wording import duration_text, time_text
 
 _TIE_BREAK = "a tie goes to the order that came first"
+_OVERRULING_A_PAUSE = "No one reported that pause: a `finished` for the step overrules it."
 
 
 def score_texts(scores: Iterable[float]) -> list[str]:
@@ -45,6 +48,8 @@ def why_first(ranking: Ranking) -> str:
     aside = " that is not on offer to another machine" * (within_reach != ranking.candidates)
     if not others:
         return f"{name} is the only order waiting for {ranking.machine}{aside}."
+    if winner.reason == "pinned":
+        return f"{name} is pinned to {ranking.machine}, and a pin outranks expediting and the rule."
     if winner.reason == "expedite":
         return f"{name} is the only expedited order{aside}, and that outranks the rule."
     if winner.reason == "max_wait":
@@ -54,7 +59,8 @@ def why_first(ranking: Ranking) -> str:
             f" outranks the rule, and no order{aside} has waited longer{tie}."
         )
     mine, theirs = score_texts([winner.score, others[0].score])
-    field = f"any {'expedited ' * winner.expedited}order in the queue{aside}"
+    kind = "pinned " if winner.pinned else "expedited " * winner.expedited
+    field = f"any {kind}order in the queue{aside}"
     if winner.reason == "tie":
         return (
             f"{name} ties with {others[0].order} for the lowest score of {field}, {mine},"
@@ -77,6 +83,8 @@ def why_behind(ranking: Ranking, loser: Candidate) -> str:
         f"{name} is number {within_reach.index(loser) + 1} of {len(within_reach)} for"
         f" {ranking.machine}"
     )
+    if loser.reason == "pinned":
+        return f"{opening}: {winner.order} is pinned there, which outranks expediting and the rule."
     if loser.reason == "expedite":
         return f"{opening}: {winner.order} is expedited, and that outranks the rule."
     if loser.reason == "max_wait":
@@ -91,10 +99,24 @@ def why_behind(ranking: Ranking, loser: Candidate) -> str:
     return f"{opening}: it scores {mine} against {best} for {winner.order}, and the lowest wins."
 
 
+def step_text(order: Order, step: int, of_all: bool = False) -> str:
+    """Such as "step 2", or "step 2 of 3 (operation 0020)"."""
+    text = f"step {step} of {len(order.operations)}" if of_all else f"step {step}"
+    number = order.operations[step - 1].number
+    return text if number is None else f"{text} (operation {number})"
+
+
+def pieces_text(ordered: float | None, good: float | None, scrap: float | None) -> str:
+    """Such as "40 of 100 pieces good, 2 scrap". It is empty if none were counted."""
+    of_all = "" if ordered is None else f" of {ordered:,.10g}"
+    counts = [] if good is None else [f"{good:,.10g}{of_all} pieces good"]
+    return ", ".join([*counts, f"{scrap:,.10g} scrap"] if scrap else counts)
+
+
 def whereabouts(job: Job, zone: tzinfo, machine: str | None = None) -> str:
     """Where an open order stands, and with a `machine`, why it is not in that one's queue."""
     name, current = job.order.name, job.current
-    step = f"step {current.number} of {len(job.operations)}"
+    step = step_text(job.order, current.number, of_all=True)
     machines = " or ".join(current.durations)
     if current.is_running:
         mark = " It is cancelled." if job.is_cancelled else " It is on hold." if job.is_held else ""
@@ -105,14 +127,68 @@ def whereabouts(job: Job, zone: tzinfo, machine: str | None = None) -> str:
         where = f"{name} waits for {machines}, at {step}."
     elif current.not_before == job.order.release:
         where = f"{name} is not released until {time_text(current.not_before, zone)}."
+    elif current.not_before == current.release:
+        until = time_text(current.not_before, zone)
+        where = f"{name} is at {step}, which no machine takes until {until}."
     else:
         where = f"{name} is in transit to {machines} until {time_text(current.not_before, zone)}."
     if machine in (None, current.running_on):
         return where
-    visit = next((each for each in job.unstarted if machine in each.durations), None)
+    visit = next((each for each in job.unstarted if each.is_routed_to(machine or "")), None)
     if visit is None:
         return f"{where} None of its remaining steps is for {machine}."
-    return where if visit is current else f"{where} It comes to {machine} at step {visit.number}."
+    if visit is current or machine not in visit.durations:  # `progress_notes` says why not
+        return where
+    return f"{where} It comes to {machine} at {step_text(job.order, visit.number)}."
+
+
+def progress_notes(job: Job, zone: tzinfo, stated: Mapping[tuple[str, str, str], str]) -> list[str]:
+    """The pauses, pieces, pins and refusals of an order's open steps.
+
+    `stated` has the reasons that people gave, by kind of event, order and machine.
+    """
+    order, notes = job.order, []
+
+    def reason(kind: str, machine: str | None) -> str:
+        text = stated.get((kind, order.name, machine or ""))
+        return "" if text is None else f" (reason: {quoted(text)})"
+
+    for step, progress in job.progress.items():
+        operation, subject = job.operation(step), f"{order.name} {step_text(order, step)}"
+        pieces = pieces_text(order.quantity, progress.good, progress.scrap)
+        if operation.is_finished:
+            notes.append(f"{subject} is finished already.")
+        elif operation.is_paused:
+            pause = _pause_text(operation) + reason("paused", progress.machine)
+            left = f"{duration_text(operation.modes[0].duration)} left"
+            notes.append(f"{subject} {pause}, with {' and '.join(filter(None, [left, pieces]))}.")
+            notes += [_OVERRULING_A_PAUSE] * progress.is_presumed
+        elif pieces:
+            notes.append(f"{subject} has {pieces} so far.")
+        if operation.is_unstarted and progress.pinned is not None:
+            notes.append(f"{subject} is pinned to {progress.pinned}, so no other machine gets it.")
+        for machine, until in progress.declined.items() if operation.is_unstarted else ():
+            refusal = f"until {time_text(until, zone)}{reason('declined', machine)}"
+            notes.append(f"{subject} is declined on {machine} {refusal}.")
+    return notes
+
+
+def _pause_text(operation: JobOperation) -> str:
+    progress = operation.progress
+    if progress.machine is None:
+        return "is part done"
+    return f"is {'only presumed to be ' * progress.is_presumed}paused on {progress.machine}"
+
+
+def kept_from(shop: Shop, machine: str) -> list[Job]:
+    """The orders that have reached a machine, but which a pin or a refusal keeps from it."""
+    return [
+        job
+        for job in shop.jobs.values()
+        if job.is_active
+        and job.step_waiting_for(machine)
+        and (machine in job.current.progress.declined or machine not in job.current.durations)
+    ]
 
 
 def why_unavailable(shop: Shop, machine: Machine, zone: tzinfo) -> str | None:
@@ -124,7 +200,7 @@ def why_unavailable(shop: Shop, machine: Machine, zone: tzinfo) -> str | None:
         return f"{name} has been down since {time_text(machine.downtime.since, zone)}{back}."
     if obstacle == "running" and machine.allocation is not None:
         operation, end = machine.allocation.operation, time_text(machine.allocation.end, zone)
-        step = f"{operation.order.name} step {operation.number}"
+        step = f"{operation.order.name} {step_text(operation.order, operation.number)}"
         return f"{name} is busy with {step}, which is due to end at {end}."
     if obstacle == "closed":
         return f"{name} is closed until {time_text(machine.next_open(shop.now), zone)}."

@@ -44,7 +44,8 @@ class StateCopier:
         minute = shop.now // MINUTE  # while nothing happens, only the page's clock changes
         plan_id = plan and (id(plan), plan.made_at)
         ends = [machine.busy_until for machine in shop.machines.values()]
-        fingerprint = (minute, plan_id, ends, offers, rule, shop.silent_machines)
+        pieces = [each.operation.progress for each in shop.allocations]
+        fingerprint = (minute, plan_id, ends, pieces, offers, rule, shop.silent_machines)
         copy = None
         if fingerprint != self._known_fingerprint:
             copy = StateCopy(fingerprint, shop.copy(), offers, plan.slots if plan else [], rule)

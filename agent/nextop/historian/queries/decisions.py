@@ -66,7 +66,7 @@ class DecisionHistory:
     def present(self, wall_time: float | None) -> DispatchState:
         last = self._historian.events.last_seq
         shop = self._shop(last)
-        shop.advance(max(shop.now, wall_time or 0.0))
+        shop.advance_live(max(shop.now, wall_time or 0.0))
         offers = dict(self._sql.execute("SELECT machine, order_name FROM offers"))
         return DispatchState(shop, last, self.last_decision, offers)
 
@@ -79,13 +79,13 @@ class DecisionHistory:
             raise StorageError("the historian has no event that early")
         shop = self._shop(event)
         since = [each.at for each in self.latest(decision, 1) if each.after_event == event]
-        shop.advance(max(time, shop.now, *since))
+        shop.advance_live(max(time, shop.now, *since))
         return DispatchState(shop, event, decision, self._offers(shop, decision))
 
     def at_decision(self, decision: RecordedDecision) -> DispatchState:
         """Machines that are free together choose together, so the offers are those of its round."""
         shop = self._shop(decision.after_event)
-        shop.advance(decision.at)
+        shop.advance_live(decision.at)
         last, machines = decision.number, {decision.machine}
         later = self._decisions("seq > ? ORDER BY seq LIMIT ?", last, len(shop.machines))
         for each in later:

@@ -7,10 +7,21 @@ from msgspec import Struct, field
 
 from nextop.errors import NextopError, StorageError
 from nextop.historian.queries.decisions import DecisionHistory, DispatchState, RecordedDecision
+from nextop.historian.queries.order_history import order_history
+from nextop.historian.queries.steps import stated_reasons
 from nextop.historian.store import Historian
 from nextop.planning.candidates import Ranking, rank_queue
-from nextop.planning.reasons import whereabouts, why_behind, why_first, why_unavailable
-from nextop.wording import duration_text, time_text
+from nextop.planning.reasons import (
+    kept_from,
+    progress_notes,
+    whereabouts,
+    why_behind,
+    why_first,
+    why_unavailable,
+)
+from nextop.wording import count_text, duration_text, time_text
+
+NAMED_ORDERS = 5  # of those that a pin or a refusal keeps from a machine
 
 _BY_PLAN = (
     "Machines follow a plan here, which looks ahead and is made at rescheduling points. An offer"
@@ -62,6 +73,7 @@ class Explainer:
             explanation.reasons += [_DISAGREES, f"In the replay: {why_first(ranking)}"]
         if order not in (None, decision.order):
             explanation.reasons.append(self._why_not(state, ranking, str(order)))
+        explanation.reasons += self._progress_notes(state, decision.order, order)
         return explanation
 
     def machine(
@@ -72,6 +84,12 @@ class Explainer:
         standing = self._standing(state, name, order)
         allocation = state.shop.machine(name).allocation
         running = allocation and allocation.operation
+        kept = [job.order.name for job in kept_from(state.shop, name)]
+        in_hand = running.order.name if running else state.offers.get(name)
+        standing.reasons += self._progress_notes(state, in_hand, order, *kept[:NAMED_ORDERS])
+        if unnamed := len([each for each in kept[NAMED_ORDERS:] if each != order]):
+            more = count_text(unnamed, "more order")
+            standing.reasons.append(f"A pin or a refusal keeps {more} from {name}.")
         was_offered = [(each.order, each.step) for each in last]
         is_known = bool(last) or self.history.is_complete
         if running and is_known and was_offered != [(running.order.name, running.number)]:
@@ -82,6 +100,8 @@ class Explainer:
         """Where the order is, and then why it was offered or why it still waits."""
         job = state.shop.jobs.get(name)
         where = Explanation(at=state.shop.now, reasons=[self._whereabouts(state, name)])
+        where.reasons += self._progress_notes(state, name)
+        where.reasons += order_history(self._historian, state, name, self._zone)
         offered_to = [machine for machine, order in state.offers.items() if order == name]
         if job is not None and job.current.is_queued and not offered_to:
             return [where, *(self._standing(state, each, name) for each in job.current.durations)]
@@ -111,6 +131,12 @@ class Explainer:
         if order is not None and order != offer:
             reasons.append(self._why_not(state, ranking, order))
         return Explanation(at=shop.now, reasons=reasons, ranking=ranking)
+
+    def _progress_notes(self, state: DispatchState, *orders: str | None) -> list[str]:
+        jobs = [state.shop.jobs[name] for name in dict.fromkeys(orders) if name in state.shop.jobs]
+        names = [job.order.name for job in jobs if job.progress]
+        stated = stated_reasons(self._historian.sql, names, state.after_event)
+        return [note for job in jobs for note in progress_notes(job, self._zone, stated)]
 
     def _rankings(
         self, state: DispatchState, machine: str, version: int | None = None

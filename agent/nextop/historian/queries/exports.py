@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from nextop.historian.queries.steps import operations_table
 from nextop.historian.store import Historian
 
 TIME_COLUMNS = {
@@ -15,6 +16,8 @@ TIME_COLUMNS = {
     "completed",
     "sent",
     "received",
+    "paused",
+    "resumed",
 }
 
 
@@ -28,6 +31,7 @@ class ExportTable(NamedTuple):
     join: str = ""
     sorted_within: str = ""
     page: int = 500
+    condition: str = "1"
 
 
 def _same(names: str) -> dict[str, str]:
@@ -39,6 +43,19 @@ _OF_AN_ORDER = {
     "release": "release_time",
     **_same("weight expedite product quantity"),
 }
+_PLANNED = (
+    "coalesce((SELECT value FROM json_each(machines) WHERE key = machine),"
+    " (SELECT min(value) FROM json_each(machines)))"
+)
+# A step that is over has work left only if it was reported with too few pieces.
+_SHARE_LEFT = (
+    "CASE WHEN operations.status NOT IN ('finished', 'skipped') THEN share_left"
+    " WHEN presumed_at IS NULL AND finished IS NOT NULL THEN nullif(share_left, 0) END"
+)
+_IS_TIMED = (
+    "coalesce(finished >= started AND presumed_at IS NULL AND NOT implausible"
+    " AND coalesce(share_left, 0) = 0 AND coalesce(paused_at, resumed) IS NULL, 0)"
+)
 # The headings of `operations` are those of a production log, so that `compare` reads it back.
 EXPORT_TABLES = {
     "operations": ExportTable(
@@ -51,14 +68,22 @@ EXPORT_TABLES = {
             "status": "operations.status",
             "start": "started",
             "end": "finished",
-            "planned_seconds": "coalesce((SELECT value FROM json_each(machines)"
-            " WHERE key = machine), (SELECT min(value) FROM json_each(machines)))",
+            "planned_seconds": _PLANNED,
             "planned_on": "(SELECT group_concat(key, ' / ') FROM json_each(machines))",
             **_same("family rework"),
             "order_status": "orders.status",
             **_OF_AN_ORDER,
+            "operation_number": "operation_number",
+            "presumed": "presumed_at IS NOT NULL",
+            **_same("implausible good scrap"),
+            "share_left": _SHARE_LEFT,
+            "seconds_left": f"round({_SHARE_LEFT} * {_PLANNED}, 6)",
+            "pinned": "pinned",
+            "paused": "paused_at",
+            "resumed": "resumed",
+            "timed": _IS_TIMED,
         },
-        "CROSS JOIN operations ON order_name = name",
+        "CROSS JOIN {operations} ON order_name = name",
         ", step",
         page=200,
     ),
@@ -122,6 +147,7 @@ EXPORT_TABLES = {
         page=20,  # a payload may be a megabyte
     ),
 }
+TIMED_OPERATIONS = EXPORT_TABLES["operations"]._replace(condition=_IS_TIMED)
 
 
 def read_pages(
@@ -131,10 +157,11 @@ def read_pages(
     table, key, columns = export.table, export.key, dict(export.columns)
     if "offered" in columns and not historian.has_column(table, "offered"):
         columns["offered"] = "NULL"
+    join = export.join.format(operations=operations_table(historian.sql))
     query = (
-        f"SELECT {', '.join(columns.values())} FROM {table} {export.join}"
+        f"SELECT {', '.join(columns.values())} FROM {table} {join}"
         f" WHERE {key} BETWEEN ? AND ? AND {export.time} >= ? AND {export.time} < ?"
-        f" ORDER BY {key}{export.sorted_within}"
+        f" AND {export.condition} ORDER BY {key}{export.sorted_within}"
     )
     span = f"SELECT (SELECT min({key}) FROM {table}), (SELECT max({key}) FROM {table})"
     ((first, last),) = historian.sql.execute(span).fetchall()

@@ -45,6 +45,7 @@ class Overview(Struct):
     oldest_unsynced: float | None
     rule: RuleMessage | None
     machines: list[MachineOverview]
+    paused_orders: int  # whose current step is part done, and not running
 
 
 def read_overview(
@@ -91,6 +92,7 @@ def read_overview(
         oldest,
         historian.decisions.last_rule(),
         [overview_of(shop.machine(name)) for name in sorted({*shop.machines, *configured})],
+        sum(job.current.is_paused for job in jobs),
     )
 
 

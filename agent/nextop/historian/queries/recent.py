@@ -5,13 +5,14 @@ Every query runs over a range of primary keys, so its cost does not grow with th
 
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from nextop.errors import StorageError
 from nextop.historian.database import connect, lowest
+from nextop.historian.queries.steps import StatedReasons, stated_reasons
 from nextop.historian.tables.event_log import EventLog
 from nextop.shop.disturbances import Breakdown
 
@@ -19,6 +20,17 @@ BUSY_SECONDS = 0.2
 CACHE_KB = 200
 LONGEST_RULE_MESSAGE = 20_000
 _CHANGED_ORDERS = "(SELECT order_name FROM events WHERE seq >= ?1)"
+_WAS_PAUSED = "(operations.status = 'paused' OR coalesce(paused_at, resumed) IS NOT NULL)"
+# With no report of its end, its last run took the planned time, unless it was given up earlier.
+_END = """coalesce(finished, min(
+    coalesce(resumed, started) + (SELECT min(value) FROM json_each(machines)),
+    max(coalesce(presumed_at, completed, 1e999), coalesce(resumed, started))))"""
+_ENDING = (
+    "CASE WHEN finished IS NULL OR presumed_at IS NOT NULL THEN 'presumed' ELSE 'finished' END"
+)
+_STEPS = f"orders CROSS JOIN operations ON order_name = name WHERE name IN {_CHANGED_ORDERS}"
+
+Ending = Literal["finished", "presumed", "paused"]
 
 
 class EventRange(NamedTuple):
@@ -29,13 +41,35 @@ class EventRange(NamedTuple):
 
 
 class Work(NamedTuple):
-    """A step that has ended."""
+    """A run of a step that has ended."""
 
     machine: str
     order: str
     step: int
     start: float
     end: float
+    ending: Ending
+
+
+class PausedStep(NamedTuple):
+    """A step that has been paused at some time, so that only the event log has all its runs."""
+
+    order: str
+    step: int
+    started: float
+    resumed: float | None
+    end: float | None  # these two, once it is finished
+    ending: Ending
+
+
+class RunEvent(NamedTuple):
+    """An event that may begin or end a run."""
+
+    kind: str
+    at: float
+    machine: str | None
+    order: str | None
+    step: int | None
 
 
 class OrderTimes(NamedTuple):
@@ -97,13 +131,33 @@ class RecentHistory:
         return EventRange(first, start if begins is None else begins)
 
     def work(self, event_range: EventRange) -> Iterator[Work]:
-        """Steps that have ended. One whose end was never reported took its planned time."""
+        """The steps that have ended, and were never paused."""
         query = f"""
-            SELECT machine, order_name, step, started,
-                coalesce(finished, started + (SELECT min(value) FROM json_each(machines))) AS ended
-            FROM operations WHERE order_name IN {_CHANGED_ORDERS} AND status = 'finished'
+            SELECT machine, order_name, step, started, {_END} AS ended, {_ENDING} FROM {_STEPS}
+                AND operations.status = 'finished' AND NOT {_WAS_PAUSED}
                 AND started IS NOT NULL AND ended > ?2"""
         return map(Work._make, self._sql.execute(query, event_range))
+
+    def paused_steps(self, event_range: EventRange) -> Iterator[PausedStep]:
+        query = f"""
+            SELECT order_name, step, started, resumed,
+                CASE WHEN operations.status = 'finished' THEN {_END} END, {_ENDING}
+            FROM {_STEPS} AND {_WAS_PAUSED} AND started IS NOT NULL"""
+        return map(PausedStep._make, self._sql.execute(query, (event_range.seq,)))
+
+    def run_events(self, event_range: EventRange) -> Iterator[RunEvent]:
+        query = """
+            SELECT kind, json_extract(body, '$.at'), machine, order_name,
+                json_extract(body, '$.step')
+            FROM events WHERE seq >= ? AND (
+                kind IN ('started', 'revived', 'paused', 'finished', 'presumed')
+                OR kind IN ('closed', 'reopened')
+                OR (kind = 'down' AND json_extract(body, '$.restart'))
+            ) ORDER BY seq"""
+        return map(RunEvent._make, self._sql.execute(query, (event_range.seq,)))
+
+    def stated_reasons(self, orders: Iterable[str]) -> StatedReasons:
+        return stated_reasons(self._sql, orders, self.events.last_seq)
 
     def order_times(self, event_range: EventRange) -> Iterator[OrderTimes]:
         """Of the orders to which anything has happened."""

@@ -17,9 +17,9 @@ from nextop.historian.database import highest
 from nextop.historian.recovery.damaged_file import RowCopier
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import EventLog, Provenance
-from nextop.historian.tables.order_tables import OrderTables, status_of
+from nextop.historian.tables.order_tables import OrderTables, StepRecord, status_of
 from nextop.shop.events import Tick
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.outcomes import Outcome, StepChange
 from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
@@ -70,6 +70,7 @@ def rebuild(copier: RowCopier) -> Rebuilt:
     elif replayed < last_event:
         rebuilt.gaps.append(range(replayed + 1, last_event + 1))
         _skip_used_order_numbers(sql, shop)
+    _mark_old_presumptions(copier, shop.now)
     if not rebuilt.is_complete:
         shop = _without_closed_orders(sql, shop)
     rebuilt.open_orders = len(shop.jobs)
@@ -95,6 +96,18 @@ def _replay(historian: Historian, up_to: int, gaps: list[range]) -> tuple[Shop, 
             gaps.append(range(seq, seq + 1))
         last = seq
     return shop, last
+
+
+def _mark_old_presumptions(copier: RowCopier, now: float) -> None:
+    """Rows that are copied from an older format have missed the migration that does this."""
+    query = "SELECT 1 FROM pragma_table_info('operations') WHERE name = 'presumed_at'"
+    if copier.read("operations", query) == []:
+        copier.target.execute(
+            "UPDATE operations SET presumed_at ="
+            " coalesce((SELECT completed FROM orders WHERE name = order_name), ?)"
+            " WHERE status IN ('finished', 'skipped') AND finished IS NULL",
+            (now,),
+        )
 
 
 def _without_closed_orders(sql: sqlite3.Connection, shop: Shop) -> Shop:
@@ -134,27 +147,48 @@ def _rewrite_order_tables(
 
 
 def _has_same_progress(tables: OrderTables, job: Job) -> bool:
-    steps, current = tables.steps_of(job.order.name), job.current
-    step = steps[current.number - 1]
-    status = "running" if current.is_running else "unstarted"
-    earlier = [] if job.is_cancelled else steps[: current.number - 1]  # which it may never have run
-    are_over = all(each.status in ("finished", "skipped") for each in earlier)
-    return are_over and (step.status, step.machine) == (status, current.running_on)
+    steps = tables.steps_of(job.order.name)
+    known = [job.current] if job.is_cancelled else job.operations  # it may never have run the rest
+    return all(_is_same_step(steps[each.number - 1], each) for each in known)
+
+
+def _is_same_step(step: StepRecord, operation: JobOperation) -> bool:
+    if operation.is_finished or step.is_over:
+        return operation.is_finished == step.is_over
+    progress = operation.progress
+    share_left = progress.share_left if progress.has_begun else None
+    return (
+        (step.machine if step.status == "running" else None) == operation.running_on
+        and (step.share_left, step.good, step.scrap) == (share_left, progress.good, progress.scrap)
+        and (operation.is_running or step.pinned == progress.pinned)
+    )
 
 
 def _rewrite_order(sql: sqlite3.Connection, shop: Shop, job: Job, seq: int) -> None:
-    """The rows of its finished steps keep their machines and times, which the shop has not."""
-    name, current = job.order.name, job.current.number
-    sql.execute(
-        "DELETE FROM operations WHERE order_name = ?"
-        " AND NOT (step BETWEEN 1 AND ? AND status IN ('finished', 'skipped'))",
-        (name, current - 1),
-    )
-    kept = {n for (n,) in sql.execute("SELECT step FROM operations WHERE order_name = ?", (name,))}
-    steps = [StepChange(job, n, "finished", None, None) for n in range(1, current) if n not in kept]
-    if running := shop.allocation_of(job.current):
-        steps.append(StepChange(job, current, "running", running.machine, running.start))
+    """A row that agrees with the shop stays, for its machine and times, which the shop has not."""
+    name = job.order.name
+    query = f"SELECT step, {', '.join(StepRecord._fields)} FROM operations WHERE order_name = ?"
+    kept = set()
+    for number, *columns in sql.execute(query, (name,)).fetchall():
+        operation = shop.find_operation(name, number)
+        if operation is not None and _is_same_step(StepRecord(*columns), operation):
+            kept.add(number)
+        else:
+            sql.execute("DELETE FROM operations WHERE order_name = ? AND step = ?", (name, number))
+    steps = [_step_as_replayed(shop, job, op) for op in job.operations if op.number not in kept]
     OrderTables(sql).record(Tick(shop.now), Outcome(job, steps), seq)
+
+
+def _step_as_replayed(shop: Shop, job: Job, operation: JobOperation) -> StepChange:
+    step, progress = operation.number, operation.progress
+    if operation.is_finished:  # how it ended is lost, so a later report may overrule that
+        return StepChange(job, step, "finished", None, None, presumed_at=shop.now)
+    if running := shop.allocation_of(operation):
+        return StepChange(job, step, "running", running.machine, running.start, None, progress)
+    if operation.is_paused:
+        presumed_at = shop.now if progress.is_presumed else None
+        return StepChange(job, step, "paused", progress.machine, None, None, progress, presumed_at)
+    return StepChange(job, step, "unstarted", None, None, None, progress)
 
 
 def _allow_resending(sql: sqlite3.Connection) -> None:

@@ -24,6 +24,11 @@ NAME_LETTERS = 32
 PHONE_NAME_LETTERS = 12
 LIVE_WIDTH = 1200
 MAX_LIVE_BARS = 3000
+_PAST_BARS = {  # the CSS classes and the remark, by how the run ended
+    "finished": ("done", ""),
+    "presumed": ("done presumed", ", end presumed"),
+    "paused": ("done paused", ", then paused"),
+}
 
 
 class Bar(Struct, gc=False):
@@ -36,6 +41,7 @@ class Bar(Struct, gc=False):
     step: int
     setup_ends: float = 0.0
     is_end_known: bool = True
+    remark: str = ""
 
 
 class Lane(NamedTuple):
@@ -90,6 +96,12 @@ class Gantt(NamedTuple):
         widest = max((_columns(self.name_of(lane)) for lane in self.lanes), default=0)
         return round(10 + 8.5 * widest)
 
+    @property
+    def kinds(self) -> set[str]:
+        """What it shows, so that the legend can leave out the rare kinds."""
+        silent = {"silent" for lane in self.lanes if lane.is_silent}
+        return {bar.kind for lane in self.lanes for bar in lane.bars} | silent
+
     def name_of(self, lane: Lane) -> str:
         name = lane.machine
         return shortened(name, self.name_letters * len(name) // _columns(name))
@@ -134,7 +146,7 @@ class Gantt(NamedTuple):
                 x, width, bar.kind, f"{len(group)} operations, {self._span_text(bar.start, end)}"
             )
         span = self._span_text(bar.start, end if bar.is_end_known else inf)
-        title = f"{shortened(bar.order, 60)} step {bar.step}, {span}"
+        title = f"{shortened(bar.order, 60)} step {bar.step}, {span}{bar.remark}"
         label = _fit_label(bar.order, width * self.width / 100)
         setup = round(max(self.x_of(min(bar.setup_ends, end)) - x, 0.0), 3)
         return Box(x, width, bar.kind, title, label, setup)
@@ -180,8 +192,10 @@ def _live_lane(
     shop: ShopView, view: MachineView, history: History, start: float, end: float
 ) -> Lane:
     machine, now, is_silent = view.machine, shop.now, view.state == "silent"
-    finished = history.finished.get(machine.name, ())
-    bars = [Bar(work.start, work.end, "done", work.order, work.step) for work in finished]
+    bars = []
+    for work in history.finished.get(machine.name, ()):
+        kind, remark = _PAST_BARS[work.ending]
+        bars.append(Bar(work.start, work.end, kind, work.order, work.step, remark=remark))
     down = list(history.breakdowns.get(machine.name, ()))
     if machine.downtime is not None:
         down.append((machine.downtime.since, machine.expected_up(now)))

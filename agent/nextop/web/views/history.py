@@ -19,10 +19,12 @@ from nextop.historian.queries.recent import (
     Work,
     read_recent,
 )
+from nextop.historian.queries.steps import StatedReasons
 from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.resources import Machine
 from nextop.web.throttle import Throttle
 from nextop.web.views.rules import RuleView, rule_view
+from nextop.web.views.runs import past_work
 from nextop.web.views.shop import ShopView
 from nextop.wording import HOUR, TimeFormatter, round_period
 
@@ -70,6 +72,7 @@ class History:
         self.rules: list[RuleView] = []  # the running one first
         self.refusals: list[Refusal] = []
         self.anomalies: list[Anomaly] = []
+        self.reasons: StatedReasons = {}
         self.trends: Trends | None = None
         self.followed: dict[str, tuple[int, int]] = {}  # by machine: offers followed, and starts
         self._trends_cached_until = 0.0
@@ -99,11 +102,12 @@ class History:
         throttle = self._throttle
         event_range = recent.since(shop.now - self.gantt_seconds, MAX_GANTT_EVENTS)
         self.finished = defaultdict(list)
-        for work in throttle(recent.work(event_range)):
+        for work in past_work(recent, event_range, throttle):
             self.finished[work.machine].append(work)
         self.breakdowns = _breakdowns(recent, event_range, throttle)
         self.refusals = recent.refusals(MAX_REFUSALS)
         self.anomalies = recent.anomalies(MAX_ANOMALIES, MAX_ANOMALY_EVENTS)
+        self.reasons = recent.stated_reasons(each.order.name for each in shop.marked_steps)
         self.adopted_rules = recent.rules(MAX_RULES)
         self.rules = [rule_view(rule) for rule in throttle(self.adopted_rules)]
         if self._are_trends_stale(recent, shop):
@@ -236,7 +240,9 @@ def _work_spans(
         since = shop.now if machine.downtime is None else machine.downtime.since
         downs[name] = merged([*downs[name], (since, shop.now)])
     running = [(a.machine, a.start, shop.now) for m in machines.values() for a in m.allocations]
-    done = ((work.machine, work.start, work.end) for work in recent.work(event_range))
+    done = (
+        (each.machine, each.start, each.end) for each in past_work(recent, event_range, throttle)
+    )
     for name, start, end in throttle(chain(done, running)):
         if name in machines:
             for span in without([(start, end)], downs[name]) if downs[name] else [(start, end)]:

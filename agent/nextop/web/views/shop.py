@@ -47,7 +47,8 @@ class MachineView(Struct):
     job: Job | None  # the one that it runs or is offered
     offer: JobOperation | None
     opens: float
-    percent_done: int  # of the running operation, by its planned time
+    percent_done: int  # of the whole of the running or offered step, by its planned time
+    following: JobOperation | None  # the next unfinished one after that step
     queue: list[QueueRow]  # its head, in the plan's sequence
     queue_length: int
     backlog: float  # seconds of unstarted work, shared evenly where there are alternatives
@@ -76,10 +77,14 @@ class ShopView(NamedTuple):
     tardiness: float
     bottleneck: MachineView | None
     mean_duration: float | None  # of the unstarted operations
+    marked_steps: list[JobOperation]  # those that wait, and are paused, pinned or declined
 
     @property
     def states(self) -> Counter[str]:
         return Counter(view.state for view in self.machines.values())
+
+    def marked_steps_for(self, machine: str) -> list[JobOperation]:
+        return [each for each in self.marked_steps if each.is_routed_to(machine)]
 
 
 class _RemainingPlan:
@@ -98,7 +103,7 @@ class _RemainingPlan:
                 if slot.step == job.current.number:
                     self.current_slot[slot.order] = slot
                 self.last_end[slot.order] = max(slot.end, self.last_end.get(slot.order, 0.0))
-                if slot.step == len(job.operations):
+                if job.operation(slot.step).following is None:
                     self.complete.add(slot.order)
                 if is_unstarted and len(slots) < MAX_SLOTS_PER_MACHINE:
                     slots.append(slot)
@@ -141,7 +146,12 @@ def shop_view(
         tardiness=sum(order.tardiness for order in late),
         bottleneck=busiest if busiest and busiest.backlog else None,
         mean_duration=total_backlog / operation_count if operation_count else None,
+        marked_steps=[each for job in throttle(jobs) for each in job.unstarted if _is_marked(each)],
     )
+
+
+def _is_marked(operation: JobOperation) -> bool:
+    return bool(operation.is_paused or operation.progress.pinned or operation.progress.declined)
 
 
 def _machine_view(
@@ -149,9 +159,11 @@ def _machine_view(
 ) -> MachineView:
     shop, machine, offer = state.shop, state.shop.machines[name], state.offers.get(name)
     job = shop.jobs.get(offer.order or "") if offer else None
-    offered, done = job.current if job else None, 0.0
+    offered = job.current if job else None
+    done = 1 - offered.progress.share_left if offered else 0.0
     if (allocation := machine.allocation) is not None:
-        job, whole = shop.jobs[allocation.operation.order.name], allocation.planned_work
+        job = shop.jobs[allocation.operation.order.name]
+        whole = allocation.setup + allocation.operation.planned_on(name)
         done = max(1 - machine.work_in_hand(shop.now) / whole, 0.0) if whole else 1.0
     rows = [QueueRow(op, plan.current_slot.get(op.order.name)) for op in throttle(machine.queue)]
     rows.sort(key=lambda row: inf if row.slot is None else row.slot.start)
@@ -161,7 +173,8 @@ def _machine_view(
         job=job,
         offer=offered,
         opens=machine.next_open(shop.now),
-        percent_done=int(100 * done),
+        percent_done=int(round(100 * done, 6)),
+        following=next(iter(shop.route_from(job.current)[1:]), None) if job else None,
         queue=rows[:MAX_QUEUE_ROWS],
         queue_length=len(rows),
         backlog=backlog,
