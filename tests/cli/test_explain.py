@@ -4,6 +4,7 @@ from nextop.mqtt.connection import Message
 from tests.support.gateways import PACKML, kepware
 from tests.support.generators import EPOCH as T
 from tests.support.loop import created
+from tests.support.untidy_floor import HOUR, NOW, REASON, run_untidy_floor
 
 
 def queue_up(site, *orders):
@@ -250,3 +251,55 @@ def test_a_silent_machine_is_named_as_the_reason(site, builder):
         answer = site.says("explain", name)
         assert "mill is silent: its gateway sends no usable data. It gets no offer" in answer
         assert "waits for the next plan" not in answer
+
+
+def test_an_order_is_explained_with_its_pauses_pieces_and_presumptions(site):
+    run_untidy_floor(site)
+    step = "step 1 (operation 0010)"
+    for order, *sentences in (
+        ("PAUSED", f"paused on saw (reason: '{REASON}'), with 3 h left and 25 of 100 pieces good."),
+        ("COUNTED", "at step 1 of 1 (operation 0010)", "has 30 of 50 pieces good, 1 scrap so far."),
+        ("LEFT", "only presumed to be paused on weld", "a `finished` for the step overrules it"),
+        ("PRESUMED", f"{step} is only presumed to have finished.", "opens it again"),
+        ("SKIPPED", f"{step} is only presumed to have been skipped", "opens it again"),
+        ("SHORT", f"{step} finished short, with 40 of 100 pieces good, 2 scrap"),
+        ("ODD", f"{step} took an implausible time"),
+        ("AHEAD", "step 2 (operation 0020) is finished already.", "because of a machine's report"),
+        ("CLOSED", "It was closed at 2026-03-02 09:00:00 UTC"),
+        ("REOPENED", f"It was reopened at 2026-03-02 09:00:00 UTC, from {step}."),
+    ):
+        text = site.says("explain", order)
+        assert [text.count(each) for each in sentences] == [1] * len(sentences), text
+    assert "presumed" not in site.says("explain", "SOUND")
+    assert "presumed" not in site.says("explain", "PRESUMED", "--at", T + HOUR / 2)
+    assert "reopened" not in site.says("explain", "REOPENED", "--at", NOW - 60)
+
+
+def test_a_pin_is_not_called_expediting(site):
+    run_untidy_floor(site)
+    text = site.says("explain", "grind-1", "--order", "URGENT")
+    assert "PINNED is pinned to grind-1, and a pin outranks expediting and the rule." in text
+    assert "URGENT is number 2 of 3 for grind-1: PINNED is pinned there" in text
+    first = site.json("explain", "grind-1")["accounts"][0]["ranking"]["candidates"][0]
+    fields = ("ground", "pinned", "expedited", "operation", "seconds_left")
+    assert [first[name] for name in fields] == ["pinned", True, False, "0010", 2 * HOUR]
+
+
+def test_a_machine_with_no_offer_names_the_pins_and_refusals_that_keep_work_from_it(site):
+    run_untidy_floor(site)
+    text = site.says("explain", "grind-2", "--order", "PINNED")
+    assert "is pinned to grind-1, so no other machine gets it." in text
+    assert "declined on grind-2 until 2026-03-02 10:00:00 UTC (reason: 'no fixture')." in text
+    assert "None of its remaining steps" not in text
+
+
+def test_a_step_that_its_only_machine_has_declined_is_not_in_transit_and_comes_back(site):
+    site.order("A", ("saw", 60), ts=T)
+    site.report("saw", "declined", "A", ts=T, until=T + 600)
+    assert "which no machine takes until 2026-03-02 06:10:00 UTC" in site.says("explain", "A")
+    site.tick(T + 700)
+    (account,) = site.json("explain", "--decision", 2)["accounts"]
+    assert (account["agrees"], account["reasons"]) == (
+        True,
+        ["A is the only order waiting for saw."],
+    )

@@ -11,9 +11,11 @@ from hypothesis import given, strategies
 from nextop.cli.output_files import csv_lines
 from nextop.historian.queries.exports import EXPORT_TABLES, read_pages
 from nextop.historian.store import open_read_only
+from nextop.importers.order_files import read_order_file
 from tests.support.commands import nextop
 from tests.support.generators import EPOCH as T
 from tests.support.loop import created
+from tests.support.untidy_floor import HOUR, run_untidy_floor
 
 
 def exported(site, *arguments):
@@ -131,3 +133,38 @@ def test_a_failed_export_leaves_the_earlier_file_whole(site, tmp_path):
     (path := tmp_path / "out.csv").write_text("earlier")
     assert site.run("export", "--out", path).exit_code == 1
     assert (path.read_text(), list(tmp_path.glob(".*"))) == ("earlier", [])
+
+
+def test_progress_and_presumptions_follow_the_released_columns(site):
+    run_untidy_floor(site)
+    rows = {row["order"]: row for row in site.json("export") if row["step"] == 1}
+    headings = list(rows["PAUSED"])
+    assert headings[17:19] == ["quantity", "operation_number"]
+    assert {row["operation_number"] for row in rows.values()} == {"0010"}
+    given = {
+        name: {key: row[key] for key in headings[19:] if row[key]} for name, row in rows.items()
+    }
+    left = {"share_left": 0.75, "seconds_left": 3 * HOUR}
+    assert given["PAUSED"] == {"good": 25, "paused": T + HOUR, **left}
+    assert given["LEFT"] == {"presumed": 1, "paused": T + 2 * HOUR, **left}
+    assert given["RESUMED"] == {"paused": T + 1.75 * HOUR, "resumed": T + 2.5 * HOUR}
+    assert given["SHORT"] == {"good": 40, "scrap": 2, "share_left": 0.58, "seconds_left": 2088}
+    assert given["PRESUMED"] == given["SKIPPED"] == {"presumed": 1}
+    assert given["ODD"] == {"implausible": 1}
+    assert given["PINNED"] == {"pinned": "grind-1"}
+    assert given["SOUND"] == {"timed": 1}
+    assert exported(site)[0]["paused"] == "2026-03-02 07:00:00+00:00"
+
+
+def test_a_timed_export_teaches_only_durations_that_were_measured(site, tmp_path):
+    run_untidy_floor(site)
+    site.says("export", "--out", path := tmp_path / "operations.csv")
+    assert nextop("compare", path).exit_code == 0
+    site.says("export", "--timed", "--out", path)
+    routes = {each.name: each.operations for each in read_order_file(path).orders}
+    assert {name: [step.machines for step in route] for name, route in routes.items()} == {
+        "SKIPPED": [{"drill": HOUR}],
+        "SOUND": [{"weld": 0.75 * HOUR}],
+        "AHEAD": [{"paint": HOUR}],
+    }
+    assert "--timed is for operations" in site.run("export", "orders", "--timed").stderr

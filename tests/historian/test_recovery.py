@@ -20,6 +20,7 @@ from nextop.wording import time_text
 from tests.support.gateways import GatewayBench
 from tests.support.history import ShopSimulator, progress, query
 from tests.support.loop import LoopDriver, created
+from tests.support.untidy_floor import NOW, run_untidy_floor
 
 PAGE = 4096
 SEEDS = range(int(os.environ.get("NEXTOP_DAMAGE_SEEDS", "12")))
@@ -373,3 +374,42 @@ def test_a_cancelled_order_that_is_still_running_keeps_its_machine(open_loop):
     assert loop.offers == {}
     assert loop.report("saw", "finished", "A", ts=160).status == "accepted"
     assert loop.offers == {"saw": "B"}
+
+
+@pytest.fixture
+def untidy(tmp_path):
+    with closing(LoopDriver(tmp_path)) as loop:
+        run_untidy_floor(loop)
+        return loop.config.historian_path
+
+
+def test_pauses_pins_and_steps_done_out_of_turn_are_no_sign_of_a_loss(untidy):
+    before = query(untidy, "SELECT * FROM operations")
+    wipe_table(untidy, "outbox")
+    assert "all 9 open orders were recovered" in recover_historian(untidy)
+    assert query(untidy, "SELECT * FROM operations") == before
+
+
+def test_lost_steps_come_back_with_their_progress(untidy, open_loop):
+    steps = (
+        "SELECT order_name, step, operation_number, o.status, nullif(share_left, 0), good, scrap,"
+        " pinned, o.status = 'paused' AND presumed_at IS NOT NULL FROM operations AS o"
+        " JOIN orders ON name = order_name WHERE orders.status = 'open' ORDER BY 1, 2"
+    )
+    before = query(untidy, steps)
+    wipe_table(untidy, "operations")
+    assert "all 9 open orders were recovered" in recover_historian(untidy)
+    assert query(untidy, steps) == before
+    loop = open_loop()
+    loop.report("saw", "started", "PAUSED", ts=NOW)
+    assert loop.scheduler.shop.machines["saw"].busy_until == NOW + 3 * 3600
+
+
+@pytest.mark.parametrize(
+    ("order", "change"),
+    [("PAUSED", "good = 30"), ("PINNED", "pinned = NULL"), ("AHEAD", "status = 'running'")],
+)
+def test_progress_that_the_log_does_not_bear_out_is_reported(untidy, order, change):
+    query(untidy, f"UPDATE operations SET {change} WHERE order_name = '{order}'")
+    wipe_table(untidy, "outbox")
+    assert f"cancel any that were closed: '{order}';" in recover_historian(untidy)

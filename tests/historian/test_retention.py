@@ -11,6 +11,7 @@ from nextop.historian.settings import RetentionSettings
 from nextop.shop.calendars import DAY
 from nextop.wire.snapshots import read_chunk
 from tests.support.history import ShopSimulator, progress
+from tests.support.loop import created
 
 YEAR = 365 * DAY
 
@@ -201,3 +202,20 @@ def test_the_log_shrinks_again_after_a_long_reader(loop):
     for name in "AB":
         loop.order(name, ("saw", 1))
     assert wal.stat().st_size <= WAL_BYTES
+
+
+def test_a_paused_step_outlives_its_events_unless_its_order_is_cancelled(loop):
+    site = RetentionDriver(loop, days=1)
+    send = site.simulator.send
+    for name in ("kept", "dropped"):
+        send("orders", **created(name, ("oven", 1000), quantity=10))
+        send("machines/oven/events", event="started", order=name)
+        send("machines/oven/events", event="paused", order=name, quantity=4)
+    send("orders", event="held", order="kept")
+    send("orders", event="cancelled", order="dropped")
+    site.run(60, seconds=3600)
+    assert site.number("SELECT count(*) FROM events WHERE kind = 'paused'") == 0
+    paused = "SELECT order_name, good, share_left FROM operations WHERE status = 'paused'"
+    assert loop.rows(paused) == [("kept", 4, 0.6)]
+    loop.restart()
+    assert loop.scheduler.shop.jobs["kept"].current.durations == {"oven": 600}

@@ -5,6 +5,7 @@ import pytest
 from tests.support.browser import PHONE, WALL, chromium_path, open_browser
 from tests.support.plant import eventually
 from tests.support.site import MONDAY
+from tests.support.untidy_floor import REASON, run_untidy_floor
 
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "\"'&amp;", "..", ".", "a?b=%2F %", "炉 ü", "W" * 200]
 SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
@@ -100,3 +101,12 @@ def test_a_page_that_has_lost_its_agent_says_so_hides_offers_and_recovers(open_s
     assert not offer.is_visible()
     open_site(web={"port": int(site.address.split(":")[2][:-1])})
     refresh_until(page, lambda: offer.is_visible() and page.is_hidden("#lost"))
+
+
+@pytest.mark.parametrize("size", [PHONE, WALL])
+def test_a_reason_stays_text_and_fits(site, visit, size):
+    run_untidy_floor(site)
+    site.report("grind-1", "declined", "URGENT", reason="W" * 190, ts=site.scheduler.shop.now)
+    page = visit(site, size)
+    assert page.locator("#marked q").first.text_content() == REASON
+    assert page.evaluate(SPILLS) == []

@@ -1,5 +1,6 @@
 """Answers "why this order, and why not that one" from a historian."""
 
+from collections.abc import Iterable
 from datetime import tzinfo
 from math import inf
 
@@ -54,6 +55,12 @@ class Explainer:
         self._offer_hold = offer_hold
 
     def decision(self, decision: RecordedDecision, order: str | None = None) -> Explanation:
+        return self._decision(decision, order, noted=(decision.order, order))
+
+    def _decision(
+        self, decision: RecordedDecision, order: str | None = None, noted: Iterable[str | None] = ()
+    ) -> Explanation:
+        """It tells the progress of the `noted` orders."""
         explanation = Explanation(at=decision.at, decision=decision)
         try:
             state = self.history.at_decision(decision)
@@ -73,7 +80,7 @@ class Explainer:
             explanation.reasons += [_DISAGREES, f"In the replay: {why_first(ranking)}"]
         if order not in (None, decision.order):
             explanation.reasons.append(self._why_not(state, ranking, str(order)))
-        explanation.reasons += self._progress_notes(state, decision.order, order)
+        explanation.reasons += self._progress_notes(state, *noted)
         return explanation
 
     def machine(
@@ -94,7 +101,7 @@ class Explainer:
         is_known = bool(last) or self.history.is_complete
         if running and is_known and was_offered != [(running.order.name, running.number)]:
             standing.reasons.insert(1, "The floor chose that order: it was not the last offer.")
-        return [standing, *(self.decision(each, order) for each in last)]
+        return [standing, *(self._decision(each, order) for each in last)]
 
     def order(self, state: DispatchState, name: str) -> list[Explanation]:
         """Where the order is, and then why it was offered or why it still waits."""
@@ -107,7 +114,7 @@ class Explainer:
             return [where, *(self._standing(state, each, name) for each in job.current.durations)]
         where.reasons += [f"It is on offer to {machine}." for machine in offered_to]
         last = self.history.latest(state.after_decision, 1, order=name)
-        return [where, *map(self.decision, last)]
+        return [where, *map(self._decision, last)]
 
     def _standing(self, state: DispatchState, name: str, order: str | None) -> Explanation:
         shop, offer = state.shop, state.offers.get(name)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from nextop.historian.queries.steps import operations_table
 from nextop.historian.store import Historian
+from nextop.shop.disturbances import LARGEST_PLAUSIBLE_RATIO
 
 TIME_COLUMNS = {
     "time",
@@ -52,8 +53,10 @@ _SHARE_LEFT = (
     "CASE WHEN operations.status NOT IN ('finished', 'skipped') THEN share_left"
     " WHEN presumed_at IS NULL AND finished IS NOT NULL THEN nullif(share_left, 0) END"
 )
+# A run is not marked as implausible in an older format, or if its report came late.
 _IS_TIMED = (
-    "coalesce(finished >= started AND presumed_at IS NULL AND NOT implausible"
+    f"coalesce(finished - started >= {_PLANNED} / {LARGEST_PLAUSIBLE_RATIO}"
+    " AND presumed_at IS NULL AND NOT implausible"
     " AND coalesce(share_left, 0) = 0 AND coalesce(paused_at, resumed) IS NULL, 0)"
 )
 # The headings of `operations` are those of a production log, so that `compare` reads it back.
