@@ -1,17 +1,25 @@
 """Files as each release wrote them. Add one for a new format, and never edit an old one."""
 
+import json
 import sqlite3
 import zlib
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from nextop.historian.database import open_database
+from nextop.historian.queries.exports import EXPORT_TABLES
+from nextop.historian.queries.overview import read_overview
+from nextop.historian.recovery.damaged_historian import recover_historian
+from nextop.historian.store import open_read_only
 from nextop.importers.order_files import read_order_file
 from nextop.wire.snapshots import read_chunk
 from nextop_trainer.reports.console import list_rules
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import migrations
+from tests.support.commands import nextop
 
 START = 1772431200
 
@@ -86,3 +94,45 @@ def test_a_rules_base_of_format_1_opens_whole(tmp_path):
         assert store.latest_snapshots(1)[0].shop.facilities.max_wait == 5000
         assert len(store.disturbances_since(0).breakdowns) == 1
         assert list(store.latest_snapshots(1)[0].shop.jobs) == ["A1", "B1", "D1"]
+
+
+@pytest.mark.parametrize(
+    ("dump", "order"), [("historian-1.sql", "A1"), ("historian-2.sql", "WO-1")]
+)
+def test_every_command_reads_an_older_format_without_migrating_it(tmp_path, dump, order):
+    path = restore(dump, tmp_path / "s.historian.db")
+    before = path.read_bytes()
+    (config := tmp_path / "s.yaml").write_text(f"site: s\nclock: events\ndata_dir: {tmp_path}")
+
+    def run(*arguments):
+        result = nextop(*arguments)
+        assert result.exit_code == 0, result.stderr
+        return result.stdout
+
+    with open_read_only(path) as historian:  # all of `status` that needs no broker
+        assert read_overview(historian, None, [], [], True).paused_orders == 0
+    assert f"{order} was finished at" in run("explain", "--config", config, order)
+    assert "saw is" in run("explain", "--config", config, "saw")
+    for table in EXPORT_TABLES:
+        run("export", "--config", config, table)
+    first = json.loads(run("export", "--config", config, "--json"))[0]
+    assert [first[key] for key in ("order", "presumed", "good", "timed")] == [order, 0, None, 1]
+    run("plan", path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("is_recovered", [False, True])
+def test_a_finish_that_was_presumed_under_format_2_can_be_overruled(
+    tmp_path, open_loop, is_recovered
+):
+    path = restore("historian-2-presumed.sql", tmp_path / "s.historian.db")
+    (config := tmp_path / "s.yaml").write_text(f"site: s\nclock: events\ndata_dir: {tmp_path}")
+    explained = nextop("explain", "--config", config, "LONG").stdout
+    assert "step 1 is only presumed to have finished" in explained
+    if is_recovered:  # which copies the rows into the new format, with no migration
+        recover_historian(path)
+    loop = open_loop()
+    assert loop.offers == {}
+    assert loop.report("saw", "started", "LONG", 1, ts=START + 9000).status == "accepted"
+    assert loop.scheduler.shop.jobs["LONG"].current.running_on == "saw"
+    assert loop.report("saw", "started", "RUSH", 1, ts=START + 9100).status == "duplicate"

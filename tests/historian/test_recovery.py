@@ -13,6 +13,7 @@ from nextop.errors import StorageError
 from nextop.historian.damage import is_corruption, unpack
 from nextop.historian.database import open_database
 from nextop.historian.recovery.damaged_historian import copy_to_memory, recover_historian
+from nextop.historian.recovery.rebuild import _has_same_progress
 from nextop.historian.schema import migrations
 from nextop.historian.tables.event_log import EventLog
 from nextop.wire.snapshots import read_chunk
@@ -413,3 +414,25 @@ def test_progress_that_the_log_does_not_bear_out_is_reported(untidy, order, chan
     query(untidy, f"UPDATE operations SET {change} WHERE order_name = '{order}'")
     wipe_table(untidy, "outbox")
     assert f"cancel any that were closed: '{order}';" in recover_historian(untidy)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sound_tables_never_look_outdated_however_sloppy_the_floor(loop, seed):
+    random, now = Random(seed), NOW
+    loop.historian.sql.execute("PRAGMA synchronous = OFF")
+    route = [{"machines": dict.fromkeys(machines, 600)} for machines in ("a", "bc", "ac")]
+    for turn in range(400):
+        now += random.choice([1, 30, 200])
+        name, machine = f"WO-{turn // 40 + random.randint(0, 2)}", random.choice("abc")
+        step = random.choice([None, 1, 2, 3])
+        if loop.historian.orders.find(name) is None:
+            loop.edit("created", name, operations=route, quantity=10, ts=now)
+        elif random.random() < 0.2:
+            edits = ["pinned", "pinned", "unpinned", "reopened", "held", "resumed", "cancelled"]
+            loop.edit(random.choice([*edits, "closed"]), name, step=step, machine=machine, ts=now)
+        else:
+            reports = ["started", "started", "paused", "progress", "finished", "declined"]
+            more = {"quantity": random.choice([None, 3, 10]), "ts": now - random.choice([0, 0, 99])}
+            loop.report(machine, random.choice(reports), name, step, **more)
+        for job in loop.scheduler.shop.jobs.values():
+            assert _has_same_progress(loop.historian.orders, job), (turn, job.order.name)

@@ -42,6 +42,7 @@ def test_a_machine_shows_the_progress_of_the_whole_step(site):
     assert percent_done(site.get("/machine?name=saw")) == 25
     counted = site.get("/machine?name=cnc")
     assert (percent_done(counted), "30 of 50 pieces good, 1 scrap" in counted.text()) == (62, True)
+    assert "COUNTED step 1 until 10:31 30 of 50" in site.get().text("machines")
     site.report("cnc", "progress", "COUNTED", scrap=2, ts=NOW)
     assert "2 scrap" in site.get("/machine?name=cnc").text("task")
 
