@@ -14,6 +14,7 @@ from nextop.historian.queries.overview import read_overview
 from nextop.historian.recovery.damaged_historian import recover_historian
 from nextop.historian.store import open_read_only
 from nextop.importers.order_files import read_order_file
+from nextop.shop.state import Shop
 from nextop.wire.snapshots import read_chunk
 from nextop_trainer.reports.console import list_rules
 from nextop_trainer.service.rules_base import RulesBase
@@ -82,6 +83,33 @@ def test_a_historian_of_format_2_opens_whole(tmp_path, open_loop):
     loop.historian.outbox.acknowledge((1, 1), 0.0)
     waiting = loop.rows("SELECT total(length(chunk)) FROM outbox")
     assert loop.rows("SELECT bytes FROM sizes WHERE name = 'outbox'") == waiting != [(1175,)]
+
+
+def test_a_historian_of_format_3_opens_whole(tmp_path, open_loop):
+    stored = read_order_file(restore("historian-3.sql", tmp_path / "s.historian.db"))
+    assert (len(stored.orders), stored.orders[0].operations[1].number) == (16, "0020")
+    loop, now = open_loop(), START + 3 * 3600
+    from_checkpoint, replayed = loop.scheduler.shop, Shop()
+    loop.historian.events.replay(replayed, 0, loop.historian.events.last_seq)
+    for shop in (from_checkpoint, replayed):
+        steps = {name: job.current for name, job in shop.jobs.items()}
+        assert {name: each.durations for name, each in steps.items() if each.is_unstarted} == {
+            "PAUSED": {"saw": 10800},
+            "LEFT": {"weld": 10800},
+            "PINNED": {"grind-1": 7200},
+            "DECLINED": {"grind-1": 3600},
+            "URGENT": {"grind-1": 3600},
+            "REOPENED": {"wash": 3600},
+        }
+        assert (steps["COUNTED"].progress.good, steps["COUNTED"].progress.scrap) == (30, 1)
+        assert steps["LEFT"].progress.is_presumed
+        assert shop.jobs["AHEAD"].operation(2).is_finished
+    assert loop.offers == {"saw": "PAUSED", "grind-1": "PINNED", "wash": "REOPENED"}
+    assert loop.report("mill", "up", id="m1", ts=now).status == "duplicate"
+    for machine, order in (("press", "SHORT"), ("drill", "PRESUMED"), ("deburr", "SKIPPED")):
+        assert loop.report(machine, "started", order, 1, ts=now).status == "accepted"
+        assert from_checkpoint.jobs[order].current.running_on == machine
+    assert from_checkpoint.machines["press"].busy_until == now + 0.58 * 3600
 
 
 def test_a_rules_base_of_format_1_opens_whole(tmp_path):

@@ -101,3 +101,13 @@ def test_a_run_that_began_before_the_chart_is_still_drawn(site):
     site.report("saw", "started", "A", ts=T)
     site.report("saw", "paused", "A", ts=T + 2 * HOUR)
     assert runs(site, since=T + HOUR) == [("A", 0, 2, "paused")]
+
+
+def test_the_runs_of_a_renamed_machine_stay_in_its_row(open_site):
+    site = open_site()
+    site.order("A", ("mill", 4 * HOUR), ts=T)
+    site.report("mill", "started", "A", ts=T)
+    site.stop()
+    site = open_site(machines={"vf2": {"aliases": ["mill"]}})
+    site.report("vf2", "paused", "A", ts=T + HOUR)
+    assert "A step 1, 06:00 to 07:00, then paused" in site.get("/machine?name=vf2").text("gantt")

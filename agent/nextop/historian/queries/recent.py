@@ -70,6 +70,7 @@ class RunEvent(NamedTuple):
     machine: str | None
     order: str | None
     step: int | None
+    old_name: str | None  # of a machine that is renamed
 
 
 class OrderTimes(NamedTuple):
@@ -148,10 +149,10 @@ class RecentHistory:
     def run_events(self, event_range: EventRange) -> Iterator[RunEvent]:
         query = """
             SELECT kind, json_extract(body, '$.at'), machine, order_name,
-                json_extract(body, '$.step')
+                json_extract(body, '$.step'), json_extract(body, '$.old')
             FROM events WHERE seq >= ? AND (
                 kind IN ('started', 'revived', 'paused', 'finished', 'presumed')
-                OR kind IN ('closed', 'reopened')
+                OR kind IN ('closed', 'reopened', 'renamed')
                 OR (kind = 'down' AND json_extract(body, '$.restart'))
             ) ORDER BY seq"""
         return map(RunEvent._make, self._sql.execute(query, (event_range.seq,)))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from msgspec import Struct
 
@@ -33,7 +34,7 @@ def _runs_by_order(events: Iterable[RunEvent]) -> dict[str, list[_Run]]:
     """An order runs on one machine at a time, and a machine runs one order."""
     runs: dict[str, list[_Run]] = defaultdict(list)
     latest: dict[str, _Run] = {}  # by machine
-    for kind, at, machine, order, step in events:
+    for kind, at, machine, order, step, old_name in events:
         here, of_order = latest.get(machine or ""), runs[order or ""][-1:]
         if kind in ("started", "revived") and machine and order:
             if here and here.end is None and at < (here.start or 0.0) - CLOCK_SLACK:
@@ -47,6 +48,10 @@ def _runs_by_order(events: Iterable[RunEvent]) -> dict[str, list[_Run]]:
                 runs[order].append(latest[machine])
             for run in of_order:  # the report may have come after the machine's next start
                 run.end = at if run.end is None else min(run.end, at)
+        elif kind == "renamed" and machine:
+            for run in chain.from_iterable(runs.values()):
+                run.machine = machine if run.machine == old_name else run.machine
+            latest = {run.machine: run for run in latest.values()}
         else:
             _end([here, *of_order], at)
     return runs
