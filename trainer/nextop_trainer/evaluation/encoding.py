@@ -9,7 +9,7 @@ import numpy as np
 from nextop.shop.calendars import Calendar
 from nextop.shop.facilities import Changeovers, Station
 from nextop.shop.jobs import Job, JobOperation
-from nextop.shop.orders import PARKED_SECONDS
+from nextop.shop.orders import NO_PROGRESS, PARKED_SECONDS
 from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.kernel import layout
@@ -56,12 +56,15 @@ class EncodedShop:
             end_mode=end_mode,
             work_left=[each.work_left for each in operations],
             transfer_in=[each.transfer_in for each in operations],
-            declined_until=[each.declined_until or -inf for each in operations],
-            is_pinned=[each.progress.pinned in each.durations for each in operations],
+            declined_until=-inf,
             following_duration=[mode.duration if mode else 0.0 for mode in following],
             following_machine=[self._numbers[mode.machine] if mode else NONE for mode in following],
             **self._families.columns([each.family for each in operations]),
         )
+        for index, each in enumerate(operations):
+            if each.progress is not NO_PROGRESS:
+                records["declined_until"][index] = each.declined_until or -inf
+                records["is_pinned"][index] = each.progress.pinned in each.durations
         return records, modes
 
     def _encode_machines(self, machines: list[Machine], tables: list[int]) -> Records:
@@ -97,11 +100,13 @@ class EncodedShop:
 
 def operations_to_run(job: Job) -> Sequence[JobOperation]:
     """A job stops after its running operation if it is held, cancelled, or declined for good."""
-    route = [each for each in job.operations if not each.is_finished]
-    for_good = job.order.arrival + PARKED_SECONDS
-    if job.is_active and all(each.declined_until <= for_good for each in route):
-        return route
-    return route[:1] if route[0].is_running else []
+    route, stops = job.operations[job.current.number - 1 :], not job.is_active
+    if any(each.progress is not NO_PROGRESS for each in route):  # most jobs are spared this
+        route = tuple(each for each in route if not each.is_finished)
+        stops |= max(each.declined_until for each in route) > job.order.arrival + PARKED_SECONDS
+    if stops:
+        return route[:1] if route[0].is_running else ()
+    return route
 
 
 def _encode_jobs(jobs: Sequence[Job], routes: list[Sequence[JobOperation]]) -> Records:
