@@ -12,7 +12,7 @@ gateways:
         node: press                 # the southbound device
         running: run                # this machine has bits instead of a state tag
         fault: alarm
-        counter: jobs_done          # goes up by one for each finished operation, not each piece
+        counter: jobs_done          # goes up by one for each finished operation; for pieces, use `pieces`
         order: job
         next_order: next
         order_type: number          # the PLC holds 1042 ...

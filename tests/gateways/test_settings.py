@@ -33,6 +33,8 @@ def load(tmp_path, gateways):
         (gateway(tags="state: s, states: {idle: 1, running: 01}"), "'01' already means idle"),
         (gateway(tags=f"{BIT}, next_order: n"), "mill.write_topic: missing"),
         (gateway(tags=f"{BIT}, next_step: n"), "means nothing without next_order"),
+        (gateway(tags=f"{BIT}, cycle: piece, counter: n"), "with cycle: piece, use pieces"),
+        (gateway(tags=f"{BIT}, cycle: part"), "cycle: 'part' is not one of"),
         (gateway(tags=f"{BIT}, done: r"), "the tag 'r' already has another use"),
         (gateway(tags=f"{BIT}, device: d"), "device: is not for kepware"),
         (gateway("format: opcua, topic: t", f"{BIT}, next_order: n"), "is not for opcua"),

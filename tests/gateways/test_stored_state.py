@@ -20,13 +20,13 @@ packml | state=4,job= state=6 | UNIDENTIFIED START_CERTAIN | job=B | +B1
 packml | state=4,job=B 9 state=6 | UNIDENTIFIED START_CERTAIN | 2 | +B1
 {"tags":{"state":"state","order":"job"},"heard":{"values":{"order":"B","state":"running"}},"run":{"levels":{"state":"running"},"order":"B","pending":[[null,1772431209.0],true],"has_run":true},"is_lost":false}
 
-packml | state=6,job=A 9 job=B | STARTED START_POSSIBLE | 2 | +A1 -A1 +B1
+packml | state=6,job=A 9 job=B | STARTED START_POSSIBLE | 2 | +A1 -A1? +B1
 {"tags":{"state":"state","order":"job"},"heard":{"values":{"order":"B","state":"running"}},"run":{"levels":{"state":"running"},"order":"B","order_since":[null,1772431209.0],"work":["A",1],"pending":[[null,1772431209.0],false],"has_run":true},"is_lost":false}
 
-packml | state=6,job=A state=11 | INTERRUPTED NO_START | state=6,job=B | +A1 requeue up +B1
+packml | state=6,job=A state=11 | INTERRUPTED NO_START | state=6,job=B | +A1 ~A1 +B1
 {"tags":{"state":"state","order":"job"},"heard":{"values":{"order":"A","state":"paused"}},"run":{"levels":{"state":"paused"},"order":"A","is_order_spent":true,"work":["A",1],"has_run":true,"is_interrupted":true},"is_lost":false}
 
-packml | state=4,job= job=A 9 state=6 | STARTED NO_START | job=B 2 | +A1 requeue up +B1
+packml | state=4,job= job=A 9 state=6 | STARTED NO_START | job=B 2 | +A1 ~A1 +B1
 {"tags":{"state":"state","order":"job"},"heard":{"values":{"order":"A","state":"running"}},"run":{"levels":{"state":"running"},"order":"A","order_since":[null,1772431200.0],"is_order_spent":true,"work":["A",1],"has_run":true,"restarted":[null,1772431209.0]},"is_lost":false}
 
 packml | state=4,job=A job=? | FREE NO_START | state=6 9 |
@@ -44,6 +44,7 @@ state and counter | state=6,job=A,n=0 state=17 state=6,job=B | STARTED NO_START 
 debounced | run=0 9 run=1 | FREE NO_START | 9 | +A1
 {"tags":{"running":"run","fault":"fault"},"heard":{"values":{"running":true},"held":[{"when":[null,1772431209.0],"changes":{"running":true},"seen":["running"],"is_snapshot":false}]},"run":{"levels":{"running":false}},"is_lost":false}
 """  # noqa: E501
+ADDED_SINCE = ("run", "last_run")
 SILENT = '{"tags":{"state":"state","order":"job"},"heard":{"values":{"state":"idle"},"changed_at":{"state":1772431200.0},"behind":[1772431191.0,1772431200.0]},"run":{"levels":{"state":"idle"}},"is_lost":true}'  # noqa: E501
 
 
@@ -65,7 +66,9 @@ def test_a_run_goes_on_from_its_released_state(open_bench, case):
     bench.order("B", ("mill", 200))
     bench.play(before)
     ((stored,),) = bench.rows("SELECT value FROM gateway_state")
-    assert json.loads(stored) == json.loads(row)
+    today = json.loads(stored)
+    today["run"] = {key: each for key, each in today["run"].items() if key not in ADDED_SINCE}
+    assert today == json.loads(row)
     restart_with(bench, [("machine mill", row)])
     bench.play(after)
     assert bench.events == events

@@ -17,22 +17,26 @@ packml | a job that is not the offer | state=4,job=B 9 state=6 2 | +B1
 packml | holds | state=6,job=A state=10 state=11 9 state=12 state=6 state=5 9 state=6 | +A1
 packml | stop and reset | state=6,job=A state=2 state=15 state=4 9 state=3 state=6 state=17 | +A1 -A1
 packml | abort and resume | state=6,job=A state=8 state=9 state=1 state=2 state=4 state=6 state=17 | +A1 down up -A1
-packml | abort, then another job | state=6,job=A state=9 state=4 job=B state=6 | +A1 down up requeue up +B1
-packml | the same, state first | state=6,job=A state=9 state=4 state=6 job=B 2 | +A1 down up requeue up +B1
-packml | the same, in one poll | state=6,job=A state=11 state=6,job=B | +A1 requeue up +B1
+packml | abort, then another job | state=6,job=A state=9 state=4 job=B state=6 | +A1 down up ~A1? +B1
+packml | the same, state first | state=6,job=A state=9 state=4 state=6 job=B 2 | +A1 down up ~A1? +B1
+packml | the same, in one poll | state=6,job=A state=11 state=6,job=B | +A1 ~A1? +B1
+packml | another job after a long hold | state=6,job=A 30 state=11 99 state=6,job=B | +A1 ~A1 +B1
+packml | left early, where ends are reported | state=6,job=A state=17 state=6,job=B 70 job=R 2 | +A1 -A1 +B1 ~B1? +R1
+packml | idle far too soon | state=6,job=V 30 state=4 | +V1 -V1?
+packml | a slip, with no steps before it | state=6,job=V 3 job=A 2 | +V1 ~V1? +A1
 packml | Complete missed | state=6,job=A state=4,job=A | +A1 -A1
-packml | Complete and Idle missed | state=6,job=A state=6,job=B | +A1 -A1 +B1
-packml | only the job changes | state=6,job=A 9 job=B 9 job=R job=V 2 | +A1 -A1 +B1 -B1 +R1 -R1 +V1
+packml | Complete and Idle missed | state=6,job=A state=6,job=B | +A1 -A1? +B1
+packml | only the job changes | state=6,job=A 9 job=B 9 job=R job=V 2 | +A1 -A1? +B1 -B1? +R1 -R1? +V1
 packml | next job arrives before the end | state=6,job=A 9 job=B state=17 9 state=4 9 | +A1 -A1
 packml | next job arrives with the end | state=6,job=A 9 job=B,state=17 9 state=4 state=6 2 | +A1 -A1 +B1
 packml | next job loaded while Completing | state=6,job=A 9 state=16 job=B 9 state=17 9 state=4 9 | +A1 -A1
 packml | Completing is not yet a finish | state=6,job=A state=16 9 state=9 | +A1 down
 packml | only Completing seen | state=6,job=R state=16 9 state=6 9 state=11 state=16 state=4 | +R1 -R1 +R2 -R2
-packml | Completing, Execute missed | state=4,job=A 9 state=16 state=17 | -A1
-packml | the offer is overruled at the start | state=4,job= job=A 9 state=6 0.1 job=B 9 state=17 | +A1 requeue up +B1 -B1
+packml | Completing, Execute missed | state=4,job=A 9 state=16 state=17 | -A1?
+packml | the offer is overruled at the start | state=4,job= job=A 9 state=6 0.1 job=B 9 state=17 | +A1 ~A1? +B1 -B1
 packml | a whole second apart | state=6,job=A 9 job=B 1 state=17 9 | +A1 -A1
-packml | Execute missed | state=4,job=A 9 state=17,job=A | -A1
-packml | only seen suspended | state=4,job=A 9 state=5 9 state=17 | -A1
+packml | Execute missed | state=4,job=A 9 state=17,job=A | -A1?
+packml | only seen suspended | state=4,job=A 9 state=5 9 state=17 | -A1?
 packml | job cleared while running | state=6,job=A job= 9 job=A 9 job= state=17 | +A1 -A1
 packml | job left standing | state=6,job=A state=17 state=4 state=6 9 state=17 | +A1 -A1
 packml | left standing, due back later | state=6,job=V state=17 state=6 9 state=17 | +V1 -V1
@@ -61,21 +65,24 @@ no job | whole runs in one batch | state=4,state=6,state=17,state=6,state=4,stat
 no job | started while unreadable | state=4 state=? 9 state=6 | +A1
 no job | a hold | state=4 state=6 state=11 9 state=6 9 | +A1
 bits | a run | run=0 job=A run=1 run=0 2 | +A1 -A1
-bits | back to back | run=1,job=A run=0 job=B run=1 run=0 run=1 job=R 2 | +A1 -A1 +B1 -B1 +R1
+bits | back to back | run=1,job=A run=0 job=B run=1 run=0 run=1 150 job=R 2 | +A1 -A1 +B1 -B1? +R1
 bits | chatter | run=1,job=R run=0 run=1 run=0 run=1 9 | +R1
 bits | the fault arrives last | run=1,job=A,fault=0 run=0 fault=1 9 fault=0 9 run=1 | +A1 down up
 done | a stop is no finish | run=1,job=A,done=0 run=0 9 run=1 run=0 9 done=1 | +A1 -A1
-done | a missed pulse | run=1,job=A,done=0 run=0 9 job=B run=1 | +A1 -A1 +B1
+done | a missed pulse | run=1,job=A,done=0 run=0 9 job=B run=1 | +A1 -A1? +B1
 done | a chattering pulse | run=1,job=A,done=0 run=0 done=1 job=B done=0 done=1 9 | +A1 -A1
 done | set from the start | run=1,job=A,done=1 9 | +A1
 counter | a count | run=1,job=A,n=7 n=8 job=B n=9 | +A1 -A1 +B1 -B1
-counter | two counts at once | run=1,job=A,n=7 9 run=0,job=B,n=9 9 | +A1 -A1 -B1
+counter | two counts at once | run=1,job=A,n=7 9 run=0,job=B,n=9 9 | +A1 -A1 -B1?
 counter | a reset | run=1,job=A,n=57 n=0 9 n=57 9 | +A1
 counter | a reset and a count | run=1,job=A,n=57 n=1 | +A1 -A1
+counter | a jump and back | run=1,job=A,n=310 n=777777 n=310 n=-1 n=310 n=200 n=310 9 | +A1
+counter | a jump, and back with a count | run=1,job=A,n=310 n=777777 n=888888 n=311 | +A1 -A1
+counter | counting on from a jump | run=1,job=A,n=310 n=5000 9 n=5001 | +A1 -A1
 counter | an unsigned wrap | run=1,job=A,n=65535 n=0 | +A1 -A1
 counter | a signed wrap | run=1,job=A,n=32767 n=-32768 | +A1 -A1
-counter | the count arrives last | run=1,job=A,n=7 9 run=1,job=B n=8 9 | +A1 -A1 +B1
-counter | the count long after the next job | run=1,job=A,n=7 9 run=0,job=B 2 n=8 9 | +A1 -A1
+counter | the count arrives last | run=1,job=A,n=7 9 run=1,job=B n=8 9 | +A1 -A1? +B1 late
+counter | the count long after the next job | run=1,job=A,n=7 9 run=0,job=B 2 n=8 9 | +A1 -A1? late
 counter | the stop arrives last | run=1,job=R,n=7 9 n=8 run=0 9 | +R1 -R1
 counter, no job | never stopping | run=0,n=0 run=1 9 n=1 2 | +A1 -A1 +B1
 counter, no job | the stop arrives last | run=0,n=0 run=1 9 n=1 0.2 run=0 9 | +A1 -A1
@@ -124,12 +131,12 @@ def test_the_table_has_rows_for_every_state_and_never_two_for_one_event():
 
 
 def test_a_changed_row_of_the_table_changes_the_events(with_orders, monkeypatch):
-    row = (State.STARTED, TagEvent.RUNNING_BIT_FELL, Action.REQUEUE, State.FREE)
-    others = [each for each in TRANSITIONS if each[1] is not TagEvent.RUNNING_BIT_FELL]
+    row = (State.STARTED, TagEvent.STOP_BEGAN, Action.PAUSE, State.FREE)
+    others = [each for each in TRANSITIONS if each[1] is not TagEvent.STOP_BEGAN]
     monkeypatch.setattr(tracker, "TRANSITIONS", [row, *others])
     bench = with_orders(BITS)
     bench.play("run=1,job=A run=0")
-    assert bench.events == "+A1 requeue up"
+    assert bench.events == "+A1 ~A1?"
 
 
 def test_a_batch_is_put_in_order_of_time_and_its_events_keep_their_times(with_orders):
@@ -249,3 +256,44 @@ def test_shadow_writes_nothing_and_counts_only_choices_that_the_floor_named(
     bench.play("state=4 state=6,job=A state=17 state=6,job=V state=17")
     assert bench.events.count("+") == 2
     assert (bench.historian.events.offers_followed(), bench.writes) == (expected, [])
+
+
+def test_an_end_from_before_the_start_is_dropped_though_it_comes_alone(with_orders):
+    bench = with_orders()
+    bench.wait(200)
+    bench.batch(("state", 6, T0), ("job", "A", T0))
+    bench.batch(("job", "B", T0 + 150))
+    bench.wait(2)
+    bench.batch(("state", 17, T0 + 100))
+    assert bench.events == "+A1 -A1? +B1"
+    bench.batch(("state", 17, bench.now))
+    assert bench.events == "+A1 -A1? +B1 -B1"
+
+
+def test_a_count_from_before_the_start_belongs_to_the_job_before(with_orders):
+    bench = with_orders(TAGS["counter"])
+    bench.wait(200)
+    bench.batch(("run", 1, T0), ("job", "A", T0), ("n", 7, T0))
+    bench.batch(("job", "B", T0 + 150))
+    bench.wait(2)
+    bench.wait(9)
+    bench.batch(("n", 8, T0 + 100))
+    assert bench.events == "+A1 -A1? +B1 late"
+    assert bench.rows("SELECT order_name FROM operations WHERE status = 'running'") == [("B",)]
+
+
+def test_an_end_that_is_stamped_just_before_its_start_ends_with_it(with_orders):
+    bench = with_orders(TAGS["done"])
+    bench.wait(60)
+    bench.batch(("done", 0, T0))
+    bench.batch(("run", 1, T0 + 9), ("job", "A", T0 + 9))
+    bench.batch(("done", 1, T0 + 8.5))
+    assert bench.rows("SELECT finished - started FROM operations WHERE order_name = 'A'") == [(0,)]
+
+
+@pytest.mark.parametrize("correction", ["job=A 2", "state=11 job=A state=6", "state=4 9"])
+def test_a_slip_leaves_the_mistyped_order_where_it_was(with_orders, correction):
+    bench = with_orders()
+    bench.order("W", ("saw", 600), ("mill", 600))
+    bench.play(f"state=4,job= state=6,job=W 3 {correction}")
+    assert bench.offers["saw"] == "W"

@@ -25,6 +25,14 @@ TAGS = {
     "debounced": {"running": "run", "fault": "fault", "debounce": 2},
     "debounced job": BITS | {"debounce": 2},
     "state and counter": PACKML | {"counter": "n"},
+    "cycles": PACKML | {"cycle": "piece"},
+    "cycles, no job": {"state": "state", "states": "packml", "cycle": "piece"},
+    "cycles by bit": BITS | {"cycle": "piece"},
+    "cycles by done": BITS | {"done": "done", "cycle": "piece"},
+    "pieces": PACKML | {"pieces": "n"},
+    "pieces, no job": {"running": "run", "pieces": "n"},
+    "pieces, mtconnect": PACKML | {"states": "mtconnect", "pieces": "n"},
+    "cycles and pieces": PACKML | {"cycle": "piece", "pieces": "n"},
 }
 
 
@@ -138,10 +146,15 @@ class GatewayBench(LoopDriver):
 
     @property
     def events(self):
-        """`+A1` is a start of A's step 1, and `-A1` its finish."""
-        words = []
-        for kind, body in self.rows("SELECT kind, body FROM events WHERE machine = 'mill'"):
-            event, sign = json.loads(body), {"started": "+", "finished": "-"}.get(kind)
-            plain = "requeue" if event.get("restart") else kind
-            words.append(f"{sign}{event['order']}{event.get('step') or ''}" if sign else plain)
+        """`+A1` starts A's step 1, `-A1` finishes it and `~A1` pauses it. `A1=2` has two pieces.
+
+        A `?` follows what is presumed.
+        """
+        words, signs = [], {"started": "+", "finished": "-", "paused": "~", "progress": ""}
+        query = "SELECT kind, body FROM events WHERE machine = 'mill' OR kind = 'reopened'"
+        for kind, body in self.rows(query + " ORDER BY seq"):
+            event = json.loads(body)
+            step = f"{signs.get(kind)}{event.get('order')}{event.get('step') or ''}"
+            step += f"={event['quantity']:g}" if "quantity" in event else ""
+            words.append(step + "?" * event.get("presumed", 0) if kind in signs else kind)
         return " ".join(words)

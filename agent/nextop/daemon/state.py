@@ -23,7 +23,15 @@ from nextop.daemon.publish.snapshots import SnapshotPublisher
 from nextop.errors import MessageError
 from nextop.gateways.manager import GatewayManager
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.outputs import GatewayOutput, OfferNeeded, Outputs, SilenceChanged, Unreadable
+from nextop.gateways.outputs import (
+    PIECE_PROBLEM_SECONDS,
+    GatewayOutput,
+    OfferNeeded,
+    Outputs,
+    PieceProblem,
+    SilenceChanged,
+    Unreadable,
+)
 from nextop.health import Health
 from nextop.historian.damage import DamageError
 from nextop.historian.retention import Retention
@@ -182,6 +190,8 @@ class AgentState:
                 self._decide()
             case Unreadable():
                 self._unreadable.add(output)
+            case PieceProblem(kind, detail):
+                self._health.report(kind, detail, PIECE_PROBLEM_SECONDS)
         return None
 
     def _is_redelivery(self, message: Message) -> bool:

@@ -105,6 +105,8 @@ def _check_signals(machine: MachineTags) -> None:
             raise SettingError("states", "means nothing without a state tag")
         if "running" not in phases_of(machine.states).values():
             raise SettingError("states", "no value means running")
+    if machine.cycle == "piece" and machine.counter is not None:
+        raise SettingError("counter", "counts whole operations; with cycle: piece, use pieces")
     if machine.next_step is not None and machine.next_order is None:
         raise SettingError("next_step", "means nothing without next_order")
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from nextop.wire.events import IncomingEvent, Refusal
 from nextop.wire.messages import Result
 
+PIECE_PROBLEM_SECONDS = 8 * 3600.0  # a shift, as lots may come hours apart
+
 
 class SilenceChanged(NamedTuple):
     """A machine has gone silent, or is no longer silent."""
@@ -31,7 +33,16 @@ class Unreadable(NamedTuple):
     reason: str
 
 
+class PieceProblem(NamedTuple):
+    """A machine's pieces cannot be followed as it is configured. It is shown in the status."""
+
+    kind: str
+    detail: str
+
+
 # A `Result` is that of an ERP's order for which there is nothing to apply.
-GatewayOutput = IncomingEvent | Refusal | Result | SilenceChanged | OfferNeeded | Unreadable
+GatewayOutput = (
+    IncomingEvent | Refusal | Result | SilenceChanged | OfferNeeded | Unreadable | PieceProblem
+)
 # The loop sends back the result of each event and refusal, and None for the rest.
 Outputs = Generator[GatewayOutput, Result | None, None]

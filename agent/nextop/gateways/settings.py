@@ -14,7 +14,7 @@ Format = Literal[
     "json",
 ]  # fmt: skip
 
-READ_ROLES = ("state", "running", "fault", "done", "counter", "order")
+READ_ROLES = ("state", "running", "fault", "done", "counter", "pieces", "order")
 WRITTEN_ROLES = ("next_step", "next_order")  # as written: a PLC acts on the order
 ONE_TAG_A_TOPIC = ("hivemq", "umh", "node-red")
 MOST_DIGITS = 30
@@ -54,6 +54,8 @@ class MachineTags(Struct, frozen=True):
     order_prefix: str = ""
     order_digits: Annotated[int, Meta(ge=0, le=MOST_DIGITS)] = 0
     debounce: Seconds = 0.0
+    cycle: Literal["operation", "piece"] = "operation"
+    pieces: Text | None = None
 
     def tags(self, roles: tuple[str, ...] = READ_ROLES + WRITTEN_ROLES) -> dict[str, str]:
         """By role."""

@@ -14,7 +14,6 @@ from nextop.wire.fields import read_name
 
 _WHOLE = re.compile(r"(-?\d{1,30})(\.0*)?", re.ASCII)
 _BITS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
-_COUNTER_TOPS = {2**bits - 1 for bits in (8, 15, 16, 31, 32)} | {10**n - 1 for n in range(3, 10)}
 _PACKML = [  # in the order of their numbers, from 0
     ("undefined", "ignored"),
     ("clearing", "down"),
@@ -100,13 +99,6 @@ def order_as_number(text: str) -> int:
     return int(text or 0)
 
 
-def has_counted(old: int, new: int, before_reset: int | None) -> bool:
-    """Whether a counter went up, also by wrapping. A reset, or its undoing, is no count."""
-    if new > old:
-        return not (old == 0 and new == before_reset and new > 1)
-    return new < old and (new == 1 or (old in _COUNTER_TOPS and new <= 0) or new < 0 < old)
-
-
 def phases_of(states: Vocabulary | States) -> dict[str, str]:
     """By a value's `as_word`."""
     if isinstance(states, str):
@@ -144,7 +136,8 @@ class TagMeanings:
         if value is None:
             return None
         if role != "state":
-            return as_whole(value) if role in ("counter", "next_step") else as_bit(value)
+            is_number = role in ("counter", "pieces", "next_step")
+            return as_whole(value) if is_number else as_bit(value)
         if (phase := self._phases.get(as_word(value))) is None:
             raise MessageError(f"{quoted(value)} is not among its states")
         return None if phase == "unavailable" else phase

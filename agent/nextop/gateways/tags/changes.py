@@ -1,5 +1,6 @@
 """Reduces a gateway's readings to each machine's real changes, in order of time."""
 
+from math import inf
 from typing import Any, NamedTuple
 
 from msgspec import Struct
@@ -78,37 +79,37 @@ class LastTagValues(Struct, omit_defaults=True):
 class ChangeFilter:
     """Passes on one machine's changes, and drops repeats, replays and chatter."""
 
-    def __init__(self, machine: MachineTags, last: LastTagValues, is_numbered: bool) -> None:
+    def __init__(
+        self, machine: MachineTags, last: LastTagValues, settle: float, is_numbered: bool
+    ) -> None:
         """`is_numbered`: the format keeps its messages in order, whatever their stamps say."""
         self._is_numbered = is_numbered
         self.meanings = TagMeanings(machine)
         self._debounce = machine.debounce
+        self._settle = settle
         self._last = last
 
     def handle_scan(
         self, scan: dict[str, Reading], is_snapshot: bool, now: float
     ) -> tuple[list[TagChange], list[str]]:
         """The changes that are due, and what could not be read."""
+        meanings, faults = self._read(scan)
+        if outdated := [
+            scan[role]
+            for role, meaning in meanings.items()
+            if meaning != self._last.values.get(role) and self._is_outdated(role, scan[role], now)
+        ]:
+            # What was read together goes together. Only a snapshot holds later readings too.
+            until = max(each.at or 0.0 for each in outdated) + self._settle
+            later = [role for role in meanings if is_snapshot and (scan[role].at or inf) > until]
+            meanings = {role: meanings[role] for role in later}
+            if not is_snapshot:
+                faults.append(f"{outdated[0].tag}: is stamped before the value that it follows")
         changes: dict[str, Any] = {}
-        seen, faults, at = [], [], None
-        for role in reversed(READ_ROLES):  # so that the state's time is the one that counts
-            if role not in scan:
-                continue
-            reading = scan[role]
-            try:
-                meaning = self.meanings.of(role, reading)
-            except MessageError as error:
-                faults.append(f"{reading.tag}: {error}")
-                if role != "order":
-                    continue
-                meaning = None
-            if meaning != self._last.values.get(role) and self._is_outdated(role, reading, now):
-                if not is_snapshot:
-                    faults.append(f"{reading.tag}: is stamped before the value that it follows")
-                continue
-            seen.append(role)
-            if self._update(role, meaning, reading.at):
-                changes[role], at = meaning, reading.at
+        seen, at = list(meanings), None
+        for role, meaning in meanings.items():
+            if self._update(role, meaning, scan[role].at):
+                changes[role], at = meaning, scan[role].at
         if not changes:
             return [], faults
         change = TagChange(Stamp(at, now), changes, seen, is_snapshot)
@@ -125,6 +126,24 @@ class ChangeFilter:
         while held and when.since(held[0].when) >= self._debounce:
             due.append(held.pop(0))
         return due
+
+    def note_start(self, at: float) -> None:
+        """From now on, a state or bit from before this start is outdated: it would end the run."""
+        changed_at = self._last.changed_at
+        for role in changed_at.keys() & {"state", "running", "done"}:
+            changed_at[role] = max(changed_at[role], at - self._settle)
+
+    def _read(self, scan: dict[str, Reading]) -> tuple[dict[str, Any], list[str]]:
+        """The meanings by role, and what could not be read."""
+        meanings, faults = {}, []
+        for role in reversed(READ_ROLES):  # so that the state's time is the one that counts
+            if role in scan:
+                try:
+                    meanings[role] = self.meanings.of(role, scan[role])
+                except MessageError as error:
+                    faults.append(f"{scan[role].tag}: {error}")
+                    meanings |= {role: None} if role == "order" else {}
+        return meanings, faults
 
     def _is_outdated(self, role: str, reading: Reading, now: float) -> bool:
         since = None if self._is_numbered else self._last.changed_at.get(role)

@@ -9,14 +9,16 @@ from msgspec import Struct, field
 
 from nextop.errors import MessageError
 from nextop.gateways.offer_writer import OfferWriter
-from nextop.gateways.outputs import OfferNeeded, Outputs, SilenceChanged, Unreadable
+from nextop.gateways.outputs import OfferNeeded, Outputs, PieceProblem, SilenceChanged, Unreadable
 from nextop.gateways.readings import Reading
 from nextop.gateways.settings import READ_ROLES, Gateway
 from nextop.gateways.tags.changes import ChangeFilter, LastTagValues, Stamp
+from nextop.gateways.tags.runs import TrackerOutputs
 from nextop.gateways.tags.shop_queries import ShopQueries
-from nextop.gateways.tags.tracker import Tracker, TrackerOutputs, TrackerState
+from nextop.gateways.tags.tracker import Tracker
+from nextop.gateways.tags.tracker_state import TrackerState
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Down, Finished, MachineEvent, Started, kind_of
+from nextop.shop.events import MachineEvent, Reopen, Started, StepReport, kind_of
 from nextop.wire.events import IncomingEvent, Origin, Refusal
 from nextop.wire.fields import read_time
 from nextop.wire.limits import MAX_ROUTE_LENGTH
@@ -55,7 +57,7 @@ class ConnectedMachine:
         self._is_wall_clock = is_wall_clock
         self._state = state = load_machine(stored, tags.tags(READ_ROLES))
         self._stored = msgspec.json.encode(state)
-        self._filter = ChangeFilter(tags, state.last, gateway.format == "sparkplug")
+        self._filter = ChangeFilter(tags, state.last, gateway.settle, gateway.format == "sparkplug")
         self._tracker = Tracker(tags, gateway.settle, state.tracker, self._shop)
         self._has_been_live = False
         self.restart_stale_timer()
@@ -132,14 +134,20 @@ class ConnectedMachine:
 
     def _with_origins(self, outputs: TrackerOutputs) -> Outputs:
         for output in outputs:
-            yield output if isinstance(output, OfferNeeded) else self._incoming(*output)
+            if isinstance(output, OfferNeeded | PieceProblem | Unreadable):
+                yield output
+                continue
+            event, when = output
+            if isinstance(event, Started) and when.at is not None:
+                self._filter.note_start(when.at)
+            yield self._incoming(event, when)
 
-    def _incoming(self, event: MachineEvent, when: Stamp) -> IncomingEvent | Refusal:
+    def _incoming(self, event: MachineEvent | Reopen, when: Stamp) -> IncomingEvent | Refusal:
         """Its machine's name was checked with the config, and its order's with the tag."""
         ts = when.at or (when.received if self._is_wall_clock else None)
         topic, item = f"machines/{self._name}/events", _as_json(event, ts)
         origin = Origin(topic, when.received, item, ts=None if ts is None else read_time(ts, "ts"))
-        if isinstance(event, Started | Finished) and (event.step or 0) > MAX_ROUTE_LENGTH:
+        if isinstance(event, StepReport) and (event.step or 0) > MAX_ROUTE_LENGTH:
             error = MessageError(f"step: expected a whole number <= {MAX_ROUTE_LENGTH}")
             return Refusal(error, origin)
         return IncomingEvent(event, origin, is_assumed=self._tags.order is None)
@@ -155,13 +163,13 @@ class ConnectedMachine:
         return is_past and self._shop.waiting(order) is None
 
 
-def _as_json(event: MachineEvent, ts: float | None) -> dict[str, Any]:
+def _as_json(event: MachineEvent | Reopen, ts: float | None) -> dict[str, Any]:
     """The event as a machine would have sent it, to show if it is refused."""
     fields: dict[str, Any] = {"event": kind_of(event)}
-    if isinstance(event, Started | Finished):
+    if isinstance(event, StepReport | Reopen):
         fields |= {"order": event.order, "step": event.step}
-    elif isinstance(event, Down) and event.restart:
-        fields["restart"] = True
+    if (quantity := getattr(event, "quantity", None)) is not None:
+        fields["quantity"] = quantity
     return fields | {"ts": ts}
 
 
@@ -177,6 +185,8 @@ def load_machine(stored: str | None, tags: dict[str, str]) -> StoredMachine:
                 by_role.pop(role, None)
             state.last.unreadable = [each for each in state.last.unreadable if each != role]
             state.last.held = []
+    if state.tags.get("pieces") != tags.get("pieces"):
+        state.tracker.pieces_jump = None
     if "order" not in tags:
         state.tracker.order, state.tracker.is_order_unreadable = None, False
     state.tags = tags
