@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.gateways import TAGS
+from tests.support.gateways import T0, TAGS
 
 # A is 3 pieces, B is 2 and L is 50, at 100 s each. N has no quantity. `CYCLE` is one cycle.
 STORIES = """
@@ -29,6 +29,7 @@ pieces | a wrap | state=6,job=L,n=65533 n=2 | +L1 L1=5
 pieces | a signed wrap | state=6,job=L,n=32767 n=-32767 | +L1 L1=2
 pieces | wild glitches | state=6,job=L,n=310 n=777777 n=310 n=0 restart n=310 n=311 | +L1 L1=1
 pieces | mild glitches | state=6,job=L,n=310 n=311 n=340 n=312 n=7 n=313 | +L1 L1=1 L1=30 L1=2 L1=9 L1=3
+pieces | a glitch to the quantity | state=6,job=L,n=310 n=311 n=365 2 n=311 n=312 | +L1 L1=1 -L1=55 reopened +L1 L1=1 L1=2
 pieces | spare pieces | state=6,job=A,n=0 n=2 n=5 9 n=6 state=17 state=4 9 state=6 9 n=7 state=17 | +A1 A1=2 -A1=5
 pieces | the last count trails the job | state=6,job=B,n=0 n=1 state=4,job=A 0.2 n=2 9 | +B1 B1=1 -B1=2
 pieces | and trails it long | state=6,job=B,n=0 n=1 state=4,job=A 5 n=2 9 | +B1 B1=1 ~B1=1 -B1=2
@@ -108,3 +109,12 @@ def test_pieces_for_no_order_and_wild_counts_are_problems(with_lots):
     bench = with_lots("pieces, no job")
     bench.play("run=0,n=0 run=1 n=2 9 n=3 n=777777")
     assert sorted(bench.health.problems) == ["reading mill", "spare pieces on mill"]
+
+
+def test_counting_goes_on_after_the_gateways_clock_is_put_back(with_lots):
+    bench = with_lots("pieces")
+    bench.batch(("state", 6, T0), ("job", "L", T0), ("n", 0, T0))
+    for count in (1, 2, 3):
+        bench.wait(100)
+        bench.batch(("n", count, bench.now - 3600))
+    assert bench.events == "+L1 L1=2 L1=3"

@@ -88,12 +88,14 @@ class ChangeFilter:
         self._debounce = machine.debounce
         self._settle = settle
         self._last = last
+        self.was_clock_set = False  # the last scan was taken, though its stamps went back
 
     def handle_scan(
         self, scan: dict[str, Reading], is_snapshot: bool, now: float
     ) -> tuple[list[TagChange], list[str]]:
         """The changes that are due, and what could not be read."""
         meanings, faults = self._read(scan)
+        changed_at = dict(self._last.changed_at)
         if outdated := [
             scan[role]
             for role, meaning in meanings.items()
@@ -110,6 +112,7 @@ class ChangeFilter:
         for role, meaning in meanings.items():
             if self._update(role, meaning, scan[role].at):
                 changes[role], at = meaning, scan[role].at
+        self.was_clock_set = any((scan[r].at or inf) < changed_at.get(r, 0.0) for r in changes)
         if not changes:
             return [], faults
         change = TagChange(Stamp(at, now), changes, seen, is_snapshot)

@@ -85,6 +85,8 @@ class ConnectedMachine:
             return
         was_absent = self.is_silent or not self._has_been_live
         changes, faults = self._filter.handle_scan(scan, is_snapshot, received)
+        if self._filter.was_clock_set:
+            self._state.tracker.forget_senders_time()
         for fault in faults:
             yield Unreadable(self._name, fault)
         for change in changes:

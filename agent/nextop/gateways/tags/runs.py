@@ -85,17 +85,18 @@ class RunReporter:
             return None
         return None if self._shop.has_gone_past(last.work, last.is_last_step) else last.work
 
-    def start(self, work: Work, when: Stamp) -> TrackerOutputs:
+    def start(self, work: Work, when: Stamp, is_miscounted: bool) -> TrackerOutputs:
         state, shop, last = self._state, self._shop, self._state.last_run
         is_again = self.step_to_go_on_with(work.order) == work
         is_taken_back = is_again and last is not None and last.seemed_a_piece
         state.run = run = Run(work, when, shop.is_out_of_turn(work), is_taken_back)
-        if last is not None and is_taken_back:
+        if last is not None and (is_taken_back or is_miscounted):
             run.made = last.made
+        if is_taken_back:
             yield self._suggest_cycle(f"{quoted(work.order)} ran again after its finish")
+        if last is not None and (is_again or is_miscounted):
             if last.end == "finished":  # a start overrules only a presumed or a short finish
                 yield Reopen(when.received, work.order, work.step), when
-        if is_again:
             state.last_run = None
         yield Started(when.received, shop.machine, work.order, work.step), when
         if is_taken_back:
@@ -128,6 +129,15 @@ class RunReporter:
         else:
             last.end = "short" if last.is_short else "finished"
             yield Finished(*self._about(last, when), quantity=last.made), when
+
+    def miscounted_step(self, pieces: int) -> Work | None:
+        """The step that the last run finished, if it needed pieces that are now taken back."""
+        last, order = self._state.last_run, self._state.order
+        if last is None or not last.is_complete or last.made + pieces >= (last.ordered or 0):
+            return None
+        is_same_job = order is None or self._shop.known_as(order) == last.work.order
+        has_gone_past = self._shop.has_gone_past(last.work, last.is_last_step)
+        return last.work if is_same_job and not has_gone_past else None
 
     def finish(self, when: Stamp, is_signalled: bool) -> TrackerOutputs:
         """By its count, by a signal, or by going idle."""

@@ -5,12 +5,12 @@ once. What a late tag could still change waits for up to `settle` seconds, and k
 
 A tracker is in two states at once. One says what became of the machine's operation:
 
-    FREE           nothing has run since the last finish
-    UNIDENTIFIED   the machine has run, but on which job is not known
-    STARTED        a `started` has been reported, and no `finished`
-    INTERRUPTED    that operation is paused or down, and has not run again
-    STOPPING       it has stopped, which is an end unless a tag says otherwise within `settle`
-    BETWEEN_CYCLES a cycle has ended, and the operation has more pieces to make
+    FREE             nothing has run since the last finish
+    UNIDENTIFIED     the machine has run, but on which job is not known
+    STARTED          a `started` has been reported, and no end
+    INTERRUPTED      that operation is paused or down, and has not run again
+    STOPPING         it has stopped, which is an end unless a tag says otherwise within `settle`
+    BETWEEN_CYCLES   a cycle has ended, and the operation has more pieces to make
 
 The other says whether a `started` is waiting for its job to be known:
 
@@ -172,7 +172,7 @@ class _Cause(NamedTuple):
     ends: Sequence[str] = ()  # the roles that signal the end of a job
     new_order: str | None = None  # None: the job tag has not changed; empty: it was cleared
     work: Work | None = None  # with JOB_IDENTIFIED
-    pieces: int = 0  # with PIECES_COUNTED
+    pieces: int = 0  # that the tag has counted, or has taken back
 
 
 class Tracker:
@@ -296,6 +296,8 @@ class Tracker:
             yield from self._fire(TagEvent.RAN_ON, cause)
         if not count.amount:
             return
+        if state.work is None and (work := self._runs.miscounted_step(count.amount)):
+            yield from self._fire(TagEvent.JOB_IDENTIFIED, cause._replace(work=work))
         is_trailing = state.operation is State.FREE and state.start is State.NO_START
         is_trailing &= bool(last and last.is_short) or self._is_recent(state.ended_at, when)
         if (is_trailing and not count.is_reset) or self._runs.is_before_start(when):
@@ -305,7 +307,7 @@ class Tracker:
             yield from self._fire(TagEvent.START_DUE, cause)
             if state.work is None and state.has_new_order:
                 yield from self._start(when)
-        if state.work is None and not self._has_job_tag:
+        if count.amount > 0 and state.work is None and not self._has_job_tag:
             name = self._shop.machine
             detail = f"{quoted(name)} makes pieces with no step running; they count for no order"
             yield PieceProblem(f"spare pieces on {name}", detail)
@@ -488,7 +490,7 @@ class Tracker:
                 # As the tag spells it, so that a change of the tag is noticed.
                 state.work = Work(state.order or work.order, work.step)
                 state.correctable_since = None
-                yield from runs.start(work, when)
+                yield from runs.start(work, when, is_miscounted=cause.pieces < 0)
             case _:
                 yield from self._act_on_start(action, cause)
 

@@ -140,6 +140,11 @@ class TrackerState(Struct, omit_defaults=True):
     def is_job_changing(self, new_order: str | None) -> bool:
         return bool(new_order) or self.has_new_order
 
+    def forget_senders_time(self) -> None:
+        """Its clock has been set back, so a stamp from before the start no longer means late."""
+        if self.run is not None and self.run.began is not None:
+            self.run.began = self.run.began._replace(at=None)
+
     def note_end(self, when: Stamp, roles: Sequence[str] = ()) -> None:
         self.ended_at, self.ended_by = when, list(roles)
 
