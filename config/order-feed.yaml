@@ -11,9 +11,13 @@ order_feeds:
     operations:                     # for routings defined under products, use "product: Material"
       items: Routing
       sequence: Op                  # leave it out if the operations are already in sequence
+      number: Op                    # updates and machines' reports find an operation by it
       machine: WorkCenter
       duration: Minutes
       unit: minutes
       per_piece: true
+      remaining: MinutesLeft        # for the whole lot; an operation may leave this and State out
+      status: State
+      statuses: {running: PCNF, finished: CNF}
     status: Status
-    statuses: {open: REL, held: HOLD, cancelled: [DEL, TECO], ignored: CRTD}
+    statuses: {open: REL, held: HOLD, cancelled: DEL, closed: [TECO, CLSD], ignored: CRTD}

@@ -1,11 +1,19 @@
+import json
+from hashlib import blake2s
+
 import pytest
 import yaml
 
+from nextop.config.loading import load_config
+from nextop.errors import FileError
 from tests.gateways.test_codecs import ODD, spoilt
 from tests.support.files import ROOT
 
 (FEED,) = yaml.safe_load((ROOT / "config" / "order-feed.yaml").read_text())["order_feeds"]
 FEED["statuses"] = {"open": ["REL"], "held": ["HOLD"], "cancelled": ["DEL"], "ignored": ["CRTD"]}
+FEED["statuses"]["closed"] = ["TECO"]
+FEED["operations"]["statuses"] = {"running": ["PCNF"], "finished": ["CNF"]}
+END_OF_DUE_DAY = 1772668800
 ROUTING = [
     {"Op": "0020", "WorkCenter": "saw", "Minutes": "2"},
     {"Op": "0010", "WorkCenter": "mill", "Minutes": 1.5},
@@ -27,7 +35,8 @@ def test_an_erps_fields_become_an_order(bench):
     assert send(bench, {}, retained=True) == ["accepted"]
     order = bench.scheduler.shop.jobs["7"].order
     assert [step.machines for step in order.operations] == [{"mill": 1800}, {"saw": 2400}]
-    assert (order.due, bench.offers) == (1772582400, {"mill": "7"})
+    assert (order.due, bench.offers) == (END_OF_DUE_DAY, {"mill": "7"})
+    assert ([step.number for step in order.operations], order.quantity) == (["0010", "0020"], 20)
 
 
 def test_an_order_follows_what_the_erp_says_of_it_and_repeats_are_not_stored(bench):
@@ -60,7 +69,9 @@ def test_an_order_is_held_though_its_change_is_refused(bench):
 @pytest.mark.parametrize("due", [20260304, "20260304", "/Date(1772582400000)/", "00000000", 0])
 def test_dates_are_read_as_erps_write_them(bench, due):
     assert send(bench, {"Dates": {"Due": due}}) == ["accepted"]
-    assert bench.scheduler.shop.jobs["7"].order.due == (None if due in (0, "0" * 8) else 1772582400)
+    assert bench.scheduler.shop.jobs["7"].order.due == (
+        None if due in (0, "0" * 8) else END_OF_DUE_DAY
+    )
 
 
 def test_a_finished_order_that_is_sent_again_is_not_run_again(bench):
@@ -93,3 +104,96 @@ def test_every_order_gets_a_result_whatever_is_in_it(bench):
     orders = [each for junk in (*ODD, [], {}) for each in spoilt(ORDER, junk) if each != junk]
     orders = [each for each in orders if isinstance(each, dict)]
     assert len(bench.receive(FEED["topic"], {"orders": orders})) == len(orders)
+
+
+def test_an_odata_time_that_is_not_midnight_is_a_time(bench):
+    send(bench, {"Dates": {"Due": "/Date(1772586000000)/"}})
+    assert bench.scheduler.shop.jobs["7"].order.due == 1772586000
+
+
+def test_operations_have_a_status_and_a_remaining_time_for_the_whole_lot(bench):
+    routing = [ROUTING[0] | {"State": "REL", "MinutesLeft": "5"}, ROUTING[1] | {"State": "cnf"}]
+    assert send(bench, {"Routing": routing}) == ["accepted"]
+    assert bench.scheduler.shop.jobs["7"].current.durations == {"saw": 300}
+    send(bench, {"Routing": [each | {"State": "CNF"} for each in routing]})
+    assert (bench.offers, bench.rows("SELECT status FROM orders")) == ({}, [("finished",)])
+
+
+@pytest.mark.parametrize("quantity", [None, "", "0", "many", "nan"])
+def test_a_quantity_that_no_duration_needs_may_be_unusable(open_bench, quantity):
+    bench = open_bench(
+        order_feeds=[FEED | {"operations": FEED["operations"] | {"per_piece": False}}]
+    )
+    assert send(bench, {"Qty": quantity}) == ["accepted"]
+    assert bench.scheduler.shop.jobs["7"].order.quantity is None
+
+
+def test_a_status_may_mean_that_the_order_is_complete(bench):
+    send(bench, {})
+    assert send(bench, {"Status": "TECO"}, {"Status": "TECO"}) == ["accepted", "duplicate"]
+    assert send(bench, {"No": 8, "Status": "TECO"}) == ["duplicate"]
+    assert (bench.offers, bench.rows("SELECT status FROM orders")) == ({}, [("finished",)])
+    assert bench.rows("SELECT * FROM refused") == []
+
+
+def test_an_order_that_a_planner_cancelled_stays_so_until_the_erp_releases_it_anew(bench):
+    send(bench, {})
+    bench.edit("cancelled", "7")
+    assert send(bench, {"Qty": 30}) == ["order: '7' already exists (cancelled)"]
+    send(bench, {"Status": "DEL"}, {"Status": "HOLD"})
+    assert (bench.offers, bench.rows("SELECT status FROM orders")) == ({}, [("held",)])
+    send(bench, {})
+    assert bench.offers == {"mill": "7"}
+
+
+def test_a_feed_of_statuses_alone_reopens_cancelled_work_but_not_finished_work(open_bench):
+    feed = {key: FEED[key] for key in ("topic", "items", "order", "status", "statuses")}
+    bench = open_bench(order_feeds=[feed])
+    bench.order("7", ("saw", 60))
+    send(bench, {}, {"Status": "DEL"}, {})
+    assert bench.offers == {"saw": "7"}
+    bench.report("saw", "finished", "7")
+    assert send(bench, {"Status": "DEL"}, {}) == ["duplicate", "duplicate"]
+    assert bench.offers == {}
+
+
+def store_digest_as_the_first_release_did(bench):
+    def digest(value):
+        return blake2s(ascii(value).encode(), digest_size=8).hexdigest()
+
+    route = [
+        {"machine": "mill", "duration": 1800.0, "family": None},
+        {"machine": "saw", "duration": 2400.0, "family": None},
+    ]
+    fields = {"order": "7", "due": "2026-03-04", "operations": route, "id": None, "ts": None}
+    name = digest((FEED["topic"], "7"))
+    row = (f"order gists {name[:2]}", json.dumps({name: digest(("open", fields))}))
+    bench.historian.sql.execute("INSERT INTO gateway_state VALUES (?, ?)", row)
+    bench.historian.sql.commit()
+    bench.restart()
+
+
+@pytest.mark.parametrize("has_numbers", [False, True])
+def test_the_digests_of_an_earlier_version_still_keep_a_planners_hold(open_bench, has_numbers):
+    paths = FEED["operations"] | ({} if has_numbers else {"number": None})
+    bench = open_bench(order_feeds=[FEED | {"operations": paths}])
+    bench.order("7", ("mill", 1800), ("saw", 2400))
+    bench.edit("held", "7")
+    store_digest_as_the_first_release_did(bench)
+    assert send(bench, {}, {}) == ["accepted" if has_numbers else "duplicate", "duplicate"]
+    job = bench.scheduler.shop.jobs["7"]
+    assert (job.is_held, job.order.operations[0].number) == (True, "0010" if has_numbers else None)
+
+
+@pytest.mark.parametrize(
+    ("paths", "reason"),
+    [
+        ({"statuses": None}, "operations.statuses: missing"),
+        ({"statuses": {"running": "A", "finished": "a"}}, "finished: 'a' already means running"),
+    ],
+)
+def test_bad_statuses_of_operations_are_refused_with_their_key(tmp_path, paths, reason):
+    feed = FEED | {"operations": FEED["operations"] | paths}
+    (tmp_path / "c.yaml").write_text(yaml.safe_dump({"site": "s", "order_feeds": [feed]}))
+    with pytest.raises(FileError, match=reason):
+        load_config(tmp_path / "c.yaml")

@@ -92,21 +92,21 @@ def test_times_read_in_their_common_spellings(read, value):
     assert dues(read, value) == [AFTERNOON]
 
 
-def test_a_date_alone_is_the_start_of_its_day(read):
+def test_a_due_date_alone_is_the_end_of_its_day(read):
     values = ("2026-03-16", "20260316", "46097", "3/16/2026 12:00 AM", "2026-03-15 24:00")
-    assert dues(read, *values) == [MIDNIGHT] * 5
+    assert dues(read, *values) == [MIDNIGHT + 86400] * 3 + [MIDNIGHT] * 2
 
 
 def test_other_rows_or_a_flag_settle_day_and_month(read):
-    assert dues(read, "02/03/2026", "16/03/2026") == [MIDNIGHT - 14 * 86400, MIDNIGHT]
-    assert dues(read, "03/02/2026", date_order="mdy") == [MIDNIGHT - 14 * 86400]
-    assert dues(read, "26-03-16", date_order="ymd") == [MIDNIGHT]
+    assert dues(read, "02/03/2026", "16/03/2026", due_time=0) == [MIDNIGHT - 14 * 86400, MIDNIGHT]
+    assert dues(read, "03/02/2026", date_order="mdy", due_time=0) == [MIDNIGHT - 14 * 86400]
+    assert dues(read, "26-03-16", date_order="ymd", due_time=0) == [MIDNIGHT]
 
 
 def test_times_without_a_zone_are_the_sites(read):
     values = ("2026-03-16 19:00", "2026-03-16 18:00Z")
     assert dues(read, *values, timezone="Europe/Berlin") == [AFTERNOON] * 2
-    assert dues(read, "2026-03-16", header="Due (UTC)", timezone="Europe/Berlin") == [MIDNIGHT]
+    assert dues(read, "2026-03-15", header="Due (UTC)", timezone="Europe/Berlin") == [MIDNIGHT]
 
 
 def test_a_time_that_the_clocks_repeat_is_noted(read):

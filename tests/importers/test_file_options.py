@@ -23,14 +23,14 @@ def run(tmp_path):
 
 def test_the_flags_reach_the_reader_and_the_notes_go_to_standard_error(run):
     result = run("--after", "x", "--timezone", "Asia/Tokyo")
-    assert result.stdout == "{'saws': 120.0} 54000.0 None x\n"
+    assert result.stdout == "{'saws': 120.0} 140400.0 None x\n"
     assert result.stderr.startswith("Note: Columns: order='Lot'")
 
 
 def test_the_config_gives_the_zone_and_the_work_centres(run, tmp_path):
     config = tmp_path / "shop.yaml"
     config.write_text("site: s\ntimezone: Asia/Tokyo\nwork_centres: {saws: [a, b]}")
-    assert run("--config", str(config)).stdout == "{'a': 120.0, 'b': 120.0} 54000.0 s None\n"
+    assert run("--config", str(config)).stdout == "{'a': 120.0, 'b': 120.0} 140400.0 s None\n"
 
 
 @pytest.mark.parametrize(

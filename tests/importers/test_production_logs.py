@@ -60,7 +60,7 @@ def test_time_worked_leaves_out_gaps_and_counts_overlaps_once(read):
 
 def test_a_log_may_give_durations_and_due_dates(read):
     (only,) = read("job,machine,start,minutes,due\nA,saw,2026-03-16 06:00,90,2026-03-17").orders
-    assert (hours(only), only.due) == ([{"saw": 1.5}], only.arrival + 18 * HOUR)
+    assert (hours(only), only.due) == ([{"saw": 1.5}], only.arrival + 42 * HOUR)
 
 
 def test_a_report_still_running_is_set_aside(read):

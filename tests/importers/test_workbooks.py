@@ -20,7 +20,12 @@ ROWS = [
     [None, 1001, 7, timedelta(hours=26)],
 ]
 ORDER = order(
-    "1001", ("7", 4050), ("saw", 5400), ("7", 93600), arrival=MIDNIGHT + 21600, due=MIDNIGHT + 86400
+    "1001",
+    ("7", 4050),
+    ("saw", 5400),
+    ("7", 93600),
+    arrival=MIDNIGHT + 21600,
+    due=MIDNIGHT + 172800,
 )
 
 
@@ -37,6 +42,11 @@ def workbook(**sheets):
 
 def test_numbers_dates_and_times_in_cells_read_as_what_they_are(read):
     assert read(workbook(cover=[["Plant A"]], orders=ROWS)).orders == [ORDER]
+
+
+def test_a_due_cell_that_shows_midnight_is_not_a_whole_day(read):
+    rows = [["Order", "Machine", "Duration (h)", "Due"], ["A", "saw", 1, datetime(2026, 3, 16)]]
+    assert read(workbook(orders=rows)).orders[0].due == MIDNIGHT
 
 
 def test_a_log_may_have_dates_and_times_of_day_in_separate_cells(read):

@@ -5,6 +5,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
@@ -90,6 +91,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
     """The top-level keys that describe the shop floor."""
 
     timezone: str = "UTC"
+    due_time: str = "24:00"
     machines: dict[str, MachineSettings] | None = None
     work_centres: dict[str, Annotated[list[str], Meta(min_length=1)]] = {}
     calendars: dict[str, CalendarSettings] = {}
@@ -165,6 +167,14 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         except (KeyError, ValueError, OSError):
             cause = f"{quoted(self.timezone)} is not a time zone such as Europe/Berlin"
             raise SettingError("timezone", cause) from None
+
+    def due_seconds(self) -> int:
+        """`due_time`, in seconds from 00:00."""
+        hours, _, minutes = self.due_time.strip().partition(":")
+        if re.fullmatch(r"\d\d?:\d\d", self.due_time.strip(), re.ASCII):
+            with suppress(ValueError):
+                return _seconds_of_day(hours, minutes)
+        raise SettingError("due_time", f"{quoted(self.due_time)} is not a time from 00:00 to 24:00")
 
     def _settings_of(self, machine: str) -> Iterator[tuple[str, MachineSettings]]:
         """The machine's settings by key: its work centres', then its own, which override them."""

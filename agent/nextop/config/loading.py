@@ -50,6 +50,7 @@ def _check(config: Config, document: TypedYaml, for_trainer: bool) -> None:
         if config.signing is not None:
             config.signing.check()
         config.facilities()
+        config.due_seconds()
         check_gateways(config.gateways, config.order_feeds, config.routings(), config.site)
     except SettingError as error:
         raise document.error(error.key, error.cause) from None

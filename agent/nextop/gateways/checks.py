@@ -6,7 +6,13 @@ from contextlib import contextmanager
 from nextop.errors import MessageError, SettingError, quoted
 from nextop.gateways.erp import status_meanings
 from nextop.gateways.formats.codecs import CODECS, Codec
-from nextop.gateways.settings import ONE_TAG_A_TOPIC, Gateway, MachineTags, OrderFeed
+from nextop.gateways.settings import (
+    ONE_TAG_A_TOPIC,
+    Gateway,
+    MachineTags,
+    OperationPaths,
+    OrderFeed,
+)
 from nextop.gateways.topic_filters import has_wildcard, is_well_formed, overlap, widest
 from nextop.gateways.values import phases_of
 from nextop.shop.routings import Routings
@@ -129,9 +135,16 @@ def _check_feed(feed: OrderFeed) -> None:
         raise SettingError("operations", "missing; give them, or product and quantity")
     if not feed.quantity and (feed.product or (feed.operations and feed.operations.per_piece)):
         raise SettingError("quantity", "missing")
-    if (feed.status is None) != (feed.statuses is None):
-        raise SettingError("statuses" if feed.status else "status", "missing")
-    status_meanings(feed)
+    _check_statuses(feed)
+    if feed.operations:
+        with _within("operations"):
+            _check_statuses(feed.operations)
+
+
+def _check_statuses(paths: OrderFeed | OperationPaths) -> None:
+    if (paths.status is None) != (paths.statuses is None):
+        raise SettingError("statuses" if paths.status else "status", "missing")
+    status_meanings(paths)
 
 
 def _check_topics(read: dict[str, str], written: dict[str, str], own: str) -> None:

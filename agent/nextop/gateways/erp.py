@@ -6,30 +6,48 @@ An ERP sends each order as it now is, and often its whole list. Only what has ch
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import UTC, datetime
 from hashlib import blake2s
 from typing import Any
+
+from msgspec.structs import replace
 
 from nextop.errors import MessageError, quoted
 from nextop.gateways.field_paths import objects_at, pick
 from nextop.gateways.outputs import Outputs
 from nextop.gateways.settings import OperationPaths, OrderFeed
 from nextop.gateways.values import as_text, as_word, meanings_of
-from nextop.shop.jobs import Job
+from nextop.shop.calendars import DAY
+from nextop.shop.events import Created, Reopen
 from nextop.shop.state import Shop
-from nextop.wire.events import EventReader, IncomingEvent, Origin, Refusal, read_id, read_ts
+from nextop.wire.events import (
+    MAX_QUANTITY,
+    EventReader,
+    IncomingEvent,
+    Origin,
+    Refusal,
+    read_id,
+    read_ts,
+)
 from nextop.wire.fields import parse_json, read_name
+from nextop.wire.limits import LATEST_TIME
 from nextop.wire.messages import Result
 
 PAGE_SIZE = 100  # there are 256 pages
 _KEY = "order gists "  # as it is stored
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 _ABSENT = object()
+_WITHDRAWN = ("cancelled", "closed")
+_LISTING_SECONDS = 7 * DAY  # so that an unchanged order is seldom written again
+_FIRST_OPERATION_KEYS = ("machine", "duration", "family")
+_CLOSED_ORDER = re.compile(r"order: .* (already exists \(.*\)|is already finished)")
 _PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
 _ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
 
 
 class OrderDigests:
-    """A digest of what an ERP last said of each order, in small pages that are stored apart."""
+    """A digest of what an ERP last said of each order, and when, in small pages stored apart."""
 
     def __init__(self, stored: dict[str, str]) -> None:
         self._pages: dict[str, dict[str, str]] = {
@@ -37,16 +55,18 @@ class OrderDigests:
         }
         self._changed: set[str] = set()
 
-    def has(self, subject: object, content: object) -> bool:
+    def find(self, subject: object) -> tuple[str | None, float | None]:
+        """The digest and its time. Older formats stored no time."""
         name = _digest(subject)
-        return self._pages.get(_KEY + name[:2], {}).get(name) == _digest(content)
+        digest, _, time = self._pages.get(_KEY + name[:2], {}).get(name, "").partition(" ")
+        return digest or None, float(time) if time else None
 
-    def add(self, subject: object, content: object) -> None:
-        """A full page forgets what changed longest ago."""
+    def add(self, subject: object, digest: str, time: float) -> None:
+        """A full page forgets what was added longest ago."""
         name = _digest(subject)
         page = self._pages.setdefault(key := _KEY + name[:2], {})
         page.pop(name, None)
-        page[name] = _digest(content)
+        page[name] = f"{digest} {time:.0f}"
         if len(page) > PAGE_SIZE:
             del page[next(iter(page))]
         self._changed.add(key)
@@ -84,45 +104,142 @@ class FeedReader:
             except MessageError as error:
                 yield Refusal(error, Origin(topic, received, item))
             else:
-                yield from self._handle_order(status, fields, received)
+                yield from self._handle_order(status, fields, self._due_day(item), received)
 
-    def _handle_order(self, status: str, fields: dict[str, Any], received: float) -> Outputs:
+    def _handle_order(
+        self, status: str, fields: dict[str, Any], due_day: str | None, received: float
+    ) -> Outputs:
+        key, digest = (self.topic, fields["order"]), _gist(status, fields)
+        known, listed = self._digests.find(key)
+        # A digest with no time was made before operations had more keys, or came with a quantity.
+        is_as_before = listed is None and known == _gist(status, _in_first_format(fields))
+        has_more = any(
+            len(each) > len(_FIRST_OPERATION_KEYS) for each in fields.get("operations", ())
+        )
         job = self._shop.jobs.get(fields["order"])
-        # To apply an unchanged order again would undo a planner's hold or rework.
-        key, content = (self.topic, fields["order"]), (status, fields | {"id": None, "ts": None})
-        if self._digests.has(key, content):
+        is_open = job is not None and not job.is_cancelled
+        # To apply an unchanged order again would undo a planner's hold.
+        if known == digest or (is_as_before and not (has_more and is_open)):
+            is_stale = listed is None or abs(self._shop.now - listed) > _LISTING_SECONDS
+            if is_stale and status not in _WITHDRAWN:
+                self._digests.add(key, digest, self._shop.now)
             yield Result(fields.get("id"), "duplicate", "order: nothing has changed", "orders")
-            return
-        if status == "cancelled" and job is None:  # an ERP lists its closed orders for long
-            yield Result(fields.get("id"), "duplicate", "order: it is not open", "orders")
-            return
-        statuses = []
-        for change in _order_events(self._feed, status, fields, job):
-            result = yield self._decode(change, received)
-            assert result is not None
-            statuses.append(result.status)
+        elif status in _WITHDRAWN:
+            yield from self._withdraw(status, fields, is_open, received)
+        elif status != "ignored":
+            was_withdrawn = known in [_gist(each, _identity(fields)) for each in _WITHDRAWN]
+            is_release = was_withdrawn or (known is None and self._feed.status is not None)
+            has_route = "operations" in fields or "product" in fields
+            change = fields | ({"due": due_day} if due_day else {})
+            results: list[Result] = []
+            if was_withdrawn and not (is_open or has_route):
+                reopening = {"event": "reopened"} | _about(fields)
+                yield from self._submit(self._decode(reopening, received), results)
+                is_open = results[0].status == "accepted"
+            if is_open or not results:
+                change = {"event": "updated" if is_open else "created"} | change
+                since = None if was_withdrawn else listed
+                yield from self._submit(self._decode(change, received, is_release, since), results)
             # A change that cannot be made must not keep an open order from being held.
-            if result.status not in (("accepted", "rejected") if job else ("accepted",)):
-                break
-        if statuses and "rejected" not in statuses:
-            self._digests.add(key, content)
+            if not is_as_before and results[-1].status != "duplicate":
+                yield from self._follow_hold(status, fields, received, results)
+            if all(_is_settled(each, is_open) for each in results):
+                self._digests.add(key, digest, self._shop.now)
 
-    def _decode(self, change: dict[str, Any], received: float) -> IncomingEvent | Refusal:
+    def _withdraw(
+        self, status: str, fields: dict[str, Any], is_open: bool, received: float
+    ) -> Outputs:
+        """An ERP lists its closed orders for long, and most of them never were open here."""
+        key, results = (self.topic, fields["order"]), list[Result]()
+        is_known = self._digests.find(key)[0] is not None
+        if is_open or (is_known and status == "closed"):  # which makes a presumed finish sure
+            yield from self._submit(self._decode({"event": status} | fields, received), results)
+        else:
+            yield Result(fields.get("id"), "duplicate", "order: it is not open", "orders")
+        if results[0].status != "rejected" if is_open else is_known:
+            self._digests.add(key, _gist(status, fields), self._shop.now)
+
+    def _follow_hold(
+        self, status: str, fields: dict[str, Any], received: float, results: list[Result]
+    ) -> Outputs:
+        job, statuses = self._shop.jobs.get(fields["order"]), self._feed.statuses
+        if job is None or job.is_cancelled or not (statuses and statuses.held):
+            return
+        if job.is_held != (status == "held"):
+            change = {"event": "resumed" if job.is_held else "held"} | _about(fields)
+            yield from self._submit(self._decode(change, received), results)
+
+    def _submit(self, incoming: IncomingEvent | Refusal, results: list[Result]) -> Outputs:
+        result = yield incoming
+        assert result is not None
+        results.append(result)
+
+    def _decode(
+        self,
+        change: dict[str, Any],
+        received: float,
+        is_release: bool = False,
+        listed: float | None = None,
+    ) -> IncomingEvent | Refusal:
         """The ERP's values are still as it sent them, and get the checks of a native order."""
         origin = Origin("orders", received, change, change.get("id"))
         try:
             origin = origin._replace(ts=read_ts(change, self._reader.zone))
-            return IncomingEvent(self._reader.order_event(change, received), origin)
+            event = self._reader.order_event(change, received)
         except MessageError as error:
             return Refusal(error, origin)
+        if isinstance(event, Created):
+            event = replace(event, reopens=is_release, listed=listed)
+        elif isinstance(event, Reopen):
+            event = replace(event, if_cancelled=True)
+        return IncomingEvent(event, origin)
+
+    def _due_day(self, item: dict[str, Any]) -> str | None:
+        """OData has no dates, and sends one as its midnight in UTC."""
+        odata = _ODATA_TIME.fullmatch(str(pick(item, self._feed.due)).strip())
+        seconds = int(odata[1]) / 1000 if odata else 0
+        if seconds % DAY or not 0 < seconds < LATEST_TIME or not self._reader.due_time:
+            return None
+        return datetime.fromtimestamp(seconds, UTC).date().isoformat()
+
+
+def _is_settled(result: Result, is_open: bool) -> bool:
+    """Whether the same order is not to be tried again. A closed one would be made twice in time."""
+    if result.status == "accepted" or is_open:
+        return result.status != "rejected"
+    return bool(_CLOSED_ORDER.fullmatch(result.reason or ""))
 
 
 def _digest(value: object) -> str:
     return blake2s(ascii(value).encode(), digest_size=8).hexdigest()
 
 
-def status_meanings(feed: OrderFeed) -> dict[str, str]:
-    return {} if feed.statuses is None else meanings_of(feed.statuses, "statuses")
+def _gist(status: str, fields: dict[str, Any]) -> str:
+    """These digests are stored, so the same order must give the same one in every version."""
+    return _digest((status, fields | {"id": None, "ts": None}))
+
+
+def _in_first_format(fields: dict[str, Any]) -> dict[str, Any]:
+    if "operations" not in fields:
+        return fields
+    route = [{key: each[key] for key in _FIRST_OPERATION_KEYS} for each in fields["operations"]]
+    return {name: value for name, value in fields.items() if name != "quantity"} | {
+        "operations": route
+    }
+
+
+def _identity(fields: dict[str, Any]) -> dict[str, Any]:
+    """All that is read of a withdrawn order."""
+    return {name: fields[name] for name in ("order", "id", "ts") if name in fields}
+
+
+def _about(fields: dict[str, Any]) -> dict[str, Any]:
+    """For a further event about the order, which cannot have the same id."""
+    return {name: fields[name] for name in ("order", "ts") if name in fields}
+
+
+def status_meanings(paths: OrderFeed | OperationPaths) -> dict[str, str]:
+    return {} if paths.statuses is None else meanings_of(paths.statuses, "statuses")
 
 
 def map_order(feed: OrderFeed, item: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -140,20 +257,6 @@ def map_order(feed: OrderFeed, item: dict[str, Any]) -> tuple[str, dict[str, Any
     return status, fields | (_details(feed, item) if status in ("open", "held") else {})
 
 
-def _order_events(
-    feed: OrderFeed, status: str, fields: dict[str, Any], job: Job | None
-) -> list[dict[str, Any]]:
-    """The events that bring the shop's `job` into line with the ERP's order."""
-    if status in ("ignored", "cancelled"):
-        return [{"event": status} | fields] if status == "cancelled" else []
-    events = [{"event": "created" if job is None else "updated"} | fields]
-    is_held = job is not None and job.is_held
-    if feed.statuses and feed.statuses.held and is_held != (status == "held"):
-        about = {name: fields[name] for name in ("order", "ts") if name in fields}
-        events.append({"event": "resumed" if is_held else "held"} | about)
-    return events
-
-
 def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
     details: dict[str, Any] = {}
     for name, path in (("due", feed.due), ("release", feed.release)):
@@ -166,6 +269,9 @@ def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
     if feed.operations and pick(item, feed.operations.items) is not None:
         pieces = _number(item, feed.quantity) if feed.quantity and feed.operations.per_piece else 1
         details["operations"] = _route(feed.operations, item, pieces)
+        with suppress(MessageError):  # an order can do without it
+            if feed.quantity and 0 < (quantity := _number(item, feed.quantity)) <= MAX_QUANTITY:
+                details["quantity"] = quantity
     return details
 
 
@@ -185,16 +291,27 @@ def _route(paths: OperationPaths, item: dict[str, Any], pieces: float) -> list[d
     try:
         if sequence := paths.sequence:
             steps = sorted(steps, key=lambda step: _number(step, sequence))
-        return [
-            {
-                "machine": _text(step, paths.machine),
-                "duration": _number(step, paths.duration) * _SECONDS[paths.unit] * pieces,
-                "family": pick(step, paths.family),
-            }
-            for step in steps
-        ]
+        meanings = status_meanings(paths)
+        return [_operation(paths, step, pieces, meanings) for step in steps]
     except MessageError as error:
         raise MessageError(f"{paths.items}: {error}") from None
+
+
+def _operation(
+    paths: OperationPaths, step: dict[str, Any], pieces: float, meanings: dict[str, str]
+) -> dict[str, Any]:
+    operation = {
+        "machine": _text(step, paths.machine),
+        "duration": _number(step, paths.duration) * _SECONDS[paths.unit] * pieces,
+        "family": pick(step, paths.family),
+    }
+    if paths.number and pick(step, paths.number) not in (None, ""):
+        operation["number"] = _text(step, paths.number)
+    if paths.remaining and pick(step, paths.remaining) not in (None, ""):
+        operation["remaining"] = _number(step, paths.remaining) * _SECONDS[paths.unit]
+    if status := meanings.get(as_word(pick(step, paths.status))):
+        operation["status"] = status
+    return operation
 
 
 def _text(item: dict[str, Any], path: str) -> str:

@@ -130,6 +130,13 @@ class Gateway(Struct, frozen=True):
         return {key: topic for key, topic in topics.items() if topic is not None}
 
 
+class OperationStatuses(Struct, frozen=True):
+    """By meaning, the values of an operation's status field. Any other means still to do."""
+
+    running: Values = []
+    finished: Values = []
+
+
 class OperationPaths(Struct, frozen=True):
     """Where an order's operations are in an ERP's JSON."""
 
@@ -140,6 +147,10 @@ class OperationPaths(Struct, frozen=True):
     per_piece: bool = False
     sequence: Text | None = None
     family: Text | None = None
+    number: Text | None = None
+    remaining: Text | None = None
+    status: Text | None = None
+    statuses: OperationStatuses | None = None
 
 
 class Statuses(Struct, frozen=True):
@@ -148,6 +159,7 @@ class Statuses(Struct, frozen=True):
     open: Values = []
     held: Values = []
     cancelled: Values = []
+    closed: Values = []
     ignored: Values = []
 
 

@@ -8,6 +8,7 @@ from nextop.shop.disturbances import CALM, Disturbances
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
 from nextop.shop.routings import AS_NAMED, Routings
+from nextop.wire.fields import END_OF_DAY
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_SIGNS = {"point": ".", "comma": ","}
@@ -29,6 +30,7 @@ class ReadOptions(Struct, frozen=True):
     sheet: str | None = None
     instance_form: str | None = None
     timezone: str = "UTC"
+    due_time: float = END_OF_DAY
     routings: Routings = AS_NAMED
     facilities: Facilities = PLAIN
 

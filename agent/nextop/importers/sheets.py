@@ -7,8 +7,8 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from datetime import datetime, time, timedelta
-from typing import NamedTuple
+from datetime import date, datetime, time, timedelta
+from typing import Any, NamedTuple
 
 from nextop.errors import FileError, quoted
 from nextop.wire.limits import MAX_UNPACKED_BYTES
@@ -17,6 +17,7 @@ Cell = str | float  # a workbook's numbers have no decimal sign to mistake
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+_SHOWS_HOURS = re.compile(r"h\W*:", re.IGNORECASE)
 _TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -95,7 +96,7 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
     elif not (chosen := [each for each in worksheets if each.title.lower() == name.lower()]):
         titles = ", ".join(quoted(each.title) for each in worksheets)
         raise FileError(f"--sheet: there is no sheet {quoted(name)}, only {titles}")
-    return [Sheet(each.title, _workbook_rows(each.values)) for each in chosen]
+    return [Sheet(each.title, _workbook_rows(each.iter_rows())) for each in chosen]
 
 
 def _check_unpacked_size(data: bytes) -> None:
@@ -116,10 +117,18 @@ def _unreadable(error: Exception) -> FileError:
     return FileError(f"workbook: not readable as xlsx ({quoted(str(error))})")
 
 
-def _workbook_rows(rows: Iterable[Iterable[object]]) -> Iterator[Row]:
-    for line, values in enumerate(rows, 1):
-        if cells := _cells(values):
+def _workbook_rows(rows: Iterable[Iterable[Any]]) -> Iterator[Row]:
+    for line, row in enumerate(rows, 1):
+        if cells := _cells(map(_workbook_value, row)):
             yield Row(line, cells)
+
+
+def _workbook_value(cell: Any) -> object:
+    """Only its format tells a date from midnight at the start of it."""
+    value = cell.value
+    if isinstance(value, datetime) and value.time() == time():
+        return value if _SHOWS_HOURS.search(cell.number_format) else value.date()
+    return value
 
 
 def _cells(values: Iterable[object]) -> tuple[Cell, ...]:
@@ -138,7 +147,7 @@ def _cell(value: object) -> Cell:
             return str(value)
         case int() | float() if abs(value) < 2**53:
             return float(value)
-        case datetime() | time():
+        case date() | time():
             return value.isoformat()
         case timedelta() if value >= timedelta():
             minutes, seconds = divmod(value.total_seconds(), 60)

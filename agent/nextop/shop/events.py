@@ -28,10 +28,16 @@ class Created(_Event, frozen=True, tag="created"):
     done: int = 0
     progress: RouteProgress = {}
     running: int | None = None  # the step that the sender says is running
+    reopens: bool = False  # a feed has released it, so a cancelled order of this name goes on
+    listed: float | None = None  # when that feed last listed it, if it has not withdrawn it since
 
 
 class Updated(_Event, frozen=True, tag="updated"):
-    """A change to an order. Unset fields stay. `operations` is the whole route, from step 1."""
+    """A change to an order. Unset fields stay.
+
+    As received, `operations` may be part of the route, and `done`, `progress` and `running` are as
+    in `Created`. As applied and logged, it is the whole route, and goes with `route_progress`.
+    """
 
     order: str
     operations: tuple[Operation, ...] | UnsetType = UNSET
@@ -41,6 +47,10 @@ class Updated(_Event, frozen=True, tag="updated"):
     expedite: bool | UnsetType = UNSET
     product: str | UnsetType | None = UNSET
     quantity: float | UnsetType | None = UNSET
+    done: int = 0
+    progress: RouteProgress = {}
+    running: int | None = None
+    route_progress: RouteProgress | None = None  # without it, progress follows similar steps
 
 
 class Rework(_Event, frozen=True, tag="rework"):
@@ -55,6 +65,7 @@ class Reopen(_Event, frozen=True, tag="reopen"):
 
     order: str
     step: int | None = None
+    if_cancelled: bool = False  # a feed's release never opens finished work
 
 
 class Reopened(_Event, frozen=True, tag="reopened"):
@@ -205,7 +216,7 @@ class Tick(_Event, frozen=True, tag="tick"):
     """Time has passed and nothing else has happened."""
 
 
-ORDER_DETAILS = tuple(name for name in Updated.__struct_fields__ if name not in ("at", "order"))
+ORDER_DETAILS = tuple(name for name in Order.__struct_fields__ if name in Updated.__struct_fields__)
 
 OrderEvent = Created | Updated | Held | Resumed | Cancelled | Closed | Pinned | Unpinned
 StepReport = Started | Progressed | Paused | Finished

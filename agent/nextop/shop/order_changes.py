@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
 from nextop.shop.jobs import Job
-from nextop.shop.orders import Operation, Order
+from nextop.shop.orders import NO_PROGRESS, Operation, Order, RouteProgress
 from nextop.shop.outcomes import Outcome, StepChange, open_job
 from nextop.shop.state import Shop
 
@@ -37,13 +37,40 @@ def create(shop: Shop, event: events.Created, outcome: Outcome) -> None:
 def update(shop: Shop, event: events.Updated, outcome: Outcome) -> None:
     job = outcome.edited = _editable_job(shop, event.order)
     if event.operations is not UNSET:
-        _check_started_steps_stay(job, event.operations)
+        check_started_steps_stay(job, event.operations)
     fields = {name: getattr(event, name) for name in events.ORDER_DETAILS}
     given = {name: value for name, value in fields.items() if value is not UNSET}
-    shop.replace_order(job, replace(job.order, **given), event.at)
+    order = replace(job.order, **given)
+    if event.route_progress is None:
+        shop.replace_order(job, order, event.at)
+    else:
+        _replace_with_progress(shop, job, order, event.route_progress, event.at, outcome)
 
 
-def _check_started_steps_stay(job: Job, operations: tuple[Operation, ...]) -> None:
+def _replace_with_progress(
+    shop: Shop, job: Job, order: Order, progress: RouteProgress, at: float, outcome: Outcome
+) -> None:
+    """The old progress is taken off first, so that none of it lands on another step."""
+    before, allocation = job.progress, shop.allocation_of(job.current)
+    for step in before:
+        if not job.operation(step).is_running:
+            shop.set_progress(job, step, NO_PROGRESS)
+    shop.replace_order(job, order, at)
+    for step, each in sorted(progress.items(), reverse=True):  # the job may end with the last
+        shop.set_progress(job, step, each)
+        if each.is_finished and not before.get(step, NO_PROGRESS).is_finished:
+            complete = replace(each, share_left=0.0)
+            outcome.steps.append(
+                StepChange(job, step, "finished", each.machine, None, None, complete)
+            )
+    if allocation is not None:
+        running = allocation.operation
+        if running.progress.share_left != before.get(running.number, NO_PROGRESS).share_left:
+            shop.expect_rest_from(allocation, max(at, allocation.start))
+            outcome.counted = running
+
+
+def check_started_steps_stay(job: Job, operations: tuple[Operation, ...]) -> None:
     for index, old in enumerate(job.order.operations[: job.started_count]):
         if index >= len(operations) or operations[index].machines.keys() != old.machines.keys():
             raise MessageError(

@@ -11,19 +11,29 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 
 from nextop.errors import MessageError, quoted
 from nextop.shop import events
-from nextop.shop.orders import Operation, StepProgress
+from nextop.shop.orders import NO_PROGRESS, Operation, StepProgress
 from nextop.shop.routings import AS_NAMED, Correction, Routings
 from nextop.shop.timegrid import on_grid
 from nextop.wire import limits
-from nextop.wire.fields import Time, convert, parse_json, read_name, read_time, read_topic_level
+from nextop.wire.fields import (
+    END_OF_DAY,
+    Time,
+    convert,
+    parse_json,
+    read_due,
+    read_name,
+    read_time,
+    read_topic_level,
+)
 
 MAX_EVENTS = 20_000  # in one payload
+MAX_QUANTITY = 10**12
 
 EventId = str | int
 Name = str | int
 Duration = Annotated[float, Meta(ge=0, le=limits.MAX_DURATION)]
 Step = Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)]
-Pieces = Annotated[float, Meta(ge=0, le=10**12)]
+Pieces = Annotated[float, Meta(ge=0, le=MAX_QUANTITY)]
 Reason = Annotated[str, Meta(max_length=limits.MAX_NAME_LENGTH)]
 Weight = Annotated[float, Meta(gt=0, le=limits.MAX_WEIGHT)]
 
@@ -58,7 +68,7 @@ class OrderDetailsPayload(OrderPayload):
 
     operations: Route | None = None
     product: Name | None = None
-    quantity: Annotated[float, Meta(gt=0, le=10**12)] | None = None
+    quantity: Annotated[float, Meta(gt=0, le=MAX_QUANTITY)] | None = None
     expedite: bool | None = None
     due: Time | UnsetType | None = UNSET
     weight: Weight | None = None
@@ -194,8 +204,10 @@ class EventReader:
         routings: Routings = AS_NAMED,
         timezone: str = "UTC",
         correction: Correction | None = None,
+        due_time: float = END_OF_DAY,
     ) -> None:
         self.zone = ZoneInfo(timezone)
+        self.due_time = due_time
         self._routings = routings
         self._correction = correction
 
@@ -210,13 +222,14 @@ class EventReader:
             return self._step_edit(kind, order, convert(_with_whole_step(fields), PinPayload), at)
         details = convert(fields, OrderDetailsPayload)
         given = self._details(details)
+        work_done = _work_done(details.operations or [], is_new=kind == "created")
         if kind == "updated":
-            return events.Updated(at, order, **given)
+            return events.Updated(at, order, **given, **work_done)
         if "operations" not in given:
             raise MessageError("operations: missing; give them, or a product and quantity")
         if kind == "rework":
             return events.Rework(at, order, given["operations"])
-        return events.Created(at, order, **given, **_work_done(details.operations or []))
+        return events.Created(at, order, **given, **work_done)
 
     def machine_event(
         self, machine: str, fields: dict[str, Any], at: float, is_known: bool = False
@@ -272,9 +285,10 @@ class EventReader:
     def _details(self, details: OrderDetailsPayload) -> dict[str, Any]:
         """The order's fields that the payload gives."""
         given = self._route(details)
-        for name, time in (("due", details.due), ("release", details.release)):
-            if time is not UNSET:
-                given[name] = _time_or_none(time, name, self.zone)
+        if (due := details.due) is not UNSET:
+            given["due"] = None if due is None else read_due(due, "due", self.zone, self.due_time)
+        if details.release is not UNSET:
+            given["release"] = _time_or_none(details.release, "release", self.zone)
         plain = {"weight": details.weight, "expedite": details.expedite}
         return given | {name: value for name, value in plain.items() if value is not None}
 
@@ -314,19 +328,28 @@ class EventReader:
         return Operation(machines, family, transfer, number=number)
 
 
-def _work_done(route: list[OperationPayload]) -> dict[str, Any]:
-    """The fields of `Created` for an order that arrives part done.
+def _work_done(route: list[OperationPayload], is_new: bool) -> dict[str, Any]:
+    """The fields that say how far the sender knows an order to have got.
 
-    An ERP often confirms only some steps, so all before a finished or running one count as done.
+    An ERP often confirms only some steps, so all before the first running one count as done, or
+    else all before the last finished one.
     """
-    begun = [step for step, each in enumerate(route, 1) if each.status is not None]
-    running = begun[-1] if begun and route[begun[-1] - 1].status == "running" else None
-    done = begun[-1] - (running is not None) if begun else 0
+    statuses = [each.status for each in route]
+    running = statuses.index("running") + 1 if "running" in statuses else None
+    finished = [step for step, status in enumerate(statuses, 1) if status == "finished"]
+    done = max(finished, default=0) if running is None else running - 1
     progress = {}
     for step, each in enumerate(route[done:], done + 1):
-        planned = min(each.machines.values()) if each.machines else each.duration
-        if each.remaining is not None and planned and each.remaining != planned:
-            progress[step] = StepProgress(each.remaining / planned, worked=None)
+        durations = each.machines.values() if each.machines else [each.duration or 0.0]
+        if each.status == "finished":
+            progress[step] = StepProgress(is_finished=True)
+        elif each.remaining is not None and (planned := min(durations)):
+            if each.remaining / planned * max(durations) > 2 * limits.MAX_DURATION:
+                raise MessageError(f"operations[{step - 1}].remaining: is far over the duration")
+            if each.remaining != planned:
+                progress[step] = StepProgress(each.remaining / planned, worked=None)
+            elif not is_new:  # it takes back an earlier `remaining`
+                progress[step] = NO_PROGRESS
     return {"done": done, "progress": progress, "running": running}
 
 

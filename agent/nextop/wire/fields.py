@@ -2,17 +2,20 @@
 
 import json
 import re
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any, TypeVar
 
 import msgspec
 
 from nextop.errors import MessageError, quoted
+from nextop.shop.calendars import DAY
 from nextop.shop.timegrid import on_grid
 from nextop.wire.limits import LATEST_TIME, MAX_NAME_LENGTH, MAX_NESTING, MAX_PAYLOAD_BYTES
 
 T = TypeVar("T")
 Time = float | str
+
+END_OF_DAY: float = DAY  # what a due date with no time means, unless `due_time` says otherwise
 
 _SMALLEST_MILLISECONDS = 1e11  # 1973 as milliseconds, the year 5138 as seconds
 _UNIX_TIME = re.compile(r"\d{9,}(\.\d+)?", re.ASCII)
@@ -136,6 +139,26 @@ def read_time(value: Time, field: str, zone: tzinfo = UTC) -> float:
     if not 0 <= seconds <= LATEST_TIME:
         raise MessageError(f"{field}: {quoted(value)} is not a time from 1970 to 9999")
     return on_grid(seconds)
+
+
+def read_due(value: Time, field: str, zone: tzinfo, due_time: float) -> float:
+    """Like `read_time`, but a date with no time means `due_time` on that day."""
+    seconds = read_time(value, field, zone)
+    if not isinstance(value, str) or _UNIX_TIME.fullmatch(value):
+        return seconds
+    try:
+        return due_on(date.fromisoformat(value.strip().upper()), due_time, zone)
+    except ValueError:
+        return seconds
+
+
+def due_on(day: date, due_time: float, zone: tzinfo) -> float:
+    """When the zone's clocks show `due_time`, in seconds from 00:00, on that day."""
+    try:
+        moment = datetime.combine(day, time(), zone) + timedelta(seconds=due_time)
+    except OverflowError:  # the last day of 9999, which an ERP sends for "never"
+        return float(LATEST_TIME)
+    return min(moment.timestamp(), float(LATEST_TIME))
 
 
 def read_name(value: str | int, field: str) -> str:

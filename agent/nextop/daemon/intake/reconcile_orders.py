@@ -7,8 +7,10 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from nextop.daemon.intake.reconcile_reports import Meaning
+from nextop.daemon.intake.reconcile_routes import presumed_start, reconcile_route
 from nextop.errors import MessageError, RepeatError, quoted
-from nextop.historian.tables.order_tables import OrderTables
+from nextop.historian.tables.order_tables import OrderTables, StepRecord
+from nextop.shop.calendars import DAY
 from nextop.shop.events import (
     ORDER_DETAILS,
     Closed,
@@ -19,29 +21,34 @@ from nextop.shop.events import (
     Reopened,
     Request,
     Rework,
-    Started,
     Updated,
 )
-from nextop.shop.orders import NO_PROGRESS, Order
+from nextop.shop.jobs import new_job
+from nextop.shop.order_changes import check_started_steps_stay
+from nextop.shop.orders import NO_PROGRESS, Order, StepProgress
 from nextop.shop.outcomes import UnknownOrderError
 from nextop.shop.state import Shop
 from nextop.wire.limits import MAX_ROUTE_LENGTH
+
+REUSE_SECONDS = 90 * DAY  # for which an order has been closed before its name means a new one
 
 
 def reconcile_order_event(
     event: OrderEvent | Request, has_id: bool, shop: Shop, history: OrderTables
 ) -> Meaning:
-    """Raises if the event cannot apply."""
+    """Raises if the event cannot apply. An old order whose name it takes over is archived."""
     if isinstance(event, Rework):
         return Meaning(_with_rework(event, shop, history))
     if isinstance(event, Reopen):
-        return _reopening(event, shop, history)
+        reopened, remarks = _reopening(event, shop, history)
+        return Meaning(reopened, remarks=remarks)
     if isinstance(event, Created):
-        _refuse_known_order(event, has_id, history)
-        return Meaning(event, after=_start_of_running_step(event, shop))
+        return _creation(event, has_id, shop, history)
     if (job := shop.jobs.get(event.order)) is not None:
         if isinstance(event, Updated) and event.product:
             return Meaning(_keeping_rework(event, job.order))
+        if isinstance(event, Updated) and event.operations and not job.is_cancelled:
+            return reconcile_route(event, job, shop)
         return Meaning(event)
     name = quoted(event.order)
     if (found := history.find(event.order)) is None:
@@ -53,28 +60,61 @@ def reconcile_order_event(
     raise MessageError(f"order: {name} is already {found[1]}")
 
 
-def _refuse_known_order(event: Created, has_id: bool, history: OrderTables) -> None:
-    if (found := history.find(event.order)) is None:
-        return
-    order, status = found
-    # A product's durations may have been corrected since the first time.
-    fields = [f for f in ORDER_DETAILS if not (event.product and f == "operations")]
-    is_repeat = not has_id and all(getattr(event, f) == getattr(order, f) for f in fields)
-    problem = RepeatError if is_repeat else MessageError
-    raise problem(f"order: {quoted(event.order)} already exists ({status})")
+def _creation(event: Created, has_id: bool, shop: Shop, history: OrderTables) -> Meaning:
+    name, remarks, after = quoted(event.order), [], []
+    is_still_listed = event.listed is not None and event.at - event.listed < REUSE_SECONDS
+    if (found := history.find(event.order)) is not None:
+        order, status = found
+        may_be_new = not (event.order in shop.jobs or is_still_listed or _is_due_with(event, order))
+        if may_be_new and (archived := history.archive(event.order, event.at - REUSE_SECONDS)):
+            remarks.append(f"an earlier order had this name, and is now {quoted(archived)}")
+        elif event.reopens and status == "cancelled":
+            return _release_after_cancellation(event, shop, history)
+        else:
+            # A product's durations may have been corrected since the first time.
+            fields = [f for f in ORDER_DETAILS if not (event.product and f == "operations")]
+            is_repeat = not has_id and all(getattr(event, f) == getattr(order, f) for f in fields)
+            problem = RepeatError if is_repeat else MessageError
+            raise problem(f"order: {name} already exists ({status})")
+    elif is_still_listed:
+        raise MessageError(f"order: {name} already exists (closed, and no longer in the history)")
+    if (step := event.running) is not None:
+        at = max(event.at, shop.now)
+        after = presumed_start(at, event.order, step, event.operations[step - 1], shop)
+        if not after:
+            remarks.append(f"step {step} is said to be running, but waits for a machine's report")
+    return Meaning(replace(event, reopens=False, listed=None), after=after, remarks=remarks)
 
 
-def _start_of_running_step(event: Created, shop: Shop) -> list[Event]:
-    """The sender names no machine, so the step is started only where just one can be running it."""
-    if event.running is None or len(machines := event.operations[event.running - 1].machines) > 1:
-        return []
-    (name,) = machines
-    if name in shop.machines and shop.obstacle(shop.machines[name]) in ("running", "down"):
-        return []  # the machine's own reports count for more
-    return [Started(max(event.at, shop.now), name, event.order, event.running, presumed=True)]
+def _is_due_with(event: Created, order: Order) -> bool:
+    """If so, it is that order again. A date with no time may have been read as either midnight."""
+    return event.due is not None and order.due is not None and abs(event.due - order.due) < 2 * DAY
 
 
-def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> Meaning:
+def _release_after_cancellation(event: Created, shop: Shop, history: OrderTables) -> Meaning:
+    """The order goes on where it stopped, and is updated. Details that are left out stay."""
+    reopened = _reopening(Reopen(event.at, event.order, if_cancelled=True), shop, history)[0]
+    job, step = shop.jobs.get(event.order), reopened.done + 1
+    if job is None or job.current.number != step:
+        job = new_job(reopened.details, 0, shop.facilities.transfer, step, reopened.progress)
+    left_out = Created(event.at, event.order, ())
+    given = {
+        field: value
+        for field in (*ORDER_DETAILS, "done", "progress", "running")
+        if (value := getattr(event, field)) != getattr(left_out, field) or field == "product"
+    }
+    update = Updated(event.at, event.order, **given)
+    if update.product is None:
+        meaning = reconcile_route(update, job, shop)
+    else:
+        meaning = Meaning(update := _keeping_rework(update, job.order))
+        if update.operations:
+            check_started_steps_stay(job, update.operations)
+    remarks = ["the order was cancelled, and is open again", *meaning.remarks]
+    return meaning._replace(before=[reopened], remarks=remarks)
+
+
+def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> tuple[Reopened, list[str]]:
     """From the given step, or else from the first one that is not known to be complete."""
     name, job = quoted(event.order), shop.jobs.get(event.order)
     if (found := history.find(event.order)) is None:
@@ -86,19 +126,29 @@ def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> Meaning:
     first_open = next((n for n, each in enumerate(steps, 1) if not each.is_over), len(steps) + 1)
     if is_open and (event.step or first_open) >= first_open:
         raise RepeatError(f"order: {name} is open, and has not finished that step")
+    if event.if_cancelled and (found[1] != "cancelled" or first_open > len(steps)):
+        raise RepeatError(f"order: {name} is already finished")
     remarks = []
     if event.step is not None or first_open <= len(steps):
         step = min(event.step or first_open, first_open)
     else:
-        sure = [
-            each.finished is not None and not (each.is_presumed_over or each.is_short)
-            for each in steps
-        ]
+        sure = list(map(_is_surely_complete, steps))
         step = len(steps) if sure[-1] else len(steps) - [*reversed(sure), True].index(True) + 1
         remarks.append(f"no step was given, so the order is open again from step {step}")
     progress = {n: each.progress for n, each in enumerate(steps[step - 1 :], step)}
+    if event.step is None:  # no one has asked for a step that was done out of turn to be repeated
+        done = [n for n in progress if n > step and _is_surely_complete(steps[n - 1])]
+        progress |= dict.fromkeys(done, StepProgress(is_finished=True))
     progress = {n: each for n, each in progress.items() if each is not NO_PROGRESS}
-    return Meaning(Reopened(event.at, event.order, order, step - 1, progress), remarks=remarks)
+    return Reopened(event.at, event.order, order, step - 1, progress), remarks
+
+
+def _is_surely_complete(step: StepRecord) -> bool:
+    """By a machine's report, or by the status in an order event, which names no machine."""
+    is_reported = step.finished is not None or step.machine is None
+    return (
+        step.status == "finished" and is_reported and not (step.is_presumed_over or step.is_short)
+    )
 
 
 def _with_rework(event: Rework, shop: Shop, history: OrderTables) -> Event:

@@ -1,6 +1,7 @@
 """The `orders` and `operations` tables: the event log in the form that a planner queries."""
 
 import sqlite3
+from datetime import UTC, datetime
 from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
@@ -106,6 +107,26 @@ class OrderTables:
     def steps_of(self, name: str) -> list[StepRecord]:
         query = f"SELECT {_STEP_COLUMNS} FROM operations WHERE order_name = ? ORDER BY step"
         return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
+
+    def archive(self, name: str, closed_before: float) -> str | None:
+        """Free the name of an order that was closed by then. Returns what it is called now."""
+        row = self._sql.execute(
+            "SELECT arrival, max(arrival, coalesce(completed, 0),"
+            " coalesce((SELECT clock FROM events WHERE seq = edited_by), 0),"
+            " (SELECT max(coalesce(finished, started, 0)) FROM operations WHERE order_name = name))"
+            " FROM orders WHERE name = ? AND status IN ('finished', 'cancelled')",
+            (name,),
+        ).fetchone()
+        if row is None or row[1] > closed_before:
+            return None
+        day, count = datetime.fromtimestamp(row[0], UTC).date(), 1
+        archived = f"{name} ({day})"
+        while self.find(archived) is not None:
+            archived = f"{name} ({day}, {(count := count + 1)})"
+        names = (archived, name)
+        self._sql.execute("UPDATE orders SET name = ? WHERE name = ?", names)
+        self._sql.execute("UPDATE operations SET order_name = ? WHERE order_name = ?", names)
+        return archived
 
     def edited_after(self, seq: int, until: float = inf) -> list[OrderRecord]:
         """The orders last created or changed between two events, as they were received."""

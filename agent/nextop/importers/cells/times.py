@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta, timezone
 from functools import cache
 from zoneinfo import ZoneInfo
 
@@ -14,6 +14,7 @@ from nextop.importers.sheets import Row, as_text
 from nextop.importers.tables import Table
 from nextop.shop.calendars import DAY
 from nextop.shop.timegrid import on_grid
+from nextop.wire.fields import due_on
 from nextop.wire.limits import LATEST_TIME
 
 _TIME_ROLES = ("start", "end", "arrival", "due", "release")
@@ -50,6 +51,7 @@ _TRAILING_TIME = re.compile(
     r" ?(Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.ASCII | re.IGNORECASE,
 )
+_COMPACT_TIME = re.compile(r"\dT\d")  # as in 20260302T0000
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b", re.IGNORECASE)
@@ -66,6 +68,7 @@ class TimeReader:
         self._table = table
         self._amounts = amounts
         self._zone = ZoneInfo(options.timezone)
+        self._due_time = options.due_time
         self._parse = cache(_parse_datetime)
         self._date_orders = (
             [options.date_order] if options.date_order else self._possible_date_orders()
@@ -119,6 +122,14 @@ class TimeReader:
             moment = _EXCEL_EPOCH + timedelta(seconds=round(number * DAY))
         else:
             moment = self._datetime(row, role)
+        return self._in_zone(row, role, moment)
+
+    def _in_zone(self, row: Row, role: str, moment: datetime) -> float:
+        if role == "due" and self._is_whole_day(row, role, moment):
+            self._has_local_times |= role not in self._in_utc
+            return due_on(
+                moment.date(), self._due_time, UTC if role in self._in_utc else self._zone
+            )
         if moment.tzinfo is None and role in self._in_utc:
             moment = moment.replace(tzinfo=UTC)
         elif moment.tzinfo is None:
@@ -127,6 +138,12 @@ class TimeReader:
             if moment.utcoffset() != moment.replace(fold=1).utcoffset():
                 self._lines_at_clock_change.add(row.line)
         return moment.timestamp()
+
+    def _is_whole_day(self, row: Row, role: str, moment: datetime) -> bool:
+        """Whether the cell has a date with no time."""
+        text = self._text(row, role)
+        has_time = _TRAILING_TIME.search(text) or _COMPACT_TIME.search(text)
+        return moment.time() == time() and not has_time
 
     def _text(self, row: Row, role: str) -> str:
         """The cell's text, joined to the date if that has a column of its own."""
