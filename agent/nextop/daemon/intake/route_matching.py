@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from nextop.errors import MessageError, quoted
+from nextop.errors import MessageError
 from nextop.shop.events import Updated
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import Operation
@@ -194,22 +194,22 @@ class _Matcher:
     def _check_new_steps(self) -> None:
         """Next to a started step that is left out, a new one may be that step in another form."""
         indexes, places = self._unpaired()
-        left_out = [i for i in indexes if i < self._job.started_count and not self._old[i].rework]
-        for place in places if left_out else ():
-            given, last = self._listed[place], left_out[-1]
-            is_like = [self._is_unchanged(index, place) for index in left_out]
-            if given.number and self._old[last].number and not any(is_like):
-                continue
-            if is_like == [True] and self._job.operations[last].is_running and not given.number:
-                raise MessageError(
-                    f"operations[{place}]: step {last + 1} has started, so it must keep its place"
-                )
-            what = f" ({quoted(given.number)})" if given.number else ""
+        started = [index for index in indexes if index < self._job.started_count]
+        if not (left_out := self._left_out(started, {})):
+            return
+        last = left_out[-1]
+        copies = [p for p in places if any(self._is_unchanged(index, p) for index in left_out)]
+        is_running = self._job.operations[last].is_running
+        if copies and left_out == [last] and is_running and not self._has_numbers:
+            raise MessageError(  # this is the whole route, in another sequence
+                f"operations[{copies[0]}]: step {last + 1} has started, so it must keep its place"
+            )
+        unnumbered = [p for p in places if not (self._listed[p].number and self._old[last].number)]
+        if doubtful := copies or unnumbered:
             self.remarks.append(
-                f"the list leaves out started steps, which stay; operations[{place}]{what}"
+                f"the list leaves out started steps, which stay; operations[{doubtful[0]}]"
                 " is taken as a new step"
             )
-            return
 
 
 def _begun_count(job: Job) -> int:
