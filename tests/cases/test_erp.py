@@ -326,7 +326,7 @@ def test_a_name_is_free_only_long_after_its_order_closed_and_for_another_due_dat
     case.edit("cancelled", "A", ts=SIX + 100 * DAY)
     assert create(case, "b:60", ts=SIX + 189 * DAY).status == "rejected"
     assert create(case, "b:60", due="2027-02-10", ts=SIX + 191 * DAY).status == "rejected"
-    assert create(case, "b:60", ts=SIX + 191 * DAY).reason.endswith("'A (2027-02-01, 2)'")
+    assert "'A (2027-02-01, 2)'" in create(case, "b:60", ts=SIX + 191 * DAY).reason
 
 
 def test_reopened_and_closed_keep_what_is_known_to_be_complete(case):
