@@ -45,6 +45,7 @@ def reconcile_route(event: Updated, job: Job, shop: Shop) -> Meaning:
     update = replace(
         event,
         operations=tuple(step.operation for step in steps),
+        quantity=event.quantity or job.order.quantity,
         done=0,
         progress={},
         running=None,
