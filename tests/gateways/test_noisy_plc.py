@@ -83,3 +83,48 @@ def test_the_events_are_exactly_the_work_that_was_done(tmp_path, kind, style):
             assert events == [sign + step for step in steps for sign in "+-"], seed
             assert bench.rows("SELECT anomaly FROM events WHERE anomaly IS NOT NULL") == []
             assert bench.scheduler.shop.state_of(bench.scheduler.shop.machines["mill"]) == "idle"
+
+
+def piece_scans(kind, lots, chance):
+    """Each lot is an order and the pieces made of it at one go."""
+    is_packml, is_reset = "state" in TAGS[kind], chance.random() < 0.5
+    run, stop = ({"state": 6}, {"state": 4}) if is_packml else ({"run": 1}, {"run": 0})
+    count = 0 if is_reset else chance.choice([41, 65530])
+    yield stop | {"job": "", "done": 0, "n": count}
+    for order, pieces in lots:
+        count = 0 if is_reset else count
+        if chance.random() < 0.5:
+            yield {"job": order, "n": count}
+        for _ in range(pieces):
+            yield run | {"job": order, "done": 0, "n": count}
+            if chance.random() < 0.2:
+                yield {"n": 777777}
+                yield {"n": count}
+            count = (count + 1) % 65536
+            end = {"state": chance.choice([17, 4])} if is_packml else stop
+            yield end | {"done": 1, "n": count}
+            if chance.random() < 0.5:
+                yield stop | {"done": 0}
+
+
+@pytest.mark.parametrize("style", ["polled", "on change", "one by one"])
+@pytest.mark.parametrize("kind", ["cycles", "cycles by bit", "cycles by done", "pieces"])
+def test_the_counts_are_exactly_the_pieces_that_were_made(tmp_path, kind, style):
+    products = {"pin": {"steps": [{"machine": "mill", "per_piece": 60}]}}
+    for seed in range(3):
+        chance = random.Random(f"{kind} {style} {seed}")
+        lots = [("A", 2), ("B", 3), ("C", 1), ("A", 3), ("D", 2)]
+        with GatewayBench(tmp_path / str(seed), TAGS[kind], products=products) as bench:
+            for name, quantity in {"A": 5, "B": 3, "C": 1, "D": 9}.items():
+                bench.edit("created", name, product="pin", quantity=quantity)
+            tags = {}
+            for changes in piece_scans(kind, lots, chance):
+                tags |= changes
+                publish(bench, tags, changes, style, chance)
+                bench.wait(chance.uniform(1.1, 60))
+                if chance.random() < 0.1:
+                    bench.restart()
+                    bench.batch(*tags.items(), retained=True)
+            counts = bench.rows("SELECT status, good FROM operations ORDER BY order_name")
+            assert counts == [("finished", 5), ("finished", 3), ("finished", 1), ("running", 2)]
+            assert bench.rows("SELECT anomaly FROM events WHERE anomaly IS NOT NULL") == [], seed

@@ -113,10 +113,8 @@ class RunReporter:
             yield Progressed(*self._about(run, when), quantity=run.made), when
 
     def end_cycle(self, when: Stamp) -> TrackerOutputs:
-        run = self._open_run()
         if self._tags.pieces is None:
             yield from self.count(1, when)
-        run.made_in_cycle = 0
 
     def count_late(self, pieces: int, when: Stamp) -> TrackerOutputs:
         """The last run's count may trail the end of that run. Spare pieces count for nothing."""

@@ -400,6 +400,8 @@ class Tracker:
     def _on_run_began(self, before: str | None, cause: _Cause) -> TrackerOutputs:
         state = self._state
         state.correctable_since = None
+        if state.run is not None and before not in ("paused", "down"):
+            state.run.made_in_cycle = 0
         if state.has_new_order:
             yield from self._end_cycle_at_stop()
         if state.work and not self._has_job_tag and not self._shop.is_running(state.work.order):
