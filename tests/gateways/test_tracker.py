@@ -156,7 +156,7 @@ def test_a_batch_that_comes_again_changes_nothing_but_a_clock_may_be_set_back(wi
         bench.batch(("job", "R", T0), ("state", 6, T0), ("state", 17, T0 + 9))
     assert bench.events == "+R1 -R1"
     bench.batch(("job", "A", 1000), ("state", 6, 1000))
-    assert bench.events == "+R1 -R1 +A1"
+    assert bench.events == "+R1 -R1 +A1?"  # as its time is not known
 
 
 def test_a_clock_that_is_put_back_an_hour_is_followed_but_a_slow_replay_is_not(with_orders):
