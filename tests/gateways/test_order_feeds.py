@@ -128,6 +128,13 @@ def test_a_quantity_that_no_duration_needs_may_be_unusable(open_bench, quantity)
     assert bench.scheduler.shop.jobs["7"].order.quantity is None
 
 
+def test_the_erps_progress_alone_undoes_no_planners_hold(bench):
+    send(bench, {})
+    bench.edit("held", "7")
+    assert send(bench, {"Routing": [ROUTING[0], ROUTING[1] | {"State": "CNF"}]}) == ["accepted"]
+    assert (bench.offers, bench.scheduler.shop.jobs["7"].current.number) == ({}, 2)
+
+
 def test_a_status_may_mean_that_the_order_is_complete(bench):
     send(bench, {})
     assert send(bench, {"Status": "TECO"}, {"Status": "TECO"}) == ["accepted", "duplicate"]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import blake2s
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -36,18 +36,27 @@ from nextop.wire.messages import Result
 
 PAGE_SIZE = 100  # there are 256 pages
 _KEY = "order gists "  # as it is stored
+_MORE = " more"  # after an order's key in a page
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
 _ABSENT = object()
 _WITHDRAWN = ("cancelled", "closed")
 _LISTING_SECONDS = 7 * DAY  # so that an unchanged order is seldom written again
-_FIRST_OPERATION_KEYS = ("machine", "duration", "family")
+_GIST_KEYS = ("machine", "duration", "family")
 _CLOSED_ORDER = re.compile(r"order: .* (already exists \(.*\)|is already finished)")
 _PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
 _ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
 
 
+class Listing(NamedTuple):
+    """What an ERP said of an order, as digests. Older formats stored only the gist."""
+
+    gist: str  # without the operations' numbers and progress, or the quantity beside them
+    whole: str | None
+    time: float | None  # the shop's
+
+
 class OrderDigests:
-    """A digest of what an ERP last said of each order, and when, in small pages stored apart."""
+    """The last listing of each order, in small pages that are stored apart."""
 
     def __init__(self, stored: dict[str, str]) -> None:
         self._pages: dict[str, dict[str, str]] = {
@@ -55,20 +64,22 @@ class OrderDigests:
         }
         self._changed: set[str] = set()
 
-    def find(self, subject: object) -> tuple[str | None, float | None]:
-        """The digest and its time. Older formats stored no time."""
+    def find(self, subject: object) -> Listing | None:
         name = _digest(subject)
-        digest, _, time = self._pages.get(_KEY + name[:2], {}).get(name, "").partition(" ")
-        return digest or None, float(time) if time else None
+        if name not in (page := self._pages.get(_KEY + name[:2], {})):
+            return None
+        whole, _, time = page.get(name + _MORE, "").partition(" ")
+        return Listing(page[name], whole or None, float(time) if time else None)
 
-    def add(self, subject: object, digest: str, time: float) -> None:
+    def add(self, subject: object, listing: Listing) -> None:
         """A full page forgets what was added longest ago."""
         name = _digest(subject)
         page = self._pages.setdefault(key := _KEY + name[:2], {})
         page.pop(name, None)
-        page[name] = f"{digest} {time:.0f}"
-        if len(page) > PAGE_SIZE:
-            del page[next(iter(page))]
+        page[name], page[name + _MORE] = listing.gist, f"{listing.whole} {listing.time:.0f}"
+        if len(names := [each for each in page if not each.endswith(_MORE)]) > PAGE_SIZE:
+            del page[names[0]]
+            page.pop(names[0] + _MORE, None)
         self._changed.add(key)
 
     def unsaved_pages(self) -> Iterator[tuple[str, str]]:
@@ -109,55 +120,70 @@ class FeedReader:
     def _handle_order(
         self, status: str, fields: dict[str, Any], due_day: str | None, received: float
     ) -> Outputs:
-        key, digest = (self.topic, fields["order"]), _gist(status, fields)
-        known, listed = self._digests.find(key)
-        # A digest with no time was made before operations had more keys, or came with a quantity.
-        is_as_before = listed is None and known == _gist(status, _in_first_format(fields))
-        has_more = any(
-            len(each) > len(_FIRST_OPERATION_KEYS) for each in fields.get("operations", ())
-        )
-        job = self._shop.jobs.get(fields["order"])
+        key, job = (self.topic, fields["order"]), self._shop.jobs.get(fields["order"])
+        known, listing = self._digests.find(key), self._listing(status, fields)
         is_open = job is not None and not job.is_cancelled
-        # To apply an unchanged order again would undo a planner's hold.
-        if known == digest or (is_as_before and not (has_more and is_open)):
-            is_stale = listed is None or abs(self._shop.now - listed) > _LISTING_SECONDS
+        is_gist_known = known is not None and known.gist == listing.gist
+        has_more = any(len(each) > len(_GIST_KEYS) for each in fields.get("operations", ()))
+        if known is not None and known.whole is None:
+            is_unchanged = is_gist_known and not (has_more and is_open)
+        else:
+            is_unchanged = known is not None and known.whole == listing.whole
+        if known is not None and is_unchanged:
+            is_stale = known.time is None or abs(self._shop.now - known.time) > _LISTING_SECONDS
             if is_stale and status not in _WITHDRAWN:
-                self._digests.add(key, digest, self._shop.now)
+                self._digests.add(key, listing)
             yield Result(fields.get("id"), "duplicate", "order: nothing has changed", "orders")
         elif status in _WITHDRAWN:
             yield from self._withdraw(status, fields, is_open, received)
         elif status != "ignored":
-            was_withdrawn = known in [_gist(each, _identity(fields)) for each in _WITHDRAWN]
-            is_release = was_withdrawn or (known is None and self._feed.status is not None)
-            has_route = "operations" in fields or "product" in fields
-            change = fields | ({"due": due_day} if due_day else {})
             results: list[Result] = []
-            if was_withdrawn and not (is_open or has_route):
-                reopening = {"event": "reopened"} | _about(fields)
-                yield from self._submit(self._decode(reopening, received), results)
-                is_open = results[0].status == "accepted"
-            if is_open or not results:
-                change = {"event": "updated" if is_open else "created"} | change
-                since = None if was_withdrawn else listed
-                yield from self._submit(self._decode(change, received, is_release, since), results)
-            # A change that cannot be made must not keep an open order from being held.
-            if not is_as_before and results[-1].status != "duplicate":
+            change = fields | ({"due": due_day} if due_day else {})
+            yield from self._create_or_update(change, known, is_open, received, results)
+            # A change that cannot be made must not keep an open order from being held, and the
+            # ERP's progress alone must not undo a planner's hold.
+            if not is_gist_known and results[-1].status != "duplicate":
                 yield from self._follow_hold(status, fields, received, results)
             if all(_is_settled(each, is_open) for each in results):
-                self._digests.add(key, digest, self._shop.now)
+                self._digests.add(key, listing._replace(time=self._shop.now))
+
+    def _listing(self, status: str, fields: dict[str, Any]) -> Listing:
+        return Listing(
+            _order_digest(status, _gist(fields)), _order_digest(status, fields), self._shop.now
+        )
+
+    def _create_or_update(
+        self,
+        fields: dict[str, Any],
+        known: Listing | None,
+        is_open: bool,
+        received: float,
+        results: list[Result],
+    ) -> Outputs:
+        withdrawals = [_order_digest(each, _identity(fields)) for each in _WITHDRAWN]
+        was_withdrawn = known is not None and known.gist in withdrawals
+        if was_withdrawn and not (is_open or "operations" in fields or "product" in fields):
+            reopening = {"event": "reopened"} | _about(fields)
+            yield from self._submit(self._decode(reopening, received), results)
+            if not (is_open := results[0].status == "accepted"):
+                return
+        is_release = was_withdrawn or (known is None and self._feed.status is not None)
+        listed = None if known is None or was_withdrawn else known.time
+        change = {"event": "updated" if is_open else "created"} | fields
+        yield from self._submit(self._decode(change, received, is_release, listed), results)
 
     def _withdraw(
         self, status: str, fields: dict[str, Any], is_open: bool, received: float
     ) -> Outputs:
         """An ERP lists its closed orders for long, and most of them never were open here."""
         key, results = (self.topic, fields["order"]), list[Result]()
-        is_known = self._digests.find(key)[0] is not None
+        is_known = self._digests.find(key) is not None
         if is_open or (is_known and status == "closed"):  # which makes a presumed finish sure
             yield from self._submit(self._decode({"event": status} | fields, received), results)
         else:
             yield Result(fields.get("id"), "duplicate", "order: it is not open", "orders")
         if results[0].status != "rejected" if is_open else is_known:
-            self._digests.add(key, _gist(status, fields), self._shop.now)
+            self._digests.add(key, self._listing(status, fields))
 
     def _follow_hold(
         self, status: str, fields: dict[str, Any], received: float, results: list[Result]
@@ -214,15 +240,15 @@ def _digest(value: object) -> str:
     return blake2s(ascii(value).encode(), digest_size=8).hexdigest()
 
 
-def _gist(status: str, fields: dict[str, Any]) -> str:
+def _order_digest(status: str, fields: dict[str, Any]) -> str:
     """These digests are stored, so the same order must give the same one in every version."""
     return _digest((status, fields | {"id": None, "ts": None}))
 
 
-def _in_first_format(fields: dict[str, Any]) -> dict[str, Any]:
+def _gist(fields: dict[str, Any]) -> dict[str, Any]:
     if "operations" not in fields:
         return fields
-    route = [{key: each[key] for key in _FIRST_OPERATION_KEYS} for each in fields["operations"]]
+    route = [{key: each[key] for key in _GIST_KEYS} for each in fields["operations"]]
     return {name: value for name, value in fields.items() if name != "quantity"} | {
         "operations": route
     }
