@@ -103,7 +103,6 @@ def test_a_resend_that_the_broker_delivers_again_stays_a_duplicate(start):
     assert (result.status, loop.offers) == ("duplicate", {"saw": "A"})
 
 
-@pytest.mark.xfail(reason="the recorder knows an early report by its id alone", strict=True)
 def test_an_early_report_with_a_used_id_counts_once(start):
     loop = start()
     loop.report("saw", "up", id=1)
@@ -219,7 +218,6 @@ def test_a_start_dated_long_before_its_order_is_flagged_and_gives_no_timing(open
     assert case.rows("SELECT * FROM timings") == []
 
 
-@pytest.mark.xfail(reason="the recorder takes a timing from a doubtful finish", strict=True)
 def test_a_finish_dated_long_before_its_order_gives_no_timing(open_case):
     case = open_case("wild-ts-wall")
     case.play(2)

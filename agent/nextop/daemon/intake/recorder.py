@@ -6,6 +6,7 @@ import structlog
 
 from nextop.daemon.intake.reconcile_orders import reconcile_order_event
 from nextop.daemon.intake.reconcile_reports import Meaning, reconcile_report
+from nextop.daemon.intake.repeats import was_accepted
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
@@ -21,6 +22,7 @@ from nextop.shop.events import (
     SetBack,
     Started,
     StepReport,
+    kind_of,
 )
 from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import UnknownOrderError
@@ -109,6 +111,8 @@ class EventRecorder:
             log.warning("no changeover is counted", order=event.order, reason=warning)
 
     def _apply_early_report(self, report: StepReport, source: Provenance) -> None:
+        if was_accepted(self._historian.events, source, report.order, kind_of(report)):
+            return
         machine = self._shop.machine(report.machine)
         has_moved_on = machine.allocation is None and machine.busy_until > report.at
         if isinstance(report, Started) and has_moved_on:
@@ -120,8 +124,6 @@ class EventRecorder:
                 report.operation,
                 presumed=True,
             )
-        if source.event_id and self._historian.events.subject_of(source.topic, source.event_id):
-            return
         try:
             self._reconcile_and_apply(report, source, "the report came before its order")
         except MessageError as error:  # it is among the refused messages already
@@ -152,7 +154,8 @@ class EventRecorder:
         anomaly = "; ".join(outcome.anomalies) or None
         seq = historian.events.append(event, source, now, anomaly)
         historian.orders.record(event, outcome, seq)
-        historian.actuals.record(outcome, seq)
+        if not source.is_time_doubtful:
+            historian.actuals.record(outcome, seq)
         if anomaly is not None:
             log.warning("anomaly", topic=source.topic, seq=seq, anomaly=anomaly)
         return anomaly

@@ -61,12 +61,6 @@ class EventLog:
         self.last_seq = highest(sql, "events")
         self._checkpointed = highest(sql, "checkpoints", "after_event")
 
-    def subject_of(self, topic: str, event_id: str) -> tuple[str | None] | None:
-        """The order, if any, of the event with this id, if there is one."""
-        query = "SELECT order_name FROM events WHERE topic = ? AND event_id = ?"
-        row: tuple[str | None] | None = self._sql.execute(query, (topic, event_id)).fetchone()
-        return row
-
     def with_id(self, source: Provenance) -> list[LoggedEvent]:
         """The events that have this one's id, and no other digest."""
         query = f"{_WITH_ID} AND coalesce(digest = ?3, 1)"
