@@ -101,3 +101,18 @@ def test_a_chunk_with_impossible_progress_is_refused(progress, reason):
     chunk["jobs"][0]["progress"] = progress
     with pytest.raises(MessageError, match=reason):
         read_chunk(json.dumps(chunk).encode())
+
+
+def test_an_order_that_arrived_part_done_counts_with_the_work_that_was_left(loop, sql):
+    done = {"machine": "saw", "duration": 100, "status": "finished"}
+    begun = {"machine": "mill", "duration": 100, "remaining": 40}
+    route = [done, begun, {"machine": "saw", "duration": 7}]
+    loop.edit("created", "A", operations=route, ts=0)
+    loop.edit("created", "B", operations=[done], ts=0)
+    loop.report("mill", "started", "A", 2, ts=10)
+    loop.report("mill", "finished", "A", 2, ts=50)
+    loop.edit("updated", "A", weight=2, ts=10**5)
+    loop.tick(10**6)
+    store, outbox = SnapshotStore(sql), loop.historian.outbox
+    add(store, [read_chunk(outbox.payload(key)) for key in outbox.oldest(9)])
+    assert store.latest_orders(9) == [order("A", ("mill", 40), ("saw", 7), weight=2.0)]

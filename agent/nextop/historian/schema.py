@@ -173,6 +173,7 @@ def _progress_and_presumptions(db: Database) -> None:
         ALTER TABLE operations ADD COLUMN good REAL;
         ALTER TABLE operations ADD COLUMN scrap REAL;
         ALTER TABLE operations ADD COLUMN pinned TEXT;
+        ALTER TABLE operations ADD COLUMN share_at_arrival REAL;
         ALTER TABLE events ADD COLUMN digest INTEGER;
         DROP INDEX events_by_id;
         CREATE INDEX events_by_id ON events (topic, event_id) WHERE event_id IS NOT NULL;

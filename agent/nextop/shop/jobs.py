@@ -107,7 +107,7 @@ class JobOperation(Struct, eq=False, gc=False):
         """The time that it has left, on any machine that the floor may use."""
         if machine in self.durations:
             return self.durations[machine]
-        return _time_left(self.planned_on(machine), self.progress)
+        return time_left(self.planned_on(machine), self.progress.share_left)
 
     def planned_on(self, machine: str) -> float:
         """Its whole duration. On a machine that the route does not list, the fastest counts."""
@@ -275,14 +275,14 @@ def _durations_left(listed: dict[str, float], progress: StepProgress) -> dict[st
             first = min(progress.declined[name] for name in listed)
             names = [name for name in listed if progress.declined[name] == first]
         names = [name for name in listed if name == progress.pinned] or names
-        durations = {name: _time_left(listed[name], progress) for name in names}
+        durations = {name: time_left(listed[name], progress.share_left) for name in names}
     if len(durations) == 1:
         return durations
     return dict(sorted(durations.items(), key=lambda mode: mode[1]))
 
 
-def _time_left(planned: float, progress: StepProgress) -> float:
-    return on_grid(min(planned * progress.share_left, MAX_DURATION))
+def time_left(planned: float, share_left: float) -> float:
+    return on_grid(min(planned * share_left, MAX_DURATION))
 
 
 def _release(order: Order, durations: dict[str, float], progress: StepProgress) -> float:

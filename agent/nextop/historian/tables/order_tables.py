@@ -7,10 +7,11 @@ from math import inf
 from typing import Any, NamedTuple
 
 import msgspec
+from msgspec.structs import replace
 
 from nextop.shop.disturbances import is_plausible
 from nextop.shop.events import Closed, Created, Event, Late
-from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.jobs import Job, JobOperation, time_left
 from nextop.shop.orders import NO_PROGRESS, Operation, Order, StepProgress
 from nextop.shop.outcomes import Outcome, StepChange
 from nextop.shop.progress import share_missing
@@ -90,6 +91,8 @@ class OrderTables:
             if not isinstance(event, Created) or event.progress:
                 self._write_steps_ahead(outcome.edited)
             self._close_if_done(outcome.edited, at)
+        if isinstance(event, Created):
+            self._write_shares_at_arrival(event)
         if outcome.counted is not None:
             self._write_progress(outcome.counted)
         for change in outcome.steps:
@@ -129,12 +132,16 @@ class OrderTables:
         return archived
 
     def edited_after(self, seq: int, until: float = inf) -> list[OrderRecord]:
-        """The orders last created or changed between two events, as they were received."""
+        """The orders last created or changed between two events, with the work they brought."""
         query = (
             f"SELECT {_COLUMNS} FROM orders WHERE edited_by > ? AND edited_by <= ? ORDER BY +number"
         )
         rows = self._sql.execute(query, (seq, until)).fetchall()
-        return [OrderRecord(self._order(*row[:-1]), row[-1] == "cancelled") for row in rows]
+        records = [
+            OrderRecord(self._left_at_arrival(self._order(*row[:-1])), row[-1] == "cancelled")
+            for row in rows
+        ]
+        return [record for record in records if record.order.operations]
 
     def cutoff_after(self, seq: int, most_orders: int) -> int | None:
         """The event by which so many orders were created or changed, if more follow it."""
@@ -159,6 +166,29 @@ class OrderTables:
         )
         due, weight, release, expedite, product, quantity = details
         return Order(name, arrival, route, due, weight, release, bool(expedite), product, quantity)
+
+    def _left_at_arrival(self, order: Order) -> Order:
+        if self._number_column == "NULL":
+            return order
+        query = "SELECT share_at_arrival FROM operations WHERE order_name = ? ORDER BY step"
+        shares = [share for (share,) in self._sql.execute(query, (order.name,))]
+        route = []
+        for operation, share in zip(order.operations, shares, strict=True):
+            if share is None:
+                route.append(operation)
+            elif share:
+                left = {name: time_left(time, share) for name, time in operation.machines.items()}
+                route.append(replace(operation, machines=left))
+        return replace(order, operations=tuple(route))
+
+    def _write_shares_at_arrival(self, event: Created) -> None:
+        shares = dict.fromkeys(range(1, event.done + 1), 0.0)
+        for step, each in event.progress.items():
+            shares[step] = 0.0 if each.is_finished else each.share_left
+        self._sql.executemany(
+            f"UPDATE operations SET share_at_arrival = ? {_ROW}",
+            [(share, event.order, step) for step, share in shares.items()],
+        )
 
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
