@@ -30,7 +30,7 @@ def test_a_short_finish_is_flagged_and_a_restart_goes_on_with_the_rest(open_case
     assert case.play(1).reason == "step 1 had finished short, and is open again"
     assert (case.offers, case.statuses("A")) == ({}, ["running", "unstarted"])
     assert case.scheduler.shop.machines["saw"].busy_until == SIX + HOUR + 60 * 60
-    assert case.play().status == "duplicate"
+    assert case.play().reason == "the step was already running"
     assert case.report("saw", "finished", "A", quantity=100, ts=SIX + 2 * HOUR).reason is None
     assert (case.offers, case.rows("SELECT * FROM timings")) == ({"lathe": "A"}, [])
 

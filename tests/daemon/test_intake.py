@@ -206,13 +206,15 @@ def test_a_retained_event_that_was_refused_is_not_applied_later(loop):
     assert loop.offers == {"saw": "A"}
 
 
-def test_two_orders_with_one_id_and_one_ts_are_kept_for_a_person_to_see(loop):
+def test_two_orders_with_one_id_and_one_ts_are_both_taken(loop):
     loop.order("A", ("saw", 1), id=1, ts=5)
-    loop.order("B", ("saw", 1), id=1, ts=5)
-    assert loop.order("C", ("saw", 1), id=1, ts=6).status == "accepted"
-    assert loop.rows("SELECT reason FROM refused") == [
-        ("id: already used for an event of order 'A'",)
-    ]
+    result = loop.order("B", ("saw", 1), id=1, ts=5)
+    assert (result.status, result.reason) == (
+        "accepted",
+        "its id was used before, for another event",
+    )
+    assert loop.order("B", ("saw", 1), id=1, ts=5).status == "duplicate"
+    assert loop.rows("SELECT name FROM orders") == [("A",), ("B",)]
 
 
 def test_a_machine_that_left_the_configuration_may_finish_its_work(open_loop):

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from jsonschema import Draft202012Validator
 
 from tests.released.command_line import describe, nextop_command
-from tests.released.matching import differences, schema_differences
+from tests.released.matching import corrected_lines, differences, schema_differences
 from tests.released.player import Player
 
 HERE = Path(__file__).parent
@@ -59,7 +59,7 @@ def test_the_recorded_steps_have_the_same_outcome(path, tmp_path, mosquitto):
     release, problems = path.parents[1], []
     with Player(release, tmp_path, mosquitto) as player:
         latest = {}
-        for number, line in enumerate(path.read_text(encoding="utf-8").splitlines(), 1):
+        for number, line in enumerate(corrected_lines(path), 1):
             step = json.loads(line)
             expected = step.pop("expect")
             latest |= expected.pop("latest", {})

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from nextop.config.schema import Config, Limits
 from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.recorder import EventRecorder
-from nextop.daemon.intake.repeats import digest_of, earlier_refusal, remarks_on_id, was_accepted
+from nextop.daemon.intake.repeats import digest_of, earlier_refusal, was_accepted
 from nextop.errors import MessageError, RepeatError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
@@ -162,8 +162,8 @@ class EventIntake:
         origin, event, remarks = incoming.origin, incoming.event, []
         source = _provenance(origin, digest)
         _check_limits(self._shop, event, self._limits)
-        if origin.id is not None:
-            remarks = remarks_on_id(self._historian.events, source, str(origin.item.get("order")))
+        if origin.id is not None and self._historian.events.has_id(source):
+            remarks.append("its id was used before, for another event")
         when = self._clocks.time_of(event, origin)
         remarks += [when.remark] if when.remark else []
         event = replace(event, at=when.at)

@@ -11,7 +11,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from nextop.errors import MessageError, RepeatError, quoted
+from nextop.errors import MessageError
 from nextop.historian.tables.event_log import EventLog, Provenance
 from nextop.historian.tables.messages import Refusals
 from nextop.wire import events as payloads
@@ -67,16 +67,6 @@ def was_accepted(log: EventLog, source: Provenance, order: str, kind: str) -> bo
         if _is_about_as_old(earlier.ts, source.ts) or kind == "rework" or log.is_latest(earlier):
             return True
     return False
-
-
-def remarks_on_id(log: EventLog, source: Provenance, order: str) -> list[str]:
-    """For an event that is no repeat. Raises if its id cannot have come round again."""
-    if (earlier := log.last_with_id(source)) is None:
-        return []
-    is_same_moment = source.ts is not None and source.ts == earlier.ts
-    if source.topic == "orders" and is_same_moment and earlier.order not in (None, order):
-        raise RepeatError(f"id: already used for an event of order {quoted(earlier.order)}")
-    return ["its id was used before, for another event"]
 
 
 def earlier_refusal(

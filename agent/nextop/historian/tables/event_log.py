@@ -67,10 +67,8 @@ class EventLog:
         rows = self._sql.execute(query, (source.topic, source.event_id, source.digest))
         return [LoggedEvent(*row) for row in rows]
 
-    def last_with_id(self, source: Provenance) -> LoggedEvent | None:
-        query = f"{_WITH_ID} ORDER BY seq DESC LIMIT 1"
-        row = self._sql.execute(query, (source.topic, source.event_id)).fetchone()
-        return None if row is None else LoggedEvent(*row)
+    def has_id(self, source: Provenance) -> bool:
+        return self._sql.execute(_WITH_ID, (source.topic, source.event_id)).fetchone() is not None
 
     def is_latest(self, event: LoggedEvent) -> bool:
         """Whether nothing has since come on its topic, or happened to its order or its machine."""
