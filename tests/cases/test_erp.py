@@ -362,6 +362,13 @@ def test_an_order_due_today_is_due_at_the_end_of_the_day(open_case, zone, hours)
     assert job(case).order.due == SIX + hours * HOUR
 
 
+@pytest.mark.parametrize(("due_time", "hours"), [("00:00", -6), ("16:30", 10.5)])
+def test_due_time_says_what_a_due_date_means(open_case, due_time, hours):
+    case = open_case("due-date-is-midnight", due_time=due_time)
+    case.play()
+    assert job(case).order.due == SIX + hours * HOUR
+
+
 @pytest.mark.parametrize("text", ["24:01", "12:60", "noon", "16"])
 def test_a_due_time_that_is_no_time_of_day_is_refused(tmp_path, text):
     (tmp_path / "c.yaml").write_text(f"site: s\ndue_time: {text}\n")

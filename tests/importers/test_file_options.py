@@ -46,3 +46,8 @@ def test_a_bad_flag_is_a_usage_error(run, flag, value, reason):
     result = run(flag, value)
     assert result.exit_code == 2
     assert reason in result.stderr
+
+
+def test_the_config_gives_the_due_time(run, tmp_path):
+    (config := tmp_path / "shop.yaml").write_text("site: s\ndue_time: 00:00")
+    assert run("--config", str(config)).stdout == "{'saws': 120.0} 86400.0 s None\n"

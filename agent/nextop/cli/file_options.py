@@ -104,6 +104,7 @@ def order_file(command: Callable[..., None]) -> Callable[..., None]:
             options = replace(
                 options,
                 timezone=config.timezone,
+                due_time=config.due_seconds(),
                 routings=config.routings(),
                 facilities=config.facilities(),
             )

@@ -50,7 +50,7 @@ class EventIntake:
     ) -> None:
         correction = historian.actuals.correction if config.correct_durations else None
         self._routings = config.routings()
-        self.reader = EventReader(self._routings, config.timezone, correction)
+        self.reader = EventReader(self._routings, config.timezone, correction, config.due_seconds())
         self._topics = Topics(config.site)
         self._is_wall_clock = config.clock == "wall"
         self._limits = config.limits
