@@ -17,7 +17,7 @@ def differences(released, today, path, unordered=False):
     """
     if isinstance(released, dict) and isinstance(today, dict):
         for key, value in released.items():
-            if _means_nothing(key, released, today):
+            if _means_nothing(key, released, today) or _is_filled_in(key, value, today):
                 continue
             value = _as_corrected(key, value)
             if key not in today:
@@ -59,6 +59,13 @@ def _means_nothing(key, released, today):
     if key not in ("started", "setup") or "ready" not in released:
         return False
     return "running_on" not in released or released[key] == today.get(key, 0.0)
+
+
+def _is_filled_in(key, value, today):
+    """An order now keeps the quantity beside its operations, and an early report a longer source."""
+    if key == "origin" and isinstance(value, list):
+        return not any(differences(value, today.get(key, [])[: len(value)], key))
+    return key == "quantity" and value is None and today.get("product") is None and key in today
 
 
 def _as_corrected(key, released):
