@@ -62,7 +62,7 @@ def _means_nothing(key, released, today):
 
 
 def _is_filled_in(key, value, today):
-    """An order now keeps the quantity beside its operations, and an early report a longer source."""
+    """An order now keeps a quantity beside its operations, and a report a longer source."""
     if key == "origin" and isinstance(value, list):
         return not any(differences(value, today.get(key, [])[: len(value)], key))
     return key == "quantity" and value is None and today.get("product") is None and key in today
