@@ -254,7 +254,12 @@ def test_no_list_of_the_whole_or_the_remaining_route_damages_it(case, seed):
         ahead.append({"machine": a, "duration": 5} | ({"number": "5"} if has_numbers else {}))
         dice.shuffle(ahead)
         result = case.edit("updated", name, operations=whole[first * has_numbers : kept] + ahead)
-        found = [each.machines for each in view()[0].operations if not each.rework]
+        order, progress, current, _ = view()
+        passed = {n for n, each in progress.items() if each.is_finished} | {
+            *range(kept + 1, current)
+        }
+        route = [each for n, each in enumerate(order.operations, 1) if n not in passed]
+        found = [each.machines for each in route if not each.rework]
         expected = [{each["machine"]: each["duration"]} for each in whole[:kept] + ahead]
         if has_numbers or result.reason is None:
             assert found == expected, (whole, done, state, ahead)
@@ -374,3 +379,18 @@ def test_a_due_time_that_is_no_time_of_day_is_refused(tmp_path, text):
     (tmp_path / "c.yaml").write_text(f"site: s\ndue_time: {text}\n")
     with pytest.raises(FileError, match=r"line 2: due_time: .* is not a time from 00:00 to 24:00"):
         load_config(tmp_path / "c.yaml")
+
+
+def test_numbered_steps_before_the_list_are_finished_and_stay_in_the_route(case):
+    create(case, "saw:60#10 mill:90#20 pack:5#30")
+    assert update(case, "mill:90#20 pack:5#30") == "step 1 is not listed, and is taken as finished"
+    assert (route(case), case.offers) == ("saw:60 mill:90 pack:5", {"mill": "A"})
+
+
+@pytest.mark.parametrize("listed", ["mill:90#20", "saw:60#10=finished mill:90#20"])
+def test_a_step_that_a_person_opened_again_stays_open_whatever_the_erp_lists(case, listed):
+    create(case, "saw:60#10 mill:90#20")
+    case.report("saw", "finished", "A")
+    case.edit("reopened", "A", step=1)
+    assert "step 1" in update(case, listed)
+    assert (route(case), case.offers) == ("saw:60 mill:90", {"saw": "A"})

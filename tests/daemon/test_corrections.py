@@ -216,3 +216,50 @@ def test_a_cancelled_order_that_still_runs_is_reopened_in_place(loop):
     loop.edit("reopened", "A")
     loop.report("saw", "finished", "A", ts=60)
     assert loop.offers == {"mill": "A"}
+
+
+def test_a_late_report_without_a_step_is_about_the_visit_of_its_time(loop):
+    loop.order("A", ("mill", HOUR), ("wash", 600), ("mill", HOUR), ts=0)
+    loop.report("mill", "finished", "A", ts=HOUR)
+    loop.report("wash", "finished", "A", ts=HOUR + 600)
+    loop.report("mill", "started", "A", ts=10)
+    assert steps(loop, "A", "status, started")[::2] == [("finished", 10), ("unstarted", None)]
+    assert loop.offers == {"mill": "A"}
+
+
+def test_a_hold_outlasts_a_finish_that_was_only_presumed(loop):
+    loop.order("A", ("mill", 4 * HOUR), ts=0)
+    loop.order("B", ("mill", 600), ts=0)
+    loop.report("mill", "started", "A", ts=0)
+    loop.edit("held", "A", ts=60)
+    loop.report("mill", "started", "B", ts=HOUR)
+    loop.report("mill", "paused", "A", ts=HOUR - 5)
+    loop.report("mill", "finished", "B", ts=2 * HOUR)
+    assert (loop.scheduler.shop.jobs["A"].is_held, loop.offers) == (True, {})
+
+
+def test_an_order_that_is_cancelled_after_a_presumed_finish_does_not_come_back(loop):
+    loop.order("A", ("mill", 4 * HOUR), ts=0)
+    loop.order("B", ("mill", 600), ts=0)
+    loop.report("mill", "started", "A", ts=0)
+    loop.report("mill", "started", "B", ts=HOUR)
+    assert loop.edit("cancelled", "A", ts=HOUR + 9).status == "accepted"
+    loop.report("mill", "paused", "A", ts=HOUR - 5)
+    assert list(loop.scheduler.shop.jobs) == ["B"]
+
+
+def test_a_step_with_few_of_its_pieces_counted_is_paused_by_the_next_start(loop):
+    loop.order("A", ("mill", 1000), quantity=100, ts=0)
+    loop.order("B", ("mill", 600), ts=0)
+    loop.report("mill", "started", "A", ts=0)
+    loop.report("mill", "progress", "A", quantity=10, ts=100)
+    loop.report("mill", "started", "B", ts=100)
+    assert (steps(loop, "A"), time_left(loop, "A")) == (["paused"], 900)
+
+
+@pytest.mark.parametrize("route", [{}, {"operations": [{"machine": "mill", "duration": 1000}]}])
+def test_a_new_quantity_changes_the_share_that_the_counted_pieces_leave(loop, route):
+    loop.order("A", ("mill", 1000), quantity=100, ts=0)
+    loop.report("mill", "paused", "A", quantity=40, ts=400)
+    assert loop.edit("updated", "A", quantity=50, ts=500, **route).status == "accepted"
+    assert time_left(loop, "A") == 200

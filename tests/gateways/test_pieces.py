@@ -24,6 +24,8 @@ cycles by done | never stopping | run=1,job=A,done=0 99 done=1 done=0 99 done=1 
 pieces | a lifetime counter | state=6,job=A,n=900 n=901 n=903 9 job=B 2 n=904 | +A1 A1=1 -A1=3 +B1 B1=1
 pieces | reset with the job | state=6,job=A,n=0 n=3 9 job=L,n=0 2 n=3 | +A1 -A1=3 +L1 L1=3
 pieces | reset between polls | state=6,job=L,n=0 n=20 9 job=A,n=1 2 | +L1 L1=20 ~L1=20 +A1 A1=1
+pieces | restored with the job | state=6,job=L,n=0 n=12 9 job=A,n=0 9 n=1 9 job=L,n=12 9 n=13 | +L1 L1=12 ~L1=12 +A1 A1=1 ~A1=1 +L1 L1=13
+pieces | restored just after it | state=6,job=L,n=0 n=12 9 job=A,n=0 9 n=1 9 state=6,job=L n=12 9 n=13 | +L1 L1=12 ~L1=12 +A1 A1=1 ~A1=1 +L1 L1=13
 pieces | reset in mid-lot | state=6,job=L,n=0 n=20 n=0 n=1 | +L1 L1=20 L1=21
 pieces | a wrap | state=6,job=L,n=65533 n=2 | +L1 L1=5
 pieces | a signed wrap | state=6,job=L,n=32767 n=-32767 | +L1 L1=2
@@ -42,7 +44,7 @@ cycles and pieces | four to a pallet | state=6,job=L,n=0 n=4 state=17 9 state=6 
 pieces, no job | spare pieces | run=0,n=0 run=1 n=2 9 n=3 9 n=9 9 run=0 9 run=1 n=10 | +B1 -B1=2 +A1 A1=1
 pieces, no job | a reset begins a lot | run=0,n=0 run=1 n=2 9 n=0 2 n=2 | +B1 -B1=2 +A1 A1=2
 packml | cycles seem pieces | job=A CYCLE CYCLE CYCLE CYCLE | +A1 -A1? reopened +A1 A1=1 A1=2 -A1=3
-packml | and are paused | job=L CYCLE CYCLE job= job=L CYCLE CYCLE | +L1 -L1? reopened +L1 L1=1 L1=2 ~L1=2 +L1 -L1? reopened +L1 L1=3 L1=4
+packml | and are paused | job=L CYCLE CYCLE job= job=L CYCLE CYCLE | +L1 -L1? reopened +L1 L1=1 L1=2 ~L1=2 +L1 ~L1? +L1 L1=3 L1=4
 packml | where ends are believed | state=6,job=B 200 state=17 job=L CYCLE CYCLE | +B1 -B1 +L1 -L1 reopened +L1 L1=1 L1=2
 packml | a whole lot | state=6,job=A 290 state=17 9 CYCLE | +A1 -A1
 """  # noqa: E501
@@ -118,3 +120,12 @@ def test_counting_goes_on_after_the_gateways_clock_is_put_back(with_lots):
         bench.wait(100)
         bench.batch(("n", count, bench.now - 3600))
     assert bench.events == "+L1 L1=2 L1=3"
+
+
+def test_a_job_that_a_person_has_paused_resumes_when_the_machine_runs_again(with_lots):
+    bench = with_lots("pieces")
+    bench.play("state=6,job=L,n=0 n=5 9 state=11 9")
+    bench.report("mill", "paused", "L")
+    assert bench.scheduler.shop.jobs["L"].current.is_paused
+    bench.play("state=6 9")
+    assert bench.scheduler.shop.jobs["L"].is_running_on("mill")

@@ -72,7 +72,7 @@ def test_a_snapshot_carries_all_progress():
 
 
 def test_the_most_extreme_progress_that_an_agent_takes_is_taken_by_the_trainer(loop):
-    step = {"machines": {"saw": 1e-6, "mill": MAX_DURATION}, "remaining": MAX_DURATION}
+    step = {"machines": {"saw": 1e-6, "mill": MAX_DURATION}, "remaining": 2e-6}
     results = [
         loop.edit("created", "A", operations=[step] * 3, ts=0),
         loop.report("saw", "declined", "A", 3, until=LATEST_TIME, ts=1),

@@ -113,13 +113,16 @@ def overwrite_table(path, table):
         file.write(b"\xee" * size)
 
 
-@pytest.mark.parametrize("table", ["state", "timings"])  # met at the start, and in service
+@pytest.mark.parametrize("table", ["state", "breakdowns"])  # met at the start, and in service
 def test_a_corrupt_historian_is_set_aside_and_dispatching_goes_on(plant, table):
     agent, watcher = open_three(plant)
     agent.stop()
     watcher.until("status/agent", status="down")
     overwrite_table(historian(plant), table)
     agent.start()
+    for event in ("down", "up"):
+        watcher.send(SAW, {"event": event, "id": event})
+        watcher.until("results", id=event)
     work_on(watcher, "A")
     watcher.until("results", id="A finished", status="accepted")
     watcher.until(NEXT, order="B")

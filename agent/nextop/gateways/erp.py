@@ -178,8 +178,9 @@ class FeedReader:
         """An ERP lists its closed orders for long, and most of them never were open here."""
         key, results = (self.topic, fields["order"]), list[Result]()
         is_known = self._digests.find(key) is not None
-        if is_open or (is_known and status == "closed"):  # which makes a presumed finish sure
-            yield from self._submit(self._decode({"event": status} | fields, received), results)
+        if is_open or (is_known and fields["order"] not in self._shop.jobs):
+            change = {"event": status if is_open else "closed"}  # so a presumed finish is sure
+            yield from self._submit(self._decode(change | fields, received), results)
         else:
             yield Result(fields.get("id"), "duplicate", "order: it is not open", "orders")
         if results[0].status != "rejected" if is_open else is_known:

@@ -27,6 +27,7 @@ class StepProgress(Struct, frozen=True, gc=False, omit_defaults=True):
     reported_at: float | None = None  # an older report is out of date
     is_presumed: bool = False  # the agent inferred its pause
     is_finished: bool = False  # though an earlier step is not
+    is_reopened: bool = False  # a person sent the order back to it, which an ERP may not know
     pinned: str | None = None  # the machine on which it is to run next
     declined: dict[str, float] = {}  # by machine: until when it is not to be offered there
 

@@ -41,6 +41,13 @@ def with_pieces(
     )
 
 
+def recounted(progress: StepProgress, ordered: float | None) -> StepProgress:
+    """The same pieces, of another ordered quantity."""
+    return (
+        progress if progress.good is None else with_pieces(progress, ordered, progress.good, None)
+    )
+
+
 def share_missing(ordered: float | None, good: float | None, scrap: float | None) -> float:
     """Of the ordered pieces, those that are neither good nor scrap. It is 0 if not known."""
     if good is None or not ordered:

@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, JobOperation, new_job, progress_on_new_route
 from nextop.shop.orders import Order, RouteProgress, StepProgress
+from nextop.shop.progress import recounted
 from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.timegrid import on_grid
 
@@ -215,7 +216,10 @@ class Shop:
     def replace_order(self, job: Job, order: Order, at: float) -> None:
         """Change a job's details or route. Its started operations must stay in their places."""
         old, allocation = job.current, self.allocation_of(job.current)
-        self._rebuild(job, order, progress_on_new_route(job, order))
+        progress = progress_on_new_route(job, order)
+        if order.quantity != job.order.quantity:
+            progress = {step: recounted(each, order.quantity) for step, each in progress.items()}
+        self._rebuild(job, order, progress)
         if allocation is not None:
             name = allocation.machine
             self._lengthen(allocation, job.current.duration_on(name) - old.duration_on(name), at)

@@ -225,6 +225,8 @@ class EventReader:
         work_done = _work_done(details.operations or [], is_new=kind == "created")
         if kind == "updated":
             return events.Updated(at, order, **given, **work_done)
+        if "operations" not in given and "quantity" in given:
+            raise MessageError("product: missing, and quantity means nothing without it")
         if "operations" not in given:
             raise MessageError("operations: missing; give them, or a product and quantity")
         if kind == "rework":
@@ -293,16 +295,14 @@ class EventReader:
         return given | {name: value for name, value in plain.items() if value is not None}
 
     def _route(self, details: OrderDetailsPayload) -> dict[str, Any]:
+        counted = {} if details.quantity is None else {"quantity": details.quantity}
         if details.operations is not None:
             steps = enumerate(details.operations)
             route = tuple(self._operation(step, f"operations[{index}]") for index, step in steps)
             _check_numbers_differ(route)
-            counted = {} if details.quantity is None else {"quantity": details.quantity}
             return {"operations": route, "product": None} | counted
         if details.product is None:
-            if details.quantity is not None:
-                raise MessageError("product: missing, and quantity means nothing without it")
-            return {}
+            return counted
         product, quantity = read_name(details.product, "product"), details.quantity
         route = self._routings.route(product, quantity or 1.0, self._correction)
         if quantity is None:

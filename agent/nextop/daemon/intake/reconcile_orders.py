@@ -13,6 +13,7 @@ from nextop.historian.tables.order_tables import OrderTables, StepRecord
 from nextop.shop.calendars import DAY
 from nextop.shop.events import (
     ORDER_DETAILS,
+    Cancelled,
     Closed,
     Created,
     Event,
@@ -50,14 +51,22 @@ def reconcile_order_event(
         if isinstance(event, Updated) and event.operations and not job.is_cancelled:
             return reconcile_route(event, job, shop)
         return Meaning(event)
+    return _of_closed_order(event, history)
+
+
+def _of_closed_order(event: OrderEvent, history: OrderTables) -> Meaning:
+    """The sender's word that an order is over makes sure of a presumed or a short finish."""
     name = quoted(event.order)
     if (found := history.find(event.order)) is None:
         raise UnknownOrderError(f"order: there is no open order {name}")
-    if isinstance(event, Closed) and found[1] == "finished":
-        if any(each.is_presumed_over or each.is_short for each in history.steps_of(event.order)):
-            return Meaning(event)
-        raise RepeatError(f"order: {name} is already finished")
-    raise MessageError(f"order: {name} is already {found[1]}")
+    is_sure = not any(
+        each.is_presumed_over or each.is_short for each in history.steps_of(event.order)
+    )
+    if found[1] == "finished" and not is_sure and isinstance(event, Closed | Cancelled):
+        remarks = ["the order had already ended, and stays closed"] * isinstance(event, Cancelled)
+        return Meaning(Closed(event.at, event.order), remarks=remarks)
+    problem = RepeatError if isinstance(event, Closed) else MessageError
+    raise problem(f"order: {name} is already {found[1]}")
 
 
 def _creation(event: Created, has_id: bool, shop: Shop, history: OrderTables) -> Meaning:
@@ -139,6 +148,7 @@ def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> tuple[Reopene
     if event.step is None:  # no one has asked for a step that was done out of turn to be repeated
         done = [n for n in progress if n > step and _is_surely_complete(steps[n - 1])]
         progress |= dict.fromkeys(done, StepProgress(is_finished=True))
+    progress |= {n: replace(progress[n], is_reopened=True) for n in range(step, first_open)}
     progress = {n: each for n, each in progress.items() if each is not NO_PROGRESS}
     return Reopened(event.at, event.order, order, step - 1, progress), remarks
 

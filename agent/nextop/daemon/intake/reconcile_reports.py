@@ -22,6 +22,7 @@ from nextop.shop.events import (
     Declined,
     Event,
     Finished,
+    Held,
     Late,
     Paused,
     Progressed,
@@ -65,6 +66,8 @@ def reconcile_report(
         report = replace(report, step=_step_numbered(order, report.operation))
     if isinstance(report, Declined):
         return Meaning(report)
+    if report.step is None and has_ts and job is not None:
+        report = replace(report, step=_visit_at_the_time(report, job, history))
     if report.step is None and (job is None or job.is_cancelled or not implied_step(job, report)):
         report = replace(report, step=_likeliest_step(report, order, job, history))
     if job is not None and _is_about_open_step(report, job):
@@ -82,6 +85,16 @@ def _step_numbered(order: Order, number: str) -> int:
         if wanted in known:
             return known.index(wanted) + 1
     raise MessageError(f"operation: {quoted(order.name)} has no operation {quoted(number)}")
+
+
+def _visit_at_the_time(report: StepReport, job: Job, history: OrderTables) -> int | None:
+    """An earlier step on the same machine, if the report is older than that step's finish."""
+    earlier = job.operations[: job.current.number - 1]
+    if any(each.is_routed_to(report.machine) for each in earlier):
+        for number, step in enumerate(history.steps_of(report.order)[: len(earlier)], 1):
+            if step.machine == report.machine and report.at < (step.finished or 0.0) - CLOCK_SLACK:
+                return number
+    return None
 
 
 def _likeliest_step(report: StepReport, order: Order, job: Job | None, history: OrderTables) -> int:
@@ -201,7 +214,9 @@ def _if_left_early(
     is_slip = run < SLIP_SECONDS and not is_plausible(operation.planned_on(machine.name), run)
     if is_slip and (undoing := _undo_start(allocation, job, at, shop, history)):
         return undoing
-    if machine.reports_finishes or (is_slip and not operation.is_routed_to(machine.name)):
+    is_counted = operation.progress.good is not None and job.order.quantity is not None
+    is_wrong_job = is_slip and not operation.is_routed_to(machine.name)
+    if machine.reports_finishes or is_counted or is_wrong_job:
         return [Paused(at, machine.name, job.order.name, operation.number, presumed=True)]
     return []
 
@@ -291,6 +306,8 @@ def _overruling(
         stopped = progress_by_time(shop.machines[allocation.machine], allocation, report.at)
         progress[allocation.operation.number] = replace(stopped, is_presumed=True)
     before: list[Event] = [Reopened(report.at, order.name, order, first - 1, progress)]
+    if job is None and history.was_held(order.name):
+        before.append(Held(report.at, order.name))
     if not isinstance(report, Paused):
         start = Started(report.at, report.machine, order.name, step, presumed=True)
         before = [*_interruption(start, shop, history), *before]

@@ -11,7 +11,7 @@ from nextop.errors import MessageError
 from nextop.shop.events import Event, Finished, Started, Updated
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import NO_PROGRESS, Operation, StepProgress
-from nextop.shop.progress import progress_by_time
+from nextop.shop.progress import progress_by_time, recounted
 from nextop.shop.state import Shop
 from nextop.wire.limits import MAX_ROUTE_LENGTH
 
@@ -23,10 +23,13 @@ def reconcile_route(event: Updated, job: Job, shop: Shop) -> Meaning:
         raise MessageError(f"operations: the route would be over {MAX_ROUTE_LENGTH} steps")
     progress: dict[int, StepProgress] = {}
     after: list[Event] = []
+    quantity = event.quantity or job.order.quantity
     at, running, freed, is_next = max(event.at, shop.now), event.running, None, True
     for number, step in enumerate(steps[job.current.number - 1 :], job.current.number):
         old, is_over = step.old, _is_said_finished(step, event)
         known = NO_PROGRESS if old is None else old.progress
+        if quantity != job.order.quantity:
+            known = recounted(known, quantity)
         if not is_over:
             known = _with_remaining(known, step, event, shop)
         elif old is not None and _is_reported_unfinished(old):
@@ -45,7 +48,7 @@ def reconcile_route(event: Updated, job: Job, shop: Shop) -> Meaning:
     update = replace(
         event,
         operations=tuple(step.operation for step in steps),
-        quantity=event.quantity or job.order.quantity,
+        quantity=quantity,
         done=0,
         progress={},
         running=None,
@@ -68,13 +71,15 @@ def presumed_start(
 
 def _is_said_finished(step: MatchedStep, event: Updated) -> bool:
     if step.listed is None:
-        return False
+        return step.is_passed
     return step.listed <= event.done or event.progress.get(step.listed, NO_PROGRESS).is_finished
 
 
 def _is_reported_unfinished(step: JobOperation) -> bool:
-    """Whether the floor's last word is that the step is running or paused."""
+    """Whether the floor's last word is that the step is running, paused or to be done again."""
     progress = step.progress
+    if progress.is_reopened:
+        return True
     if step.is_running:  # a presumed start has neither a time worked nor a report
         return progress.worked is not None or progress.reported_at is not None
     return step.is_paused and progress.machine is not None and not progress.is_presumed

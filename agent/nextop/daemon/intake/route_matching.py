@@ -29,6 +29,7 @@ class MatchedStep(NamedTuple):
     operation: Operation
     old: JobOperation | None  # None if it is new
     listed: int | None  # its place in the list, from 1; None if it stays though it is not listed
+    is_passed: bool = False  # the list begins after it, so the sender has it as finished
 
 
 def match_route(job: Job, update: Updated) -> tuple[list[MatchedStep], list[str]]:
@@ -65,17 +66,28 @@ class _Matcher:
             if self._pairs.get(place, started) >= started
         ]
         position = 0  # after the last old step that is still in the route
-        for index, step in enumerate(job.operations[started:], started):
+        for index in range(started, len(job.operations)):
             if index in places:
                 position = [each.listed for each in ahead].index(places[index] + 1) + 1
-            elif self._old[index].rework or step.is_finished or _is_paused_on_floor(step):
-                ahead.insert(position, self._step(index, None))
+            elif (unlisted := self._unlisted_step(index)) is not None:
+                ahead.insert(position, unlisted)
                 position += 1
-                if _is_paused_on_floor(step) and not self._old[index].rework:
-                    self.remarks.append(
-                        f"step {step.number} is not listed, but has begun and stays"
-                    )
         return [self._step(index, places.get(index)) for index in range(started)] + ahead
+
+    def _unlisted_step(self, index: int) -> MatchedStep | None:
+        """What becomes of a step that is still to start. With None, it leaves the route."""
+        old, step, kept = self._old[index], self._job.operations[index], self._step(index, None)
+        if old.rework or step.is_finished:
+            return kept
+        if _is_paused_on_floor(step) or step.progress.is_reopened:
+            why = "was opened again" if step.progress.is_reopened else "has begun"
+            self.remarks.append(f"step {step.number} is not listed, but {why} and stays")
+            return kept
+        is_before_list = 0 in self._pairs and index < min(self._pairs.values())
+        if is_before_list and old.number and self._has_numbers:
+            self.remarks.append(f"step {step.number} is not listed, and is taken as finished")
+            return kept._replace(is_passed=True)
+        return None
 
     def _step(self, index: int | None, place: int | None) -> MatchedStep:
         if place is None:

@@ -104,6 +104,9 @@ class RunReporter:
         if self.is_counted:
             yield from self._check_quantity(run)
 
+    def resume(self, when: Stamp) -> TrackerOutputs:
+        yield Started(*self._about(self._open_run(), when)), when
+
     def count(self, pieces: int, when: Stamp) -> TrackerOutputs:
         """The last piece is left for `finish` to report."""
         run, when = self._open_run(), self._not_before_start(when)

@@ -60,6 +60,10 @@ class ShopQueries:
         job = self._scheduler.shop.jobs.get(self.known_as(order))
         return job is not None and job.is_running_on(self.machine)
 
+    def is_paused(self, work: Work) -> bool:
+        job = self._scheduler.shop.jobs.get(self.known_as(work.order))
+        return job is not None and job.current.number == work.step and job.current.is_paused
+
     def step(self, work: Work) -> StepFacts | None:
         job = self._scheduler.shop.jobs.get(self.known_as(work.order))
         number = work.step or self.next_visit(work.order).step

@@ -77,6 +77,7 @@ class TagEvent(Enum):
     STOP_SETTLED = auto()  # and that has lasted for `settle`
     IDLE_WITHOUT_JOB = auto()  # idle, and the job tag has been cleared or has moved on
     CLOSED_ELSEWHERE = auto()  # there is no job tag, and the shop no longer has it running here
+    PAUSED_ELSEWHERE = auto()  # running, though a `paused` from another sender had stopped it
     JOB_CORRECTED = auto()  # the next job began so soon that the one before did not really run
     JOB_IDENTIFIED = auto()
 
@@ -100,6 +101,7 @@ class Action(Enum):
     FINISH_UNSEEN_RUN = auto()  # a presumed `finished`, for the job in the tag or the offer
     LEAVE = auto()  # report a presumed `finished`, or `paused` if work is known to be left
     PAUSE = auto()
+    RESUME = auto()
     COUNT_CYCLE = auto()  # as a piece, unless a tag counts them
     COUNT_PIECES = auto()
     ALLOW_CORRECTION = auto()  # another job within `settle` is JOB_CORRECTED
@@ -130,6 +132,7 @@ TRANSITIONS: list[tuple[State, TagEvent, Action | None, State | None]] = [
     (_OPEN,             TagEvent.END_IMPLIED,      Action.LEAVE,            State.FREE),
     (_OPEN,             TagEvent.JOB_CORRECTED,    Action.PAUSE,            State.FREE),
     (_OPEN,             TagEvent.CLOSED_ELSEWHERE, None,                    State.UNIDENTIFIED),
+    (_OPEN,             TagEvent.PAUSED_ELSEWHERE, Action.RESUME,           State.STARTED),
     (_IN_CYCLE,         TagEvent.STOP_BEGAN,       None,                    State.STOPPING),
     (_IN_CYCLE,         TagEvent.PAUSED,           None,                    State.INTERRUPTED),
     (State.STARTED,     TagEvent.IDLE_WITHOUT_JOB, Action.LEAVE,            State.FREE),
@@ -195,7 +198,7 @@ class Tracker:
         before = state.phase
         order = self._pop_new_order(changes)
         finishes = yield from self._read_counter(changes)
-        pieces = yield from self._read_pieces(changes)
+        pieces = yield from self._read_pieces(changes, order, when)
         ends = state.update_levels(changes) + ["counter"] * (finishes.amount > 0)
         cause = _Cause(when, self._without_repeats(ends, when), order)
         phase = state.phase
@@ -258,13 +261,28 @@ class Tracker:
         state.before_reset = count.jump.start if count.jump and not count.jump.counted else None
         return count
 
-    def _read_pieces(self, changes: dict[str, Any]) -> Generator[Unreadable, None, Count]:
+    def _read_pieces(
+        self, changes: dict[str, Any], new_order: str | None, when: Stamp
+    ) -> Generator[Unreadable, None, Count]:
         state, jump, last = self._state, self._state.pieces_jump, self._state.last_run
+        if self._is_count_restored(changes.get("pieces"), new_order, when):
+            state.pieces_jump = None
+            return Count(0)
         if jump and last and jump.start == last.made > state.levels.get("pieces", 0):
             jump = None  # it fell from just the last job's pieces, so that was no glitch
         count = yield from self._read_count("pieces", changes, jump, self._runs.most_pieces())
         state.pieces_jump = count.jump
         return count
+
+    def _is_count_restored(self, count: int | None, new_order: str | None, when: Stamp) -> bool:
+        """Some controls keep each job's count, and put it back when the job is loaded again."""
+        state, old = self._state, self._state.levels.get("pieces")
+        if not count or old is None or count in (old, old + 1):
+            return False
+        if not (state.is_job_changing(new_order) or self._is_recent(state.order_since, when)):
+            return False
+        step = self._shop.step(self._shop.next_visit(new_order or state.order or ""))
+        return step is not None and step.good == count
 
     def _read_count(
         self, role: str, changes: dict[str, Any], jump: Jump | None, most: tuple[float, float]
@@ -408,6 +426,8 @@ class Tracker:
             event = TagEvent.CLOSED_ELSEWHERE
         elif state.has_new_order:
             event = TagEvent.RUN_OF_NEW_JOB
+        elif state.work and self._shop.is_paused(state.work):
+            event = TagEvent.PAUSED_ELSEWHERE
         else:
             event = TagEvent.RUN_RESTARTED if before == "idle" else TagEvent.RUN_RESUMED
         yield from self._fire(event, cause)
@@ -484,6 +504,8 @@ class Tracker:
         match action:
             case Action.COUNT_PIECES:
                 yield from runs.count(cause.pieces, when)
+            case Action.RESUME:
+                yield from runs.resume(when)
             case Action.ALLOW_CORRECTION:
                 state.correctable_since = when
             case Action.REPORT_START:

@@ -111,6 +111,15 @@ class OrderTables:
         query = f"SELECT {_STEP_COLUMNS} FROM operations WHERE order_name = ? ORDER BY step"
         return [StepRecord(*row) for row in self._sql.execute(query, (name,))]
 
+    def was_held(self, name: str) -> bool:
+        """Whether a closed order was on hold when it closed, as far as the log still goes back."""
+        query = (
+            "SELECT kind FROM events WHERE seq <= (SELECT edited_by FROM orders WHERE name = ?1)"
+            " AND order_name = ?1 AND kind IN ('created', 'held', 'resumed', 'cancelled')"
+            " ORDER BY seq DESC LIMIT 1"
+        )
+        return self._sql.execute(query, (name,)).fetchall() == [("held",)]
+
     def archive(self, name: str, closed_before: float) -> str | None:
         """Free the name of an order that was closed by then. Returns what it is called now."""
         row = self._sql.execute(
