@@ -140,7 +140,7 @@ def planning(options):
 
     def plan(rule):
         """As the agent does, on a copy of its shop. The peer, too, has its instance ready."""
-        return list(build_plan(shop.copy(), rule, "non_delay", {}))
+        return list(build_plan(shop.copy(), rule, "non_delay", ()))
 
     for ours, theirs in (("SPT", "shortest_processing_time"), ("MWKR", "most_work_remaining")):
         steps, peer = job_shop_lib(orders, theirs)

@@ -93,8 +93,8 @@ def test_a_silent_machine_is_planned_as_one_that_is_down_with_no_expected_return
         down.take_down(down.machines[name], down.now, None)
         if "WINQ" in rule.text:  # a silent machine is taken to work on, so its backlog shrinks
             continue
-        slots = list(build_plan(silent, rule, builder, {}))
-        assert slots == list(build_plan(down, rule, builder, {}))
+        slots = list(build_plan(silent, rule, builder, ()))
+        assert slots == list(build_plan(down, rule, builder, ()))
         assert name not in {slot.machine for slot in slots}
 
 
@@ -178,7 +178,7 @@ def test_an_order_whose_last_step_was_done_out_of_turn_ends_with_its_last_open_o
     apply_event(shop, events.Reopened(0.0, "A", route, 0, {2: done, 4: done}), 0.0)
 
     def payload():
-        slots = build_plan(shop.copy(), SPT.rule, builder, {})
+        slots = build_plan(shop.copy(), SPT.rule, builder, ())
         yield (yield from plan_payload(Plan(0.0, 0, slots), shop))
 
     plan = json.loads(list(payload())[-1])

@@ -30,7 +30,7 @@ def large_shop():
 
 
 def test_a_large_plan_is_cut_but_its_objectives_are_whole(large_shop):
-    plan = Plan(0, 0, build_plan(large_shop.copy(), read_rule("SPT"), "non_delay", {}))
+    plan = Plan(0, 0, build_plan(large_shop.copy(), read_rule("SPT"), "non_delay", ()))
     payload = made(plans.plan_payload(plan, large_shop))
     assert len(payload) <= plans.MAX_PLAN_BYTES
     summary = json.loads(payload)

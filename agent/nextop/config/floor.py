@@ -1,19 +1,20 @@
-"""The keys that describe the shop floor: machines, calendars, changeovers and products.
+"""The keys that describe the shop floor: machines, operators, tools, calendars and products.
 
 `FloorSettings` checks them and converts them to the `Facilities` and `Routings` of the shop model.
 """
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import replace
 
 from nextop.errors import MessageError, SettingError, quoted, suggestion
-from nextop.planning.policy import Dispatch
+from nextop.planning.policy import Dispatch, check_builder
 from nextop.shop.calendars import (
     DAY,
     WEEK,
@@ -24,13 +25,22 @@ from nextop.shop.calendars import (
     within_one_week,
     without,
 )
-from nextop.shop.facilities import Changeovers, Facilities, Station
+from nextop.shop.facilities import (
+    UNLIMITED,
+    Batch,
+    Changeovers,
+    Facilities,
+    OperatorProfile,
+    Station,
+)
+from nextop.shop.operators import share_hours
 from nextop.shop.routings import Rate, Routings, RoutingStep
 from nextop.shop.timegrid import on_grid
-from nextop.wire.events import Duration
+from nextop.wire.events import Duration, Size
 from nextop.wire.fields import read_topic_level
 
 T = TypeVar("T")
+Count = Annotated[int, Meta(ge=1, le=10_000)]
 
 _ALWAYS_OPEN = "always"  # a calendar that needs no entry under `calendars`
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -55,6 +65,27 @@ class ChangeoverSettings(Struct, frozen=True):
     between: dict[str, dict[str, Duration]] = field(default_factory=dict, name="from")
 
 
+class BatchSettings(Struct, frozen=True):
+    """How much a machine takes in one load, and how long it waits for a fuller one."""
+
+    size: Size
+    min_size: Size | None = None
+    max_wait: Duration = 0.0
+
+
+class OperatorSettings(Struct, frozen=True):
+    """The machines or work centres that a person can run, and that person's shifts."""
+
+    machines: Annotated[list[str], Meta(min_length=1)]
+    calendar: str | None = None
+
+
+class ToolSettings(Struct, frozen=True):
+    """How many there are of a tool, such as a mould or a fixture."""
+
+    count: Count = 1
+
+
 class MachineSettings(Struct, frozen=True):
     """What a machine or a work centre sets for itself."""
 
@@ -62,6 +93,10 @@ class MachineSettings(Struct, frozen=True):
     maintenance: list[str] = []
     changeover: ChangeoverSettings | None = None
     aliases: list[str] = []  # a machine's other or earlier names
+    capacity: Count | Literal["unlimited"] | None = None
+    batch: BatchSettings | None = None
+    unattended: bool | None = None
+    reports: bool | None = None
 
 
 class RateSettings(Struct, frozen=True):
@@ -78,6 +113,8 @@ class StepSettings(RateSettings, frozen=True):
     machines: dict[str, RateSettings] = {}
     family: str | None = None
     transfer: Duration | None = None
+    needs: list[str] = []
+    size: Size = 1.0
 
 
 class ProductSettings(Struct, frozen=True):
@@ -99,6 +136,8 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
     changeover: ChangeoverSettings | None = None
     transfer: Duration = 0.0
     products: dict[str, ProductSettings] = {}
+    operators: dict[str, OperatorSettings] = {}
+    resources: dict[str, ToolSettings] = {}
     dispatch: Dispatch = Dispatch()
 
     def machine_names(self) -> list[str]:
@@ -115,10 +154,8 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         for name, settings in (self.machines or {}).items():
             for index, alias in enumerate(settings.aliases):
                 key = f"machines.{name}.aliases[{index}]"
-                try:
+                with _as_setting_error(key):
                     read_topic_level(alias, key)
-                except MessageError as error:
-                    raise SettingError(key, str(error).removeprefix(f"{key}: ")) from None
                 if name in self.work_centres:
                     cause = f"{quoted(name)} is a work centre; only a machine can have aliases"
                     raise SettingError(key, cause)
@@ -141,7 +178,17 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         # What was logged under an earlier name is replayed in the same working hours.
         stations |= {alias: stations[name] for alias, name in self.aliases().items()}
         non_default = {name: station for name, station in stations.items() if station != default}
-        return Facilities(non_default, default, on_grid(self.transfer), self.dispatch.max_wait)
+        facilities = Facilities(
+            non_default,
+            default,
+            on_grid(self.transfer),
+            self.dispatch.max_wait,
+            {name: self._operator(name, stations, default) for name in self.operators},
+            {name: each.count for name, each in self.resources.items()},
+            self.dispatch.horizon,
+        )
+        check_builder(self.dispatch.builder, facilities)
+        return facilities
 
     def routings(self) -> Routings:
         for centre, members in self.work_centres.items():
@@ -151,7 +198,9 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
                 )
         known = None if self.machines is None else frozenset(self.machine_names())
         centres = {centre: tuple(each) for centre, each in self.work_centres.items()}
-        names = Routings(known, centres, aliases=self.aliases())
+        names = Routings(
+            known, centres, {}, self.aliases(), tuple(self.resources), tuple(self.operators)
+        )
         products = {
             name: tuple(
                 _routing_step(step, product, names, f"products.{name}.steps[{index}]")
@@ -159,7 +208,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             )
             for name, product in self.products.items()
         }
-        return Routings(known, centres, products, names.aliases)
+        return replace(names, products=products)
 
     def zone(self) -> ZoneInfo:
         try:
@@ -194,11 +243,32 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             maintenance += _parse_each(
                 layer.maintenance, lambda t: _dated_span(t, zone), f"{key}.maintenance"
             )
-        weekly, holidays = self._calendar_spans(calendar_name, calendar_key)
+        calendar = self._calendar(calendar_name, calendar_key, maintenance)
+        station = Station(calendar, None if changeover is None else _changeovers(changeover))
+        for key, layer in layers.items():
+            station = _with_layer(station, layer, key)
+        return station
+
+    def _operator(self, name: str, stations: dict[str, Station], usual: Station) -> OperatorProfile:
+        key, settings, names = f"operators.{name}", self.operators[name], self.routings()
+        with _as_setting_error(key):
+            read_topic_level(name, key)
+        calendar = self._calendar(settings.calendar or self.calendar, f"{key}.calendar", [])
+        machines: dict[str, float] = {}
+        for index, listed in enumerate(settings.machines):
+            with _as_setting_error(place := f"{key}.machines[{index}]"):
+                machines |= names.on_machines({read_topic_level(listed, place): 0.0}, place)
+            for machine in machines:
+                if not share_hours(stations.get(machine, usual).calendar, calendar):
+                    cause = f"{quoted(machine)} is never open during this operator's shifts"
+                    raise SettingError(place, cause)
+        return OperatorProfile(tuple(machines), calendar)
+
+    def _calendar(self, name: str | None, key: str, maintenance: list[Span]) -> Calendar | None:
+        weekly, holidays = self._calendar_spans(name, key)
         closed = tuple(merged(holidays + maintenance))
         # A named calendar counts even if always open, so it wins over hours inferred from a log.
-        calendar = Calendar(self.timezone, weekly, closed) if calendar_name or closed else None
-        return Station(calendar, None if changeover is None else _changeovers(changeover))
+        return Calendar(self.timezone, weekly, closed) if name or closed else None
 
     def _calendar_spans(
         self, name: str | None, key: str
@@ -233,6 +303,43 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         return None if weekly == whole_week else tuple(weekly), holidays
 
 
+@contextmanager
+def _as_setting_error(key: str) -> Iterator[None]:
+    """For a check that is shared with the payloads, and that was given `key` as its field."""
+    try:
+        yield
+    except MessageError as error:
+        raise SettingError(key, str(error).removeprefix(f"{key}: ")) from None
+
+
+def _with_layer(station: Station, layer: MachineSettings, key: str) -> Station:
+    """Adds what a machine or a work centre says about how it runs."""
+    capacity = UNLIMITED if layer.capacity == "unlimited" else layer.capacity or station.capacity
+    batch = station.batch if layer.batch is None else _batch(layer.batch, f"{key}.batch")
+    if capacity > 1 and batch:
+        cause = "give capacity or batch, not both; a batch has its own size"
+        raise SettingError(f"{key}.{'capacity' if layer.capacity else 'batch'}", cause)
+    if capacity > 1 and layer.changeover and _changeovers(layer.changeover):
+        cause = "a machine with a capacity runs several families at once, and has no changeover"
+        raise SettingError(f"{key}.changeover", cause)
+    return Station(
+        station.calendar,
+        station.changeovers if capacity == 1 else None,
+        capacity,
+        batch,
+        station.unattended if layer.unattended is None else layer.unattended,
+        station.reports if layer.reports is None else layer.reports,
+    )
+
+
+def _batch(settings: BatchSettings, key: str) -> Batch:
+    if (settings.min_size or 0.0) > settings.size:
+        raise SettingError(f"{key}.min_size", f"is over the size of {settings.size:g}")
+    if settings.min_size is not None and not settings.max_wait:
+        raise SettingError(f"{key}.min_size", "needs max_wait, or a smaller load would never start")
+    return Batch(settings.size, settings.min_size, on_grid(settings.max_wait))
+
+
 def _parse_each(texts: list[str], read: Callable[[str], T], key: str) -> list[T]:
     """Parses a list, and puts the key and index of a bad item in its error."""
     values = []
@@ -265,7 +372,9 @@ def _routing_step(
         except MessageError as error:
             raise SettingError(key, str(error)) from None
         rates |= dict.fromkeys(members, Rate(setup or 0.0, per_piece or 0.0))
-    return RoutingStep(rates, step.family or product.family, step.transfer)
+    with _as_setting_error(f"{key}.needs"):
+        needs = names.checked_tools(step.needs, f"{key}.needs")
+    return RoutingStep(rates, step.family or product.family, step.transfer, needs, step.size)
 
 
 def _weekly_spans(text: str) -> list[Span]:

@@ -125,6 +125,7 @@ def _subscriptions(config: Config) -> list[str]:
     return [
         topics.rule,
         *events,
+        *[topics.operator_events("+")] * bool(config.operators),  # an older ACL may refuse it
         topics.snapshot_acks,
         topics.trainer_status,
         *subscriptions(config),

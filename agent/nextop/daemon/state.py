@@ -81,7 +81,6 @@ class AgentState:
         self._events = EventIntake(config, scheduler, recorder, historian, clocks)
         self._rules = RuleIntake(config, scheduler, historian, health)
         self._retention = Retention(historian.sql, config.retention, health)
-        self._changed_offers: set[str] = set()
         self._decided_after = historian.events.last_seq
         store = historian.gateway_state
         self._gateways = GatewayManager(config, scheduler, self._events.reader, store, tag_writer)
@@ -125,13 +124,13 @@ class AgentState:
 
     def pop_changed_offers(self) -> set[str]:
         """The machines whose offers have changed since this was last called."""
-        changed, self._changed_offers = self._changed_offers, set()
+        changed, self._recorder.changed_offers = self._recorder.changed_offers, set()
         return changed
 
     def suspend(self) -> None:
         """Withdraw every offer, because the floor can no longer be followed."""
         self.is_suspended = True
-        self._changed_offers.update(self.scheduler.offers)
+        self._recorder.changed_offers.update(self.scheduler.offers)
         self.scheduler.offers = {}
 
     def run_maintenance(self) -> bool:
@@ -211,11 +210,8 @@ class AgentState:
 
     def _decide(self) -> None:
         self._removed_machines.check()
-        decision = self.scheduler.decide()
+        decision = self._recorder.decide()
         last_event = self.historian.events.last_seq
-        if decision.changed:
-            self.historian.decisions.add_decision(decision, last_event)
-            self._changed_offers.update([offer.machine for offer in decision.changed])
         if decision.trigger or decision.changed or last_event != self._decided_after:
             self.plans.mark_stale()
         self._decided_after = last_event

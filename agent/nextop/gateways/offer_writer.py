@@ -12,7 +12,7 @@ from nextop.gateways.readings import Write
 from nextop.gateways.settings import Gateway, MachineTags
 from nextop.gateways.values import order_as_number
 from nextop.health import Health
-from nextop.planning.scheduler import Offer
+from nextop.planning.offers import Offer
 
 READ_BACK_SECONDS = 5.0  # for a write to show in what the gateway reports
 _NOTHING = ("", 0)

@@ -174,6 +174,12 @@ def _progress_and_presumptions(db: Database) -> None:
         ALTER TABLE operations ADD COLUMN scrap REAL;
         ALTER TABLE operations ADD COLUMN pinned TEXT;
         ALTER TABLE operations ADD COLUMN share_at_arrival REAL;
+        ALTER TABLE operations ADD COLUMN needs TEXT;
+        ALTER TABLE operations ADD COLUMN size REAL NOT NULL DEFAULT 1;
+        ALTER TABLE operations ADD COLUMN operator TEXT;
+        ALTER TABLE orders ADD COLUMN after_orders TEXT;
+        ALTER TABLE offers ADD COLUMN steps TEXT;
+        ALTER TABLE decisions ADD COLUMN offered_operator TEXT;
         ALTER TABLE events ADD COLUMN digest INTEGER;
         DROP INDEX events_by_id;
         CREATE INDEX events_by_id ON events (topic, event_id) WHERE event_id IS NOT NULL;

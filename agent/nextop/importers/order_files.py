@@ -2,10 +2,12 @@
 
 import time
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
+from msgspec.structs import asdict, replace
 
-from nextop.errors import FileError, as_file_error
+from nextop.errors import FileError, as_file_error, quoted
 from nextop.importers.formats.historians import is_database, read_historian
 from nextop.importers.formats.instances import is_instance, read_instance
 from nextop.importers.formats.json_lines import is_json, read_json_lines
@@ -14,11 +16,13 @@ from nextop.importers.formats.production_logs import is_production_log, read_pro
 from nextop.importers.reader_types import DEFAULT_OPTIONS, OrderFile, ReadOptions
 from nextop.importers.sheets import Sheet, is_workbook, text_sheets, workbook_sheets
 from nextop.importers.tables import find_table
+from nextop.shop.assemblies import any_cycle, cycle_text
 from nextop.shop.facilities import Facilities, Station
 from nextop.textfile import decode, is_windows_text, read_bytes
 
 __all__ = ["OrderFile", "ReadOptions", "read_order_file"]
 
+_Settings = TypeVar("_Settings", Facilities, Station)
 _CODE_PAGE_NOTE = "The text is not UTF-8 and was read as Windows-1252; --encoding names another."
 
 
@@ -36,10 +40,30 @@ def read_order_file(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Order
         source = source._replace(orders=orders, notes=[*source.notes, note])
     if not source.orders:
         raise FileError(f"{path} holds no orders")
+    source = _with_known_parts(source, path)
     return source._replace(
         orders=sorted(source.orders, key=lambda order: order.arrival),
         facilities=_merge_facilities(options.facilities, source.facilities),
     )
+
+
+def _with_known_parts(source: OrderFile, path: Path) -> OrderFile:
+    """A file lists open work, so a part that it does not list is taken to be finished."""
+    parts = {order.name: order.after for order in source.orders}
+    if cycle := any_cycle(parts):
+        raise FileError(f"{path}: after: {cycle_text(cycle)}")
+    unknown = [part for after in parts.values() for part in after if part not in parts]
+    if not unknown:
+        return source
+    note = (
+        f"{len(set(unknown))} order(s) under `after` have no work in the file, such as"
+        f" {quoted(unknown[0])}. They are taken as finished."
+    )
+    orders = [
+        replace(order, after=tuple(part for part in order.after if part in parts))
+        for order in source.orders
+    ]
+    return source._replace(orders=orders, notes=[*source.notes, note])
 
 
 def _read_data(data: bytes, options: ReadOptions) -> OrderFile:
@@ -79,15 +103,16 @@ def _read_table(sheets: list[Sheet], options: ReadOptions, now: float) -> OrderF
 def _merge_facilities(configured: Facilities, found: Facilities) -> Facilities:
     """The configured facilities, with the file's wherever the config says nothing."""
 
-    def station(first: Station, second: Station) -> Station:
-        return Station(first.calendar or second.calendar, first.changeovers or second.changeovers)
+    stations = {
+        machine: _merged(configured.station(machine), found.station(machine))
+        for machine in configured.stations | found.stations
+    }
+    usual = _merged(configured.default_station, found.default_station)
+    return replace(_merged(configured, found), stations=stations, default_station=usual)
 
-    return Facilities(
-        {
-            machine: station(configured.station(machine), found.station(machine))
-            for machine in configured.stations | found.stations
-        },
-        station(configured.default_station, found.default_station),
-        configured.transfer or found.transfer,
-        found.max_wait if configured.max_wait is None else configured.max_wait,
-    )
+
+def _merged(first: _Settings, second: _Settings) -> _Settings:
+    """The first, with the second's value for each field that is at its default."""
+    unset = asdict(type(first)())
+    given = {name: value for name, value in asdict(first).items() if value != unset[name]}
+    return replace(second, **given)

@@ -3,10 +3,13 @@
 Here a machine's queue holds every order whose next unplaced operation it can do, whether or not
 the order will have reached it by then. So a machine may stand idle for a better operation.
 It never does so for a declined one, which is placed only once nothing can start before it.
+
+They know nothing of operators, tools, capacities or batches, and `check_builder` refuses those.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from nextop.planning.slots import Scatter, Slot, slot_of
@@ -38,8 +41,11 @@ def book_running_work(shop: Shop) -> None:
     for machine in shop.machines.values():
         if (back := machine.expected_up(now)) < inf:
             shop.bring_up(machine, back)
-            for allocation in list(machine.allocations):
-                shop.finish(allocation, machine.expected_end(allocation, now))
+    running = [
+        each for each in shop.allocations if shop.machines[each.machine].availability == "up"
+    ]
+    for allocation in sorted(running, key=attrgetter("end")):  # a job may have several
+        shop.finish(allocation, max(allocation.end, now))
 
 
 def book(
@@ -79,6 +85,7 @@ def run_active(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
             rivals = _not_declined(rivals, min(_earliest_start(op, machine, now) for op in rivals))
         operation = rule.choose(Choice(shop, machine, rivals, max(now, machine.busy_until)))
         changed = [name for each in shop.route_from(operation)[:2] for name in each.durations]
+        changed = list(shop.machines) if shop.has_assemblies else changed
         yield book(shop, operation, machine, now)
 
 
@@ -90,11 +97,16 @@ def run_serial(shop: Shop, rule: Rule, now: float) -> Iterator[Slot]:
             first = min(_earliest_start(op, m, now) for m in machines for op in m.queue)
             queues = [_not_declined(queue, first) for queue in queues]
         best = min(
-            _bid(m, *rule.best(Choice(shop, m, queue, max(now, m.busy_until))))
+            _best_bid(rule, Choice(shop, m, queue, max(now, m.busy_until)))
             for m, queue in zip(machines, queues, strict=True)
             if queue
         )
         yield book(shop, best.operation, best.machine, now)
+
+
+def _best_bid(rule: Rule, choice: Choice) -> _Bid:
+    operation, priority = rule.first(choice)
+    return _bid(choice.machine, operation, priority.value)
 
 
 def _not_declined(operations: Sequence[JobOperation], at: float) -> list[JobOperation]:
@@ -104,7 +116,7 @@ def _not_declined(operations: Sequence[JobOperation], at: float) -> list[JobOper
 def _earliest_end(machine: Machine, now: float) -> _Bid:
     def end(operation: JobOperation) -> float:
         work = machine.setup_for(operation) + operation.durations[machine.name]
-        return machine.add_work(_earliest_start(operation, machine, now), work)
+        return machine.run_hours.add_work(_earliest_start(operation, machine, now), work)
 
     ends = list(map(end, machine.queue))
     return _bid(machine, machine.queue[ends.index(min(ends))], min(ends))

@@ -1,34 +1,32 @@
 """The plan for a live shop: started work stays put, and all the rest is planned again."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from math import inf
 
 from msgspec.structs import replace
 
 from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book_running_work
 from nextop.planning.non_delay import run_non_delay
+from nextop.planning.offers import Offer, assignments_of
 from nextop.planning.policy import Builder
 from nextop.planning.slots import Slot, slot_of
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 
 
-def build_plan(
-    shop: Shop, rule: Rule, builder: Builder, offered: Mapping[str, str]
-) -> Iterator[Slot]:
-    """Consume `shop`, yielding running work, then the `offered` order of each machine, then more.
+def build_plan(shop: Shop, rule: Rule, builder: Builder, offers: Iterable[Offer]) -> Iterator[Slot]:
+    """Consume `shop`, yielding running work, then the work of these offers, then the rest.
 
     The caller may take a few slots at a time and do more urgent things in between.
     """
-    now = shop.now
-    for allocation in shop.allocations:
+    now, allocations = shop.now, shop.allocations
+    for each in assignments_of(offers, shop):
+        allocations.append(shop.start(each.operation, each.machine, now, each.crew))
+    for allocation in allocations:
         machine = shop.machines[allocation.machine]
         if (end := machine.expected_end(allocation, now)) < inf:
             yield replace(slot_of(allocation, machine), end=end)
-    for name, order in offered.items():
-        machine = shop.machines[name]
-        yield slot_of(shop.start(shop.jobs[order].current, machine, now), machine)
     if builder == "non_delay":
         yield from run_non_delay(shop, rule)
     else:
@@ -66,11 +64,12 @@ class Plan:
         """The planned time of the earliest start or end that the floor has yet to report."""
         due = inf
         for name, machine in shop.machines.items():
-            if (allocation := machine.allocation) is not None:
+            for allocation in machine.allocations:
                 operation = allocation.operation
                 slot = self.slot_for(name, operation.order.name, operation.number)
                 due = min(due, slot.end if slot else inf)
-            elif slot := next(self.coming(shop, name), None):
+            has_room = len(machine.allocations) < machine.capacity
+            if has_room and (slot := next(self.coming(shop, name), None)):
                 due = min(due, slot.start)
         return due
 
@@ -82,7 +81,7 @@ def _is_over(shop: Shop, slot: Slot) -> bool:
 
 def is_running(shop: Shop, slot: Slot) -> bool:
     operation = shop.find_operation(slot.order, slot.step)
-    return operation is not None and operation.is_running
+    return operation is not None and operation.is_running_on(slot.machine)
 
 
 def is_to_come(shop: Shop, slot: Slot) -> bool:

@@ -4,7 +4,9 @@ from typing import Annotated, Literal, NamedTuple, get_args
 
 from msgspec import Meta, Struct
 
-from nextop.shop.orders import Order
+from nextop.errors import SettingError
+from nextop.shop.facilities import Facilities
+from nextop.shop.orders import PARKED_SECONDS, Order
 from nextop.shop.timegrid import period_end
 
 Builder = Literal["non_delay", "active", "serial"]
@@ -22,6 +24,7 @@ class Dispatch(Struct, frozen=True):
     max_wait: Interval | None = None
     offer_timeout: Interval | None = 1800.0
     give_up_after: Interval | None = 86400.0
+    horizon: Interval = PARKED_SECONDS
 
 
 class Reschedule(Struct, frozen=True):
@@ -48,6 +51,12 @@ class Policy(NamedTuple):
 
 
 ON_EVENT = Policy()
+
+
+def check_builder(builder: Builder, facilities: Facilities) -> None:
+    if builder != "non_delay" and (shared := facilities.shared_resources):
+        cause = f"{builder} cannot plan a shop with {' and '.join(shared)}; use non_delay"
+        raise SettingError("dispatch.builder", cause)
 
 
 def policy_of(dispatch: Dispatch, reschedule: Reschedule) -> Policy:

@@ -7,7 +7,7 @@ from operator import itemgetter
 
 from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book, book_running_work
 from nextop.planning.non_delay import run_non_delay
-from nextop.planning.policy import ON_EVENT, Policy
+from nextop.planning.policy import ON_EVENT, Policy, check_builder
 from nextop.planning.slots import Scatter, Slot
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
@@ -23,10 +23,12 @@ def replay(
 ) -> list[Slot]:
     """Schedule `orders`, each unknown to the rule until it arrives, after the work in `start`."""
     shop = Shop() if start is None else start.copy()
+    check_builder(policy.builder, shop.facilities)
     arrivals = [
         (max(policy.known_at(order), shop.now), order)
         for order in sorted(orders, key=lambda order: order.arrival)
     ]
+    shop.expect_orders(order for _, order in arrivals)
     if policy.builder == "non_delay":
         # Such a plan, made again from where it has got to, goes on the same: one pass is enough.
         return list(run_non_delay(shop, rule, arrivals, scatter))

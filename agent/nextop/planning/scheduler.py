@@ -6,19 +6,19 @@ queues at every event. `PlanScheduler` follows the plan made at the last resched
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from itertools import islice
 from math import inf
 from typing import ClassVar, NamedTuple
 
-from msgspec import Struct
-
-from nextop.planning.non_delay import dispatch
+from nextop.planning.dispatch import dispatch, is_possible
+from nextop.planning.offers import Offer, OfferedStep, assignments_of, offer_of, offered_step
 from nextop.planning.plan import Plan, build_plan
 from nextop.planning.policy import DEFAULT_PERIOD, Dispatch, Reschedule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import PendingTriggers, Trigger
 from nextop.rules.rule import Rule
+from nextop.shop.claims import Assignment, Claims
 from nextop.shop.events import (
+    Absent,
     Declined,
     Event,
     Finished,
@@ -29,18 +29,9 @@ from nextop.shop.events import (
     Unpinned,
     Updated,
 )
+from nextop.shop.jobs import Job
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
-
-
-class Offer(Struct, frozen=True):
-    """What a machine should start. This is also the payload of its `next` topic."""
-
-    machine: str
-    order: str | None
-    step: int | None
-    rule: int
-    ts: float
 
 
 class VersionedRule(NamedTuple):
@@ -98,10 +89,10 @@ class Scheduler(ABC):
         if not self._check_expected(event, outcome) or outcome.anomalies:
             self.pending.note_change(self._reschedule, self.shop.now)
         is_expedite = isinstance(event, Updated) and event.expedite is True
-        if is_expedite or isinstance(event, Pinned | Unpinned | Declined | Paused):
+        if is_expedite or isinstance(event, Pinned | Unpinned | Declined | Paused | Absent):
             self.pending.intervention = True
         if (is_expedite or isinstance(event, Pinned)) and (job := outcome.edited):
-            self._overruled.update(() if job.is_finished else job.current.durations)
+            self._overrule_offers_for(job)
 
     def decide(self) -> Decision:
         """Bring the offers up to date with the shop and its time."""
@@ -111,19 +102,19 @@ class Scheduler(ABC):
         self._decline_end = self.shop.next_decline_end
         report_due = inf if self.plan is None else self.plan.next_report_due(self.shop)
         trigger = self.pending.fire(self._reschedule, now, report_due)
-        standing = {name: each for name, each in self.offers.items() if self._stands(each, trigger)}
+        standing = self._standing_offers(trigger) if self.offers else {}
         if trigger is not None:
             self._reschedule_now(standing, is_report_overdue=report_due < now)
             self.pending = PendingTriggers(period_began=self.pending.period_began)
-        chosen = self._choose(standing)
+        chosen, version = self._choose(standing)
         self._decided_at = now
         self._overruled.clear()
-        return Decision(trigger, self._replace_offers(standing, chosen))
+        return Decision(trigger, self._replace_offers(standing, chosen, version))
 
     def start_plan(self, offers: dict[str, Offer]) -> Iterator[Slot]:
         """A plan, built as it is read, for the shop as it is now with `offers` going first."""
-        offered = {machine: offer.order for machine, offer in offers.items() if offer.order}
-        return build_plan(self.shop.copy(), self.rule.rule, self._dispatch.builder, offered)
+        builder, offered = self._dispatch.builder, list(offers.values())
+        return build_plan(self.shop.copy(), self.rule.rule, builder, offered)
 
     def offer_for(self, machine: str) -> Offer:
         standing = self.offers.get(machine)
@@ -138,12 +129,37 @@ class Scheduler(ABC):
         """Deal with the plan at a rescheduling point."""
 
     @abstractmethod
-    def _choose(self, standing: dict[str, Offer]) -> list[Offer]:
-        """Offers for the machines that have no standing one."""
+    def _choose(self, standing: dict[str, Offer]) -> tuple[list[Assignment], int]:
+        """What is to be offered beside the standing offers, and the version of the rule."""
 
-    def _stands(self, offer: Offer, trigger: Trigger | None) -> bool:
-        if not self.shop.may_start(offer.order or "", offer.step or 0, offer.machine):
-            return False
+    def _overrule_offers_for(self, job: Job) -> None:
+        """Those of its machines, and of its parts'. Any other may hold the operator it needs."""
+        shop = self.shop
+        if not job.is_finished:
+            needs_more = shop.is_shared or job.awaited
+            self._overruled.update(shop.machines if needs_more else job.current.durations)
+
+    def _standing_offers(self, trigger: Trigger | None) -> dict[str, Offer]:
+        """An offer of several steps stands with those that can still start."""
+        shop, claims, standing = self.shop, Claims(), {}
+        for name, offer in self.offers.items():
+            if not self._is_held(offer, trigger):
+                continue
+            kept = []
+            for assignment in assignments_of([offer], shop):
+                if is_possible(shop, assignment, claims):
+                    claims.add(assignment)
+                    kept.append(assignment)
+            if kept and len(kept) < len(offer.batch):
+                offer = offer_of(name, list(map(offered_step, kept)), offer.rule, offer.ts)
+            if kept:
+                standing[name] = offer
+        return standing
+
+    def _is_held(self, offer: Offer, trigger: Trigger | None) -> bool:
+        machine = self.shop.machines.get(offer.machine)
+        if machine and machine.batch and machine.allocations:  # the rest of a load that has begun
+            return True
         if offer.machine in self._overruled:
             return False
         expiry = offer.ts + self._dispatch.offer_hold
@@ -152,20 +168,32 @@ class Scheduler(ABC):
         has_just_expired = self._decided_at < expiry
         return trigger is None and not has_just_expired
 
-    def _replace_offers(self, standing: dict[str, Offer], chosen: list[Offer]) -> list[Offer]:
-        before, self.offers = self.offers, standing
-        if not chosen and len(before) == len(standing):
+    def _dispatch_from_queues(self, standing: dict[str, Offer]) -> list[Assignment]:
+        shop, machines = self.shop, self.shop.machines.values()
+        with_room = [m for m in machines if m.name not in standing or m.takes_several]
+        if not (choosing := shop.ready_machines(with_room)):
             return []
-        changed = []
-        for offer in chosen:
-            old = before.get(offer.machine)
-            if old and (old.order, old.step, old.rule) == (offer.order, offer.step, offer.rule):
-                self.offers[offer.machine] = old
+        return dispatch(shop, self.rule.rule, choosing, assignments_of(standing.values(), shop))
+
+    def _replace_offers(
+        self, standing: dict[str, Offer], chosen: list[Assignment], version: int
+    ) -> list[Offer]:
+        before, self.offers = self.offers, standing
+        if not chosen and before == standing:
+            return []
+        added: dict[str, list[OfferedStep]] = {}
+        for each in chosen:
+            added.setdefault(each.machine.name, []).append(offered_step(each))
+        for name, steps in added.items():
+            if (held := standing.get(name)) is not None:
+                offer = offer_of(name, [*held.steps, *steps], held.rule, held.ts)
             else:
-                self.offers[offer.machine] = offer
-                changed.append(offer)
+                offer = offer_of(name, steps, version, self.shop.now)
+            old = before.get(name)
+            is_same = old is not None and (old.steps, old.rule) == (offer.steps, offer.rule)
+            self.offers[name] = old if old and is_same else offer
         withdrawn = [self.offer_for(machine) for machine in before if machine not in self.offers]
-        return withdrawn + changed
+        return withdrawn + [each for name, each in self.offers.items() if each != before.get(name)]
 
 
 class QueueScheduler(Scheduler):
@@ -184,21 +212,14 @@ class QueueScheduler(Scheduler):
         if not isinstance(event, Started) or self.shop.now != self._decided_at:
             return False
         offer = self.offers.get(event.machine)
-        return offer is not None and offer.order == event.order
+        step = offer.find(event.order) if offer else None
+        return step is not None and step.crew == event.crew
 
     def _reschedule_now(self, standing: dict[str, Offer], is_report_overdue: bool) -> None:
         self.plan = None
 
-    def _choose(self, standing: dict[str, Offer]) -> list[Offer]:
-        shop = self.shop
-        ready = shop.ready_machines(shop.machines.values())
-        if not (machines := [machine for machine in ready if machine.name not in standing]):
-            return []
-        reserved = {shop.jobs[offer.order].current for offer in standing.values() if offer.order}
-        return [
-            Offer(machine.name, operation.order.name, operation.number, self.rule.version, shop.now)
-            for operation, machine in dispatch(shop, self.rule.rule, machines, reserved).items()
-        ]
+    def _choose(self, standing: dict[str, Offer]) -> tuple[list[Assignment], int]:
+        return self._dispatch_from_queues(standing), self.rule.version
 
 
 class PlanScheduler(Scheduler):
@@ -210,31 +231,37 @@ class PlanScheduler(Scheduler):
         """A start or finish is also measured against the plan, for the drift trigger."""
         if not isinstance(event, Started | Finished):
             return isinstance(event, Tick)
-        step = outcome.steps[-1].step
+        step = outcome.steps[-1].step if outcome.steps else 0
         slot = self.plan.slot_for(event.machine, event.order, step) if self.plan else None
         if slot is None:
             return False
         drift = abs(event.at - (slot.start if isinstance(event, Started) else slot.end))
         self.pending.drift = max(self.pending.drift, drift)
-        return drift == 0.0
+        return drift == 0.0 and (isinstance(event, Finished) or event.crew == slot.crew)
 
     def _reschedule_now(self, standing: dict[str, Offer], is_report_overdue: bool) -> None:
         if self.pending.unexpected_change or self.pending.new_rule or is_report_overdue:
             self.plan = Plan(self.shop.now, self.rule.version, self.start_plan(standing))
 
-    def _choose(self, standing: dict[str, Offer]) -> list[Offer]:
+    def _choose(self, standing: dict[str, Offer]) -> tuple[list[Assignment], int]:
         if self.plan is None:
-            return []
-        shop, version, offers = self.shop, self.plan.rule_version, []
-        reserved = {offer.order for offer in standing.values()}
-        reach = None if self._is_stalled() else 1
+            return [], self.rule.version
+        shop, is_stalled, chosen = self.shop, self._is_stalled(), []
+        if is_stalled and shop.is_shared:  # the planned operators and loads no longer fit
+            return self._dispatch_from_queues(standing), self.rule.version
+        claims = Claims(assignments_of(standing.values(), shop))
         for machine in shop.ready_machines(shop.machines.values()):
-            name = machine.name
-            for slot in () if name in standing else islice(self.plan.coming(shop, name), reach):
-                if slot.order not in reserved and shop.may_start(slot.order, slot.step, name):
-                    offers.append(Offer(name, slot.order, slot.step, version, shop.now))
+            for slot in self.plan.coming(shop, machine.name):
+                operation = shop.jobs[slot.order].operation(slot.step)
+                assignment = Assignment(operation, machine, slot.crew)
+                # Started early, it might take what the plan has given to other work until then.
+                is_early = slot.start > shop.now and (machine.is_shared or operation.needs)
+                if not is_early and is_possible(shop, assignment, claims):
+                    claims.add(assignment)
+                    chosen.append(assignment)
+                elif not (is_stalled or (machine.takes_several and operation in claims.operations)):
                     break
-        return offers
+        return chosen, self.plan.rule_version
 
     def _is_stalled(self) -> bool:
         """Whether a step is so overdue that machines should stop waiting for their turn.

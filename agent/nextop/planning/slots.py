@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from nextop.shop.jobs import JobOperation
-from nextop.shop.resources import Allocation, Machine
+from nextop.shop.resources import Allocation, Crew, Machine
 
 
 class Slot(Struct, frozen=True, gc=False):
@@ -17,6 +17,12 @@ class Slot(Struct, frozen=True, gc=False):
     start: float
     end: float
     setup: float = 0.0
+    operator: str | UnsetType = UNSET  # these two are left out of the JSON where there are none
+    relief: tuple[str, ...] | UnsetType = UNSET
+
+    @property
+    def crew(self) -> Crew:
+        return () if self.operator is UNSET else (self.operator, *(self.relief or ()))
 
 
 # How many times its planned duration an operation really takes on a machine.
@@ -26,8 +32,11 @@ Scatter = Callable[[JobOperation, Machine], float]
 def slot_of(allocation: Allocation, machine: Machine, scatter: Scatter | None = None) -> Slot:
     """With `scatter` the slot has the real end, while the shop still expects the planned one."""
     operation, start, setup = allocation.operation, allocation.start, allocation.setup
-    end = allocation.end
+    end, crew = allocation.end, allocation.crew
     if scatter is not None:
-        work = scatter(operation, machine) * operation.durations[machine.name]
-        end = machine.add_work(start, setup + work)
-    return Slot(operation.order.name, operation.number, machine.name, start, end, setup)
+        load = [each.operation for each in machine.allocations] if machine.batch else [operation]
+        work = max(scatter(each, machine) * each.durations[machine.name] for each in load)
+        end = allocation.hours.add_work(start, setup + work)
+    operator, relief = (crew[0], crew[1:] or UNSET) if crew else (UNSET, UNSET)
+    name = operation.order.name
+    return Slot(name, operation.number, machine.name, start, end, setup, operator, relief)

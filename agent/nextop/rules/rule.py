@@ -40,7 +40,7 @@ def priorities(choice: Choice, scores: list[float]) -> list[Priority]:
     def priority(operation: JobOperation, score: float) -> Priority:
         if operation.progress.pinned == choice.machine.name:
             return Priority(Tier.PINNED, min(score, LAST_EXPEDITED))
-        if operation.order.expedite:
+        if operation.urgency.expedite:
             return Priority(Tier.EXPEDITED, min(score, LAST_EXPEDITED))
         if limit is not None and (waited := choice.now - operation.waiting_since) >= limit:
             return Priority(Tier.OVERDUE, -OVERDUE_SCALE * waited)
@@ -80,22 +80,33 @@ class Rule:
             scores = [score if isfinite(score) else inf for score in scores]
         return values, scores
 
-    def best(self, choice: Choice) -> tuple[JobOperation, float]:
-        """The operation that goes first, and the value of its priority.
-
-        The operations are listed by rank, so the first of a tie wins.
-        """
-        plain = self._plain_scores
-        scores = self.evaluate(choice)[1] if plain is None else plain(choice)
+    def first(self, choice: Choice) -> tuple[JobOperation, Priority]:
+        """The operation that goes first. They are listed by rank, so the first of a tie wins."""
+        scores = self._scores(choice)
         if choice.shop.has_priorities:
             places = priorities(choice, scores)
             first = min(places)
-            return choice.operations[places.index(first)], first.value
+            return choice.operations[places.index(first)], first
         lowest = min(scores)
-        return choice.operations[scores.index(lowest)], lowest
+        return choice.operations[scores.index(lowest)], Priority(Tier.ORDINARY, lowest)
+
+    def ranked(self, choice: Choice) -> list[JobOperation]:
+        places = priorities(choice, self._scores(choice))
+        return [choice.operations[n] for n in sorted(range(len(places)), key=places.__getitem__)]
 
     def choose(self, choice: Choice) -> JobOperation:
-        return choice.operations[0] if len(choice.operations) == 1 else self.best(choice)[0]
+        """`first`, made faster for a caller that needs no priority."""
+        operations = choice.operations
+        if len(operations) == 1:
+            return operations[0]
+        if choice.shop.has_priorities:
+            return self.first(choice)[0]
+        scores = self._scores(choice)
+        return operations[scores.index(min(scores))]
+
+    def _scores(self, choice: Choice) -> list[float]:
+        plain = self._plain_scores
+        return self.evaluate(choice)[1] if plain is None else plain(choice)
 
 
 def _plain_scorer(tree: Expression) -> Callable[[Choice], list[float]] | None:

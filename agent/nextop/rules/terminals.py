@@ -49,7 +49,7 @@ def _work_remaining(c: Choice) -> list[float]:
 
 def _time_to_due(c: Choice) -> list[float]:
     now = c.now
-    return [NO_DUE_DATE if op.order.due is None else op.order.due - now for op in c.operations]
+    return [NO_DUE_DATE if op.urgency.due is None else op.urgency.due - now for op in c.operations]
 
 
 def _slack(c: Choice) -> list[float]:
@@ -128,7 +128,9 @@ TERMINALS = {
     ),
     "DD": Terminal("time to the due date", _time_to_due),
     "SL": Terminal("slack: time to the due date less work left", _slack),
-    "W": Terminal("the order's weight", lambda c: [op.order.weight for op in c.operations], False),
+    "W": Terminal(
+        "the order's weight", lambda c: [op.urgency.weight for op in c.operations], False
+    ),
     "SETUP": Terminal(
         "the changeover it needs here",
         lambda c: [c.machine.setup_for(op) for op in c.operations],
@@ -148,7 +150,7 @@ TERMINALS = {
     ),
     "WINQ": Terminal(
         "work waiting or running at its next machine",
-        _at_next_machine(lambda m, now: m.queued_work + m.work_in_hand(now)),
+        _at_next_machine(Machine.work_ahead),
     ),
     "MWR": Terminal(
         "all unstarted work for this machine",

@@ -1,9 +1,9 @@
-"""When a machine is open, and how long work takes when it pauses over closed time."""
+"""When a machine is open or an operator is on shift, and how long work then takes."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import inf
 from zoneinfo import ZoneInfo
 
@@ -18,28 +18,25 @@ WEEK = 7 * DAY
 _NEVER = (inf, inf)
 _LAST_WEEK = 418_000  # dates end with the year 9999
 _WEEKS_CACHED = 500
+_EXACT_SECONDS = 104 * WEEK  # beyond this, walking through the weeks would hold up the offers
 
 
-class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
-    """A machine's working hours.
+class Hours:
+    """The time in which work goes on. A subclass says when it is closed.
 
-    `weekly` is the open spans as wall-clock seconds from Monday 00:00, or None for all week. Being
-    wall-clock, a night shift is an hour shorter or longer when the clocks change. `closed` is
-    further spans in Unix time, such as holidays and maintenance.
+    Work that spans over two years is estimated from the open share of a week, without holidays.
     """
 
-    timezone: str = "UTC"
-    weekly: tuple[Span, ...] | None = None
-    closed: tuple[Span, ...] = ()
+    __slots__ = ()
+
+    @property
+    def open_share(self) -> float:
+        """The share of a week without holidays that is open."""
+        raise NotImplementedError
 
     def next_closed(self, time: float) -> Span:
         """The first closed span that ends after `time`. The next may follow without a gap."""
-        if self._open_spans is None:
-            return _first_ending_after(self._closed, time)
-        for week in range(int(time // WEEK), _LAST_WEEK):
-            if (span := _first_ending_after(self._closed_in(week), time)) is not _NEVER:
-                return span
-        return _NEVER
+        raise NotImplementedError
 
     def next_open(self, time: float) -> float:
         while (span := self.next_closed(time))[0] <= time:
@@ -47,13 +44,19 @@ class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
         return time
 
     def add_work(self, start: float, work: float) -> float:
+        """When so many seconds of work end. Work pauses over closed time."""
+        work = on_grid(work)
         while True:
             closes, opens = self.next_closed(start)
             if (end := on_grid(start + work)) <= closes or work == 0:
                 return end
+            if (share := self.open_share) < 1 and work > share * _EXACT_SECONDS:
+                return on_grid(start + work / share)
             work, start = on_grid(work - max(closes - start, 0.0)), opens
 
     def work_between(self, start: float, end: float) -> float:
+        if end - start > _EXACT_SECONDS and self.open_share < 1:
+            return on_grid((end - start) * self.open_share)
         work = 0.0
         while start < end:
             closes, opens = self.next_closed(start)
@@ -67,11 +70,46 @@ class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
             start = span[1]
         return spans
 
-    @property
+
+class _Always(Hours):
+    open_share = 1.0
+
+    def next_closed(self, time: float) -> Span:
+        return _NEVER
+
+    def add_work(self, start: float, work: float) -> float:
+        return on_grid(start + work)
+
+    def work_between(self, start: float, end: float) -> float:
+        return end - start if end > start else 0.0
+
+
+ALWAYS = _Always()
+
+
+class Calendar(Struct, Hours, frozen=True, omit_defaults=True, dict=True):
+    """The working hours of a machine or an operator.
+
+    `weekly` is the open spans as wall-clock seconds from Monday 00:00, or None for all week. Being
+    wall-clock, a night shift is an hour shorter or longer when the clocks change. `closed` is
+    further spans in Unix time, such as holidays and maintenance.
+    """
+
+    timezone: str = "UTC"
+    weekly: tuple[Span, ...] | None = None
+    closed: tuple[Span, ...] = ()
+
+    def next_closed(self, time: float) -> Span:
+        if self._open_spans is None:
+            return _first_ending_after(self._closed, time)
+        for week in range(int(time // WEEK), _LAST_WEEK):
+            if (span := _first_ending_after(self._closed_in(week), time)) is not _NEVER:
+                return span
+        return _NEVER
+
+    @cached_property
     def open_share(self) -> float:
-        """The share of a week without holidays that is open."""
-        spans = self._open_spans
-        return 1.0 if spans is None else sum(end - start for start, end in spans) / WEEK
+        return _share_of_week(self._open_spans)
 
     @cached_property
     def _open_spans(self) -> list[Span] | None:
@@ -105,6 +143,36 @@ class Calendar(Struct, frozen=True, omit_defaults=True, dict=True):
 
         spans = self._open_spans or ()
         return merged((unix(a + k), unix(b + k)) for k in (0, WEEK) for a, b in spans)
+
+
+class CrewHours(Hours):
+    """The time in which a machine is open and at least one of some operators is on shift."""
+
+    def __init__(self, machine: Calendar | None, crew: tuple[Calendar, ...]) -> None:
+        self._machine = machine or Calendar()
+        self._crew = crew
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(machine: Calendar | None, crew: tuple[Calendar, ...]) -> "CrewHours":
+        return CrewHours(machine, crew)
+
+    @cached_property
+    def open_share(self) -> float:
+        week: list[Span] = [(0, WEEK)]
+        staffed = merged(span for each in self._crew for span in each._open_spans or week)
+        return _share_of_week(without(self._machine._open_spans or week, without(week, staffed)))
+
+    def next_closed(self, time: float) -> Span:
+        """Where a shift ends, the span is empty, as another may begin there."""
+        starts, ends = zip(*[each.next_closed(time) for each in self._crew], strict=True)
+        last_leaves = max(starts)
+        unstaffed = (last_leaves, min(ends) if last_leaves <= time else last_leaves)
+        return min(self._machine.next_closed(time), unstaffed)
+
+
+def _share_of_week(spans: list[Span] | None) -> float:
+    return 1.0 if spans is None else sum(end - start for start, end in spans) / WEEK
 
 
 def closed_by_shift(days: Span, shifts: list[Span], zone: ZoneInfo) -> list[Span]:

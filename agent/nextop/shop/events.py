@@ -25,6 +25,8 @@ class Created(_Event, frozen=True, tag="created"):
     expedite: bool = False
     product: str | None = None
     quantity: float | None = None
+    after: tuple[str, ...] = ()
+    finished_parts: tuple[str, ...] = ()  # those of `after` that the historian has as finished
     done: int = 0
     progress: RouteProgress = {}
     running: int | None = None  # the step that the sender says is running
@@ -47,6 +49,8 @@ class Updated(_Event, frozen=True, tag="updated"):
     expedite: bool | UnsetType = UNSET
     product: str | UnsetType | None = UNSET
     quantity: float | UnsetType | None = UNSET
+    after: tuple[str, ...] | UnsetType = UNSET
+    finished_parts: tuple[str, ...] = ()
     done: int = 0
     progress: RouteProgress = {}
     running: int | None = None
@@ -75,6 +79,7 @@ class Reopened(_Event, frozen=True, tag="reopened"):
     details: Order
     done: int
     progress: RouteProgress = {}
+    finished_parts: tuple[str, ...] = ()
 
 
 class Closed(_Event, frozen=True, tag="closed"):
@@ -125,18 +130,35 @@ class _StepEvent(_Event, frozen=True):
     presumed: bool = False  # the agent has inferred this, and no one has reported it
 
 
-class Started(_StepEvent, frozen=True, tag="started"):
+class _StepReport(_StepEvent, frozen=True, kw_only=True):
+    """A report ends the order's other runs up to its step, apart from those that go on `beside`.
+
+    The agent fills in what is not reported, so that a replay does not depend on the configuration.
+    """
+
+    operator: str | None = None
+    relief: tuple[str, ...] = ()
+    beside: tuple[tuple[int, str], ...] = ()  # a step and a machine each
+
+    @property
+    def crew(self) -> tuple[str, ...]:
+        return () if self.operator is None else (self.operator, *self.relief)
+
+
+class Started(_StepReport, frozen=True, tag="started"):
     """A machine has begun a step, or has resumed it."""
 
+    shares_machine: bool = False  # the machine's other work goes on
 
-class Progressed(_StepEvent, frozen=True, tag="progress"):
+
+class Progressed(_StepReport, frozen=True, tag="progress"):
     """The good and the scrap pieces of a step so far."""
 
     quantity: float | None = None
     scrap: float | None = None
 
 
-class Paused(_StepEvent, frozen=True, tag="paused"):
+class Paused(_StepReport, frozen=True, tag="paused"):
     """A machine has left a step unfinished, and is free."""
 
     quantity: float | None = None
@@ -144,7 +166,7 @@ class Paused(_StepEvent, frozen=True, tag="paused"):
     reason: str | None = None
 
 
-class Finished(_StepEvent, frozen=True, tag="finished"):
+class Finished(_StepReport, frozen=True, tag="finished"):
     """A machine has ended a step."""
 
     quantity: float | None = None
@@ -175,6 +197,20 @@ class Up(_Event, frozen=True, tag="up"):
     machine: str
 
 
+class Absent(_Event, frozen=True, tag="absent"):
+    """An operator is away: until that time, or else until reported present."""
+
+    operator: str
+    until: float | None = None
+
+
+class Present(_Event, frozen=True, tag="present"):
+    """An operator is back. With `until`, it is overtime until then, whatever the shifts."""
+
+    operator: str
+    until: float | None = None
+
+
 class Late(_Event, frozen=True, tag="late"):
     """A report of a step that the shop has already moved past. It only completes the record."""
 
@@ -193,12 +229,15 @@ class Revived(_Event, frozen=True, tag="revived"):
     order: str
     step: int
     details: Order
+    shares_machine: bool = False
 
 
 class Presumed(_Event, frozen=True, tag="presumed"):
     """A machine's step is so long overdue that it is taken to have finished."""
 
     machine: str
+    order: str | None = None  # these two, as a machine may run several
+    step: int | None = None
 
 
 class Renamed(_Event, frozen=True, tag="renamed"):
@@ -221,7 +260,9 @@ ORDER_DETAILS = tuple(name for name in Order.__struct_fields__ if name in Update
 OrderEvent = Created | Updated | Held | Resumed | Cancelled | Closed | Pinned | Unpinned
 StepReport = Started | Progressed | Paused | Finished
 MachineEvent = StepReport | Declined | Down | Up
-Event = OrderEvent | MachineEvent | Late | Revived | Reopened | Presumed | Renamed | SetBack | Tick
+OperatorEvent = Absent | Present
+_OwnEvent = Late | Revived | Reopened | Presumed | Renamed | SetBack | Tick
+Event = OrderEvent | MachineEvent | OperatorEvent | _OwnEvent
 Request = Rework | Reopen  # the historian is needed to make an event of these
 
 

@@ -1,26 +1,29 @@
-"""What machine events do to the shop.
+"""What machine and operator events do to the shop.
 
 The floor is right: a report that contradicts the state corrects it, and is noted as an anomaly.
 An end that no one reported is marked as presumed, so that a later report can overrule it.
 """
 
+from math import inf
 from typing import Literal
 
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
+from nextop.shop.batches import fits
 from nextop.shop.disturbances import Breakdown
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import StepProgress
 from nextop.shop.outcomes import Outcome, StepChange, open_job
-from nextop.shop.progress import CLOCK_SLACK, progress_by_time, share_missing, with_pieces
+from nextop.shop.progress import CLOCK_SLACK, progress_by_time, share_missing, with_count
 from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 
 NOTABLE_OVERRUN = 3600.0  # and more than the step was to take
 SLIP_SECONDS = 60.0  # a wrong job is corrected within this time
+EARLY_SHARE_LEFT = 0.5  # a step with more than this left cannot well have finished
 DECLINED_SECONDS = 3600.0  # of working time
 
 
@@ -28,25 +31,71 @@ def start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
     job = open_job(shop, event.order)
     step = reported_step(job, event)
     machine = shop.machine(event.machine)
-    other = machine.allocation
-    if other and other.operation is not job.current and event.at < other.start - CLOCK_SLACK:
+    other = None if event.shares_machine else machine.allocation
+    is_other_order = other and other.operation.order.name != event.order
+    if other and is_other_order and event.at < other.start - CLOCK_SLACK:
         _start_long_past(shop, job, step, event, other.start, outcome)
         return
-    _clear_machine(shop, machine, event.at, outcome)
+    _clear_machine(shop, machine, event.at, outcome, event.shares_machine)
     _catch_up(shop, job, step, event, outcome)
-    if elsewhere := shop.allocation_of(job.current):
+    for elsewhere in _ended_runs(shop, job, event, range(step, step + 1)):
         outcome.anomalies.append(f"the step was running on {quoted(elsewhere.machine)}")
         shop.requeue(elsewhere, event.at)
-    if job.is_held:
-        outcome.anomalies.append("the order is held")
-    progress = job.current.progress
-    if event.presumed:  # when it really began is not known
-        shop.set_progress(job, step, replace(progress, worked=None, is_presumed=False))
-    elif progress.has_begun:
-        shop.set_progress(job, step, replace(progress, reported_at=event.at, is_presumed=False))
-    shop.start(job.current, machine, event.at)
-    change = StepChange(job, step, "running", machine.name, event.at, progress=job.current.progress)
-    outcome.steps.append(change)
+    outcome.anomalies += _objections(shop, job, job.operation(step), machine)
+    beside = [each for each in shop.allocations_of(job) if each.operation.number <= step]
+    if (progress := _progress_at_start(job.operation(step), event, bool(beside))) is not None:
+        shop.set_progress(job, step, progress)
+    _note_attendance(shop, event, outcome)
+    operation = job.operation(step)
+    is_split = operation.is_running
+    allocation = shop.start(operation, machine, event.at, event.crew)
+    if beside:  # it cannot end before its pieces have come. How a lot is shared out is not known
+        ends = [event.at if is_split else allocation.end, *(each.end for each in beside)]
+        shop.move_end(allocation, max(ends))
+    if is_split:
+        outcome.counted = operation
+    else:
+        change = StepChange(job, step, "running", machine.name, event.at, None, operation.progress)
+        outcome.steps.append(change._replace(operator=event.operator))
+
+
+def _objections(shop: Shop, job: Job, operation: JobOperation, machine: Machine) -> list[str]:
+    """Why this start would not have been offered."""
+    found = ["the order is held"] if job.is_held else []
+    if job.awaited:
+        found.append(f"the order still waits for {quoted(job.awaited[0])}")
+    found += [f"every {quoted(tool.name)} was in use" for tool in shop.missing_tools(operation)]
+    load = [each.operation for each in machine.allocations]
+    if machine.batch and load and not fits(machine.batch, load, operation):
+        found.append("the load is over its size, or of several families")
+    elif not machine.batch and len(load) >= machine.capacity:
+        found.append("the machine runs more than its capacity")
+    return found
+
+
+def _progress_at_start(
+    operation: JobOperation, event: events.Started, is_beside: bool
+) -> StepProgress | None:
+    """None if it stays as it is."""
+    progress = operation.progress
+    if (first := operation.running_on) is not None:
+        counted = None if progress.good is None else (progress.good, progress.scrap or 0.0)
+        shares = {event.machine: None} | (progress.shares or {first: counted})
+        progress = replace(progress, shares=shares)
+    elif event.machine not in progress.shares and progress.shares:  # it counts on from the total
+        progress = replace(progress, shares={})
+    if event.presumed or is_beside:  # its own working time cannot be known
+        return replace(progress, worked=None, is_presumed=False)
+    if progress.has_begun:
+        return replace(progress, reported_at=event.at, is_presumed=False)
+    return None
+
+
+def _note_attendance(shop: Shop, event: events.StepReport, outcome: Outcome) -> None:
+    operator = shop.staff.operators.get(event.operator) if event.operator else None
+    if operator is not None and operator.absent_until > max(event.at, shop.now):
+        outcome.anomalies.append(f"{quoted(operator.name)} was absent, and is taken to be back")
+        shop.set_attendance(operator.name, 0.0, 0.0)
 
 
 def _start_long_past(
@@ -57,34 +106,48 @@ def _start_long_past(
         "the report came after a later start, so the step is taken as finished"
     )
     _catch_up(shop, job, step, event, outcome)
-    progress = job.current.progress
-    if allocation := shop.allocation_of(job.current):
-        shop.finish(allocation, event.at)
-    else:
-        shop.skip_to(job, step + 1, event.at)
+    operation = job.operation(step)
+    progress = operation.progress
+    if any(number == step for number, _ in event.beside):
+        return  # its part of a split lot is over, and the rest goes on
+    _finish_step(shop, job, operation, event.at, event.at)
     outcome.steps.append(StepChange(job, step, "running", event.machine, event.at, None, progress))
     outcome.steps.append(
         StepChange(job, step, "finished", event.machine, None, None, progress, moved_on_at)
     )
 
 
+def _finish_step(shop: Shop, job: Job, operation: JobOperation, at: float, ready_at: float) -> None:
+    """Wherever it runs, or though it does not. `ready_at` is for the next step in that case."""
+    if operation.is_running:
+        for allocation in shop.allocations_of(job):
+            if allocation.operation is operation:
+                shop.finish(allocation, at)
+    elif operation is job.current:
+        shop.skip_to(job, operation.number + 1, ready_at)
+    else:
+        shop.set_progress(job, operation.number, replace(operation.progress, is_finished=True))
+
+
 def revive(shop: Shop, event: events.Revived, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
-    _clear_machine(shop, machine, event.at, outcome)
-    if (known := shop.jobs.get(event.order)) and (allocation := shop.allocation_of(known.current)):
+    _clear_machine(shop, machine, event.at, outcome, event.shares_machine)
+    for allocation in shop.allocations_of(known) if (known := shop.jobs.get(event.order)) else ():
         _presume_finished(shop, allocation, event.at, outcome)
     job = shop.start_cancelled(event.details, event.step, machine, event.at)
     outcome.anomalies.append("the order is cancelled")
     outcome.steps.append(StepChange(job, event.step, "running", machine.name, event.at))
 
 
-def _clear_machine(shop: Shop, machine: Machine, at: float, outcome: Outcome) -> None:
-    """A machine that starts something is up, and done with whatever it was running."""
+def _clear_machine(
+    shop: Shop, machine: Machine, at: float, outcome: Outcome, is_shared: bool
+) -> None:
+    """A machine that starts something is up, and done with its other work unless it is shared."""
     if machine.downtime is not None:
         outcome.anomalies.append("the machine was down, and is taken to be up")
         _end_breakdown(shop, machine, at, outcome)
-    if machine.allocation is not None:
-        _presume_finished(shop, machine.allocation, at, outcome)
+    for allocation in () if is_shared else list(machine.allocations):
+        _presume_finished(shop, allocation, at, outcome)
 
 
 def count_pieces(shop: Shop, event: events.Progressed, outcome: Outcome) -> None:
@@ -92,12 +155,16 @@ def count_pieces(shop: Shop, event: events.Progressed, outcome: Outcome) -> None
     job = open_job(shop, event.order)
     step = reported_step(job, event)
     operation, ordered = job.operation(step), job.order.quantity
-    allocation = shop.allocation_of(operation)
+    allocation = shop.allocation_of(operation, event.machine)
+    is_here = allocation is not None and allocation.machine == event.machine
+    if allocation and is_here and event.operator and event.operator not in allocation.crew:
+        _note_attendance(shop, event, outcome)
+        shop.hand_over(allocation, event.crew, event.at)
     corrects_end = event.quantity is not None and ordered is not None
     progress = operation.progress
     if allocation is not None and corrects_end:
         progress = progress_by_time(shop.machines[allocation.machine], allocation, event.at)
-    progress = with_pieces(progress, ordered, event.quantity, event.scrap)
+    progress = with_count(progress, ordered, event)
     shop.set_progress(job, step, replace(progress, reported_at=event.at))
     if allocation is not None and corrects_end:
         shop.expect_rest_from(allocation, max(event.at, allocation.start))
@@ -108,19 +175,30 @@ def pause(shop: Shop, event: events.Paused, outcome: Outcome) -> None:
     job = open_job(shop, event.order)
     step = reported_step(job, event)
     operation = job.operation(step)
-    if operation.running_on != event.machine and not operation.is_paused:
-        outcome.anomalies.append("this machine never reported the step as started")
-    _catch_up(shop, job, step, event, outcome)
-    progress = replace(job.current.progress, machine=event.machine)
-    if allocation := shop.allocation_of(job.current):
+    if not operation.is_running_on(event.machine):
+        if not operation.is_paused:
+            outcome.anomalies.append("this machine never reported the step as started")
+        _catch_up(shop, job, step, event, outcome)
+    progress = replace(job.operation(step).progress, machine=event.machine)
+    if allocation := shop.allocation_of(job.operation(step), event.machine):
         progress = progress_by_time(shop.machines[allocation.machine], allocation, event.at)
     elif not operation.is_paused:
         progress = replace(progress, worked=None)
-    progress = with_pieces(progress, job.order.quantity, event.quantity, event.scrap)
+    progress = with_count(progress, job.order.quantity, event)
     progress = replace(progress, pinned=None, is_presumed=event.presumed)
     is_slip = allocation is not None and event.at - allocation.start < SLIP_SECONDS
     if not (event.presumed and is_slip):  # a mistyped job says nothing of the machine's ways
         shop.machine(event.machine)._count_end(is_reported=not event.presumed)
+    if allocation and allocation.operation.is_split:
+        _leave_split_lot(shop, allocation, event, outcome)
+        return
+    is_overlap = step > job.current.number and not operation.progress.has_begun
+    if allocation and event.presumed and is_slip and is_overlap:
+        outcome.anomalies.append(f"step {step} of {quoted(event.order)} is taken as never started")
+        progress = replace(operation.progress, worked=0.0)
+        shop.pause(allocation, progress, event.at)
+        outcome.steps.append(StepChange(job, step, "unstarted", None, None, None, progress))
+        return
     if event.presumed:
         outcome.anomalies.append(
             f"step {step} of {quoted(event.order)} was left early, and is taken as paused"
@@ -143,26 +221,47 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     machine, operation = shop.machine(event.machine), job.operation(step)
     if machine.allocation is None:
         machine._family = operation.family or machine._family
-    if operation.running_on != event.machine:
-        if operation.progress.machine != event.machine:
+    if operation.is_running_on(event.machine):
+        _end_earlier_runs(shop, job, step, event, outcome)
+    else:
+        if operation.progress.machine != event.machine and machine.reports:
             outcome.anomalies.append("this machine never reported the step as started")
         _catch_up(shop, job, step, event, outcome)
-    progress = replace(job.current.progress, worked=None)
-    if allocation := shop.allocation_of(job.current):
-        if allocation.machine == event.machine:
-            _note_odd_length(machine, allocation, event.at, outcome)
-            progress = progress_by_time(machine, allocation, event.at)
-        shop.finish(allocation, event.at)
-    else:
-        shop.skip_to(job, step + 1, on_grid(event.at + job.current.transfer_out))
     machine._count_end(is_reported=not event.presumed)
-    progress = with_pieces(progress, job.order.quantity, event.quantity, event.scrap)
+    operation = job.operation(step)
+    progress = replace(operation.progress, worked=None)
+    allocation = shop.allocation_of(operation, event.machine)
+    if allocation is not None and allocation.machine == event.machine:
+        _note_odd_length(machine, allocation, event.at, outcome)
+        if machine.batch and not machine.may_join_load(event.at):
+            shop.end_load(machine, event.at)
+        if operation.is_split:
+            _leave_split_lot(shop, allocation, event, outcome)
+            return
+        progress = progress_by_time(machine, allocation, event.at)
+    _finish_step(shop, job, operation, event.at, on_grid(event.at + operation.transfer_out))
+    progress = with_count(progress, job.order.quantity, event)
     if event.presumed:
-        outcome.anomalies.append(f"step {step} of {quoted(event.order)} is presumed finished")
+        if machine.reports:
+            outcome.anomalies.append(f"step {step} of {quoted(event.order)} is presumed finished")
         change = StepChange(job, step, "finished", machine.name, event.at, None, progress, event.at)
     else:
         change = _reported_finish(job, step, event, progress, outcome)
-    outcome.steps.append(change)
+    outcome.steps.append(change._replace(operator=event.operator))
+
+
+def _leave_split_lot(
+    shop: Shop, allocation: Allocation, event: events.Paused | events.Finished, outcome: Outcome
+) -> None:
+    """The step goes on, on its other machines. One that pauses with no count made no share."""
+    job, step = shop.jobs[event.order], allocation.operation.number
+    progress = with_count(allocation.operation.progress, job.order.quantity, event)
+    if isinstance(event, events.Paused) and progress.shares.get(event.machine) is None:
+        shares = {name: each for name, each in progress.shares.items() if name != event.machine}
+        progress = replace(progress, shares=shares)
+    shop.finish(allocation, event.at)
+    shop.set_progress(job, step, progress)
+    outcome.counted = job.operation(step)
 
 
 def _reported_finish(
@@ -170,9 +269,10 @@ def _reported_finish(
 ) -> StepChange:
     """A finish with no count is complete. One with too few pieces keeps the rest for a restart."""
     ordered = job.order.quantity
-    missing = share_missing(ordered, event.quantity, progress.scrap)
+    is_counted = event.quantity is not None and None not in progress.shares.values()
+    missing = share_missing(ordered, progress.good if is_counted else None, progress.scrap)
     if missing:
-        outcome.anomalies.append(f"only {event.quantity:.10g} of {ordered:.10g} pieces are good")
+        outcome.anomalies.append(f"only {progress.good:.10g} of {ordered:.10g} pieces are good")
     worked, progress = None if missing else progress.worked, replace(progress, share_left=missing)
     return StepChange(job, step, "finished", event.machine, event.at, worked, progress)
 
@@ -215,8 +315,13 @@ def note_late(shop: Shop, event: events.Late, outcome: Outcome) -> None:
 
 
 def presume_finished(shop: Shop, event: events.Presumed, outcome: Outcome) -> None:
-    if allocation := shop.machine(event.machine).allocation:
-        _presume_finished(shop, allocation, event.at, outcome)
+    for allocation in list(shop.machine(event.machine).allocations):
+        operation = allocation.operation
+        if event.order is None or (operation.order.name, operation.number) == (
+            event.order,
+            event.step,
+        ):
+            _presume_finished(shop, allocation, event.at, outcome)
 
 
 def reported_step(job: Job, event: events.StepReport) -> int:
@@ -229,7 +334,7 @@ def reported_step(job: Job, event: events.StepReport) -> int:
     operation, is_start = job.operation(step), isinstance(event, events.Started)
     if operation.is_finished:
         raise RepeatError(f"step: step {step} of {name} is already over")
-    is_running_here = operation.running_on == event.machine
+    is_running_here = operation.is_running_on(event.machine)
     if job.is_cancelled and (not operation.is_running or (is_start and not is_running_here)):
         raise MessageError(f"order: {name} is cancelled")
     if is_start and is_running_here:
@@ -241,8 +346,10 @@ def reported_step(job: Job, event: events.StepReport) -> int:
 
 def implied_step(job: Job, event: events.StepReport) -> int | None:
     """The step that an order has reached at the reporting machine, if it is there now."""
+    if (running := job.step_running_on(event.machine)) is not None:
+        return running
     current = job.current
-    if current.running_on == event.machine or current.is_routed_to(event.machine):
+    if current.is_routed_to(event.machine):
         return current.number
     # A lone `finished` may be a repeat, so only a start may be about the following step.
     for following in job.unstarted[:1] if isinstance(event, events.Started) else ():
@@ -252,36 +359,66 @@ def implied_step(job: Job, event: events.StepReport) -> int | None:
 
 
 def _catch_up(shop: Shop, job: Job, step: int, event: events.StepReport, outcome: Outcome) -> None:
-    """Make the reported step the job's current one, by presuming that those before it are over."""
+    """Presume that the steps before the reported one are over, unless one goes on beside it."""
     operation = job.operation(step)
-    if not (operation.is_routed_to(event.machine) or operation.running_on == event.machine):
+    if not (operation.is_routed_to(event.machine) or operation.is_running_on(event.machine)):
         outcome.anomalies.append("the route does not list this machine for the step")
     if (job.order.release or 0.0) > max(shop.now, event.at) and not job.is_cancelled:
         outcome.anomalies.append("the order was not released, and now is")
         shop.replace_order(job, replace(job.order, release=None), event.at)
         outcome.edited = job
-    if job.current.number < step and (allocation := shop.allocation_of(job.current)):
-        _presume_finished(shop, allocation, event.at, outcome)
-    if passed := [each for each in job.unstarted if each.number < step]:
-        for each in passed:
-            change = StepChange(
-                job, each.number, "skipped", None, None, None, each.progress, event.at
-            )
-            if each.is_paused:
-                change = change._replace(state="finished", machine=each.progress.machine)
-            what = "never reported as finished" if each.is_paused else "skipped"
-            outcome.anomalies.append(f"step {each.number} was {what}")
-            outcome.steps.append(change)
+    _end_earlier_runs(shop, job, step, event, outcome)
+    passed = [each for each in job.unstarted if each.number < step]
+    if passed and not any(each.number < step for each in job.running):
+        outcome.steps += [_passed_step(shop, job, each, event.at, outcome) for each in passed]
         shop.skip_to(job, step, event.at)
 
 
+def _passed_step(
+    shop: Shop, job: Job, operation: JobOperation, at: float, outcome: Outcome
+) -> StepChange:
+    step, progress = operation.number, operation.progress
+    unreported = [name for name in operation.durations if not shop.machines[name].reports]
+    if operation.is_paused or unreported:
+        machine = progress.machine if operation.is_paused else unreported[0]
+        change = StepChange(job, step, "finished", machine, None, None, progress, at)
+    else:
+        change = StepChange(job, step, "skipped", None, None, None, progress, at)
+    if not unreported:
+        what = "never reported as finished" if operation.is_paused else "skipped"
+        outcome.anomalies.append(f"step {step} was {what}")
+    return change
+
+
+def _ended_runs(shop: Shop, job: Job, event: events.StepReport, steps: range) -> list[Allocation]:
+    return [
+        each
+        for each in shop.allocations_of(job)
+        if each.operation.number in steps
+        and (each.operation.number, each.machine) not in event.beside
+    ]
+
+
+def _end_earlier_runs(
+    shop: Shop, job: Job, step: int, event: events.StepReport, outcome: Outcome
+) -> None:
+    for allocation in _ended_runs(shop, job, event, range(step)):
+        _presume_finished(shop, allocation, event.at, outcome)
+
+
 def _presume_finished(shop: Shop, allocation: Allocation, at: float, outcome: Outcome) -> None:
-    name, step = allocation.operation.order.name, allocation.operation.number
+    operation = allocation.operation
+    name, step = operation.order.name, operation.number
     job, machine = shop.jobs[name], shop.machines[allocation.machine]
-    progress = progress_by_time(machine, allocation, at)
-    outcome.anomalies.append(f"step {step} of {quoted(name)} was never reported as finished")
-    outcome.steps.append(StepChange(job, step, "finished", machine.name, None, None, progress, at))
-    machine._count_end(is_reported=False)
+    if operation.is_split:
+        outcome.counted = operation
+    else:
+        progress = progress_by_time(machine, allocation, at)
+        change = StepChange(job, step, "finished", machine.name, None, None, progress, at)
+        outcome.steps.append(change)
+    if machine.reports and not allocation.is_unloading:
+        outcome.anomalies.append(f"step {step} of {quoted(name)} was never reported as finished")
+        machine._count_end(is_reported=False)
     shop.finish(allocation, at)
 
 
@@ -296,9 +433,13 @@ def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
         job = shop.jobs[operation.order.name]
         progress = operation.progress
         state: Literal["paused", "unstarted"] = "paused" if progress.has_begun else "unstarted"
-        outcome.steps.append(
-            StepChange(job, operation.number, state, progress.machine, None, None, progress)
-        )
+        if operation.is_split:
+            outcome.counted = operation
+        else:
+            change = StepChange(
+                job, operation.number, state, progress.machine, None, None, progress
+            )
+            outcome.steps.append(change)
         shop.requeue(allocation, event.at)
 
 
@@ -312,3 +453,16 @@ def _end_breakdown(shop: Shop, machine: Machine, at: float, outcome: Outcome) ->
     if machine.downtime is not None and machine.downtime.since < at:
         outcome.breakdown = Breakdown(machine.name, machine.downtime.since, at)
     shop.bring_up(machine, at)
+
+
+def leave(shop: Shop, event: events.Absent, outcome: Outcome) -> None:
+    """Whether running work stops is for its machine to say."""
+    shop.set_attendance(event.operator, inf if event.until is None else event.until, 0.0)
+    running = dict.fromkeys(
+        each.machine for each in shop.staff.operators[event.operator].allocations
+    )
+    outcome.anomalies += [f"the work on {quoted(name)} is taken to go on" for name in running]
+
+
+def attend(shop: Shop, event: events.Present, outcome: Outcome) -> None:
+    shop.set_attendance(event.operator, 0.0, event.until or 0.0)

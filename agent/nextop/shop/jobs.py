@@ -2,10 +2,13 @@
 
     pending ──▶ delayed ──▶ queued ──▶ running ──▶ finished
 
-An operation is `pending` until those before it are finished, and while its order is held. It is
-`delayed` until its order is released and has been transferred to it. It is then `queued` at every
-machine that can do it. The floor may start or finish an operation from any state. A paused
-operation waits again like any other, with only the rest of its duration.
+An operation is `pending` until those before it are finished, and while its order is held or waits
+for parts. It is `delayed` until its order is released and has been transferred to it. It is then
+`queued` at every machine that can do it. A paused operation waits again like any other, with only
+the rest of its duration.
+
+The floor may start or finish an operation from any state. So several steps of a job may run at
+once (they *overlap*), and one step may run on several machines (the lot is *split*).
 """
 
 from collections import Counter
@@ -21,6 +24,7 @@ from nextop.shop.orders import (
     Order,
     RouteProgress,
     StepProgress,
+    Urgency,
 )
 from nextop.shop.timegrid import MICROS, on_grid, to_micros
 
@@ -44,6 +48,7 @@ class JobOperation(Struct, eq=False, gc=False):
     """
 
     order: Order
+    urgency: Order | Urgency  # the order's own, unless an assembly waits for it
     rank: Rank
     number: int  # its step in the route, from 1
     modes: tuple[Mode, ...]  # fastest first, then as listed
@@ -51,6 +56,8 @@ class JobOperation(Struct, eq=False, gc=False):
     progress: StepProgress
     release: float  # the order's, or when a machine takes it again after all have declined it
     family: str | None
+    needs: tuple[str, ...]
+    size: float
     transfer_in: float  # seconds from the end of the operation before it
     transfer_out: float
     fastest_modes: tuple[Mode, ...]  # one for each unfinished operation of the order
@@ -60,7 +67,7 @@ class JobOperation(Struct, eq=False, gc=False):
     total_work: float  # of the whole order
     _state: OperationState = "pending"
     _ready_at: float = 0.0  # when the order arrived, or reached this operation
-    _running_on: str | None = None
+    _running_on: tuple[str, ...] = ()
 
     @property
     def is_queued(self) -> bool:
@@ -85,7 +92,15 @@ class JobOperation(Struct, eq=False, gc=False):
 
     @property
     def running_on(self) -> str | None:
-        return self._running_on
+        """The machine, or the first of them if the lot is split."""
+        return self._running_on[0] if self._running_on else None
+
+    @property
+    def is_split(self) -> bool:
+        return len(self._running_on) > 1
+
+    def is_running_on(self, machine: str) -> bool:
+        return machine in self._running_on
 
     @property
     def not_before(self) -> float:
@@ -127,6 +142,16 @@ class Job(Struct, eq=False, gc=False):
     operations: tuple[JobOperation, ...]
     _is_held: bool = False
     _is_cancelled: bool = False  # it stays in the shop only while an operation is running
+    _awaited: tuple[str, ...] = ()
+
+    @property
+    def awaited(self) -> tuple[str, ...]:
+        """The orders that it waits for. It waits for none while the floor runs it anyway."""
+        return () if not self._awaited or self.running else self._awaited
+
+    @property
+    def urgency(self) -> Order | Urgency:
+        return self.operations[0].urgency
 
     @property
     def is_held(self) -> bool:
@@ -158,9 +183,13 @@ class Job(Struct, eq=False, gc=False):
         return [operation for operation in self.operations if operation.is_unstarted]
 
     @property
+    def running(self) -> list[JobOperation]:
+        return [operation for operation in self.operations if operation._running_on]
+
+    @property
     def started_count(self) -> int:
-        """How many steps at the head of its route are finished or running."""
-        return self.current.number - self.current.is_unstarted
+        """How many steps there are up to the last that is running, or else before the current."""
+        return running[-1].number if (running := self.running) else self.current.number - 1
 
     @property
     def progress(self) -> RouteProgress:
@@ -172,7 +201,10 @@ class Job(Struct, eq=False, gc=False):
         return self.operations[number - 1]
 
     def is_running_on(self, machine: str) -> bool:
-        return self.current.running_on == machine
+        return self.step_running_on(machine) is not None
+
+    def step_running_on(self, machine: str) -> int | None:
+        return next((each.number for each in self.operations if machine in each._running_on), None)
 
     def step_waiting_for(self, machine: str) -> int | None:
         """The number of its current step, if that has not started and this machine can do it."""
@@ -181,14 +213,13 @@ class Job(Struct, eq=False, gc=False):
 
     def next_step_on(self, machine: str) -> int | None:
         """The number of the step that this machine is running, or else of the next it can do."""
-        if self.is_running_on(machine):
-            return self.current.number
+        if (running := self.step_running_on(machine)) is not None:
+            return running
         ahead = (*self.unstarted, self.current)
         return next((each.number for each in ahead if each.is_routed_to(machine)), None)
 
     def copy(self) -> "Job":
-        operations = tuple(map(replace, self.operations))
-        return Job(self.order, self.rank, operations, self._is_held, self._is_cancelled)
+        return replace(self, operations=tuple(map(replace, self.operations)))
 
 
 def new_job(
@@ -216,6 +247,7 @@ def new_job(
         operations.append(
             JobOperation(
                 order=order,
+                urgency=order,
                 rank=rank,
                 number=index + 1,
                 modes=modes[index],
@@ -223,6 +255,8 @@ def new_job(
                 progress=reported[index],
                 release=_release(order, durations[index], reported[index]),
                 family=operation.family,
+                needs=operation.needs,
+                size=operation.size,
                 transfer_in=transfers[index],
                 transfer_out=transfers[index + 1],
                 fastest_modes=fastest,
@@ -261,9 +295,7 @@ def progress_on_new_route(job: Job, order: Order) -> RouteProgress:
     old, new = map(identities, routes)
     places = {identity: step for step, identity in new.items()}
     moved = {places[old[step]]: each for step, each in progress.items() if old[step] in places}
-    if job.current.is_running:  # it stays in its place
-        moved[job.current.number] = job.current.progress
-    return moved
+    return moved | {each.number: each.progress for each in job.running}  # they stay in place
 
 
 def _durations_left(listed: dict[str, float], progress: StepProgress) -> dict[str, float]:

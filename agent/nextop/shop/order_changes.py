@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
+from nextop.shop.assemblies import cycle_text
 from nextop.shop.jobs import Job
 from nextop.shop.orders import NO_PROGRESS, Operation, Order, RouteProgress
 from nextop.shop.outcomes import Outcome, StepChange, open_job
@@ -28,7 +29,8 @@ def _editable_job(shop: Shop, name: str) -> Job:
 def create(shop: Shop, event: events.Created, outcome: Outcome) -> None:
     if event.order in shop.jobs:
         raise MessageError(f"order: {quoted(event.order)} already exists")
-    job = outcome.edited = shop.admit(order_from(event))
+    _refuse_cycle(shop, event.order, event.after)
+    job = outcome.edited = shop.admit(order_from(event), event.finished_parts)
     if event.done or event.progress:
         shop.restart_from(job, job.order, event.done + 1, event.progress, event.at)
         outcome.steps += [StepChange(job, n + 1, "finished", None, None) for n in range(event.done)]
@@ -40,18 +42,28 @@ def update(shop: Shop, event: events.Updated, outcome: Outcome) -> None:
         check_started_steps_stay(job, event.operations)
     fields = {name: getattr(event, name) for name in events.ORDER_DETAILS}
     given = {name: value for name, value in fields.items() if value is not UNSET}
-    order = replace(job.order, **given)
+    order, named = replace(job.order, **given), job.order.after
+    if order.after != named:
+        _refuse_cycle(shop, event.order, order.after)
     if event.route_progress is None:
         shop.replace_order(job, order, event.at)
     else:
         _replace_with_progress(shop, job, order, event.route_progress, event.at, outcome)
+    if order.after != named and event.order in shop.jobs:
+        awaited = {*job._awaited, *(set(order.after) - {*named, *event.finished_parts})}
+        shop.await_parts(job, [part for part in order.after if part in awaited], event.at)
+
+
+def _refuse_cycle(shop: Shop, name: str, after: tuple[str, ...]) -> None:
+    if cycle := shop.assemblies.cycle(name, after):
+        raise MessageError(f"after: {cycle_text(cycle)}")
 
 
 def _replace_with_progress(
     shop: Shop, job: Job, order: Order, progress: RouteProgress, at: float, outcome: Outcome
 ) -> None:
     """The old progress is taken off first, so that none of it lands on another step."""
-    before, allocation = job.progress, shop.allocation_of(job.current)
+    before, allocations = job.progress, shop.allocations_of(job)
     for step in before:
         if not job.operation(step).is_running:
             shop.set_progress(job, step, NO_PROGRESS)
@@ -63,7 +75,7 @@ def _replace_with_progress(
             outcome.steps.append(
                 StepChange(job, step, "finished", each.machine, None, None, complete)
             )
-    if allocation is not None:
+    for allocation in allocations:
         running = allocation.operation
         if running.progress.share_left != before.get(running.number, NO_PROGRESS).share_left:
             shop.expect_rest_from(allocation, max(at, allocation.start))
@@ -101,8 +113,13 @@ def cancel(shop: Shop, event: events.Cancelled, outcome: Outcome) -> None:
 
 
 def reopen(shop: Shop, event: events.Reopened, outcome: Outcome) -> None:
-    job = outcome.edited = shop.jobs.get(event.order) or shop.admit(event.details)
-    shop.restart_from(job, event.details, event.done + 1, event.progress, event.at)
+    """An assembly that goes back to its first step waits for its unfinished parts again."""
+    order = event.details
+    job = outcome.edited = shop.jobs.get(event.order) or shop.admit(order, order.after)
+    shop.restart_from(job, order, event.done + 1, event.progress, event.at)
+    if order.after and event.done == 0 and event.order in shop.jobs:
+        parts = [part for part in order.after if part not in event.finished_parts]
+        shop.await_parts(job, parts, event.at)
 
 
 def close(shop: Shop, event: events.Closed, outcome: Outcome) -> None:

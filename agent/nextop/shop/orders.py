@@ -14,6 +14,8 @@ class Operation(Struct, frozen=True, gc=False, omit_defaults=True):
     transfer: float | None = None  # on to the next step; by default, the shop's
     rework: bool = False
     number: str | None = None  # the ERP's own, such as "0020"
+    needs: tuple[str, ...] = ()  # one of each of these tools
+    size: float = 1.0  # its share of a batch machine's load
 
 
 class StepProgress(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -30,14 +32,27 @@ class StepProgress(Struct, frozen=True, gc=False, omit_defaults=True):
     is_reopened: bool = False  # a person sent the order back to it, which an ERP may not know
     pinned: str | None = None  # the machine on which it is to run next
     declined: dict[str, float] = {}  # by machine: until when it is not to be offered there
+    shares: dict[str, tuple[float, float] | None] = {}  # a split lot's good and scrap, by machine
 
     @property
     def has_begun(self) -> bool:
         return self.machine is not None or self.share_left != 1.0
 
+    def good_on(self, machine: str) -> float | None:
+        """The count that a machine goes on from: the step's, or its own share of a split lot."""
+        return (self.shares[machine] or (0.0,))[0] if machine in self.shares else self.good
+
 
 NO_PROGRESS = StepProgress()
 RouteProgress = dict[int, StepProgress]  # by step, for those that have any
+
+
+class Urgency(Struct, frozen=True, gc=False):
+    """What rules see in place of a part's own due date, weight and `expedite`."""
+
+    due: float | None
+    weight: float
+    expedite: bool
 
 
 class Order(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -55,6 +70,7 @@ class Order(Struct, frozen=True, gc=False, omit_defaults=True):
     expedite: bool = False
     product: str | None = None  # these two where the route came from a routing
     quantity: float | None = None
+    after: tuple[str, ...] = ()  # the orders that must finish before it starts
 
     @property
     def is_parked(self) -> bool:

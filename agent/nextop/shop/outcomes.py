@@ -25,6 +25,7 @@ class StepChange(NamedTuple):
     worked: float | None = None  # a finished step's own working seconds, if both ends are known
     progress: StepProgress = NO_PROGRESS
     presumed_at: float | None = None  # when, if the agent only inferred this state
+    operator: str | None = None
 
 
 @dataclass(slots=True)

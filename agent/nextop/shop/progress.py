@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from nextop.shop.events import Finished, Paused, Progressed
 from nextop.shop.orders import StepProgress
 from nextop.shop.resources import Allocation, Machine
 from nextop.shop.timegrid import on_grid
@@ -14,7 +15,9 @@ def progress_by_time(machine: Machine, allocation: Allocation, at: float) -> Ste
     """A running step's progress at `at`, if it has kept its planned pace."""
     operation, progress = allocation.operation, allocation.operation.progress
     since = at if machine.downtime is None else min(at, machine.downtime.since)
-    to_go = min(machine.work_between(since, allocation.end), operation.duration_on(machine.name))
+    to_go = min(
+        allocation.hours.work_between(since, allocation.end), operation.duration_on(machine.name)
+    )
     planned = operation.planned_on(machine.name)
     share_left = to_go / planned if planned else progress.share_left
     return replace(
@@ -41,6 +44,19 @@ def with_pieces(
     )
 
 
+def with_count(
+    progress: StepProgress, ordered: float | None, report: Progressed | Paused | Finished
+) -> StepProgress:
+    """As `with_pieces`, but each machine of a split lot counts its own."""
+    good, scrap = report.quantity, report.scrap
+    if report.machine in progress.shares and (good, scrap) != (None, None):
+        old = progress.shares[report.machine] or (0.0, 0.0)
+        own = (old[0] if good is None else good, old[1] if scrap is None else scrap)
+        progress = replace(progress, shares=progress.shares | {report.machine: own})
+        good, scrap = map(sum, zip(*filter(None, progress.shares.values()), strict=True))
+    return with_pieces(progress, ordered, good, scrap)
+
+
 def recounted(progress: StepProgress, ordered: float | None) -> StepProgress:
     """The same pieces, of another ordered quantity."""
     return (
@@ -60,9 +76,11 @@ def _worked(machine: Machine, allocation: Allocation, at: float) -> float | None
     operation, before = allocation.operation, allocation.operation.progress
     if before.worked is None or before.machine not in (None, machine.name) or at < allocation.start:
         return None
-    ends = (allocation.start, at - CLOCK_SLACK)
-    if machine.downtime is not None or any(machine.next_open(end) > end for end in ends):
+    if machine.batch is not None:
+        return None  # a load takes as long as its longest operation
+    hours, ends = allocation.hours, (allocation.start, at - CLOCK_SLACK)
+    if machine.downtime is not None or any(hours.next_open(end) > end for end in ends):
         return None  # with overtime, the calendar does not tell how long it was worked
     expected, overrun = operation.duration_on(machine.name), machine.overrun(allocation, at)
-    run = max(expected + overrun - machine.work_between(at, allocation.end), 0.0)
+    run = max(expected + overrun - hours.work_between(at, allocation.end), 0.0)
     return on_grid(before.worked + run)

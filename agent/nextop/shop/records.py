@@ -1,16 +1,34 @@
 """A shop as plain data, for checkpoints and snapshots. The field names are stored, so they stay."""
 
+from math import inf
+
 from msgspec import Struct
 
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, new_job
 from nextop.shop.orders import Order, RouteProgress
-from nextop.shop.resources import Allocation, Downtime, Machine
+from nextop.shop.resources import Allocation, Crew, Downtime, Machine
 from nextop.shop.state import Shop
 
 
+class RunRecord(Struct, frozen=True, omit_defaults=True):
+    """An allocation."""
+
+    step: int
+    machine: str
+    start: float
+    end: float
+    setup: float = 0.0
+    crew: Crew = ()
+    is_unloading: bool = False
+
+
 class JobRecord(Struct, frozen=True, omit_defaults=True):
-    """An open order and its progress. `started` and `setup` are those of a running operation."""
+    """An open order and its progress.
+
+    `running_on`, `started` and `setup` are those of its current operation, which then ends when
+    its machine's work does. Where that does not say it all, `runs` has every allocation.
+    """
 
     order: Order
     number: int  # its order of receipt
@@ -22,6 +40,8 @@ class JobRecord(Struct, frozen=True, omit_defaults=True):
     cancelled: bool = False
     setup: float = 0.0
     progress: RouteProgress = {}
+    runs: tuple[RunRecord, ...] = ()
+    awaited: tuple[str, ...] = ()
 
 
 class MachineRecord(Struct, frozen=True, omit_defaults=True):
@@ -36,19 +56,33 @@ class MachineRecord(Struct, frozen=True, omit_defaults=True):
     finish_score: int = 0
 
 
-class ShopRecord(Struct, frozen=True):
+class OperatorRecord(Struct, frozen=True, omit_defaults=True):
+    """An operator's absence or overtime."""
+
+    name: str
+    absent_until: float | None = 0.0  # None if no end was given
+    present_until: float = 0.0
+
+
+class ShopRecord(Struct, frozen=True, omit_defaults=True):
     """All that a restart needs to know of a shop, beside its facilities."""
 
     now: float
     orders_received: int
     machines: list[MachineRecord]
     jobs: list[JobRecord]
+    operators: list[OperatorRecord] = []
 
 
 def record_shop(shop: Shop) -> ShopRecord:
     machines = [_record_machine(machine) for machine in shop.machines.values()]
     jobs = [_record_job(shop, job) for job in shop.jobs.values()]
-    return ShopRecord(shop.now, shop.orders_received, machines, jobs)
+    operators = [
+        OperatorRecord(name, None if o.absent_until == inf else o.absent_until, o.present_until)
+        for name, o in shop.staff.operators.items()
+        if o.absent_until or o.present_until
+    ]
+    return ShopRecord(shop.now, shop.orders_received, machines, jobs, operators)
 
 
 def _record_machine(machine: Machine) -> MachineRecord:
@@ -66,7 +100,13 @@ def _record_machine(machine: Machine) -> MachineRecord:
 
 def _record_job(shop: Shop, job: Job) -> JobRecord:
     current = job.current
-    allocation = shop.allocation_of(current)
+    allocation, allocations = shop.allocation_of(current), shop.allocations_of(job)
+    is_simple = all(
+        each is allocation
+        and not (each.crew or each.is_unloading)
+        and len(shop.machines[each.machine].allocations) == 1
+        for each in allocations
+    )
     return JobRecord(
         job.order,
         number=job.rank[1],
@@ -78,7 +118,14 @@ def _record_job(shop: Shop, job: Job) -> JobRecord:
         cancelled=job.is_cancelled,
         setup=allocation.setup if allocation else 0.0,
         progress=job.progress,
+        runs=() if is_simple else tuple(map(_record_run, allocations)),
+        awaited=job._awaited,
     )
+
+
+def _record_run(run: Allocation) -> RunRecord:
+    step = run.operation.number
+    return RunRecord(step, run.machine, run.start, run.end, run.setup, run.crew, run.is_unloading)
 
 
 def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
@@ -90,6 +137,9 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
         machine._reported_up, machine._finish_score = stored.reported_up, stored.finish_score
         if stored.down_since is not None:
             machine._set_downtime(Downtime(stored.down_since, stored.down_until))
+    for operator in record.operators:
+        absent_until = inf if operator.absent_until is None else operator.absent_until
+        shop.set_attendance(operator.name, absent_until, operator.present_until)
     for job in record.jobs:
         _restore_job(shop, job)
     return shop
@@ -100,11 +150,17 @@ def _restore_job(shop: Shop, stored: JobRecord) -> None:
         stored.order, stored.number, shop.facilities.transfer, stored.done + 1, stored.progress
     )
     job._is_held, job._is_cancelled = stored.held, stored.cancelled
-    current = job.current
-    current._ready_at = stored.ready
-    if (name := stored.running_on) is not None:
-        current._state, current._running_on = "running", name
-        machine = shop.machine(name)
-        allocation = Allocation(current, name, stored.started, stored.setup, machine.busy_until)
-        machine._allocations.append(allocation)
+    job.current._ready_at, runs = stored.ready, stored.runs
+    if not runs and (name := stored.running_on) is not None:
+        end = shop.machine(name).busy_until
+        runs = (RunRecord(stored.done + 1, name, stored.started, end, stored.setup),)
+    for run in runs:
+        machine = shop.machine(run.machine)
+        hours = shop.staff.hours_of(run.crew, machine, run.start)
+        times = (run.start, run.setup, run.end, hours)
+        allocation = Allocation(job.operation(run.step), run.machine, *times, run.crew)
+        allocation.is_unloading = run.is_unloading
+        shop._allocate(allocation, machine)
+    if stored.awaited and shop.assemblies._may_wait(stored.order.name, stored.awaited):
+        job._awaited = stored.awaited
     shop._schedule(job)

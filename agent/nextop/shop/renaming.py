@@ -1,5 +1,7 @@
 """What a machine's change of name does to the shop: all that had the old name gets the new one."""
 
+from typing import TypeVar
+
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, quoted
@@ -7,6 +9,8 @@ from nextop.shop.events import Renamed
 from nextop.shop.outcomes import Outcome
 from nextop.shop.records import JobRecord, MachineRecord, record_shop, restore_shop
 from nextop.shop.state import Shop
+
+T = TypeVar("T")
 
 
 def rename(shop: Shop, event: Renamed, outcome: Outcome) -> None:
@@ -27,7 +31,7 @@ def rename(shop: Shop, event: Renamed, outcome: Outcome) -> None:
     vars(shop).update(vars(restore_shop(renamed, shop.facilities)))
 
 
-def renamed_keys(by_machine: dict[str, float], event: Renamed) -> dict[str, float]:
+def renamed_keys(by_machine: dict[str, T], event: Renamed) -> dict[str, T]:
     """Where both names have a value, that of the new one stays."""
     return {
         event.machine if name == event.old else name: value
@@ -53,8 +57,10 @@ def _renamed_job(job: JobRecord, event: Renamed) -> JobRecord:
             machine=new(each.machine),
             pinned=new(each.pinned),
             declined=renamed_keys(each.declined, event),
+            shares=renamed_keys(each.shares, event),
         )
         for step, each in job.progress.items()
     }
     order = replace(job.order, operations=route)
-    return replace(job, order=order, running_on=new(job.running_on), progress=progress)
+    runs = tuple(replace(each, machine=new(each.machine)) for each in job.runs)
+    return replace(job, order=order, running_on=new(job.running_on), progress=progress, runs=runs)

@@ -8,14 +8,16 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
-from nextop.shop.calendars import Calendar
-from nextop.shop.facilities import Changeovers
+from nextop.shop.calendars import ALWAYS, Calendar, Hours
+from nextop.shop.facilities import Batch, Changeovers
 from nextop.shop.jobs import JobOperation
-from nextop.shop.timegrid import MICROS, on_grid
+from nextop.shop.timegrid import MICROS
 
 # A resource is silent while its reports cannot be received, whatever it last reported.
 Availability = Literal["up", "down", "silent"]
+Crew = tuple[str, ...]  # the operator who starts some work, and then any relief
 
+LOADING_SECONDS = 300.0  # for which the rest of a load stays on offer after its first start
 MOST_FINISH_SCORE = 5  # so a machine that changes its ways is followed within this many steps
 
 _end = attrgetter("end")
@@ -29,13 +31,16 @@ class Downtime(NamedTuple):
 
 
 class Allocation(Struct, eq=False, gc=False):
-    """A running operation's hold on its machine, from its start to its expected end."""
+    """A running operation's hold on its machine, crew and tools, until its expected end."""
 
     operation: JobOperation
     machine: str
     start: float
     setup: float  # the changeover that it began with
     end: float  # it allows for closed time and past breakdowns, but not for the present one
+    hours: Hours  # in which it goes on
+    crew: Crew = ()
+    is_unloading: bool = False  # the finish of another in its load has been reported
 
     @property
     def planned_work(self) -> float:
@@ -75,23 +80,16 @@ class Resource(Struct, eq=False):
         return time if self.calendar is None else self.calendar.next_open(time)
 
     def add_work(self, start: float, work: float) -> float:
-        """When so many seconds of work end. Work pauses over closed time."""
-        if self.calendar is None:
-            return on_grid(start + work)
-        return self.calendar.add_work(start, on_grid(work))
+        """When it will have been open for so many seconds."""
+        return (self.calendar or ALWAYS).add_work(start, work)
 
     def work_between(self, start: float, end: float) -> float:
-        if self.calendar is not None:
-            return self.calendar.work_between(start, end)
-        return end - start if end > start else 0.0
+        return (self.calendar or ALWAYS).work_between(start, end)
 
-    def work_in_hand(self, now: float) -> float:
-        """The seconds left of its running work. They do not shrink while it is down."""
+    def work_left(self, allocation: Allocation, now: float) -> float:
+        """The seconds that a running operation has to go. They do not shrink while it is down."""
         since = now if self._downtime is None else self._downtime.since
-        end = self._allocations[-1].end if self._allocations else self._idle_since
-        if self.calendar is None:  # rules ask this for every candidate
-            return end - since if end > since else 0.0
-        return self.calendar.work_between(since, end)
+        return allocation.hours.work_between(since, allocation.end)
 
     def expected_up(self, now: float) -> float:
         """When it should be available: never if it is silent, gave no time, or is overdue."""
@@ -105,12 +103,12 @@ class Resource(Struct, eq=False):
         if self._downtime is None or self._availability == "silent":
             return max(allocation.end, self.expected_up(now))
         back = self.expected_up(now)
-        work_left = self.work_between(self._downtime.since, allocation.end)
-        return inf if back == inf else self.add_work(back, work_left)
+        work_left = self.work_left(allocation, now)
+        return inf if back == inf else allocation.hours.add_work(back, work_left)
 
     def overrun(self, allocation: Allocation, now: float) -> float:
         """The working seconds since it should have ended."""
-        return self.work_between(allocation.end, now)
+        return allocation.hours.work_between(allocation.end, now)
 
     def _set_silent(self, is_silent: bool) -> None:
         self._availability = "silent" if is_silent else "up" if self._downtime is None else "down"
@@ -129,6 +127,11 @@ class Machine(Resource, eq=False):
     """A resource that is offered work. It has a queue, and is set up for one family at a time."""
 
     changeovers: Changeovers | None = None
+    batch: Batch | None = None  # if so, its one place takes a whole load
+    is_unattended: bool = False
+    reports: bool = True
+    operators: tuple[str, ...] = ()  # who can run it, in the order of choice; or it needs no one
+    run_hours: Hours = ALWAYS  # in which started work goes on, as far as the machine decides
     _family: str | None = None
     _queue: list[JobOperation] = field(default_factory=list)  # by rank
     _queued_micros: int = 0
@@ -137,8 +140,41 @@ class Machine(Resource, eq=False):
 
     @property
     def allocation(self) -> Allocation | None:
-        """What it is running. With a capacity over 1, this is only the first to end."""
+        """What it is running. With a capacity or a batch, this is only the first to end."""
         return self._allocations[0] if self._allocations else None
+
+    @property
+    def takes_several(self) -> bool:
+        return self.capacity > 1 or self.batch is not None
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether a start here depends on more than the machine being free."""
+        return self.takes_several or bool(self.operators)
+
+    def is_loading(self, now: float) -> bool:
+        """Whether a batch machine's load has not started, or only just."""
+        if (first := self.allocation) is None:
+            return True
+        return now <= first.start + LOADING_SECONDS and self.may_join_load(now)
+
+    def may_join_load(self, at: float) -> bool:
+        """Whether a start at this time belongs to the running load, which is not half done."""
+        first = self._allocations[0]
+        whole = first.hours.work_between(first.start, first.end)
+        return at <= first.start or self.work_left(first, at) > whole / 2
+
+    def work_in_hand(self, now: float) -> float:
+        """The seconds of running work until it has room again."""
+        if len(self._allocations) >= self.capacity:
+            return self.work_left(self._allocations[0], now)
+        since = now if self._downtime is None else self._downtime.since
+        return self.run_hours.work_between(since, self._idle_since) if self.capacity == 1 else 0.0
+
+    def work_ahead(self, now: float) -> float:
+        """The seconds of work before an operation that came now, shared over its places."""
+        places = self.capacity if self.batch is None else self.batch.size
+        return self._queued_micros / MICROS / places + self.work_in_hand(now)
 
     @property
     def family(self) -> str | None:
@@ -169,6 +205,10 @@ class Machine(Resource, eq=False):
     def reports_finishes(self) -> bool:
         """Whether it has lately reported more of its steps' ends than it has left out."""
         return self._finish_score > 0
+
+    @property
+    def leaves_out_finishes(self) -> bool:
+        return self._finish_score < 0
 
     def _count_end(self, is_reported: bool) -> None:
         score = self._finish_score + (1 if is_reported else -1)

@@ -1,6 +1,6 @@
 """From the names in an order to machines and durations: work centres and product routings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from msgspec import Struct
 
@@ -25,6 +25,8 @@ class RoutingStep(Struct, frozen=True):
     rates: dict[str, Rate]  # by machine
     family: str | None = None
     transfer: float | None = None
+    needs: tuple[str, ...] = ()
+    size: float = 1.0
 
 
 # Product, step number, machine and its rate, to a factor for the routing's duration.
@@ -32,12 +34,14 @@ Correction = Callable[[str, int, str, Rate], float]
 
 
 class Routings(Struct, frozen=True):
-    """The configured machines, aliases, work centres and products, by which orders are read."""
+    """The configured names and products, by which events are read."""
 
     machines: frozenset[str] | None = None  # if given, any other name is refused
     work_centres: dict[str, tuple[str, ...]] = {}
     products: dict[str, tuple[RoutingStep, ...]] = {}
     aliases: dict[str, str] = {}  # to the machine's configured name
+    tools: tuple[str, ...] = ()
+    operators: tuple[str, ...] = ()
 
     def configured_name(self, machine: str) -> str:
         return self.aliases.get(machine, machine)
@@ -55,6 +59,19 @@ class Routings(Struct, frozen=True):
         if self.machines is not None and name not in self.machines:
             hint = suggestion(name, [*self.machines, *self.work_centres])
             raise MessageError(f"{field}: {quoted(name)} is not a configured machine{hint}")
+
+    def checked_tools(self, names: Iterable[str], field: str) -> tuple[str, ...]:
+        tools = tuple(dict.fromkeys(names))
+        for name in tools:
+            if name not in self.tools:
+                hint = suggestion(name, self.tools)
+                raise MessageError(f"{field}: {quoted(name)} is not under resources{hint}")
+        return tools
+
+    def check_operator(self, name: str) -> None:
+        if name not in self.operators:
+            hint = suggestion(name, self.operators)
+            raise MessageError(f"operator: {quoted(name)} is not a configured operator{hint}")
 
     def on_machines(self, durations: Mapping[str, float], field: str) -> dict[str, float]:
         """Each work centre replaced by its machines. One that is also named keeps its own time."""
@@ -92,6 +109,8 @@ class Routings(Struct, frozen=True):
                 {machine: duration(number, machine, rate) for machine, rate in step.rates.items()},
                 step.family,
                 step.transfer,
+                needs=step.needs,
+                size=step.size,
             )
             for number, step in enumerate(self.products[product], 1)
         )

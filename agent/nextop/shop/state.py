@@ -5,7 +5,7 @@ queues and their totals up to date, so that a decision costs only the queue that
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from math import inf
 from operator import attrgetter
@@ -13,30 +13,45 @@ from typing import Literal
 
 from msgspec.structs import replace
 
+from nextop.shop.assemblies import Assemblies
+from nextop.shop.batches import fits, part_loads
+from nextop.shop.calendars import ALWAYS
+from nextop.shop.claims import Claims
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, JobOperation, new_job, progress_on_new_route
+from nextop.shop.operators import Operator, Staff, new_operators
 from nextop.shop.orders import Order, RouteProgress, StepProgress
 from nextop.shop.progress import recounted
-from nextop.shop.resources import Allocation, Downtime, Machine
+from nextop.shop.resources import Allocation, Crew, Downtime, Machine, Resource
 from nextop.shop.timegrid import on_grid
 
 MachineState = Literal["silent", "down", "running", "closed", "idle"]
-Obstacle = Literal["silent", "down", "running", "closed", "not_queued"]
+Obstacle = Literal[
+    "silent", "down", "running", "closed", "no_operator", "not_queued", "no_tool", "part_load"
+]
 
+_BUSY_STATES: tuple[MachineState, ...] = ("silent", "down", "running", "closed")
+_NO_CLAIMS = Claims()
 _rank = attrgetter("rank")
 _end = attrgetter("end")
 _not_before = attrgetter("not_before")
 
 
 class Shop:
-    """The open jobs and the machines, at the time `now`."""
+    """The open jobs, the machines, the operators and the tools, at the time `now`."""
 
     def __init__(self, now: float = 0.0, facilities: Facilities = PLAIN) -> None:
         self.now = now
         self.facilities = facilities
         self.jobs: dict[str, Job] = {}  # by order
         self.machines: dict[str, Machine] = {}
+        self.staff = Staff(new_operators(facilities.operators), self.machines)
+        self.tools = {name: Resource(name, capacity=n) for name, n in facilities.tools.items()}
+        self.assemblies = Assemblies(self.jobs)
+        self.is_shared = bool(facilities.shared_resources)  # if not, dispatch is faster
+        self.has_assemblies = False  # likewise; once set, it stays
         self.orders_received = 0
+        self._part_ends: dict[str, float] = {}  # see `expect_orders`
         self._has_priorities = facilities.max_wait is not None
         self._queued_micros = 0
         self._next_decline_end = inf
@@ -51,30 +66,93 @@ class Shop:
 
         shop._delayed = list(map(copy_of, self._delayed))
         shop.machines = {name: replace(machine) for name, machine in self.machines.items()}
+        shop.assemblies, shop._part_ends = self.assemblies.copy(jobs), dict(self._part_ends)
+        operators = {n: replace(each, _allocations=[]) for n, each in self.staff.operators.items()}
+        shop.staff = Staff(operators, shop.machines)
+        shop.tools = {name: replace(each, _allocations=[]) for name, each in self.tools.items()}
         for machine in shop.machines.values():
             machine._queue = list(map(copy_of, machine._queue))
             machine._allocations = [
                 replace(each, operation=copy_of(each.operation)) for each in machine._allocations
             ]
+        for allocation in shop.allocations if shop.is_shared else ():
+            shop._hold(allocation)
         return shop
 
     # Questions
 
-    def obstacle(self, machine: Machine, operation: JobOperation | None = None) -> Obstacle | None:
+    def obstacle(
+        self, machine: Machine, operation: JobOperation | None = None, claims: Claims = _NO_CLAIMS
+    ) -> Obstacle | None:
         """What keeps a machine from starting this operation now, or any operation of its queue.
 
         Offers, plans and explanations all ask here. The floor's own reports need no permission.
         """
         if machine._availability != "up":
             return machine._availability
-        if len(machine._allocations) >= machine.capacity:
+        offered = claims.on(machine) if claims.operations else ()
+        if operation and machine.batch and (machine._allocations or offered):
+            load = [each.operation for each in machine._allocations]
+            load += [each.operation for each in offered]
+            if not (machine.is_loading(self.now) and fits(machine.batch, load, operation)):
+                return "running"
+            return self._obstacle_of(operation, machine, claims)
+        if len(machine._allocations) + len(offered) >= machine.capacity:
             return "running"
         # A builder that books ahead sets the time to infinity, and finds the open time itself.
         if machine.calendar and self.now < inf and machine.next_open(self.now) > self.now:
             return "closed"
-        if operation and not (operation.is_queued and machine.name in operation.durations):
+        if machine.operators and not self.staff.free_for(machine, self.now, claims.operators):
+            return "no_operator"
+        if operation is None:
+            return None
+        if machine.batch and operation.family in self.part_loads(machine, claims):
+            return self._obstacle_of(operation, machine, claims) or "part_load"
+        return self._obstacle_of(operation, machine, claims)
+
+    def _obstacle_of(
+        self, operation: JobOperation, machine: Machine, claims: Claims
+    ) -> Obstacle | None:
+        is_queued = operation.is_queued and machine.name in operation.durations
+        if not is_queued or operation in claims.operations:
             return "not_queued"
-        return None
+        return "no_tool" if operation.needs and self.missing_tools(operation, claims) else None
+
+    def startable(self, machine: Machine, claims: Claims = _NO_CLAIMS) -> Sequence[JobOperation]:
+        """Of a ready machine's queue, the operations that have no `obstacle`."""
+        queue = machine._queue
+        if claims.operations:
+            queue = [each for each in queue if each not in claims.operations]
+        if machine.batch and (waiting := self.part_loads(machine, claims)):
+            queue = [each for each in queue if each.family not in waiting]
+        if self.tools:
+            queue = [op for op in queue if not (op.needs and self.missing_tools(op, claims))]
+        return queue
+
+    def missing_tools(self, operation: JobOperation, claims: Claims = _NO_CLAIMS) -> list[Resource]:
+        """Those that it needs, and that are all in use. One that is not configured is no limit."""
+        return [
+            tool
+            for name in operation.needs
+            if (tool := self.tools.get(name))
+            and len(tool._allocations) + claims.tools.get(name, 0) >= tool.capacity
+        ]
+
+    def part_loads(self, machine: Machine, claims: Claims = _NO_CLAIMS) -> dict[str | None, float]:
+        """The families for which a batch machine waits for a fuller load, and until when."""
+        queue = (each for each in machine._queue if each not in claims.operations)
+        return part_loads(machine.batch, queue, self.now) if machine.batch else {}
+
+    def next_chance(self, machine: Machine) -> float:
+        """When time alone may next let a machine start from its queue. It is always after now."""
+        match self.obstacle(machine) if machine._queue else "not_queued":
+            case "closed":
+                return machine.next_open(self.now)
+            case "no_operator":
+                return self.staff.next_on_duty(machine, self.now)
+            case None:
+                return min(self.part_loads(machine).values(), default=inf)
+        return inf
 
     def may_start(self, order: str, step: int, machine: str) -> bool:
         operation, found = self.find_operation(order, step), self.machines.get(machine)
@@ -90,13 +168,25 @@ class Shop:
 
     def state_of(self, machine: Machine) -> MachineState:
         obstacle = self.obstacle(machine)
-        return "idle" if obstacle is None or obstacle == "not_queued" else obstacle
+        if machine._availability == "up" and machine._allocations:  # it may have room for more
+            return "running"
+        return next((state for state in _BUSY_STATES if state == obstacle), "idle")
 
     def machine(self, name: str) -> Machine:
         """The machine of that name, added now if it is new."""
         if name not in self.machines:
-            station = self.facilities.station(name)
-            self.machines[name] = Machine(name, station.calendar, changeovers=station.changeovers)
+            station, operators = self.facilities.station(name), self.staff.operators.values()
+            self.machines[name] = Machine(
+                name,
+                station.calendar,
+                station.capacity,
+                changeovers=station.changeovers,
+                batch=station.batch,
+                is_unattended=station.unattended,
+                reports=station.reports,
+                operators=tuple(each.name for each in operators if name in each.machines),
+                run_hours=ALWAYS if station.unattended else station.calendar or ALWAYS,
+            )
         return self.machines[name]
 
     def find_operation(self, order: str, step: int) -> JobOperation | None:
@@ -108,11 +198,23 @@ class Shop:
         ahead = self.jobs[operation.order.name].operations[operation.number - 1 :]
         return [each for each in ahead if not each.is_finished]
 
-    def allocation_of(self, operation: JobOperation) -> Allocation | None:
-        if operation._running_on is None:
+    def allocation_of(
+        self, operation: JobOperation, machine: str | None = None
+    ) -> Allocation | None:
+        """Of a split lot, the one on `machine` if there is one, and otherwise the first."""
+        if not operation._running_on:
             return None
-        allocations = self.machines[operation._running_on]._allocations
-        return next(each for each in allocations if each.operation is operation)
+        name = machine if machine and machine in operation._running_on else operation._running_on[0]
+        return next(a for a in self.machines[name]._allocations if a.operation is operation)
+
+    def allocations_of(self, job: Job) -> list[Allocation]:
+        """By step, and then in the order of their starts."""
+        return [
+            allocation
+            for operation in job.operations
+            for name in operation._running_on
+            if (allocation := self.allocation_of(operation, name))
+        ]
 
     @property
     def allocations(self) -> list[Allocation]:
@@ -198,8 +300,9 @@ class Shop:
         for machine in self.machines.values():
             for allocation in list(machine._allocations):
                 allocation.start = min(allocation.start, now)
-                latest = machine.add_work(now, allocation.planned_work)
+                latest = allocation.hours.add_work(now, allocation.planned_work)
                 machine._move_end(allocation, min(allocation.end, latest))
+            self._align_load(machine)
             machine._idle_since = min(machine._idle_since, now)
             machine._reported_up = min(machine._reported_up, now)
             if (downtime := machine._downtime) is not None:
@@ -207,22 +310,42 @@ class Shop:
 
     # Orders
 
-    def admit(self, order: Order) -> Job:
+    def expect_orders(self, orders: Iterable[Order]) -> None:
+        """Remember when these orders' parts end, as an assembly may arrive after that."""
+        self._part_ends = {part: inf for order in orders for part in order.after}
+
+    def admit(self, order: Order, finished_parts: Sequence[str] = ()) -> Job:
+        """An assembly that has not begun waits for this order, even if it had finished before."""
         self.orders_received += 1
         job = new_job(order, self.orders_received, self.facilities.transfer)
         self._schedule(job)
+        for assembly in self.assemblies.naming(order.name) if self.has_assemblies else ():
+            if assembly.started_count == 0 and order.name not in assembly._awaited:
+                self.await_parts(assembly, [*assembly._awaited, order.name], self.now)
+        if order.after:
+            ends = {part: self._part_ends.get(part, inf) for part in order.after}
+            parts = [part for part in ends if ends[part] == inf and part not in finished_parts]
+            self.await_parts(job, parts, max([order.arrival, *set(ends.values()) - {inf}]))
         return job
+
+    def await_parts(self, job: Job, parts: Sequence[str], at: float) -> None:
+        """Set the orders that a job waits for. It waits for none if that would close a cycle."""
+        self._unschedule(job)
+        job._awaited = tuple(parts) if self.assemblies._may_wait(job.order.name, parts) else ()
+        job.current._ready_at = max(job.current._ready_at, at)
+        self._schedule(job)
 
     def replace_order(self, job: Job, order: Order, at: float) -> None:
         """Change a job's details or route. Its started operations must stay in their places."""
-        old, allocation = job.current, self.allocation_of(job.current)
+        before = [(a, a.operation.duration_on(a.machine)) for a in self.allocations_of(job)]
         progress = progress_on_new_route(job, order)
         if order.quantity != job.order.quantity:
             progress = {step: recounted(each, order.quantity) for step, each in progress.items()}
         self._rebuild(job, order, progress)
-        if allocation is not None:
-            name = allocation.machine
-            self._lengthen(allocation, job.current.duration_on(name) - old.duration_on(name), at)
+        for allocation, old in before:
+            self._lengthen(
+                allocation, allocation.operation.duration_on(allocation.machine) - old, at
+            )
 
     def restart_from(
         self, job: Job, order: Order, step: int, progress: RouteProgress, at: float
@@ -237,13 +360,13 @@ class Shop:
             self._schedule(job)
             return
         self._unschedule(job)
-        if allocation := self.allocation_of(job.current):
+        for allocation in self.allocations_of(job):
             self._release(allocation, at)
         rebuilt = new_job(order, job.rank[1], self.facilities.transfer, step, progress)
         job.order, job.operations, job._is_cancelled = order, rebuilt.operations, False
         if not job.is_finished:
             job.current._ready_at = at
-        self._schedule(job)
+        self._schedule(job, at)
 
     def hold(self, job: Job) -> None:
         self._unschedule(job)
@@ -267,24 +390,40 @@ class Shop:
         self._unschedule(job)
         for operation in job.operations[: step - 1]:
             operation._state = "finished"
+        job._awaited = ()  # the floor has gone on without them
         if not job.is_finished:
             job.current._ready_at = ready_at
-        self._schedule(job)
+        self._schedule(job, ready_at)
 
     # Operations
 
-    def start(self, operation: JobOperation, machine: Machine, at: float) -> Allocation:
-        """Start a job's current operation on a machine that has room for it."""
+    def start(
+        self, operation: JobOperation, machine: Machine, at: float, crew: Crew = ()
+    ) -> Allocation:
+        """Start an operation beside whatever is running. On a batch machine, it joins the load."""
+        job, name = self.jobs[operation.order.name], machine.name
         self._withdraw(operation)
-        if self.jobs[operation.order.name].is_active:
+        if job.is_active and not operation._running_on:
             for mode in operation.modes:
                 self.machines[mode.machine]._unstarted_micros -= mode.micros
-        setup, name = machine.setup_for(operation), machine.name
-        end = machine.add_work(at, setup + operation.duration_on(name))
-        allocation = Allocation(operation, name, at, setup, end)
-        insort(machine._allocations, allocation, key=_end)
+        duration = operation.duration_on(name)
+        if machine.batch and (first := machine.allocation):
+            end = max(
+                first.hours.add_work(first.start, first.setup + duration),
+                first.hours.add_work(at, duration),
+            )
+            allocation = replace(first, operation=operation, end=end)
+        else:
+            setup = machine.setup_for(operation)
+            hours = self.staff.hours_of(crew, machine, at) if crew else machine.run_hours
+            end = hours.add_work(at, setup + duration)
+            allocation = Allocation(operation, name, at, setup, end, hours, crew)
+        self._allocate(allocation, machine)
         machine._family = operation.family or machine._family
-        operation._state, operation._running_on = "running", name
+        if machine.batch:
+            self._align_load(machine)
+        if job._awaited:
+            self.assemblies._pass_urgency_on(job._awaited)
         return allocation
 
     def start_cancelled(self, order: Order, step: int, machine: Machine, at: float) -> Job:
@@ -296,17 +435,31 @@ class Shop:
         return job
 
     def finish(self, allocation: Allocation, at: float) -> JobOperation | None:
-        """Finish a running operation. Returns the job's next one, if the job stays in the shop."""
+        """End one run. Returns the job's next operation, if it is now that one's turn.
+
+        The operation is finished once it runs on no machine.
+        """
         operation = allocation.operation
         self._release(allocation, at)
-        operation._state = "finished"
-        job = self.jobs[operation.order.name]
-        if operation.following is None or job._is_cancelled:
-            del self.jobs[operation.order.name]
+        if operation._running_on:
             return None
+        job = self.jobs[operation.order.name]
+        is_in_turn = job.current is operation
+        operation._state = "finished"
+        if not is_in_turn:
+            self.set_progress(job, operation.number, replace(operation.progress, is_finished=True))
+            return None
+        if operation.following is None or (job._is_cancelled and not job.running):
+            self._remove(job, at)
+            return None
+        if job._awaited:  # the floor has gone on without them
+            parts, job._awaited = job._awaited, ()
+            self.assemblies._pass_urgency_on(parts)
         following = job.operations[operation.number]
         if following._state == "finished":  # it was done out of turn
             following = job.current
+        if following._running_on or job._is_cancelled:
+            return None
         following._ready_at = on_grid(at + transfer) if (transfer := following.transfer_in) else at
         self._make_ready(job, following)
         return following
@@ -328,14 +481,36 @@ class Shop:
         machine = self.machines[allocation.machine]
         since = at if machine._downtime is None else min(at, machine._downtime.since)
         left = allocation.operation.duration_on(machine.name)
-        machine._move_end(allocation, machine.add_work(since, left))
+        self.move_end(allocation, allocation.hours.add_work(since, left))
+
+    def move_end(self, allocation: Allocation, end: float) -> None:
+        machine = self.machines[allocation.machine]
+        machine._move_end(allocation, end)
+        self._align_load(machine)
+
+    def end_load(self, machine: Machine, at: float) -> None:
+        """Expect the rest of a batch machine's load to be reported as finished now."""
+        for allocation in machine._allocations:
+            allocation.end, allocation.is_unloading = min(allocation.end, at), True
+
+    def hand_over(self, allocation: Allocation, crew: Crew, at: float) -> None:
+        """Give running work, with the rest of its load, to another crew."""
+        machine = self.machines[allocation.machine]
+        since = at if machine._downtime is None else machine._downtime.since
+        for each in list(machine._allocations) if machine.batch else [allocation]:
+            left = machine.work_left(each, at)
+            self._let_go(each)
+            each.crew, each.hours = crew, self.staff.hours_of(crew, machine, at)
+            self._hold(each)
+            machine._move_end(each, each.hours.add_work(since, left) if left else each.end)
 
     def requeue(self, allocation: Allocation, at: float) -> None:
         """Stop a running operation. What was done since its last start or count is lost."""
         job = self.jobs[allocation.operation.order.name]
         self._unschedule(job)
         self._release(allocation, at)
-        allocation.operation._state = "pending"
+        if not allocation.operation._running_on:
+            allocation.operation._state = "pending"
         self._schedule(job)
 
     # Machines
@@ -350,41 +525,51 @@ class Shop:
         if (downtime := machine._downtime) is None:
             return
 
-        def resumed(end: float) -> float:
-            return machine.add_work(at, machine.work_between(downtime.since, end))
-
-        machine._idle_since = resumed(machine._idle_since)
+        booked = machine.run_hours.work_between(downtime.since, machine._idle_since)
+        machine._idle_since = machine.run_hours.add_work(at, booked)
         for allocation in machine._allocations:
-            allocation.end = resumed(allocation.end)
+            allocation.end = allocation.hours.add_work(at, machine.work_left(allocation, at))
+        machine._allocations.sort(key=_end)
         machine._set_downtime(None)
 
     def set_silent(self, machine: Machine, is_silent: bool) -> None:
         """Silence is not an event, and is not stored with the shop: the gateways know it."""
         machine._set_silent(is_silent)
 
+    # Operators
+
+    def set_attendance(self, name: str, absent_until: float, present_until: float) -> None:
+        """Of a name that is not configured too, so that it outlasts a slip in the configuration."""
+        operator = self.staff.operators.setdefault(name, Operator(name))
+        operator._absent_until, operator._present_until = absent_until, present_until
+
     # Queues and totals
 
     def _rebuild(self, job: Job, order: Order, progress: RouteProgress) -> None:
-        """Make a job's operations anew. Its current one keeps its state and any allocation."""
+        """Make a job's operations anew. Those that are running keep their allocations."""
         self._unschedule(job)
-        old, allocation = job.current, self.allocation_of(job.current)
+        old, allocations = job.current, self.allocations_of(job)
         rebuilt = new_job(order, job.rank[1], self.facilities.transfer, old.number, progress)
         job.order, job.operations = order, rebuilt.operations
+        for allocation in allocations:
+            self._let_go(allocation)
+            new = allocation.operation = job.operation(allocation.operation.number)
+            new._state, new._running_on = "running", (*new._running_on, allocation.machine)
+            self._hold(allocation)
         if not job.is_finished:
-            new = job.current
-            new._state, new._ready_at, new._running_on = old._state, old._ready_at, old._running_on
-            if allocation is not None:
-                allocation.operation = new
+            job.current._ready_at = old._ready_at
         self._schedule(job)
 
     def _unschedule(self, job: Job) -> None:
         """Remove a job's unstarted work from the queues and totals, so that it can be changed."""
         self._withdraw(job.current)
+        if job.order.after:
+            self.assemblies._remove(job)
         for operation in job.unstarted if job.is_active else ():
             for mode in operation.modes:
                 self.machines[mode.machine]._unstarted_micros -= mode.micros
 
-    def _schedule(self, job: Job) -> None:
+    def _schedule(self, job: Job, at: float | None = None) -> None:
         """Add a job's unstarted work to the queues and totals. A job with nothing left leaves."""
         self.jobs[job.order.name] = job
         self._has_priorities |= job.order.expedite
@@ -396,14 +581,34 @@ class Shop:
         for operation in job.unstarted:
             for mode in operation.modes:
                 self.machine(mode.machine)._unstarted_micros += mode.micros if is_active else 0
-        if job.is_finished or (job._is_cancelled and not job.current.is_running):
-            del self.jobs[job.order.name]
-        elif not job.current.is_running:
+        if job.is_finished or (job._is_cancelled and not job.running):
+            self._remove(job, self.now if at is None else at)
+            return
+        self.has_assemblies |= bool(job.order.after)
+        if self.has_assemblies:
+            self.assemblies._add(job)
+        if not job.current.is_running:
             self._make_ready(job, job.current)
+
+    def _remove(self, job: Job, at: float) -> None:
+        """Take a job out of the shop. Its assemblies stop waiting, unless it was cancelled."""
+        name = job.order.name
+        del self.jobs[name]
+        if name in self._part_ends and not job._is_cancelled:
+            self._part_ends[name] = at
+        if not self.has_assemblies:
+            return
+        self.assemblies._remove(job)
+        for assembly in () if job._is_cancelled else self.assemblies.naming(name):
+            if name in assembly._awaited:
+                assembly._awaited = tuple(part for part in assembly._awaited if part != name)
+                assembly.current._ready_at = max(assembly.current._ready_at, at)
+                if assembly.current._state == "pending":
+                    self._make_ready(assembly, assembly.current)
 
     def _make_ready(self, job: Job, operation: JobOperation) -> None:
         """Move a pending operation, whose turn it is, as far as it can go."""
-        if job._is_held:
+        if job._is_held or job._awaited or job._is_cancelled:
             return
         may_be_delayed = operation._ready_at > self.now or operation.release
         if may_be_delayed and operation.not_before > self.now:
@@ -434,14 +639,43 @@ class Shop:
             return
         operation._state = "pending"
 
+    def _allocate(self, allocation: Allocation, machine: Machine) -> None:
+        operation = allocation.operation
+        insort(machine._allocations, allocation, key=_end)
+        operation._state, operation._running_on = "running", (*operation._running_on, machine.name)
+        if self.is_shared:
+            self._hold(allocation)
+
     def _release(self, allocation: Allocation, at: float) -> None:
-        machine = self.machines[allocation.machine]
+        machine, operation = self.machines[allocation.machine], allocation.operation
         machine._allocations.remove(allocation)
         machine._idle_since = at if machine._downtime is None else min(at, machine._downtime.since)
-        allocation.operation._running_on = None
+        names, place = operation._running_on, operation._running_on.index(machine.name)
+        operation._running_on = names[:place] + names[place + 1 :]
+        if self.is_shared:
+            self._let_go(allocation)
+
+    def _hold(self, allocation: Allocation) -> None:
+        for resource in self._held_by(allocation):
+            resource._allocations.append(allocation)
+
+    def _let_go(self, allocation: Allocation) -> None:
+        for resource in self._held_by(allocation):
+            if allocation in resource._allocations:
+                resource._allocations.remove(allocation)
+
+    def _held_by(self, allocation: Allocation) -> list[Resource]:
+        """Its operators and tools."""
+        crew = self.staff.held_by(allocation.crew, self.machines[allocation.machine])
+        return [*crew, *(self.tools[n] for n in allocation.operation.needs if n in self.tools)]
+
+    def _align_load(self, machine: Machine) -> None:
+        """A load ends with its longest operation."""
+        for allocation in machine._allocations if machine.batch else ():
+            allocation.end = machine._allocations[-1].end
 
     def _lengthen(self, allocation: Allocation, seconds: float, now: float) -> None:
-        machine = self.machines[allocation.machine]
+        machine, hours = self.machines[allocation.machine], allocation.hours
         since = min(now if machine._downtime is None else machine._downtime.since, allocation.end)
-        left = machine.work_between(since, allocation.end) + seconds
-        machine._move_end(allocation, machine.add_work(since, max(left, 0.0)))
+        left = hours.work_between(since, allocation.end) + seconds
+        self.move_end(allocation, hours.add_work(since, max(left, 0.0)))

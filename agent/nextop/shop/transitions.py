@@ -27,6 +27,8 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Finished: floor_reports.finish,
     events.Down: floor_reports.go_down,
     events.Up: floor_reports.come_up,
+    events.Absent: floor_reports.leave,
+    events.Present: floor_reports.attend,
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_finished,
     events.Late: floor_reports.note_late,

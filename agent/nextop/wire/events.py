@@ -1,4 +1,4 @@
-"""Order, machine and clock payloads, read into the shop's events."""
+"""Order, machine, operator and clock payloads, read into the shop's events."""
 
 import sys
 from collections.abc import Callable
@@ -34,6 +34,8 @@ Name = str | int
 Duration = Annotated[float, Meta(ge=0, le=limits.MAX_DURATION)]
 Step = Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)]
 Pieces = Annotated[float, Meta(ge=0, le=MAX_QUANTITY)]
+Size = Annotated[float, Meta(ge=limits.SIZES[0], le=limits.SIZES[1])]
+Names = Annotated[list[Name], Meta(max_length=limits.MAX_LISTED_NAMES)]
 Reason = Annotated[str, Meta(max_length=limits.MAX_NAME_LENGTH)]
 Weight = Annotated[float, Meta(gt=0, le=limits.MAX_WEIGHT)]
 
@@ -52,6 +54,8 @@ class OperationPayload(Struct):
     number: Name | None = None
     status: Literal["finished", "running"] | None = None
     remaining: Duration | None = None
+    needs: Names | None = None
+    size: Size | None = None
 
 
 Route = Annotated[list[OperationPayload], Meta(min_length=1, max_length=limits.MAX_ROUTE_LENGTH)]
@@ -73,6 +77,7 @@ class OrderDetailsPayload(OrderPayload):
     due: Time | UnsetType | None = UNSET
     weight: Weight | None = None
     release: Time | UnsetType | None = UNSET
+    after: Names | UnsetType | None = UNSET
 
 
 class StepPayload(OrderPayload):
@@ -80,6 +85,7 @@ class StepPayload(OrderPayload):
 
     step: Step | None = None
     operation: Name | None = None
+    operator: Name | None = None
 
 
 class PiecesPayload(StepPayload):
@@ -119,6 +125,12 @@ class DownPayload(Struct):
 
     until: Time | None = None
     restart: bool | None = None
+
+
+class AttendancePayload(Struct):
+    """The fields of `absent` and `present`."""
+
+    until: Time | None = None
 
 
 class _Stamped(Struct):
@@ -168,6 +180,7 @@ STEP_PAYLOADS: dict[str, type[StepPayload]] = {
 _STEP_EDITS = ("reopened", "pinned", "unpinned")
 ORDER_EVENTS = ("created", "updated", "expedited", "rework", *_PLAIN_ORDER_EVENTS, *_STEP_EDITS)
 MACHINE_EVENTS = ("started", "finished", "down", "up", "paused", "progress", "declined")
+OPERATOR_EVENTS = ("absent", "present")
 
 
 def split_payload(payload: bytes, limit: int = limits.MAX_PAYLOAD_BYTES) -> list[object]:
@@ -248,6 +261,12 @@ class EventReader:
             return events.Down(at, machine, until, bool(down.restart))
         return self._step_event(kind, machine, _with_whole_step(fields), at)
 
+    def operator_event(self, name: str, fields: dict[str, Any], at: float) -> events.OperatorEvent:
+        self._routings.check_operator(name)
+        kind = _kind(fields, OPERATOR_EVENTS)
+        until = _time_or_none(convert(fields, AttendancePayload).until, "until", self.zone)
+        return (events.Absent if kind == "absent" else events.Present)(at, name, until)
+
     def _step_event(
         self, kind: str, machine: str, fields: dict[str, Any], at: float
     ) -> events.StepReport | events.Declined:
@@ -261,15 +280,16 @@ class EventReader:
             return events.Declined(
                 *about, _time_or_none(report.until, "until", self.zone), report.reason
             )
+        who = _name_or_none(report.operator, "operator")
         if isinstance(report, PausePayload):
-            return events.Paused(*about, report.quantity, report.scrap, report.reason)
+            return events.Paused(*about, report.quantity, report.scrap, report.reason, operator=who)
         if not isinstance(report, PiecesPayload):
-            return events.Started(*about)
+            return events.Started(*about, operator=who)
         if kind == "finished":
-            return events.Finished(*about, report.quantity, report.scrap)
+            return events.Finished(*about, report.quantity, report.scrap, operator=who)
         if report.quantity is None and report.scrap is None:
             raise MessageError("quantity: missing; give it, or scrap")
-        return events.Progressed(*about, report.quantity, report.scrap)
+        return events.Progressed(*about, report.quantity, report.scrap, operator=who)
 
     def _step_edit(
         self, kind: str, order: str, given: PinPayload, at: float
@@ -291,6 +311,8 @@ class EventReader:
             given["due"] = None if due is None else read_due(due, "due", self.zone, self.due_time)
         if details.release is not UNSET:
             given["release"] = _time_or_none(details.release, "release", self.zone)
+        if details.after is not UNSET:
+            given["after"] = tuple(dict.fromkeys(_names(details.after, "after")))
         plain = {"weight": details.weight, "expedite": details.expedite}
         return given | {name: value for name, value in plain.items() if value is not None}
 
@@ -310,7 +332,7 @@ class EventReader:
         return {"operations": route, "product": product, "quantity": quantity}
 
     def _operation(self, given: OperationPayload, field: str) -> Operation:
-        family = _name_or_none(given.family, f"{field}.family")
+        place, family = field, _name_or_none(given.family, f"{field}.family")
         number = _name_or_none(given.number, f"{field}.number")
         if given.machines is not None:
             if given.machine is not None or given.duration is not None:
@@ -325,7 +347,11 @@ class EventReader:
         named = {_machine_name(name, field): on_grid(time) for name, time in options.items()}
         transfer = None if given.transfer is None else on_grid(given.transfer)
         machines = self._routings.on_machines(named, field)
-        return Operation(machines, family, transfer, number=number)
+        tools = f"{place}.needs"
+        needs = (
+            self._routings.checked_tools(_names(given.needs, tools), tools) if given.needs else ()
+        )
+        return Operation(machines, family, transfer, False, number, needs, given.size or 1.0)
 
 
 def _work_done(route: list[OperationPayload], is_new: bool) -> dict[str, Any]:
@@ -365,6 +391,10 @@ def _with_whole_step(fields: dict[str, Any]) -> dict[str, Any]:
     """A PLC may hold the step as a REAL."""
     step = fields.get("step")
     return fields | {"step": int(step)} if isinstance(step, float) and step.is_integer() else fields
+
+
+def _names(values: list[Name] | None, field: str) -> list[str]:
+    return [read_name(value, f"{field}[{index}]") for index, value in enumerate(values or ())]
 
 
 def _name_or_none(value: Name | None, field: str) -> str | None:

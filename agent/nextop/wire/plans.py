@@ -50,6 +50,7 @@ class PlanMessage(Struct, frozen=True):
     orders: list[Completion]
     unplanned: list[str]
     truncated: bool = False
+    beyond_horizon: list[str] = []  # those of `unplanned` whose work would end too far ahead
 
 
 class QueueMessage(Struct, frozen=True):
@@ -63,12 +64,17 @@ class QueueMessage(Struct, frozen=True):
 def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
     slots: list[Slot] = []
     ends: dict[str, float] = {}
+    horizon, beyond = plan.made_at + shop.facilities.horizon, dict[str, None]()
     for piece in _pieces(plan.slots):
         for slot in piece:
-            if is_to_come(shop, slot) or is_running(shop, slot):
-                slots.append(slot)
-                if shop.jobs[slot.order].operation(slot.step).following is None:
-                    ends[slot.order] = slot.end
+            if not (is_to_come(shop, slot) or is_running(shop, slot)):
+                continue
+            if slot.end > horizon:
+                beyond[slot.order] = None
+                continue
+            slots.append(slot)
+            if shop.jobs[slot.order].operation(slot.step).following is None:
+                ends[slot.order] = max(slot.end, ends.get(slot.order, slot.end))
         yield
     orders = [job.order for job in shop.jobs.values() if not job.is_cancelled]
     rows: list[Completion] = []
@@ -91,11 +97,14 @@ def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
     whole = PlanMessage(
         plan.made_at, plan.rule_version, *objectives, len(orders), slots, rows, unplanned
     )
+    whole = replace(whole, beyond_horizon=[name for name in unplanned if name in beyond])
     return (yield from _cut_to_size(whole))
 
 
 def _cut_to_size(whole: PlanMessage) -> Generator[None, None, bytes]:
-    lists = {key: getattr(whole, key) for key in ("operations", "orders", "unplanned")}
+    lists = {
+        key: getattr(whole, key) for key in ("operations", "orders", "unplanned", "beyond_horizon")
+    }
     limit = MAX_PLAN_ROWS
     while True:
         yield
@@ -111,7 +120,7 @@ def queue_payloads(plan: Plan, shop: Shop) -> Generator[None, None, dict[str, by
     coming: dict[str, list[Slot]] = {name: [] for name in shop.machines}
     for piece in _pieces(plan.slots):
         for slot in piece:
-            if is_to_come(shop, slot):
+            if slot.end <= plan.made_at + shop.facilities.horizon and is_to_come(shop, slot):
                 coming[slot.machine].append(slot)
         yield
     payloads = {}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from nextop.planning.scheduler import Offer
+from nextop.planning.offers import Offer
 from nextop.wire import events, limits
 from nextop.wire.fields import Time
 from nextop.wire.messages import Result, RuleMessage, Status
@@ -86,6 +86,7 @@ def _event_type(kind: str, payload: type[Struct]) -> type[Struct]:
 PAYLOADS: dict[str, Callable[[], Schema]] = {
     "order-event": partial(_of_events, events.ORDER_EVENTS, _ORDER_FIELDS, events.OrderPayload),
     "machine-event": partial(_of_events, events.MACHINE_EVENTS, _MACHINE_FIELDS, Struct),
+    "operator-event": partial(_of_events, events.OPERATOR_EVENTS, {}, events.AttendancePayload),
     "result": partial(_of_type, Result),
     "offer": partial(_of_type, Offer),
     "queue": partial(_of_type, QueueMessage),

@@ -1,6 +1,9 @@
 """Snapshots: the shop at a periodic point and the orders since the last, in bounded chunks.
 
 Each chunk is whole JSON that can be stored and acknowledged by itself.
+
+Format 2 is format 1 with operators, tools, capacities, batches, unattended machines or assemblies.
+A trainer that knows only format 1 must refuse it, or it would learn on the wrong shop.
 """
 
 from collections import Counter
@@ -18,14 +21,21 @@ from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder, Interval
 from nextop.shop.calendars import WEEK, Calendar
 from nextop.shop.disturbances import CALM, Breakdown, Disturbances, Timing
-from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.orders import Order
-from nextop.shop.records import JobRecord, MachineRecord, ShopRecord, record_shop, restore_shop
+from nextop.shop.facilities import PLAIN, UNLIMITED, Facilities
+from nextop.shop.orders import NO_PROGRESS, Order
+from nextop.shop.records import (
+    JobRecord,
+    MachineRecord,
+    OperatorRecord,
+    ShopRecord,
+    record_shop,
+    restore_shop,
+)
 from nextop.shop.state import Shop
 from nextop.wire import limits
 from nextop.wire.messages import RuleMessage, encode
 
-FORMAT = 1
+FORMATS = (1, 2)
 CHUNK_BYTES = 200_000  # a single order larger than this gets a chunk to itself
 
 _FURTHEST = 2 * limits.LATEST_TIME  # an expected end may lie beyond the last time that is accepted
@@ -72,6 +82,7 @@ class Chunk(Struct, frozen=True):
     facilities: list[Facilities] = []  # one in the whole snapshot
     timings: list[Timing] = []  # these two, like the orders, since the last snapshot
     breakdowns: list[Breakdown] = []
+    operators: list[OperatorRecord] = []
 
 
 class _Versioned(Struct):
@@ -95,11 +106,21 @@ def make_chunks(
         "orders": orders,
         "machines": record.machines,
         "jobs": record.jobs,
+        "operators": record.operators,
     }
     groups = list(_pack(sections | {"facilities": [shop.facilities]} | asdict(disturbances)))
+    version = _format_for(shop, orders)
     return [
-        Chunk(FORMAT, header, part, len(groups), **group) for part, group in enumerate(groups, 1)
+        Chunk(version, header, part, len(groups), **group) for part, group in enumerate(groups, 1)
     ]
+
+
+def _format_for(shop: Shop, orders: list[OrderRecord]) -> int:
+    """The oldest that says it all, so that a plain shop works with an older trainer."""
+    machines = shop.machines.values()
+    has_assemblies = bool(shop.assemblies) or any(each.order.after for each in orders)
+    has_new_machines = any(each.is_unattended or len(each.allocations) > 1 for each in machines)
+    return 2 if shop.is_shared or has_assemblies or has_new_machines else 1
 
 
 def join_shop(chunks: list[Chunk]) -> Shop:
@@ -107,7 +128,8 @@ def join_shop(chunks: list[Chunk]) -> Shop:
     machines = [machine for chunk in chunks for machine in chunk.machines]
     jobs = [job for chunk in chunks for job in chunk.jobs]
     facilities = next((each for chunk in chunks for each in chunk.facilities), PLAIN)
-    record = ShopRecord(header.ts, header.orders_received, machines, jobs)
+    operators = [operator for chunk in chunks for operator in chunk.operators]
+    record = ShopRecord(header.ts, header.orders_received, machines, jobs, operators)
     _check_shop(record)
     return restore_shop(record, facilities)
 
@@ -119,7 +141,7 @@ def read_chunk(payload: bytes) -> Chunk:
         )
     try:
         version = msgspec.json.decode(payload, type=_Versioned).format
-        if version != FORMAT:
+        if version not in FORMATS:
             raise MessageError(f"format: {quoted(version)} is not known; upgrade the trainer")
         chunk = msgspec.json.decode(payload, type=Chunk)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
@@ -144,6 +166,9 @@ def _check_values(chunk: Chunk) -> None:
         _check_machine(machine)
     for facilities in chunk.facilities:
         _check_facilities(facilities)
+    _check_times(
+        "operators", (t for o in chunk.operators for t in (o.absent_until, o.present_until))
+    )
     _check_lengths("timings", (n for t in chunk.timings for n in (t.planned, t.actual)))
     _check_times("breakdowns", (n for b in chunk.breakdowns for n in (b.start, b.end)))
 
@@ -182,6 +207,9 @@ def check_order(order: Order) -> None:
         raise MessageError(f"{field}: the route is empty or too long, or a step has no machine")
     durations = [time for step in route for time in (*step.machines.values(), step.transfer)]
     _check_lengths(field, durations, limits.MAX_DURATION)
+    _check_range(f"{field}: size", (step.size for step in route), *limits.SIZES)
+    if any(len(set(names)) < len(names) for names in (order.after, *(s.needs for s in route))):
+        raise MessageError(f"{field}: a part or a tool is listed twice")
     _check_times(field, (order.arrival, order.due, order.release))
     if not 0 < order.weight <= limits.MAX_WEIGHT:
         raise MessageError(f"{field}: its weight is out of range")
@@ -194,6 +222,14 @@ def _check_job(job: JobRecord) -> None:
         raise MessageError(f"{field} has no step {quoted(job.done + 1)}")
     _check_times(field, (job.ready, job.started))
     _check_lengths(field, [job.setup])
+    if not set(job.awaited) <= set(job.order.after) or len(set(job.awaited)) < len(job.awaited):
+        raise MessageError(f"{field} waits for an order that it does not name")
+    for run in job.runs:
+        is_finished = job.progress.get(run.step, NO_PROGRESS).is_finished
+        if is_finished or not job.done < run.step <= len(job.order.operations):
+            raise MessageError(f"{field} has no open step {quoted(run.step)}")
+        _check_times(field, (run.start, run.end))
+        _check_lengths(field, [run.setup])
     for step, progress in job.progress.items():
         is_open = job.done < step <= len(job.order.operations)
         if not is_open or (progress.is_finished and step == job.done + 1):
@@ -211,7 +247,17 @@ def _check_machine(machine: MachineRecord) -> None:
 def _check_facilities(facilities: Facilities) -> None:
     _check_lengths("facilities.transfer", [facilities.transfer], limits.MAX_DURATION)
     _check_lengths("facilities.max_wait", [facilities.max_wait])
+    _check_range("facilities.tools", facilities.tools.values(), 1, UNLIMITED)
+    for operator in facilities.operators.values():
+        if operator.calendar is not None:
+            _check_calendar(operator.calendar)
     for station in (facilities.default_station, *facilities.stations.values()):
+        _check_range(
+            "facilities.capacity", [station.capacity], 1, 1 if station.batch else UNLIMITED
+        )
+        if (batch := station.batch) is not None:
+            _check_range("facilities.batch", (batch.size, batch.min_size), *limits.SIZES)
+            _check_lengths("facilities.batch", [batch.max_wait], limits.MAX_DURATION)
         if station.calendar is not None:
             _check_calendar(station.calendar)
         if (table := station.changeovers) is not None:
@@ -235,7 +281,7 @@ def _check_calendar(calendar: Calendar) -> None:
 def _check_shop(shop: ShopRecord) -> None:
     """What only all the chunks together can show."""
     orders = Counter(job.order.name for job in shop.jobs)
-    machines = Counter(job.running_on for job in shop.jobs if job.running_on is not None)
+    machines = Counter(job.running_on for job in shop.jobs if job.running_on and not job.runs)
     for counts, fault in ((orders, "is listed twice"), (machines, "runs two orders")):
         for name, count in counts.items():
             if count > 1:

@@ -23,6 +23,9 @@ class Topics:
     def events(self, machine: str) -> str:
         return f"{self.root}machines/{machine}/events"
 
+    def operator_events(self, operator: str) -> str:
+        return f"{self.root}operators/{operator}/events"
+
     def offer(self, machine: str) -> str:
         return f"{self.root}machines/{machine}/next"
 
@@ -35,13 +38,16 @@ class Topics:
 
     def reporting_machine(self, topic: str) -> str | None:
         """The machine whose events topic this is, if it is one."""
-        return _machine_of(self.root, topic, "events")
+        return _name_in(self.root, topic, "machines", "events")
+
+    def reporting_operator(self, topic: str) -> str | None:
+        return _name_in(self.root, topic, "operators", "events")
 
     def offered_machine(self, topic: str) -> str | None:
-        return _machine_of(self.root, topic, "next")
+        return _name_in(self.root, topic, "machines", "next")
 
 
 @lru_cache(maxsize=1024)
-def _machine_of(root: str, topic: str, leaf: str) -> str | None:
+def _name_in(root: str, topic: str, kind: str, leaf: str) -> str | None:
     levels = topic.removeprefix(root).split("/")
-    return levels[1] if len(levels) == 3 and levels[::2] == ["machines", leaf] else None
+    return levels[1] if len(levels) == 3 and levels[::2] == [kind, leaf] else None

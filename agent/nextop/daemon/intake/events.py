@@ -64,7 +64,9 @@ class EventIntake:
         topics = self._topics
         if topic == topics.clock:
             return not self._is_wall_clock
-        return topic == topics.orders or topics.reporting_machine(topic) is not None
+        if topic == topics.orders or topics.reporting_machine(topic) is not None:
+            return True
+        return topics.reporting_operator(topic) is not None
 
     def handle_message(self, message: Message, is_redelivery: bool) -> list[Result]:
         """A result for each event of a message on an event topic."""
@@ -129,6 +131,8 @@ class EventIntake:
             known = self._shop.machines.get(machine)
             has_work = known is not None and known.has_work
             return self.reader.machine_event(machine, fields, at, has_work)
+        if (operator := self._topics.reporting_operator(topic)) is not None:
+            return self.reader.operator_event(operator, fields, at)
         if ts is None:
             raise MessageError("ts: missing")
         return Tick(at)
@@ -168,7 +172,9 @@ class EventIntake:
         remarks += [when.remark] if when.remark else []
         event = replace(event, at=when.at)
         if isinstance(event, Started) and not incoming.is_assumed:
-            source = source._replace(offered=self._scheduler.offer_for(event.machine).order)
+            offer = self._scheduler.offer_for(event.machine)
+            is_listed = offer.batch and offer.find(event.order)
+            source = source._replace(offered=event.order if is_listed else offer.order)
         if when.is_doubtful:
             source = source._replace(is_time_doubtful=True)
             event = replace(event, presumed=True) if isinstance(event, Started) else event

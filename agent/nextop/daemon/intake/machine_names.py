@@ -29,8 +29,9 @@ def follow_aliases(
         if old not in shop.machines:
             continue
         running = [each for each in shop.allocations if each.machine in (old, new)]
-        if len({each.machine for each in running}) > 1:  # it has left one step for the other
-            left = min(running, key=lambda each: each.start)
+        latest = max(running, key=lambda each: each.start, default=None)
+        for left in [each for each in running if latest and each.machine != latest.machine]:
+            # It ran under both names, and has left one step for the other.
             order, step = left.operation.order.name, left.operation.number
             recorder.record(Paused(shop.now, left.machine, order, step, presumed=True), source)
         event = Renamed(shop.now, new, old)

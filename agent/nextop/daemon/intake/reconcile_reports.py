@@ -25,21 +25,20 @@ from nextop.shop.events import (
     Held,
     Late,
     Paused,
+    Presumed,
     Progressed,
     Reopened,
     Revived,
     Started,
     StepReport,
 )
-from nextop.shop.floor_reports import SLIP_SECONDS, implied_step, reported_step
+from nextop.shop.floor_reports import EARLY_SHARE_LEFT, SLIP_SECONDS, implied_step, reported_step
 from nextop.shop.jobs import Job
 from nextop.shop.orders import NO_PROGRESS, Order, RouteProgress, StepProgress
 from nextop.shop.outcomes import UnknownOrderError
 from nextop.shop.progress import CLOCK_SLACK, progress_by_time
-from nextop.shop.resources import Allocation
+from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
-
-EARLY_SHARE_LEFT = 0.5  # a step with more than this left cannot well have finished
 
 
 class Meaning(NamedTuple):
@@ -100,8 +99,8 @@ def _visit_at_the_time(report: StepReport, job: Job, history: OrderTables) -> in
 def _likeliest_step(report: StepReport, order: Order, job: Job | None, history: OrderTables) -> int:
     """For a report with no step, from a machine at which the order is not now."""
     machine, steps = report.machine, history.steps_of(order.name)
-    if job is not None and job.is_running_on(machine):
-        return job.current.number
+    if job is not None and (running := job.step_running_on(machine)):
+        return running
     here = [
         (number, step)
         for number, (each, step) in enumerate(zip(order.operations, steps, strict=False), 1)
@@ -125,22 +124,25 @@ def _likeliest_step(report: StepReport, order: Order, job: Job | None, history: 
 
 def _is_about_open_step(report: StepReport, job: Job) -> bool:
     step = report.step or job.current.number
-    if job.is_cancelled:  # the shop knows only its running step
+    if job.is_cancelled:  # the shop knows only its running steps
         is_start_elsewhere = isinstance(report, Started) and not job.is_running_on(report.machine)
-        return step == job.current.number and not is_start_elsewhere
+        return any(each.number == step for each in job.running) and not is_start_elsewhere
     return step > len(job.operations) or not job.operation(step).is_finished
 
 
 def _confirmation(report: StepReport, has_ts: bool, job: Job, shop: Shop) -> Meaning | None:
     """A later start of a running step is no repeat: a pause between the two may be on its way."""
-    current, allocation = job.current, shop.allocation_of(job.current)
-    if not (isinstance(report, Started) and has_ts and report.step in (None, current.number)):
+    step = job.step_running_on(report.machine)
+    if not (isinstance(report, Started) and step and report.step in (None, step)):
         return None
-    if allocation is None or allocation.machine != report.machine:
+    allocation = shop.allocation_of(job.operation(step), report.machine)
+    assert allocation is not None
+    still_running = Progressed(report.at, report.machine, report.order, step)
+    if report.operator not in (None, *allocation.crew) and report.at >= allocation.start:
+        return Meaning(replace(still_running, operator=report.operator))  # a handover
+    last_report = max(allocation.start, allocation.operation.progress.reported_at or 0.0)
+    if not has_ts or report.at <= last_report + CLOCK_SLACK:
         return None
-    if report.at <= max(allocation.start, current.progress.reported_at or 0.0) + CLOCK_SLACK:
-        return None
-    still_running = Progressed(report.at, report.machine, report.order, current.number)
     return Meaning(still_running, remarks=["the step was already running"])
 
 
@@ -148,7 +150,10 @@ def _of_open_step(
     report: StepReport, has_ts: bool, job: Job, shop: Shop, history: OrderTables
 ) -> Meaning:
     operation = job.operation(reported_step(job, report))
-    allocation = shop.allocation_of(operation)
+    allocation = shop.allocation_of(operation, report.machine)
+    has_left = report.machine in operation.progress.shares and operation.is_running
+    if has_left and not (isinstance(report, Started) or operation.is_running_on(report.machine)):
+        raise RepeatError(f"step: {quoted(report.machine)} has already ended its part of the step")
     if isinstance(report, Started):
         if operation.is_paused and _is_overtaken(report, shop):  # how that run ended is not known
             raise RepeatError(f"ts: {quoted(report.machine)} has started other work since")
@@ -172,6 +177,7 @@ def _of_open_step(
         )
     if isinstance(report, Progressed) and operation.is_unstarted and not was_paused:
         start = Started(report.at, report.machine, report.order, operation.number, presumed=True)
+        start = replace(start, operator=report.operator)
         if not _is_overtaken(start, shop):
             before = [*_interruption(start, shop, history), start]
             return Meaning(report, before, remarks=["the step was never reported as started"])
@@ -187,13 +193,15 @@ def _adds_nothing(report: Paused, has_ts: bool, progress: StepProgress) -> bool:
 def _is_overtaken(report: StepReport, shop: Shop) -> bool:
     """Whether the machine has started other work since."""
     machine = shop.machines.get(report.machine)
-    allocation = machine.allocation if machine else None
+    allocation = machine.allocation if machine and not machine.takes_several else None
     return allocation is not None and report.at < allocation.start - CLOCK_SLACK
 
 
 def _interruption(start: Started, shop: Shop, history: OrderTables) -> list[Event]:
     """What becomes of the machine's running step. With no event, it is presumed finished."""
     machine = shop.machines.get(start.machine)
+    if machine and machine.takes_several:
+        return _making_room(machine, start)
     allocation = machine.allocation if machine else None
     if allocation is None or _is_overtaken(start, shop):
         return []
@@ -202,21 +210,34 @@ def _interruption(start: Started, shop: Shop, history: OrderTables) -> list[Even
     return _if_left_early(allocation, start.at, shop, history)
 
 
+def _making_room(machine: Machine, start: Started) -> list[Event]:
+    """On a machine whose places are all taken, the work that is nearest its end has finished."""
+    others = [each for each in machine.allocations if each.operation.order.name != start.order]
+    excess = 0 if machine.batch else max(len(others) + 1 - machine.capacity, 0)
+    return [
+        Presumed(start.at, machine.name, each.operation.order.name, each.operation.number)
+        for each in others[:excess]
+        if machine.work_left(each, start.at) <= EARLY_SHARE_LEFT * each.planned_work
+    ]
+
+
 def _if_left_early(
     allocation: Allocation, at: float, shop: Shop, history: OrderTables
 ) -> list[Event]:
     """The events for a step that a machine has left with no report, unless it may be finished."""
     operation, machine = allocation.operation, shop.machines[allocation.machine]
     job = shop.jobs[operation.order.name]
-    if job.is_cancelled or machine.work_in_hand(at) <= EARLY_SHARE_LEFT * allocation.planned_work:
+    is_early = machine.work_left(allocation, at) > EARLY_SHARE_LEFT * allocation.planned_work
+    if job.is_cancelled or not is_early:
         return []
     run = max(at - allocation.start, 0.0)
     is_slip = run < SLIP_SECONDS and not is_plausible(operation.planned_on(machine.name), run)
     if is_slip and (undoing := _undo_start(allocation, job, at, shop, history)):
         return undoing
     is_counted = operation.progress.good is not None and job.order.quantity is not None
-    is_wrong_job = is_slip and not operation.is_routed_to(machine.name)
-    if machine.reports_finishes or is_counted or is_wrong_job:
+    is_beside = len(shop.allocations_of(job)) > 1
+    is_wrong_job = is_slip and (is_beside or not operation.is_routed_to(machine.name))
+    if machine.reports_finishes or is_counted or is_wrong_job or not machine.reports:
         return [Paused(at, machine.name, job.order.name, operation.number, presumed=True)]
     return []
 
@@ -251,7 +272,8 @@ def _of_past_step(
         raise MessageError(f"step: {name} has no step {step}; its last is {len(steps)}")
     record, about = steps[step - 1], (report.at, report.machine, order.name, step)
     if isinstance(report, Started) and record.status in ("unstarted", "paused"):
-        return Meaning(Revived(*about, order), _interruption(report, shop, history))
+        is_shared = shop.machine(report.machine).takes_several
+        return Meaning(Revived(*about, order, is_shared), _interruption(report, shop, history))
     found = history.find(order.name)
     if found and found[1] != "cancelled" and _overrules(report, has_ts, steps[step - 1 :], shop):
         return _overruling(report, step, order, steps, shop, history)
@@ -302,7 +324,7 @@ def _overruling(
     # The pieces that were missing have still to go through every later step.
     progress = _progress_from(first, steps, job, keeps_finished=not record.is_short)
     progress[step] = record.progress
-    if job is not None and (allocation := shop.allocation_of(job.current)):
+    for allocation in shop.allocations_of(job) if job else ():
         stopped = progress_by_time(shop.machines[allocation.machine], allocation, report.at)
         progress[allocation.operation.number] = replace(stopped, is_presumed=True)
     before: list[Event] = [Reopened(report.at, order.name, order, first - 1, progress)]

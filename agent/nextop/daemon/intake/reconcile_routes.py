@@ -64,7 +64,8 @@ def presumed_start(
     name, *others = operation.machines
     machine = shop.machines.get(name)
     # The machine's own reports count for more.
-    if others or (machine and (machine.downtime or (machine.allocation and name != freed))):
+    is_full = machine and len(machine.allocations) >= machine.capacity and not machine.batch
+    if others or (machine and machine.downtime) or (is_full and name != freed):
         return []
     return [Started(at, name, order, step, presumed=True)]
 

@@ -1,16 +1,18 @@
 """Applies an event to the shop and records it in the historian, with whatever follows from it."""
 
 import time
+from math import inf
 
 import structlog
 
+from nextop.daemon.intake.assumptions import with_assumptions
 from nextop.daemon.intake.reconcile_orders import reconcile_order_event
 from nextop.daemon.intake.reconcile_reports import Meaning, reconcile_report
 from nextop.daemon.intake.repeats import was_accepted
 from nextop.errors import MessageError
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
-from nextop.planning.scheduler import Scheduler
+from nextop.planning.scheduler import Decision, Scheduler
 from nextop.shop.events import (
     Created,
     Declined,
@@ -27,6 +29,7 @@ from nextop.shop.events import (
 from nextop.shop.order_changes import order_from
 from nextop.shop.outcomes import UnknownOrderError
 from nextop.shop.progress import CLOCK_SLACK
+from nextop.shop.resources import LOADING_SECONDS, Allocation
 from nextop.shop.timegrid import on_grid
 from nextop.shop.transitions import apply_event
 
@@ -45,9 +48,13 @@ class EventRecorder:
         self._last_check = 0.0
         self._jumped_to = float(historian.state.get("clock_jumped_to") or 0.0)
         self._warnings: set[str | None] = {None}
+        stations = self._shop.facilities.stations.items()
+        self._unreported = [name for name, each in stations if not each.reports]
+        self.changed_offers: set[str] = set()  # by machine, until they are published
 
     def record(self, event: Event | Request, source: Provenance, *remarks: str) -> str | None:
-        """Returns the anomalies, if any. If it raises, the shop is as it was."""
+        """Returns the anomalies, if any. If it raises, the event has changed nothing."""
+        self._presume_unreported_work(event.at)
         try:
             anomaly = self._reconcile_and_apply(event, source, *remarks)
         except UnknownOrderError as error:
@@ -66,7 +73,40 @@ class EventRecorder:
         now = on_grid(now)
         if now < self._shop.now - CLOCK_SLACK:
             self._apply(SetBack(now), _own_source())
+        self._presume_unreported_work(now)
         self._scheduler.advance(now)
+
+    def decide(self) -> Decision:
+        """Bring the offers up to date, and record those that change."""
+        decision = self._scheduler.decide()
+        if decision.changed:
+            self._historian.decisions.add_decision(decision, self._historian.events.last_seq)
+            self.changed_offers.update([offer.machine for offer in decision.changed])
+        return decision
+
+    def _presume_unreported_work(self, until: float) -> None:
+        """Stations that do not report take each offer at once, and keep to its planned time.
+
+        An offer is taken only as the time moves on, so that it has allowed for all of its moment.
+        """
+        shop = self._shop
+        while self._unreported and shop.now < until:
+            self.decide()
+            machines = [shop.machines[name] for name in self._unreported if name in shop.machines]
+            for machine in machines:
+                for each in self._scheduler.offer_for(machine.name).steps:
+                    start = Started(shop.now, machine.name, each.order, each.step, presumed=True)
+                    self._apply(start, _own_source())
+            running = [a for each in machines if each.downtime is None for a in each.allocations]
+            times = [*(each.end for each in running), *map(shop.next_chance, machines)]
+            if (soonest := min(shop.next_release, shop.next_decline_end, *times, inf)) > until:
+                return
+            self._scheduler.advance(max(soonest, shop.now))
+            for run in [each for each in running if each.end <= shop.now]:
+                order, step = run.operation.order.name, run.operation.number
+                self._apply(
+                    Finished(shop.now, run.machine, order, step, presumed=True), _own_source()
+                )
 
     def finish_overdue(self, after: float | None, jumped_to: float) -> None:
         """Presume that long overdue steps have finished, so a lost report blocks nothing for ever.
@@ -77,17 +117,26 @@ class EventRecorder:
         if jumped_to not in (0.0, self._jumped_to):
             self._jumped_to = jumped_to
             self._historian.state.save("clock_jumped_to", repr(jumped_to))
-        if after is None or abs(shop.now - self._last_check) < min(OVERDUE_CHECK_SECONDS, after):
+        if abs(shop.now - self._last_check) < min(OVERDUE_CHECK_SECONDS, after or inf):
             return
         self._last_check = shop.now
-        for allocation in shop.allocations:
-            name, machine = allocation.machine, shop.machines[allocation.machine]
-            patience = max(after, allocation.operation.duration_on(name))
-            if machine.downtime is None and machine.add_work(allocation.end, patience) < shop.now:
-                # A machine whose clock is far behind is overdue from the moment that it starts.
-                last_report = max(self._historian.events.last_event_time(name), self._jumped_to)
-                if machine.add_work(last_report, patience) < shop.now:
-                    self._apply(Presumed(shop.now, name), _own_source())
+        for each in [each for each in shop.allocations if self._is_long_overdue(each, after)]:
+            order, step = each.operation.order.name, each.operation.number
+            self._apply(Presumed(shop.now, each.machine, order, step), _own_source())
+
+    def _is_long_overdue(self, run: Allocation, after: float | None) -> bool:
+        now, machine = self._shop.now, self._shop.machines[run.machine]
+        if run.is_unloading:
+            return run.end + LOADING_SECONDS < now
+        if after is None or machine.downtime is not None or run.end >= now:
+            return False
+        patience = max(after, run.operation.duration_on(machine.name))
+        if machine.add_work(max(run.end, self._jumped_to), patience) >= now:
+            return False
+        # A machine whose clock is far behind is overdue from the moment that it starts.
+        order = run.operation.order.name if machine.takes_several else None
+        last_report = self._historian.events.last_event_time(machine.name, order)
+        return machine.add_work(last_report, patience) < now
 
     def move_ignored_offers(self, timeout: float | None) -> None:
         """Count an offer that has long been left as declined, if another machine can start it."""
@@ -115,6 +164,7 @@ class EventRecorder:
             return
         machine = self._shop.machine(report.machine)
         has_moved_on = machine.allocation is None and machine.busy_until > report.at
+        has_moved_on &= not machine.takes_several
         if isinstance(report, Started) and has_moved_on:
             report = Finished(
                 report.at,
@@ -148,8 +198,11 @@ class EventRecorder:
     def _apply(self, event: Event, source: Provenance, *remarks: str) -> str | None:
         historian = self._historian
         now = event.at if isinstance(event, SetBack) else max(self._shop.now, event.at)
+        event, assumed = with_assumptions(
+            event, self._shop, self._scheduler.offers, historian.orders
+        )
         outcome = apply_event(self._shop, event, now)
-        outcome.anomalies += remarks
+        outcome.anomalies += [*assumed, *remarks]
         self._scheduler.observe(event, outcome)
         anomaly = "; ".join(outcome.anomalies) or None
         seq = historian.events.append(event, source, now, anomaly)

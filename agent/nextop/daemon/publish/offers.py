@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from nextop.daemon.interface import Publish
 from nextop.health import Health
-from nextop.planning.scheduler import Offer, Scheduler
+from nextop.planning.offers import Offer
+from nextop.planning.scheduler import Scheduler
 from nextop.wire.messages import encode
 from nextop.wire.plans import QueueMessage
 from nextop.wire.topics import Topics
@@ -38,10 +39,11 @@ class OfferPublisher:
             self._unchecked, self._machine_count = set(), len(machines)
         offers = [scheduler.offer_for(machine) for machine in sorted(changed)]
         # Withdraw before offering, so that no operation is ever shown to two machines.
-        wanted_by = {offer.order: offer.machine for offer in offers if offer.order}
+        wanted_by = {each.order: offer.machine for offer in offers for each in offer.steps}
         for offer in offers:
             old = self._published.get(offer.machine)
-            moves = old and wanted_by.get(old.order or "", offer.machine) != offer.machine
+            had = {each.order for each in old.steps} if old else ()
+            moves = any(wanted_by.get(order, offer.machine) != offer.machine for order in had)
             if moves or (offer.order is None and (old is None or old.order is not None)):
                 yield self._publish(Offer(offer.machine, None, None, offer.rule, offer.ts))
         for offer in offers:

@@ -62,7 +62,9 @@ class ShopQueries:
 
     def is_paused(self, work: Work) -> bool:
         job = self._scheduler.shop.jobs.get(self.known_as(work.order))
-        return job is not None and job.current.number == work.step and job.current.is_paused
+        return job is not None and any(
+            each.number == work.step and each.is_paused for each in job.operations
+        )
 
     def step(self, work: Work) -> StepFacts | None:
         job = self._scheduler.shop.jobs.get(self.known_as(work.order))
@@ -73,7 +75,7 @@ class ShopQueries:
         return StepFacts(
             operation.duration_on(self.machine),
             job.order.quantity,
-            operation.progress.good,
+            operation.progress.good_on(self.machine),
             is_last=not following,
             is_followed_here=any(each.is_routed_to(self.machine) for each in following),
         )

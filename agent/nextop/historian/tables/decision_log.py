@@ -6,14 +6,16 @@ import msgspec
 from msgspec import Struct
 
 from nextop.historian.tables.key_values import KeyValueTable
+from nextop.planning.offers import Offer, OfferedStep, offer_of
 from nextop.planning.plan import Plan
-from nextop.planning.scheduler import Decision, Offer, Scheduler, VersionedRule
+from nextop.planning.scheduler import Decision, Scheduler, VersionedRule
 from nextop.planning.slots import Slot
 from nextop.planning.triggers import PendingTriggers
 from nextop.wire.limits import MAX_INTEGER
 from nextop.wire.messages import RuleMessage
 
 _PLAN_KEY, _TRIGGERS_KEY = "plan", "unsettled"  # in the `state` table
+_decode_steps = msgspec.json.Decoder(list[OfferedStep]).decode
 
 
 class _PlanRecord(Struct):
@@ -30,7 +32,8 @@ class DecisionLog:
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self._state = KeyValueTable(sql, "state")
-        self._offers: dict[str, tuple[object, ...]] = {}
+        self._offers: dict[str, Offer] = {}  # that are still to be written
+        self._latest: dict[str, Offer] = {}
         self._decisions: list[tuple[object, ...]] = []
         self._saved_plan: Plan | None = None
         self._saved_triggers = self._state.get(_TRIGGERS_KEY)
@@ -54,24 +57,36 @@ class DecisionLog:
         )
 
     def add_decision(self, decision: Decision, after_event: int) -> None:
-        """It is written by `flush`, so that its offers need not wait for that."""
+        """It is written by `flush`, so that its offers need not wait for that.
+
+        An offer that only gains or loses steps has a row for each that it gains.
+        """
         for offer in decision.changed:
-            row = (offer.machine, offer.order, offer.step, offer.rule, offer.ts)
-            self._offers[offer.machine] = row
-            if offer.order is not None:
-                self._decisions.append((*row, decision.trigger, after_event))
+            old = self._latest.get(offer.machine)
+            logged = set(old.steps) if old and (old.rule, old.ts) == (offer.rule, offer.ts) else ()
+            self._offers[offer.machine] = self._latest[offer.machine] = offer
+            about = (offer.rule, offer.ts, decision.trigger, after_event)
+            self._decisions += [
+                (offer.machine, each.order, each.step, each.operator, *about)
+                for each in offer.steps
+                if each not in logged
+            ]
 
     def flush(self) -> None:
         if not self._offers:
             return
-        for machine, row in self._offers.items():
-            if row[1] is None:
+        for machine, offer in self._offers.items():
+            if offer.order is None:
                 self._sql.execute("DELETE FROM offers WHERE machine = ?", (machine,))
-            else:
-                self._sql.execute("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?, ?)", row)
+                continue
+            steps = (
+                msgspec.json.encode(offer.steps).decode() if offer.batch or offer.operator else None
+            )
+            row = (machine, offer.order, offer.step, offer.rule, offer.ts, steps)
+            self._sql.execute("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?, ?, ?)", row)
         self._sql.executemany(
-            "INSERT INTO decisions (machine, order_name, step, rule_version, clock, cause,"
-            " after_event) VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO decisions (machine, order_name, step, offered_operator, rule_version,"
+            " clock, cause, after_event) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             self._decisions,
         )
         self._offers, self._decisions = {}, []
@@ -105,12 +120,17 @@ class DecisionLog:
         """Whether the agent did so when it last ran, whatever its configuration says by now."""
         return any(self._state.get(key) is not None for key in (_PLAN_KEY, _TRIGGERS_KEY))
 
+    def offers(self) -> dict[str, Offer]:
+        """Those that stand, by machine. An older format has no `steps`."""
+        offers = {}
+        for machine, order, step, rule, since, *steps in self._sql.execute("SELECT * FROM offers"):
+            listed = _decode_steps(steps[0]) if any(steps) else [OfferedStep(order, step)]
+            offers[machine] = offer_of(machine, listed, rule, since)
+        return offers
+
     def resume(self, scheduler: Scheduler) -> None:
         """Give a new scheduler the offers, and any plan, that were being followed."""
-        rows = self._sql.execute(
-            "SELECT machine, order_name, step, rule_version, since FROM offers"
-        )
-        scheduler.offers = {row[0]: Offer(*row) for row in rows}
+        scheduler.offers = self.offers()
         if not scheduler.follows_plan:
             self.delete_followed_plan()
             return

@@ -97,10 +97,13 @@ class EventLog:
         )
         return self.last_seq
 
-    def last_event_time(self, machine: str) -> float:
+    def last_event_time(self, machine: str, order: str | None = None) -> float:
         """The shop's time at a machine's latest event, whatever the machine's own clock said."""
-        query = "SELECT clock FROM events WHERE machine = ? ORDER BY seq DESC LIMIT 1"
-        row = self._sql.execute(query, (machine,)).fetchone()
+        query = (
+            "SELECT clock FROM events WHERE machine = ? AND (?2 IS NULL OR order_name = ?2)"
+            " ORDER BY seq DESC LIMIT 1"
+        )
+        row = self._sql.execute(query, (machine, order)).fetchone()
         oldest_kept = "SELECT clock FROM events ORDER BY seq LIMIT 1"
         return float((row or self._sql.execute(oldest_kept).fetchone() or (0.0,))[0])
 

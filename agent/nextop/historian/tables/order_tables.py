@@ -18,6 +18,7 @@ from nextop.shop.progress import share_missing
 from nextop.wire.snapshots import OrderRecord
 
 _DURATIONS = msgspec.json.Decoder(dict[str, float])
+_NAMES = msgspec.json.Decoder(tuple[str, ...])
 _COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantity, status"
 _ROW = "WHERE order_name = ? AND step = ?"
 _PROGRESS = "share_left = ?, good = ?, scrap = ?, pinned = ?"
@@ -104,8 +105,13 @@ class OrderTables:
 
     def find(self, name: str) -> tuple[Order, str] | None:
         """An order, open or closed, with its status."""
-        row = self._sql.execute(f"SELECT {_COLUMNS} FROM orders WHERE name = ?", (name,)).fetchone()
+        query = f"SELECT {self._order_columns} FROM orders WHERE name = ?"
+        row = self._sql.execute(query, (name,)).fetchone()
         return None if row is None else (self._order(*row[:-1]), row[-1])
+
+    def status(self, name: str) -> str | None:
+        row = self._sql.execute("SELECT status FROM orders WHERE name = ?", (name,)).fetchone()
+        return None if row is None else str(row[0])
 
     def steps_of(self, name: str) -> list[StepRecord]:
         query = f"SELECT {_STEP_COLUMNS} FROM operations WHERE order_name = ? ORDER BY step"
@@ -143,7 +149,8 @@ class OrderTables:
     def edited_after(self, seq: int, until: float = inf) -> list[OrderRecord]:
         """The orders last created or changed between two events, with the work they brought."""
         query = (
-            f"SELECT {_COLUMNS} FROM orders WHERE edited_by > ? AND edited_by <= ? ORDER BY +number"
+            f"SELECT {self._order_columns} FROM orders WHERE edited_by > ? AND edited_by <= ?"
+            " ORDER BY +number"
         )
         rows = self._sql.execute(query, (seq, until)).fetchall()
         records = [
@@ -159,25 +166,50 @@ class OrderTables:
         return int(rows[0][0]) if len(rows) == 2 else None
 
     @cached_property
-    def _number_column(self) -> str:
+    def _is_current_format(self) -> bool:
         """Only an agent migrates the file, so a reader may find an older format."""
         query = "SELECT 1 FROM pragma_table_info('operations') WHERE name = 'operation_number'"
-        return "operation_number" if self._sql.execute(query).fetchone() else "NULL"
+        return self._sql.execute(query).fetchone() is not None
 
-    def _order(self, name: str, arrival: float, *details: Any) -> Order:
+    @cached_property
+    def _order_columns(self) -> str:
+        return f"{'after_orders' if self._is_current_format else 'NULL'}, {_COLUMNS}"
+
+    def _order(self, after: str | None, name: str, arrival: float, *details: Any) -> Order:
+        newer = "operation_number, needs, size" if self._is_current_format else "NULL, NULL, 1.0"
         query = (
-            f"SELECT machines, family, transfer, rework, {self._number_column} FROM operations"
+            f"SELECT machines, family, transfer, rework, {newer} FROM operations"
             " WHERE order_name = ? ORDER BY step"
         )
+        rows = self._sql.execute(query, (name,))
         route = tuple(
-            Operation(_DURATIONS.decode(machines), family, transfer, bool(rework), number)
-            for machines, family, transfer, rework, number in self._sql.execute(query, (name,))
+            Operation(
+                _DURATIONS.decode(machines),
+                family,
+                transfer,
+                bool(rework),
+                number,
+                _read_names(needs),
+                size,
+            )
+            for machines, family, transfer, rework, number, needs, size in rows
         )
         due, weight, release, expedite, product, quantity = details
-        return Order(name, arrival, route, due, weight, release, bool(expedite), product, quantity)
+        return Order(
+            name,
+            arrival,
+            route,
+            due,
+            weight,
+            release,
+            bool(expedite),
+            product,
+            quantity,
+            _read_names(after),
+        )
 
     def _left_at_arrival(self, order: Order) -> Order:
-        if self._number_column == "NULL":
+        if not self._is_current_format:
             return order
         query = "SELECT share_at_arrival FROM operations WHERE order_name = ? ORDER BY step"
         shares = [share for (share,) in self._sql.execute(query, (order.name,))]
@@ -202,19 +234,21 @@ class OrderTables:
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
         self._sql.execute(
-            f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by, after_orders)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 job.rank[1],
                 *(order.name, order.arrival, order.due, order.weight, order.release),
                 *(order.expedite, order.product, order.quantity, status_of(job), seq),
+                _names_column(order.after),
             ),
         )
         self._sql.executemany(
             "INSERT INTO operations"
-            " (order_name, step, machines, family, transfer, rework, operation_number)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (order_name, step) DO UPDATE"
-            " SET (machines, family, transfer, rework, operation_number) = (?3, ?4, ?5, ?6, ?7)",
+            " (order_name, step, machines, family, transfer, rework, operation_number, needs, size)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (order_name, step) DO UPDATE"
+            " SET (machines, family, transfer, rework, operation_number, needs, size)"
+            " = (?3, ?4, ?5, ?6, ?7, ?8, ?9)",
             [
                 (
                     order.name,
@@ -224,6 +258,8 @@ class OrderTables:
                     each.transfer,
                     each.rework,
                     each.number,
+                    _names_column(each.needs),
+                    each.size,
                 )
                 for step, each in enumerate(order.operations, 1)
             ],
@@ -257,8 +293,12 @@ class OrderTables:
                 self._write_progress(operation)
 
     def _write_progress(self, operation: JobOperation) -> None:
-        row = (*_progress_columns(operation.progress), operation.order.name, operation.number)
-        self._sql.execute(f"UPDATE operations SET {_PROGRESS} {_ROW}", row)
+        """Of a split lot, `machine` is the first that still runs it."""
+        key = (operation.order.name, operation.number)
+        self._sql.execute(
+            f"UPDATE operations SET machine = coalesce(?, machine), {_PROGRESS} {_ROW}",
+            (operation.running_on, *_progress_columns(operation.progress), *key),
+        )
 
     def _write_step(self, change: StepChange) -> None:
         is_implausible = change.worked is not None and not is_plausible(
@@ -266,9 +306,11 @@ class OrderTables:
         )
         self._sql.execute(
             f"UPDATE operations SET {_TIMES[change.state]}, status = ?, machine = ?,"
+            " operator = coalesce(?, operator),"
             f" presumed_at = ?, implausible = ?, {_PROGRESS} {_ROW}",
             (
-                *(change.at, change.state, change.machine, change.presumed_at, is_implausible),
+                *(change.at, change.state, change.machine, change.operator),
+                *(change.presumed_at, is_implausible),
                 *_progress_columns(change.progress),
                 *(change.job.order.name, change.step),
             ),
@@ -300,6 +342,14 @@ class OrderTables:
                 "UPDATE orders SET status = 'finished', completed = ? WHERE name = ?",
                 (at, job.order.name),
             )
+
+
+def _names_column(names: tuple[str, ...]) -> str | None:
+    return msgspec.json.encode(names).decode() if names else None
+
+
+def _read_names(column: str | None) -> tuple[str, ...]:
+    return () if column is None else _NAMES.decode(column)
 
 
 def _progress_columns(progress: StepProgress) -> tuple[object, ...]:

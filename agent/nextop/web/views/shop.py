@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from nextop.planning.offers import Offer
 from nextop.planning.plan import is_running, is_to_come
-from nextop.planning.scheduler import Offer, VersionedRule
+from nextop.planning.scheduler import VersionedRule
 from nextop.planning.slots import Slot
 from nextop.shop.facilities import Facilities
 from nextop.shop.jobs import Job, JobOperation

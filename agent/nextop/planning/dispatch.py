@@ -1,0 +1,153 @@
+"""Non-delay dispatch for one moment: each machine that may start takes the best of its queue.
+
+All choose on the same view of the shop, in rounds of bids:
+
+1. Each machine bids for the operation that the rule ranks first among those that it could start.
+2. Where several want one operation, the fastest gets it, changeover included.
+3. The winning bids take their operators and tools, best first. So when people are short, the rule
+   also decides which machine runs. A batch machine then fills its load, in the rule's order.
+4. Machines that lost, or that have room for more, bid again.
+"""
+
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+
+from msgspec import Struct
+
+from nextop.rules.rule import Priority, Rule, Tier
+from nextop.rules.terminals import Choice
+from nextop.shop.claims import Assignment, Claims
+from nextop.shop.facilities import UNLIMITED
+from nextop.shop.jobs import JobOperation
+from nextop.shop.resources import Crew, Machine
+from nextop.shop.state import Shop
+
+_UNRANKED = Priority(Tier.ORDINARY, 0.0)  # where machines share nothing, bids need no order
+
+
+class _Bid(Struct, gc=False):
+    operation: JobOperation
+    machine: Machine
+    priority: Priority
+
+
+def dispatch(
+    shop: Shop, rule: Rule, machines: Iterable[Machine], standing: Sequence[Assignment] = ()
+) -> list[Assignment]:
+    """What `machines` should start now, beside the `standing` assignments."""
+    choosing = shop.ready_machines(machines)
+    if len(choosing) == 1 and not (standing or shop.is_shared):  # the usual case needs no bidding
+        (machine,) = choosing
+        return [Assignment(rule.choose(Choice(shop, machine, machine.queue, shop.now)), machine)]
+    return _Bidding(shop, rule, standing).run(choosing) if choosing else []
+
+
+def is_possible(shop: Shop, assignment: Assignment, claims: Claims) -> bool:
+    """Whether an assignment that was made earlier could start now, even as a part load."""
+    machine, crew = assignment.machine, assignment.crew
+    if shop.obstacle(machine, assignment.operation, claims) not in (None, "part_load"):
+        return False
+    if not machine.operators or (machine.batch and (machine.allocations or claims.on(machine))):
+        return bool(machine.operators) or not crew
+    free = shop.staff.free_for(machine, shop.now, claims.operators)
+    return any((each.name,) == crew[:1] for each in free)
+
+
+class _Bidding:
+    """The rounds of one dispatch."""
+
+    __slots__ = ("_claims", "_made", "_rule", "_shop")
+
+    def __init__(self, shop: Shop, rule: Rule, standing: Sequence[Assignment]) -> None:
+        self._shop = shop
+        self._rule = rule
+        self._claims = Claims(standing)
+        self._made: list[Assignment] = []
+
+    def run(self, choosing: list[Machine]) -> list[Assignment]:
+        is_shared = self._shop.is_shared
+        for machine in choosing if is_shared else ():
+            self._take_uncontested(machine)
+        while choosing:
+            winners, choosing = self._collect_bids(choosing)
+            if is_shared:
+                self._share_out(winners)
+                choosing += [bid.machine for bid in winners]
+                choosing = [m for m in choosing if not self._shop.obstacle(m, None, self._claims)]
+            else:
+                for bid in winners:
+                    self._assign(bid.operation, bid.machine)
+        return self._made
+
+    def _take_uncontested(self, machine: Machine) -> None:
+        """A load that is on offer is topped up, and a vendor takes all that only it can do."""
+        if machine.batch and (load := self._claims.on(machine)):
+            self._fill_load(machine, load[0].crew)
+        elif machine.capacity == UNLIMITED and not machine.operators:
+            for operation in self._shop.startable(machine, self._claims):
+                if len(operation.modes) == 1 and not operation.needs:
+                    self._assign(operation, machine)
+
+    def _collect_bids(self, machines: list[Machine]) -> tuple[list[_Bid], list[Machine]]:
+        """The best bid for each operation, and the machines that were outbid."""
+        shop, rule = self._shop, self._rule
+        best: dict[JobOperation, _Bid] = {}
+        outbid = []
+        for machine in machines:
+            if not (candidates := shop.startable(machine, self._claims)):
+                continue
+            choice = Choice(shop, machine, candidates, shop.now)
+            first = rule.first(choice) if shop.is_shared else (rule.choose(choice), _UNRANKED)
+            bid = _Bid(first[0], machine, first[1])
+            if (rival := best.get(bid.operation)) is not None:
+                bid, loser = sorted((bid, rival), key=_slowness)
+                outbid.append(loser.machine)
+            best[bid.operation] = bid
+        return list(best.values()), outbid
+
+    def _share_out(self, winners: list[_Bid]) -> None:
+        """A bid lapses if a better one has taken what it needs."""
+        shop, claims = self._shop, self._claims
+        winners.sort(key=attrgetter("priority", "operation.rank"))
+        for place, bid in enumerate(winners):
+            machine = bid.machine
+            if shop.obstacle(machine, bid.operation, claims):
+                continue
+            first = len(self._made)
+            self._assign(bid.operation, machine)
+            if machine.batch:
+                self._fill_load(machine)
+            if machine.operators:
+                self._staff(self._made[first:], [each.machine for each in winners[place + 1 :]])
+
+    def _fill_load(self, machine: Machine, crew: Crew = ()) -> None:
+        shop, claims = self._shop, self._claims
+        family = claims.on(machine)[0].operation.family
+        rest = [op for op in machine.queue if op.family == family and op not in claims.operations]
+        for operation in self._rule.ranked(Choice(shop, machine, rest, shop.now)) if rest else ():
+            if not shop.obstacle(machine, operation, claims):
+                self._assign(operation, machine, crew)
+
+    def _staff(self, load: list[Assignment], still_bidding: list[Machine]) -> None:
+        """Take the free operator whom the fewest of the other machines could use."""
+        staff, now, taken = self._shop.staff, self._shop.now, self._claims.operators
+        machine = load[0].machine
+        others = {each.name for each in still_bidding if not each.is_unattended}
+        free = staff.free_for(machine, now, taken)
+        operator = min(free, key=lambda each: len(others.intersection(each.machines)))
+        work = machine.setup_for(load[0].operation)
+        work += max(each.operation.durations[machine.name] for each in load)
+        crew = staff.with_relief(operator.name, machine, now, work, taken)
+        for each in load:
+            each.crew = crew
+        taken.update(() if machine.is_unattended else crew)
+
+    def _assign(self, operation: JobOperation, machine: Machine, crew: Crew = ()) -> None:
+        assignment = Assignment(operation, machine, crew)
+        self._made.append(assignment)
+        self._claims.add(assignment)
+
+
+def _slowness(bid: _Bid) -> tuple[float, int]:
+    durations, name = bid.operation.durations, bid.machine.name
+    return bid.machine.setup_for(bid.operation) + durations[name], list(durations).index(name)

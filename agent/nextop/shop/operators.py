@@ -1,0 +1,112 @@
+"""The people who run machines: when they are on duty, who is free, and who takes over.
+
+A running operation holds its *crew*: the operator who started it, and any relief who takes over
+on a later shift. It goes on while its machine is open and one of the crew is on shift.
+"""
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from math import inf
+
+from nextop.shop.calendars import Calendar, CrewHours, Hours
+from nextop.shop.facilities import OperatorProfile
+from nextop.shop.resources import Crew, Machine, Resource
+
+
+class Operator(Resource, eq=False):
+    """A person who can run some machines, one at a time."""
+
+    machines: tuple[str, ...] = ()
+    _absent_until: float = 0.0  # infinity if no end was given
+    _present_until: float = 0.0  # of overtime
+
+    @property
+    def absent_until(self) -> float:
+        return self._absent_until
+
+    @property
+    def present_until(self) -> float:
+        return self._present_until
+
+    def next_on_duty(self, now: float) -> float:
+        back = max(now, self._absent_until)
+        return back if back < self._present_until or back == inf else self.next_open(back)
+
+
+def new_operators(profiles: Mapping[str, OperatorProfile]) -> dict[str, Operator]:
+    """In the order in which they are chosen: those who can run the fewest machines first."""
+    ranked = sorted(profiles.items(), key=lambda each: len(each[1].machines))
+    return {name: Operator(name, each.calendar, machines=each.machines) for name, each in ranked}
+
+
+class Staff:
+    """Answers the questions about a shop's operators."""
+
+    def __init__(self, operators: dict[str, Operator], machines: Mapping[str, Machine]) -> None:
+        self.operators = operators
+        self._machines = machines
+
+    def is_busy(self, operator: Operator) -> bool:
+        """A machine that is down or silent keeps no one from other work."""
+        for allocation in operator._allocations:
+            if self._machines[allocation.machine]._availability == "up":
+                return True
+        return False
+
+    def free_for(self, machine: Machine, now: float, taken: Container[str] = ()) -> list[Operator]:
+        """Those who could start work on it now. An unattended machine takes none of their time."""
+        idle = self._idle(machine, () if machine.is_unattended else taken)
+        return [each for each in idle if each.next_on_duty(now) == now]
+
+    def next_on_duty(self, machine: Machine, now: float) -> float:
+        """When the first of its operators who are not busy comes on duty."""
+        return min(
+            (
+                each.next_on_duty(now)
+                for each in self._idle(machine)
+                if share_hours(machine.calendar, each.calendar)
+            ),
+            default=inf,
+        )
+
+    def with_relief(
+        self, operator: str, machine: Machine, start: float, work: float, taken: Container[str] = ()
+    ) -> Crew:
+        """The operator, and those off duty now who bring the end of this work forward the most."""
+        crew: Crew = (operator,)
+        end = self.hours_of(crew, machine, start).add_work(start, work)
+        earliest = machine.run_hours.add_work(start, work)
+        while end > earliest:
+            crews = [
+                (*crew, each.name)
+                for each in self._idle(machine, taken)
+                if each.name not in crew and each._absent_until <= start < each.next_on_duty(start)
+            ]
+            ends = [self.hours_of(each, machine, start).add_work(start, work) for each in crews]
+            if min(ends, default=inf) >= end:
+                break
+            crew, end = crews[ends.index(min(ends))], min(ends)
+        return crew
+
+    def hours_of(self, crew: Sequence[str], machine: Machine, start: float) -> Hours:
+        """When work goes on. If it starts as overtime, only the machine's hours count."""
+        members = self.held_by(crew, machine)
+        calendars = tuple(each.calendar for each in members if each.calendar)
+        if not members or len(calendars) < len(members) or members[0].next_open(start) > start:
+            return machine.run_hours
+        hours = CrewHours.of(machine.calendar, calendars)
+        return hours if hours.open_share else machine.run_hours
+
+    def held_by(self, crew: Iterable[str], machine: Machine) -> list[Operator]:
+        """A name that is no longer configured holds no one."""
+        if machine.is_unattended:
+            return []
+        return [self.operators[name] for name in crew if name in self.operators]
+
+    def _idle(self, machine: Machine, taken: Container[str] = ()) -> list[Operator]:
+        qualified = map(self.operators.__getitem__, machine.operators)
+        return [each for each in qualified if not (self.is_busy(each) or each.name in taken)]
+
+
+def share_hours(machine: Calendar | None, operator: Calendar | None) -> bool:
+    """Whether an operator is ever on shift while the machine is open."""
+    return operator is None or CrewHours.of(machine, (operator,)).open_share > 0
