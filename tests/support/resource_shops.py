@@ -63,33 +63,15 @@ def resource_shop(random, features=None, older=None):
 
 
 def random_settings(random, features):
-    machines = {name: {} for name in MACHINES}
     settings = {
-        "machines": machines,
+        "machines": _machines(random, features),
         "calendars": SHIFTS | MACHINE_HOURS,
         "dispatch": {"offer_hold": 0},
     }
-
-    def one_or_two(feature):
-        names = random.sample(MACHINES, random.randint(1, 2)) if feature in features else ()
-        return [machines[name] for name in names]
-
     if "operators" in features:
         settings["operators"] = _operators(random)
     if "tools" in features:
         settings["resources"] = {name: {"count": random.choice([1, 1, 2])} for name in TOOLS}
-    if "capacity" in features:
-        for name in ["bench", *_some(random, ["lathe"], 0.4)]:
-            machines[name]["capacity"] = random.choice([2, 3, "unlimited"])
-    if "batches" in features:
-        for name in ["oven", *_some(random, ["mill"], 0.3)]:
-            machines[name]["batch"] = _batch(random)
-    for machine in one_or_two("unattended"):
-        machine["unattended"] = True
-    for machine in one_or_two("unreported"):
-        machine["reports"] = False
-    for machine in one_or_two("calendars") + one_or_two("calendars"):
-        machine["calendar"] = random.choice(list(MACHINE_HOURS))
     if "changeovers" in features:
         settings["changeover"] = {"default": QUARTER, "from": {"steel": {"alu": 0, "brass": 1800}}}
     if "transfers" in features:
@@ -125,6 +107,28 @@ def _some(random, names, share):
 
 def _quarters(random, least, most):
     return QUARTER * random.randint(least, most)
+
+
+def _machines(random, features):
+    machines = {name: {} for name in MACHINES}
+
+    def one_or_two(feature):
+        names = random.sample(MACHINES, random.randint(1, 2)) if feature in features else ()
+        return [machines[name] for name in names]
+
+    if "capacity" in features:
+        for name in ["bench", *_some(random, ["lathe"], 0.4)]:
+            machines[name]["capacity"] = random.choice([2, 3, "unlimited"])
+    if "batches" in features:
+        for name in ["oven", *_some(random, ["mill"], 0.3)]:
+            machines[name]["batch"] = _batch(random)
+    for machine in one_or_two("unattended"):
+        machine["unattended"] = True
+    for machine in one_or_two("unreported"):
+        machine["reports"] = False
+    for machine in one_or_two("calendars") + one_or_two("calendars"):
+        machine["calendar"] = random.choice(list(MACHINE_HOURS))
+    return machines
 
 
 def _operators(random):
