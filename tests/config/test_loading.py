@@ -40,6 +40,11 @@ def test_values_mean_what_the_person_meant(load):
     assert (reschedule.on_rule, reschedule.drift, reschedule.period) == (False, None, 1000)
 
 
+def test_a_capacity_is_a_number_or_unlimited(load):
+    config = load("site: a\nmachines: {bench: {capacity: 3}, plater: {capacity: Unlimited}}")
+    assert [each.capacity for each in config.machines.values()] == [3, "unlimited"]
+
+
 def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
     assert load("site: a\ndata_dir: d").historian_path == tmp_path / "d" / "a.historian.db"
 

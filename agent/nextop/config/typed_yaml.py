@@ -143,8 +143,11 @@ def union_members(union: inspect.UnionType) -> list[inspect.Type]:
 
 
 def _matching_member(node: yaml.Node, union: inspect.UnionType) -> inspect.Type:
-    """The member of the union that the node is written as, a section or not; else the first."""
+    """The member of the union that the node is written as: a word, a section, or else the first."""
     members = union_members(union)
+    for each in members:
+        if isinstance(each, inspect.LiteralType) and _lower_text(node) in each.values:
+            return each
     is_section = isinstance(node, yaml.MappingNode)
     fitting = (each for each in members if isinstance(each, inspect.StructType) == is_section)
     return next(fitting, members[0])
