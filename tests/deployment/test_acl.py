@@ -10,6 +10,7 @@ WRITERS = {
     "clock": set(),
     "machines/saw/events": {"saw"},
     "machines/mill/events": {"mill"},
+    "operators/op-1/events": {"erp"},
     "machines/saw/next": {"agent"},
     "machines/saw/queue": {"agent"},
     "plan": {"agent"},
@@ -64,13 +65,16 @@ def test_both_daemons_do_their_work_under_it(open_plant, tmp_path):
     plant = open_plant()
     viewer, saw, erp = map(plant.client, ("viewer", "saw", "erp"))
     for name in ("trainer", "agent"):
-        config = write_config(tmp_path, name, mqtt=plant.login(name), reschedule={"period": 1})
+        settings = {"reschedule": {"period": 1}, "operators": {"op-1": {"machines": ["mill"]}}}
+        config = write_config(tmp_path, name, mqtt=plant.login(name), **settings)
         plant.enter_context(start_daemon(name, config))
     viewer.wait_for(f"{SITE}status/agent", '"up"')
     erp.send(f"{SITE}orders", json.dumps(created("A", ("saw", 60))).encode())
     saw.wait_for(f"{SITE}machines/saw/next", '"A"')
     saw.send(f"{SITE}machines/saw/events", b'{"id": "e1", "event": "started", "order": "A"}')
     saw.wait_for(f"{SITE}results", '"e1","status":"accepted"')
+    erp.send(f"{SITE}operators/op-1/events", b'{"id": "e2", "event": "absent"}')
+    erp.wait_for(f"{SITE}results", '"e2","status":"accepted"')
     erp.wait_for(f"{SITE}plan", '"A"')
     viewer.wait_for(f"{SITE}snapshots/ack", '"number"')
     plant.client("trainer").send(f"{SITE}rule", b'{"version": 1, "expression": "PT"}')
