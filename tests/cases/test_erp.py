@@ -394,3 +394,15 @@ def test_a_step_that_a_person_opened_again_stays_open_whatever_the_erp_lists(cas
     case.edit("reopened", "A", step=1)
     assert "step 1" in update(case, listed)
     assert (route(case), case.offers) == ("saw:60 mill:90", {"saw": "A"})
+
+
+def test_a_feed_gives_parts_tools_and_sizes(open_case):
+    paths = FEED["operations"] | {"needs": "Tool", "size": "Racks"}
+    feed = FEED | {"after": "Parts", "operations": paths}
+    case = open_case("cancelled-then-reopened", order_feeds=[feed], resources={"jig": {}})
+    step = {"At": "weld", "Min": 5, "Tool": "jig", "Racks": "2"}
+    for parts, awaited in (([4711, "B"], ("4711", "B")), ("", ())):
+        record = {"No": "A", "St": "REL", "Parts": parts, "Ops": [step]}
+        case.turn(Message("erp/wo", json.dumps(record).encode(), received=case.now))
+        job = case.scheduler.shop.jobs["A"]
+        assert (job.awaited, job.current.needs, job.current.size) == (awaited, ("jig",), 2)

@@ -53,6 +53,46 @@ def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
     ("text", "reason"),
     [
         ("", "line 1: site: missing"),
+        ("site: a\nmachines:\n  a: {capacity: 0}", "line 3: machines.a.capacity: "),
+        ("site: a\nmachines:\n  a: {capacity: many}", "line 3: machines.a.capacity: "),
+        (
+            "site: a\nmachines:\n  a:\n    batch: {size: 2}\n    capacity: 2",
+            "line 5: machines.a.capacity: give capacity or batch, not both",
+        ),
+        (
+            "site: a\nmachines:\n  a: {batch: {size: 2, min_size: 1}}",
+            "line 3: machines.a.batch.min_size: needs max_wait",
+        ),
+        (
+            "site: a\nmachines:\n  a: {batch: {size: 2, min_size: 3, max_wait: 9}}",
+            "line 3: machines.a.batch.min_size: is over the size of 2",
+        ),
+        (
+            "site: a\nmachines:\n  a: {capacity: 2, changeover: 60}",
+            "line 3: machines.a.changeover: a machine with a capacity",
+        ),
+        (
+            "site: a\nmachines: [mill]\noperators:\n  op-1: {machines: [mil]}",
+            "line 4: operators.op-1.machines[0]: 'mil' is not a configured machine (did you mean",
+        ),
+        ("site: a\noperators:\n  a/b: {machines: [mill]}", "line 3: operators.a/b: 'a/b' cannot"),
+        (
+            "site: a\noperators:\n  op-1: {machines: [mill], calendar: days}",
+            "line 3: operators.op-1.calendar: 'days' is not under calendars",
+        ),
+        (
+            "site: a\ncalendars: {d: {shifts: [06:00-14:00]}, n: {shifts: [14:00-22:00]}}\n"
+            "calendar: d\noperators:\n  op-1: {machines: [mill], calendar: n}",
+            "line 5: operators.op-1.machines[0]: 'mill' is never open during",
+        ),
+        (
+            "site: a\nresources: {jig: {}}\ndispatch:\n  builder: active",
+            "line 4: dispatch.builder: active cannot plan a shop with resources",
+        ),
+        (
+            "site: a\nproducts:\n  p:\n    steps:\n    - {machine: a, setup: 1, needs: [jig]}",
+            "line 5: products.p.steps[0].needs: 'jig' is not under resources",
+        ),
         ("site:", "line 1: site: has no value"),
         ("- site", "line 1: the file: expected 'key: value' pairs"),
         ("site: a/b", "line 1: site: 'a/b' cannot be part of a topic"),
@@ -87,3 +127,15 @@ def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
 def test_a_bad_file_is_refused_with_cause_and_place(load, text, reason):
     with pytest.raises(FileError, match=re.escape(f"c.yaml, {reason}")):
         load(text)
+
+
+def test_a_machine_overrules_its_work_centre(load):
+    config = load(
+        "site: a\nwork_centres: {mill: [m1, m2]}\nmachines:\n"
+        "  mill: {unattended: true, reports: false, capacity: unlimited}\n"
+        "  m2: {unattended: false, reports: true, capacity: 1}"
+    )
+    facilities = config.facilities()
+    first = facilities.station("m1")
+    assert (first.unattended, first.reports, first.capacity > 10**6) == (True, False, True)
+    assert facilities.station("m2") == facilities.default_station

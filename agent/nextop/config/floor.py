@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
-from msgspec import Meta, Struct, field
+from msgspec import UNSET, Meta, Struct, UnsetType, field
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, SettingError, quoted, suggestion
@@ -95,8 +95,8 @@ class MachineSettings(Struct, frozen=True):
     aliases: list[str] = []  # a machine's other or earlier names
     capacity: Count | Literal["unlimited"] | None = None
     batch: BatchSettings | None = None
-    unattended: bool | None = None
-    reports: bool | None = None
+    unattended: bool | UnsetType = UNSET
+    reports: bool | UnsetType = UNSET
 
 
 class RateSettings(Struct, frozen=True):
@@ -327,8 +327,8 @@ def _with_layer(station: Station, layer: MachineSettings, key: str) -> Station:
         station.changeovers if capacity == 1 else None,
         capacity,
         batch,
-        station.unattended if layer.unattended is None else layer.unattended,
-        station.reports if layer.reports is None else layer.reports,
+        station.unattended if layer.unattended is UNSET else layer.unattended,
+        station.reports if layer.reports is UNSET else layer.reports,
     )
 
 

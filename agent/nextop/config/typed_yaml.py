@@ -62,10 +62,20 @@ class TypedYaml:
         if node.value == "":
             raise self.error(key, "has no value")
         value = self._scalar(node.value, kind, key)
-        if isinstance(kind, inspect.FloatType) and not value >= (kind.ge or 0):
-            # msgspec would refuse it too, but its error leaves the user's names out of the key.
-            raise self.error(key, f"expected a number >= {kind.ge or 0}")
+        if isinstance(kind, inspect.FloatType | inspect.IntType):
+            self._check_range(value, kind, key)
         return value
+
+    def _check_range(
+        self, value: float, kind: inspect.FloatType | inspect.IntType, key: str
+    ) -> None:
+        """msgspec would refuse it too, but its error leaves the user's names out of the key."""
+        is_whole = isinstance(kind, inspect.IntType)
+        number = "a whole number" if is_whole else "a number"
+        if not (value >= (kind.ge or 0) or (is_whole and kind.ge is None)):
+            raise self.error(key, f"expected {number} >= {kind.ge or 0}")
+        if kind.le is not None and value > kind.le:
+            raise self.error(key, f"expected {number} <= {kind.le}")
 
     def _scalar(self, text: str, kind: inspect.Type, key: str) -> Any:
         if isinstance(kind, inspect.LiteralType):

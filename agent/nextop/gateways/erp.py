@@ -289,6 +289,8 @@ def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
     for name, path in (("due", feed.due), ("release", feed.release)):
         if (value := pick(item, path, _ABSENT)) is not _ABSENT:
             details[name] = _time(value)
+    if feed.after and pick(item, feed.after, _ABSENT) is not _ABSENT:
+        details["after"] = _names(item, feed.after)
     if feed.weight and pick(item, feed.weight) not in (None, ""):
         details["weight"] = _number(item, feed.weight)
     if feed.product and feed.quantity and pick(item, feed.product) is not None:
@@ -336,6 +338,10 @@ def _operation(
         operation["number"] = _text(step, paths.number)
     if paths.remaining and pick(step, paths.remaining) not in (None, ""):
         operation["remaining"] = _number(step, paths.remaining) * _SECONDS[paths.unit]
+    if paths.needs:
+        operation["needs"] = _names(step, paths.needs)
+    if paths.size and pick(step, paths.size) not in (None, ""):
+        operation["size"] = _number(step, paths.size)
     if status := meanings.get(as_word(pick(step, paths.status))):
         operation["status"] = status
     return operation
@@ -346,6 +352,14 @@ def _text(item: dict[str, Any], path: str) -> str:
     if isinstance(value, dict | list) or not (text := as_text(value)):
         raise MessageError(f"{path}: missing, or not a single value")
     return text
+
+
+def _names(item: dict[str, Any], path: str) -> list[Any]:
+    """A list, or a single name."""
+    value = pick(item, path)
+    return [
+        each for each in (value if isinstance(value, list) else [value]) if each not in (None, "")
+    ]
 
 
 def _number(item: dict[str, Any], path: str) -> float:

@@ -149,6 +149,8 @@ class OperationPaths(Struct, frozen=True):
     family: Text | None = None
     number: Text | None = None
     remaining: Text | None = None
+    needs: Text | None = None
+    size: Text | None = None
     status: Text | None = None
     statuses: OperationStatuses | None = None
 
@@ -176,6 +178,7 @@ class OrderFeed(Struct, frozen=True):
     weight: Text | None = None
     product: Text | None = None
     quantity: Text | None = None
+    after: Text | None = None
     operations: OperationPaths | None = None
     status: Text | None = None
     statuses: Statuses | None = None

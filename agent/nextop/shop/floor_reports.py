@@ -231,6 +231,7 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     operation = job.operation(step)
     progress = replace(operation.progress, worked=None)
     allocation = shop.allocation_of(operation, event.machine)
+    was_unloading = allocation is not None and allocation.is_unloading
     if allocation is not None and allocation.machine == event.machine:
         _note_odd_length(machine, allocation, event.at, outcome)
         if machine.batch and not machine.may_join_load(event.at):
@@ -242,7 +243,7 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     _finish_step(shop, job, operation, event.at, on_grid(event.at + operation.transfer_out))
     progress = with_count(progress, job.order.quantity, event)
     if event.presumed:
-        if machine.reports:
+        if machine.reports and not was_unloading:
             outcome.anomalies.append(f"step {step} of {quoted(event.order)} is presumed finished")
         change = StepChange(job, step, "finished", machine.name, event.at, None, progress, event.at)
     else:

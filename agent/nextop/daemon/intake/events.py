@@ -15,7 +15,7 @@ from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler
-from nextop.shop.events import Created, Event, Request, Started, Tick
+from nextop.shop.events import Created, Event, Finished, Request, Started, Tick
 from nextop.shop.state import Shop
 from nextop.wire.events import (
     EventReader,
@@ -59,6 +59,8 @@ class EventIntake:
         self._recorder = recorder
         self._historian = historian
         self._clocks = clocks
+        tagged = (name for gateway in config.gateways for name in gateway.machines)
+        self._tagged_batch_machines = {n for n in tagged if self._shop.facilities.station(n).batch}
 
     def is_event_topic(self, topic: str) -> bool:
         topics = self._topics
@@ -179,6 +181,8 @@ class EventIntake:
             source = source._replace(is_time_doubtful=True)
             event = replace(event, presumed=True) if isinstance(event, Started) else event
         anomaly = self._recorder.record(event, source, *remarks)
+        if isinstance(event, Started | Finished) and event.machine in self._tagged_batch_machines:
+            self._recorder.presume_rest_of_load(event)
         self._clocks.note_leap(when.leap)
         return anomaly
 

@@ -162,9 +162,13 @@ def _of_open_step(
         raise RepeatError(
             f"ts: step {operation.number} of {quoted(report.order)} has started since"
         )
-    if isinstance(report, Finished) and report.presumed and allocation is not None:
-        is_here = allocation.machine == report.machine
-        if is_here and (instead := _if_left_early(allocation, report.at, shop, history)):
+    if report.presumed and allocation is not None and allocation.machine == report.machine:
+        instead: list[Event] = []
+        if isinstance(report, Paused):
+            instead = _undo_start(allocation, report.at, shop, history)
+        elif isinstance(report, Finished):
+            instead = _pause_if_early(allocation, report.at, shop)
+        if instead:
             return Meaning(instead[0], after=instead[1:])
     was_paused = operation.is_paused and not operation.progress.is_presumed
     if (
@@ -207,7 +211,8 @@ def _interruption(start: Started, shop: Shop, history: OrderTables) -> list[Even
         return []
     if allocation.operation.order.name == start.order:  # the order has gone on to its next step
         return []
-    return _if_left_early(allocation, start.at, shop, history)
+    undoing = _undo_start(allocation, start.at, shop, history)
+    return undoing or _pause_if_early(allocation, start.at, shop)
 
 
 def _making_room(machine: Machine, start: Started) -> list[Event]:
@@ -221,31 +226,37 @@ def _making_room(machine: Machine, start: Started) -> list[Event]:
     ]
 
 
-def _if_left_early(
-    allocation: Allocation, at: float, shop: Shop, history: OrderTables
-) -> list[Event]:
-    """The events for a step that a machine has left with no report, unless it may be finished."""
+def _is_left_early(run: Allocation, at: float, shop: Shop) -> bool:
+    is_early = shop.machines[run.machine].work_left(run, at) > EARLY_SHARE_LEFT * run.planned_work
+    return is_early and not shop.jobs[run.operation.order.name].is_cancelled
+
+
+def _is_slip(run: Allocation, at: float) -> bool:
+    seconds = max(at - run.start, 0.0)
+    return seconds < SLIP_SECONDS and not is_plausible(
+        run.operation.planned_on(run.machine), seconds
+    )
+
+
+def _pause_if_early(allocation: Allocation, at: float, shop: Shop) -> list[Event]:
+    """For a step that a machine has left with no report, unless it may be finished."""
+    if not _is_left_early(allocation, at, shop):
+        return []
     operation, machine = allocation.operation, shop.machines[allocation.machine]
     job = shop.jobs[operation.order.name]
-    is_early = machine.work_left(allocation, at) > EARLY_SHARE_LEFT * allocation.planned_work
-    if job.is_cancelled or not is_early:
-        return []
-    run = max(at - allocation.start, 0.0)
-    is_slip = run < SLIP_SECONDS and not is_plausible(operation.planned_on(machine.name), run)
-    if is_slip and (undoing := _undo_start(allocation, job, at, shop, history)):
-        return undoing
     is_counted = operation.progress.good is not None and job.order.quantity is not None
-    is_beside = len(shop.allocations_of(job)) > 1
-    is_wrong_job = is_slip and (is_beside or not operation.is_routed_to(machine.name))
+    is_odd = len(shop.allocations_of(job)) > 1 or not operation.is_routed_to(machine.name)
+    is_wrong_job = is_odd and _is_slip(allocation, at)
     if machine.reports_finishes or is_counted or is_wrong_job or not machine.reports:
         return [Paused(at, machine.name, job.order.name, operation.number, presumed=True)]
     return []
 
 
-def _undo_start(
-    allocation: Allocation, job: Job, at: float, shop: Shop, history: OrderTables
-) -> list[Event]:
-    """Open any earlier steps that were presumed over only because of this start."""
+def _undo_start(allocation: Allocation, at: float, shop: Shop, history: OrderTables) -> list[Event]:
+    """If a start was a slip, open any earlier steps that were presumed over only because of it."""
+    if not (_is_slip(allocation, at) and _is_left_early(allocation, at, shop)):
+        return []
+    job = shop.jobs[allocation.operation.order.name]
     steps, number = history.steps_of(job.order.name), allocation.operation.number
     closed = [n for n in range(1, number) if steps[n - 1].presumed_at == allocation.start]
     if not closed:

@@ -68,6 +68,22 @@ class EventRecorder:
                 self._apply_early_report(report, origin)
         return anomaly
 
+    def presume_rest_of_load(self, report: Started | Finished) -> None:
+        """For a sender that can name only one job, its report stands for the whole load."""
+        shop, name = self._shop, report.machine
+        offer = self._scheduler.offer_for(name)
+        if isinstance(report, Started) and offer.find(report.order):
+            for each in offer.steps:
+                if shop.may_start(each.order, each.step, name):
+                    start = Started(report.at, name, each.order, each.step, presumed=True)
+                    self._apply(start, _own_source())
+        for run in [each for each in shop.machines[name].allocations if each.is_unloading]:
+            self._presume_end(run, report.at)
+
+    def _presume_end(self, run: Allocation, at: float) -> None:
+        order, step = run.operation.order.name, run.operation.number
+        self._apply(Finished(at, run.machine, order, step, presumed=True), _own_source())
+
     def follow_clock(self, now: float) -> None:
         """Bring the shop to the host's time, whichever way that has gone."""
         now = on_grid(now)
@@ -103,10 +119,7 @@ class EventRecorder:
                 return
             self._scheduler.advance(max(soonest, shop.now))
             for run in [each for each in running if each.end <= shop.now]:
-                order, step = run.operation.order.name, run.operation.number
-                self._apply(
-                    Finished(shop.now, run.machine, order, step, presumed=True), _own_source()
-                )
+                self._presume_end(run, shop.now)
 
     def finish_overdue(self, after: float | None, jumped_to: float) -> None:
         """Presume that long overdue steps have finished, so a lost report blocks nothing for ever.

@@ -89,7 +89,7 @@ class RunReporter:
         state, shop, last = self._state, self._shop, self._state.last_run
         is_again = self.step_to_go_on_with(work.order) == work
         is_taken_back = is_again and last is not None and last.seemed_a_piece
-        state.run = run = Run(work, when, shop.is_out_of_turn(work), is_taken_back)
+        state.run = run = Run(work, when, is_taken_back)
         if last is not None and (is_taken_back or is_miscounted):
             run.made = last.made
         if is_taken_back:
@@ -177,9 +177,7 @@ class RunReporter:
     def pause(self, when: Stamp) -> TrackerOutputs:
         run, shop, when = self._open_run(), self._shop, self._not_before_start(when)
         is_slip = self._is_slip(run, when)
-        if is_slip and run.is_out_of_turn:  # this undoes the start, with the steps that it skipped
-            yield Finished(*self._about(run, when), presumed=True), when
-        elif shop.is_running(run.work.order) or shop.step(run.work) is None:
+        if shop.is_running(run.work.order) or shop.step(run.work) is None:
             yield Paused(*self._about(run, when), presumed=is_slip, quantity=self._made(run)), when
         run.end, self._state.last_run = "paused", run
 

@@ -80,11 +80,6 @@ class ShopQueries:
             is_followed_here=any(each.is_routed_to(self.machine) for each in following),
         )
 
-    def is_out_of_turn(self, work: Work) -> bool:
-        """Whether earlier steps of the order are still open."""
-        job = self._scheduler.shop.jobs.get(work.order)
-        return job is not None and job.current.number < (work.step or 0)
-
     def has_gone_past(self, work: Work, is_last_step: bool) -> bool:
         """Whether the order has ended in another way since this step, or a later step has."""
         job = self._scheduler.shop.jobs.get(work.order)

@@ -37,7 +37,6 @@ class Run(Struct, omit_defaults=True):
 
     work: Work
     began: Stamp | None = None
-    is_out_of_turn: bool = False  # its start skipped earlier steps
     is_taken_back: bool = False  # its first cycle had been taken for the whole step
 
     ordered: float | None = None
