@@ -491,7 +491,8 @@ class Shop:
     def end_load(self, machine: Machine, at: float) -> None:
         """Expect the rest of a batch machine's load to be reported as finished now."""
         for allocation in machine._allocations:
-            allocation.end, allocation.is_unloading = min(allocation.end, at), True
+            allocation.end = min(allocation.end, at) if allocation.is_unloading else at
+            allocation.is_unloading = True
 
     def hand_over(self, allocation: Allocation, crew: Crew, at: float) -> None:
         """Give running work, with the rest of its load, to another crew."""
