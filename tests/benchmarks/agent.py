@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 import venv
+from contextlib import ExitStack, closing
 from functools import partial
 from math import ceil
 from pathlib import Path
@@ -22,10 +23,11 @@ from nextop.importers.order_files import read_order_file
 from nextop.planning.plan import build_plan
 from nextop.rules.catalogue import read_rule
 from nextop.shop.state import Shop
-from tests.benchmarks.rig.site import BACK_TO_BACK, PACED, REPLANNING, FullSite, Site
+from tests.benchmarks.rig.busy_floor import operator_settings
+from tests.benchmarks.rig.site import BACK_TO_BACK, PACED, REPLANNING, FullSite, ObedientFloor, Site
 from tests.support.files import ROOT, data_folder
 
-MACHINES, ORDERS = 50, 1000
+MACHINES, ORDERS, OPERATORS = 50, 1000, 30
 TURNS = 5
 OFFERS_PER_TURN = {BACK_TO_BACK: 800, PACED: 400, REPLANNING: 120}
 LEAST_EVENTS_PER_SECOND, LEAST_SHARE_OF_ECHO = 2000, 1 / 5  # either is enough
@@ -99,6 +101,31 @@ def baseline(options):
     a, b = map(median, rates)
     figure = f"{a / b:.2f} of the baseline ({a:,.0f} to {b:,.0f}/s), CPU {cpu:.2f} times"
     report("Intake in a burst", figure)
+
+
+def operators(options):
+    """Offer latency with 30 operators, who can run four machines each or all, beside none."""
+    shops = {"none": {}}
+    for name, each in (("four machines each", 4), ("all machines", MACHINES)):
+        shops[name] = operator_settings(OPERATORS, MACHINES, each)
+    with ExitStack() as stack:
+        sites, floors = {}, {}
+        for name, settings in shops.items():
+            sites[name] = stack.enter_context(Site(options.python, MACHINES, ORDERS, **settings))
+            floors[name] = stack.enter_context(closing(ObedientFloor(sites[name])))
+            sites[name].settle()
+        for pace, count in OFFERS_PER_TURN.items():
+            seconds = {name: [] for name in shops}
+            for turn in range(scaled(6, options)):
+                for name in reversed(shops) if turn % 2 else shops:
+                    seconds[name] += floors[name].offer_latencies(count // 2, pace)
+                    sites[name].settle()
+            b = percentile_ms(seconds.pop("none"), 50)
+            for name, own in seconds.items():
+                a = percentile_ms(own, 50)
+                what = f"Median offer latency, operators for {name}, {pace.name}"
+                figure = f"{a / b:.2f} times that with none ({a:.3f} to {b:.3f} ms)"
+                report(what, figure, "at most 2", a / b <= 2)
 
 
 def intake(options):
@@ -220,7 +247,18 @@ def _use_everything(site, bursts, options):
 
 PARTS = {
     part.__name__: part
-    for part in (latency, baseline, intake, disk, planning, idle, scaling, memory, restart)
+    for part in (
+        latency,
+        baseline,
+        operators,
+        intake,
+        disk,
+        planning,
+        idle,
+        scaling,
+        memory,
+        restart,
+    )
 }
 
 

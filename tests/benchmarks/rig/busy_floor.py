@@ -8,6 +8,20 @@ from itertools import count
 STEPS = 8
 
 
+def operator_settings(operators, machines, each):
+    """The agent's settings for operators who can run `each` machines, and are on shift now."""
+    hour = time.gmtime().tm_hour
+    firsts = [number * machines // operators for number in range(operators)]
+    skills = [[f"m{(first + n) % machines}" for n in range(each)] for first in firsts]
+    return {
+        "calendars": {"shift": {"shifts": [f"{hour}:00-{(hour + 16) % 24}:00"]}},
+        "operators": {
+            f"op-{number}": {"machines": names, "calendar": "shift"}
+            for number, names in enumerate(skills, 1)
+        },
+    }
+
+
 class BusyFloor:
     """Makes each event as a topic and a payload, and tracks what runs and waits."""
 
@@ -22,9 +36,10 @@ class BusyFloor:
         """The first orders are part-way through, as in a shop that has been running."""
         return [self._create(self.random.randint(1, STEPS)) for _ in range(self._size)]
 
-    def start(self, machine, order):
+    def start(self, machine, order, operator=None):
         self.running[machine] = order, self.waiting[machine].pop(order)
-        return self._report("started", machine, *self.running[machine])
+        who = {"operator": operator} if operator else {}
+        return self._report("started", machine, *self.running[machine], **who)
 
     def finish(self, machine):
         """The report, and then any order that replaces a finished one."""
@@ -56,6 +71,6 @@ class BusyFloor:
         event = {"id": number, "event": "created", "order": name, "operations": operations}
         return "orders", json.dumps(event | {"due": round(time.time()) + 400_000}).encode()
 
-    def _report(self, kind, machine, order, step):
-        event = {"id": next(self._ids), "event": kind, "order": order, "step": step}
+    def _report(self, kind, machine, order, step, **more):
+        event = {"id": next(self._ids), "event": kind, "order": order, "step": step, **more}
         return f"machines/{machine}/events", json.dumps(event).encode()

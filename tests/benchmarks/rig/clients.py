@@ -39,6 +39,14 @@ class Caller:
         answer, at = self.wait_for(answered_on)
         return answer, at - began
 
+    def exchange(self, topic, payload, ends_on):
+        """All that comes, up to a message on `ends_on`: topics, payloads and the seconds taken."""
+        self._received.clear()
+        began = time.perf_counter()
+        self.publish(topic, payload)
+        self.wait_for(ends_on)
+        return [(name, answer, at - began) for name, answer, at in self._received]
+
     def wait_for(self, topic, containing=b""):
         """The first such payload since the last `ask`, and when it arrived."""
         deadline = time.monotonic() + 120

@@ -164,6 +164,57 @@ class Site(ExitStack):
         return seconds
 
 
+class ObedientFloor:
+    """Runs a site's floor only by its offers, which are then what keeps operators to one machine.
+
+    It must be the only sender of the site's events.
+    """
+
+    def __init__(self, site):
+        self._floor, self._offers = site.floor, {}
+        topics = [f"{SITE}machines/{name}/next" for name in site.floor.names]
+        self._caller = Caller(site.port, [*topics, SITE + "results"])
+        for topic in topics:
+            self._note_offer(self._caller.wait_for(topic)[0])
+        self._start_offers()
+
+    def close(self):
+        self._caller.close()
+
+    def offer_latencies(self, count, pace):
+        """From `finished` to the first offer. With operators, it may go to another machine."""
+        floor, seconds = self._floor, []
+        while len(seconds) < count:
+            finished, *arrivals = floor.finish(floor.random.choice(list(floor.running)))
+            time.sleep(pace.before_finish)
+            seconds += self._send(*finished)[:1]
+            time.sleep(pace.before_start)
+            self._start_offers()
+            for event in arrivals:
+                self._send(*event)
+                self._start_offers()
+        return seconds
+
+    def _start_offers(self):
+        while self._offers:
+            machine, offer = self._offers.popitem()
+            self._send(*self._floor.start(machine, offer["order"], offer.get("operator")))
+
+    def _send(self, topic, payload):
+        """The seconds until each offer that the event leads to. They come before its result."""
+        *offers, (_, result, _) = self._caller.exchange(SITE + topic, payload, SITE + "results")
+        assert b'"accepted","reason":null' in result, result
+        return [seconds for _, offer, seconds in offers if self._note_offer(offer)]
+
+    def _note_offer(self, payload):
+        """Returns whether it names an order."""
+        offer = json.loads(payload)
+        self._offers.pop(offer["machine"], None)
+        if offer["order"] is not None:
+            self._offers[offer["machine"]] = offer
+        return offer["order"] is not None
+
+
 class FullSite(Site):
     """A site whose agent also uses TLS, and has one more machine behind a Sparkplug edge node."""
 
