@@ -36,7 +36,8 @@ def test_work_flows_past_stations_that_do_not_report_and_orders_close(open_case)
     case.wait(1300)
     assert (list(case.scheduler.shop.jobs), case.offers) == (["B"], {"mill": "B"})
     assert case.statuses("A") == ["finished"] * 3
-    assert (anomalies(case), case.rows("SELECT * FROM timings")) == ([], [])
+    assert anomalies(case) == ["step 2 of 'A' is presumed finished"]  # the mill took only seconds
+    assert case.rows("SELECT * FROM timings") == []
 
 
 @pytest.mark.parametrize("oven", [{"batch": {"size": 6}}, {"capacity": 2}])

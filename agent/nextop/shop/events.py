@@ -236,7 +236,7 @@ class Presumed(_Event, frozen=True, tag="presumed"):
     """A machine's step is so long overdue that it is taken to have finished."""
 
     machine: str
-    order: str | None = None  # these two, as a machine may run several
+    order: str | None = None  # these two, where it runs several
     step: int | None = None
 
 

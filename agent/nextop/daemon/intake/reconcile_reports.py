@@ -33,7 +33,7 @@ from nextop.shop.events import (
     StepReport,
 )
 from nextop.shop.floor_reports import EARLY_SHARE_LEFT, SLIP_SECONDS, implied_step, reported_step
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import NO_PROGRESS, Order, RouteProgress, StepProgress
 from nextop.shop.outcomes import UnknownOrderError
 from nextop.shop.progress import CLOCK_SLACK, progress_by_time
@@ -164,9 +164,13 @@ def _of_open_step(
         )
     if report.presumed and allocation is not None and allocation.machine == report.machine:
         instead: list[Event] = []
-        if isinstance(report, Paused):
+        is_finish = isinstance(report, Finished)
+        # After a station that does not report, it is no sign of a slip that a start came early.
+        if isinstance(report, Paused) or (
+            is_finish and not _follows_unreported(operation, job, shop)
+        ):
             instead = _undo_start(allocation, report.at, shop, history)
-        elif isinstance(report, Finished):
+        if is_finish and not instead:
             instead = _pause_if_early(allocation, report.at, shop)
         if instead:
             return Meaning(instead[0], after=instead[1:])
@@ -186,6 +190,13 @@ def _of_open_step(
             before = [*_interruption(start, shop, history), start]
             return Meaning(report, before, remarks=["the step was never reported as started"])
     return Meaning(report)
+
+
+def _follows_unreported(operation: JobOperation, job: Job, shop: Shop) -> bool:
+    before = job.operations[: operation.number - 1][-1:]
+    return any(
+        not shop.facilities.station(name).reports for each in before for name in each.durations
+    )
 
 
 def _adds_nothing(report: Paused, has_ts: bool, progress: StepProgress) -> bool:

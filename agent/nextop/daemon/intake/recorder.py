@@ -135,7 +135,8 @@ class EventRecorder:
         self._last_check = shop.now
         for each in [each for each in shop.allocations if self._is_long_overdue(each, after)]:
             order, step = each.operation.order.name, each.operation.number
-            self._apply(Presumed(shop.now, each.machine, order, step), _own_source())
+            which = (order, step) if len(shop.machines[each.machine].allocations) > 1 else ()
+            self._apply(Presumed(shop.now, each.machine, *which), _own_source())
 
     def _is_long_overdue(self, run: Allocation, after: float | None) -> bool:
         now, machine = self._shop.now, self._shop.machines[run.machine]
