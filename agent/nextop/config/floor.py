@@ -6,17 +6,16 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 from msgspec.structs import replace
 
+from nextop.config.periods import dated_span, seconds_of_day, weekly_spans
 from nextop.errors import MessageError, SettingError, quoted, suggestion
 from nextop.planning.policy import Dispatch, check_builder
 from nextop.shop.calendars import (
-    DAY,
     WEEK,
     Calendar,
     Span,
@@ -43,9 +42,6 @@ T = TypeVar("T")
 Count = Annotated[int, Meta(ge=1, le=10_000)]
 
 _ALWAYS_OPEN = "always"  # a calendar that needs no entry under `calendars`
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DASH = r"\s*[-\u2013]\s*"
-_WEEKLY_HOURS = re.compile(rf"(.*?)\s*(\d\d?):(\d\d){_DASH}(\d\d?):(\d\d)", re.ASCII)
 
 
 class CalendarSettings(Struct, frozen=True):
@@ -222,7 +218,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         hours, _, minutes = self.due_time.strip().partition(":")
         if re.fullmatch(r"\d\d?:\d\d", self.due_time.strip(), re.ASCII):
             with suppress(ValueError):
-                return _seconds_of_day(hours, minutes)
+                return seconds_of_day(hours, minutes)
         raise SettingError("due_time", f"{quoted(self.due_time)} is not a time from 00:00 to 24:00")
 
     def _settings_of(self, machine: str) -> Iterator[tuple[str, MachineSettings]]:
@@ -241,7 +237,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
                 calendar_name, calendar_key = layer.calendar, f"{key}.calendar"
             changeover = layer.changeover or changeover
             maintenance += _parse_each(
-                layer.maintenance, lambda t: _dated_span(t, zone), f"{key}.maintenance"
+                layer.maintenance, lambda t: dated_span(t, zone), f"{key}.maintenance"
             )
         calendar = self._calendar(calendar_name, calendar_key, maintenance)
         station = Station(calendar, None if changeover is None else _changeovers(changeover))
@@ -282,7 +278,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         settings, key, zone = self.calendars[name], f"calendars.{name}", self.zone()
 
         def spans_of(texts: list[str], part: str) -> list[Span]:
-            return [s for each in _parse_each(texts, _weekly_spans, f"{key}.{part}") for s in each]
+            return [s for each in _parse_each(texts, weekly_spans, f"{key}.{part}") for s in each]
 
         whole_week: list[Span] = [(0, WEEK)]
         shifts = whole_week if settings.shifts is None else spans_of(settings.shifts, "shifts")
@@ -291,7 +287,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
         if not weekly:
             raise SettingError(key, "is never open")
         holidays = _parse_each(
-            settings.holidays, lambda text: _dated_span(text, zone), f"{key}.holidays"
+            settings.holidays, lambda text: dated_span(text, zone), f"{key}.holidays"
         )
         if settings.holiday_drops == "shifts":
             if settings.shifts is None:
@@ -375,63 +371,3 @@ def _routing_step(
     with _as_setting_error(f"{key}.needs"):
         needs = names.checked_tools(step.needs, f"{key}.needs")
     return RoutingStep(rates, step.family or product.family, step.transfer, needs, step.size)
-
-
-def _weekly_spans(text: str) -> list[Span]:
-    """Parses a shift or a break into seconds from Monday 00:00.
-
-    Such as `Mon-Fri 06:00-14:00`, `Sat,Sun 22:00-06:00` (overnight), or `12:00-12:30` (every day).
-    """
-    found = _WEEKLY_HOURS.fullmatch(text.strip())
-    if found is None:
-        raise ValueError(f"{quoted(text)} is not like 'Mon-Fri 06:00-14:00'")
-    start, end = _seconds_of_day(found[2], found[3]), _seconds_of_day(found[4], found[5])
-    length = (end - start) % DAY or DAY
-    return [(day * DAY + start, day * DAY + start + length) for day in _weekdays(found[1])]
-
-
-def _dated_span(text: str, zone: ZoneInfo) -> Span:
-    """Parses a holiday or a maintenance period into Unix seconds.
-
-    Such as `2026-12-25`, `2026-12-24 to 2026-12-31` (whole days), or `2026-03-04 08:00 to 12:00`.
-    """
-    first, _, last = (part.strip() for part in text.partition(" to "))
-    last = last or first
-    try:
-        start = datetime.fromisoformat(first)
-        if clock := re.fullmatch(r"(\d\d?):(\d\d)", last):  # the next time that the clock shows it
-            ahead = _seconds_of_day(clock[1], clock[2]) - 3600 * start.hour - 60 * start.minute
-            end = start + timedelta(seconds=ahead % DAY)
-        else:
-            end = datetime.fromisoformat(last) + timedelta(days=":" not in last)
-    except (ValueError, OverflowError):
-        examples = "'2026-12-25' or '2026-03-04 08:00 to 2026-03-04 12:00'"
-        raise ValueError(f"{quoted(text)} is not like {examples}") from None
-    opens, closes = (each.replace(tzinfo=each.tzinfo or zone).timestamp() for each in (end, start))
-    if opens <= closes:
-        raise ValueError(f"{quoted(text)} does not end after it starts")
-    return closes, opens
-
-
-def _seconds_of_day(hours: str, minutes: str) -> int:
-    seconds = 3600 * int(hours) + 60 * int(minutes)
-    if int(minutes) > 59 or seconds > DAY:
-        raise ValueError(f"{hours}:{minutes} is not a time of day")
-    return seconds
-
-
-def _weekdays(text: str) -> list[int]:
-    if not text:
-        return list(range(7))
-    days: list[int] = []
-    for part in text.split(","):
-        ends = [_weekday(name) for name in re.split(_DASH, part.strip(), maxsplit=1)]
-        days += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
-    return days
-
-
-def _weekday(name: str) -> int:
-    for number, day in enumerate(_WEEKDAYS):
-        if len(name) >= 2 and day.startswith(name.lower()):
-            return number
-    raise ValueError(f"{quoted(name)} is not a day such as Mon")

@@ -1,21 +1,18 @@
-"""What machine and operator events do to the shop.
+"""What a machine's reports about a step do to the shop.
 
 The floor is right: a report that contradicts the state corrects it, and is noted as an anomaly.
-An end that no one reported is marked as presumed, so that a later report can overrule it.
 """
-
-from math import inf
-from typing import Literal
 
 from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
+from nextop.shop.availability import end_breakdown
 from nextop.shop.batches import fits
-from nextop.shop.disturbances import Breakdown
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import StepProgress
 from nextop.shop.outcomes import Outcome, StepChange, open_job
+from nextop.shop.presumptions import catch_up, end_earlier_runs, ended_runs, presume_finished
 from nextop.shop.progress import CLOCK_SLACK, progress_by_time, share_missing, with_count
 from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
@@ -37,8 +34,8 @@ def start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
         _start_long_past(shop, job, step, event, other.start, outcome)
         return
     _clear_machine(shop, machine, event.at, outcome, event.shares_machine)
-    _catch_up(shop, job, step, event, outcome)
-    for elsewhere in _ended_runs(shop, job, event, range(step, step + 1)):
+    catch_up(shop, job, step, event, outcome)
+    for elsewhere in ended_runs(shop, job, event, range(step, step + 1)):
         outcome.anomalies.append(f"the step was running on {quoted(elsewhere.machine)}")
         shop.requeue(elsewhere, event.at)
     outcome.anomalies += _objections(shop, job, job.operation(step), machine)
@@ -105,7 +102,7 @@ def _start_long_past(
     outcome.anomalies.append(
         "the report came after a later start, so the step is taken as finished"
     )
-    _catch_up(shop, job, step, event, outcome)
+    catch_up(shop, job, step, event, outcome)
     operation = job.operation(step)
     progress = operation.progress
     if any(number == step for number, _ in event.beside):
@@ -133,7 +130,7 @@ def revive(shop: Shop, event: events.Revived, outcome: Outcome) -> None:
     machine = shop.machine(event.machine)
     _clear_machine(shop, machine, event.at, outcome, event.shares_machine)
     for allocation in shop.allocations_of(known) if (known := shop.jobs.get(event.order)) else ():
-        _presume_finished(shop, allocation, event.at, outcome)
+        presume_finished(shop, allocation, event.at, outcome)
     job = shop.start_cancelled(event.details, event.step, machine, event.at)
     outcome.anomalies.append("the order is cancelled")
     outcome.steps.append(StepChange(job, event.step, "running", machine.name, event.at))
@@ -145,9 +142,9 @@ def _clear_machine(
     """A machine that starts something is up, and done with its other work unless it is shared."""
     if machine.downtime is not None:
         outcome.anomalies.append("the machine was down, and is taken to be up")
-        _end_breakdown(shop, machine, at, outcome)
+        end_breakdown(shop, machine, at, outcome)
     for allocation in () if is_shared else list(machine.allocations):
-        _presume_finished(shop, allocation, at, outcome)
+        presume_finished(shop, allocation, at, outcome)
 
 
 def count_pieces(shop: Shop, event: events.Progressed, outcome: Outcome) -> None:
@@ -178,7 +175,7 @@ def pause(shop: Shop, event: events.Paused, outcome: Outcome) -> None:
     if not operation.is_running_on(event.machine):
         if not operation.is_paused:
             outcome.anomalies.append("this machine never reported the step as started")
-        _catch_up(shop, job, step, event, outcome)
+        catch_up(shop, job, step, event, outcome)
     progress = replace(job.operation(step).progress, machine=event.machine)
     if allocation := shop.allocation_of(job.operation(step), event.machine):
         progress = progress_by_time(shop.machines[allocation.machine], allocation, event.at)
@@ -222,11 +219,11 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     if machine.allocation is None:
         machine._family = operation.family or machine._family
     if operation.is_running_on(event.machine):
-        _end_earlier_runs(shop, job, step, event, outcome)
+        end_earlier_runs(shop, job, step, event, outcome)
     else:
         if operation.progress.machine != event.machine and machine.reports:
             outcome.anomalies.append("this machine never reported the step as started")
-        _catch_up(shop, job, step, event, outcome)
+        catch_up(shop, job, step, event, outcome)
     machine._count_end(is_reported=not event.presumed)
     operation = job.operation(step)
     progress = replace(operation.progress, worked=None)
@@ -315,14 +312,14 @@ def note_late(shop: Shop, event: events.Late, outcome: Outcome) -> None:
         shop.machines[event.machine]._count_end(is_reported=True)
 
 
-def presume_finished(shop: Shop, event: events.Presumed, outcome: Outcome) -> None:
+def presume_overdue(shop: Shop, event: events.Presumed, outcome: Outcome) -> None:
     for allocation in list(shop.machine(event.machine).allocations):
         operation = allocation.operation
         if event.order is None or (operation.order.name, operation.number) == (
             event.order,
             event.step,
         ):
-            _presume_finished(shop, allocation, event.at, outcome)
+            presume_finished(shop, allocation, event.at, outcome)
 
 
 def reported_step(job: Job, event: events.StepReport) -> int:
@@ -357,113 +354,3 @@ def implied_step(job: Job, event: events.StepReport) -> int | None:
         if following.is_routed_to(event.machine):
             return following.number
     return None
-
-
-def _catch_up(shop: Shop, job: Job, step: int, event: events.StepReport, outcome: Outcome) -> None:
-    """Presume that the steps before the reported one are over, unless one goes on beside it."""
-    operation = job.operation(step)
-    if not (operation.is_routed_to(event.machine) or operation.is_running_on(event.machine)):
-        outcome.anomalies.append("the route does not list this machine for the step")
-    if (job.order.release or 0.0) > max(shop.now, event.at) and not job.is_cancelled:
-        outcome.anomalies.append("the order was not released, and now is")
-        shop.replace_order(job, replace(job.order, release=None), event.at)
-        outcome.edited = job
-    _end_earlier_runs(shop, job, step, event, outcome)
-    passed = [each for each in job.unstarted if each.number < step]
-    if passed and not any(each.number < step for each in job.running):
-        outcome.steps += [_passed_step(shop, job, each, event.at, outcome) for each in passed]
-        shop.skip_to(job, step, event.at)
-
-
-def _passed_step(
-    shop: Shop, job: Job, operation: JobOperation, at: float, outcome: Outcome
-) -> StepChange:
-    step, progress = operation.number, operation.progress
-    unreported = [name for name in operation.durations if not shop.machines[name].reports]
-    if operation.is_paused or unreported:
-        machine = progress.machine if operation.is_paused else unreported[0]
-        change = StepChange(job, step, "finished", machine, None, None, progress, at)
-    else:
-        change = StepChange(job, step, "skipped", None, None, None, progress, at)
-    if not unreported:
-        what = "never reported as finished" if operation.is_paused else "skipped"
-        outcome.anomalies.append(f"step {step} was {what}")
-    return change
-
-
-def _ended_runs(shop: Shop, job: Job, event: events.StepReport, steps: range) -> list[Allocation]:
-    return [
-        each
-        for each in shop.allocations_of(job)
-        if each.operation.number in steps
-        and (each.operation.number, each.machine) not in event.beside
-    ]
-
-
-def _end_earlier_runs(
-    shop: Shop, job: Job, step: int, event: events.StepReport, outcome: Outcome
-) -> None:
-    for allocation in _ended_runs(shop, job, event, range(step)):
-        _presume_finished(shop, allocation, event.at, outcome)
-
-
-def _presume_finished(shop: Shop, allocation: Allocation, at: float, outcome: Outcome) -> None:
-    operation = allocation.operation
-    name, step = operation.order.name, operation.number
-    job, machine = shop.jobs[name], shop.machines[allocation.machine]
-    if operation.is_split:
-        outcome.counted = operation
-    else:
-        progress = progress_by_time(machine, allocation, at)
-        change = StepChange(job, step, "finished", machine.name, None, None, progress, at)
-        outcome.steps.append(change)
-    if machine.reports and not allocation.is_unloading:
-        outcome.anomalies.append(f"step {step} of {quoted(name)} was never reported as finished")
-        machine._count_end(is_reported=False)
-    shop.finish(allocation, at)
-
-
-def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
-    machine = shop.machine(event.machine)
-    if machine._reported_up > event.at + CLOCK_SLACK:
-        outcome.anomalies.append("the report came after a later `up`, so the machine stays up")
-        return
-    shop.take_down(machine, event.at, event.until)
-    for allocation in list(machine.allocations) if event.restart else ():
-        operation = allocation.operation
-        job = shop.jobs[operation.order.name]
-        progress = operation.progress
-        state: Literal["paused", "unstarted"] = "paused" if progress.has_begun else "unstarted"
-        if operation.is_split:
-            outcome.counted = operation
-        else:
-            change = StepChange(
-                job, operation.number, state, progress.machine, None, None, progress
-            )
-            outcome.steps.append(change)
-        shop.requeue(allocation, event.at)
-
-
-def come_up(shop: Shop, event: events.Up, outcome: Outcome) -> None:
-    machine = shop.machine(event.machine)
-    machine._reported_up = event.at
-    _end_breakdown(shop, machine, event.at, outcome)
-
-
-def _end_breakdown(shop: Shop, machine: Machine, at: float, outcome: Outcome) -> None:
-    if machine.downtime is not None and machine.downtime.since < at:
-        outcome.breakdown = Breakdown(machine.name, machine.downtime.since, at)
-    shop.bring_up(machine, at)
-
-
-def leave(shop: Shop, event: events.Absent, outcome: Outcome) -> None:
-    """Whether running work stops is for its machine to say."""
-    shop.set_attendance(event.operator, inf if event.until is None else event.until, 0.0)
-    running = dict.fromkeys(
-        each.machine for each in shop.staff.operators[event.operator].allocations
-    )
-    outcome.anomalies += [f"the work on {quoted(name)} is taken to go on" for name in running]
-
-
-def attend(shop: Shop, event: events.Present, outcome: Outcome) -> None:
-    shop.set_attendance(event.operator, 0.0, event.until or 0.0)

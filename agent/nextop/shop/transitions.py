@@ -6,7 +6,7 @@ Every transition raises before its first change, so a refused event changes noth
 from collections.abc import Callable
 from typing import Any
 
-from nextop.shop import events, floor_reports, order_changes, renaming
+from nextop.shop import availability, events, floor_reports, order_changes, renaming
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
 
@@ -25,12 +25,12 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Declined: floor_reports.decline,
     events.Started: floor_reports.start,
     events.Finished: floor_reports.finish,
-    events.Down: floor_reports.go_down,
-    events.Up: floor_reports.come_up,
-    events.Absent: floor_reports.leave,
-    events.Present: floor_reports.attend,
+    events.Down: availability.go_down,
+    events.Up: availability.come_up,
+    events.Absent: availability.leave,
+    events.Present: availability.attend,
     events.Revived: floor_reports.revive,
-    events.Presumed: floor_reports.presume_finished,
+    events.Presumed: floor_reports.presume_overdue,
     events.Late: floor_reports.note_late,
     events.Renamed: renaming.rename,
     events.SetBack: lambda shop, event, outcome: shop.set_back(event.at),

@@ -33,7 +33,7 @@ from nextop.shop.events import (
     StepReport,
 )
 from nextop.shop.floor_reports import EARLY_SHARE_LEFT, SLIP_SECONDS, implied_step, reported_step
-from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.jobs import Job
 from nextop.shop.orders import NO_PROGRESS, Order, RouteProgress, StepProgress
 from nextop.shop.outcomes import UnknownOrderError
 from nextop.shop.progress import CLOCK_SLACK, progress_by_time
@@ -162,18 +162,12 @@ def _of_open_step(
         raise RepeatError(
             f"ts: step {operation.number} of {quoted(report.order)} has started since"
         )
-    if report.presumed and allocation is not None and allocation.machine == report.machine:
-        instead: list[Event] = []
-        is_finish = isinstance(report, Finished)
-        # After a station that does not report, it is no sign of a slip that a start came early.
-        if isinstance(report, Paused) or (
-            is_finish and not _follows_unreported(operation, job, shop)
-        ):
-            instead = _undo_start(allocation, report.at, shop, history)
-        if is_finish and not instead:
-            instead = _pause_if_early(allocation, report.at, shop)
-        if instead:
-            return Meaning(instead[0], after=instead[1:])
+    if (
+        report.presumed
+        and allocation
+        and (instead := _of_presumed_end(report, allocation, shop, history))
+    ):
+        return Meaning(instead[0], after=instead[1:])
     was_paused = operation.is_paused and not operation.progress.is_presumed
     if (
         isinstance(report, Paused)
@@ -192,11 +186,21 @@ def _of_open_step(
     return Meaning(report)
 
 
-def _follows_unreported(operation: JobOperation, job: Job, shop: Shop) -> bool:
-    before = job.operations[: operation.number - 1][-1:]
-    return any(
-        not shop.facilities.station(name).reports for each in before for name in each.durations
+def _of_presumed_end(
+    report: StepReport, run: Allocation, shop: Shop, history: OrderTables
+) -> list[Event]:
+    """What stands for a gateway's presumed pause or finish, if that is something else."""
+    if run.machine != report.machine or not isinstance(report, Paused | Finished):
+        return []
+    if isinstance(report, Paused):
+        return _undo_start(run, report.at, shop, history)
+    # After a station that does not report, it is no sign of a slip that a start came early.
+    before = run.operation.order.operations[: run.operation.number - 1][-1:]
+    is_doubted = all(
+        shop.facilities.station(name).reports for each in before for name in each.machines
     )
+    undoing = _undo_start(run, report.at, shop, history) if is_doubted else []
+    return undoing or _pause_if_early(run, report.at, shop)
 
 
 def _adds_nothing(report: Paused, has_ts: bool, progress: StepProgress) -> bool:

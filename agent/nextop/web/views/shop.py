@@ -13,8 +13,9 @@ from nextop.planning.scheduler import VersionedRule
 from nextop.planning.slots import Slot
 from nextop.shop.facilities import Facilities
 from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.questions import MachineState
 from nextop.shop.resources import Machine
-from nextop.shop.state import MachineState, Shop
+from nextop.shop.state import Shop
 from nextop.web.throttle import Throttle
 from nextop.wording import natural_sort_key
 

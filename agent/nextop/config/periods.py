@@ -1,0 +1,75 @@
+"""Reads shifts, breaks, holidays and times of day as people write them. Errors are `ValueError`s."""
+
+import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from nextop.errors import quoted
+from nextop.shop.calendars import (
+    DAY,
+    Span,
+)
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DASH = r"\s*[-\u2013]\s*"
+_WEEKLY_HOURS = re.compile(rf"(.*?)\s*(\d\d?):(\d\d){_DASH}(\d\d?):(\d\d)", re.ASCII)
+
+
+def weekly_spans(text: str) -> list[Span]:
+    """Parses a shift or a break into seconds from Monday 00:00.
+
+    Such as `Mon-Fri 06:00-14:00`, `Sat,Sun 22:00-06:00` (overnight), or `12:00-12:30` (every day).
+    """
+    found = _WEEKLY_HOURS.fullmatch(text.strip())
+    if found is None:
+        raise ValueError(f"{quoted(text)} is not like 'Mon-Fri 06:00-14:00'")
+    start, end = seconds_of_day(found[2], found[3]), seconds_of_day(found[4], found[5])
+    length = (end - start) % DAY or DAY
+    return [(day * DAY + start, day * DAY + start + length) for day in _weekdays(found[1])]
+
+
+def dated_span(text: str, zone: ZoneInfo) -> Span:
+    """Parses a holiday or a maintenance period into Unix seconds.
+
+    Such as `2026-12-25`, `2026-12-24 to 2026-12-31` (whole days), or `2026-03-04 08:00 to 12:00`.
+    """
+    first, _, last = (part.strip() for part in text.partition(" to "))
+    last = last or first
+    try:
+        start = datetime.fromisoformat(first)
+        if clock := re.fullmatch(r"(\d\d?):(\d\d)", last):  # the next time that the clock shows it
+            ahead = seconds_of_day(clock[1], clock[2]) - 3600 * start.hour - 60 * start.minute
+            end = start + timedelta(seconds=ahead % DAY)
+        else:
+            end = datetime.fromisoformat(last) + timedelta(days=":" not in last)
+    except (ValueError, OverflowError):
+        examples = "'2026-12-25' or '2026-03-04 08:00 to 2026-03-04 12:00'"
+        raise ValueError(f"{quoted(text)} is not like {examples}") from None
+    opens, closes = (each.replace(tzinfo=each.tzinfo or zone).timestamp() for each in (end, start))
+    if opens <= closes:
+        raise ValueError(f"{quoted(text)} does not end after it starts")
+    return closes, opens
+
+
+def seconds_of_day(hours: str, minutes: str) -> int:
+    seconds = 3600 * int(hours) + 60 * int(minutes)
+    if int(minutes) > 59 or seconds > DAY:
+        raise ValueError(f"{hours}:{minutes} is not a time of day")
+    return seconds
+
+
+def _weekdays(text: str) -> list[int]:
+    if not text:
+        return list(range(7))
+    days: list[int] = []
+    for part in text.split(","):
+        ends = [_weekday(name) for name in re.split(_DASH, part.strip(), maxsplit=1)]
+        days += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
+    return days
+
+
+def _weekday(name: str) -> int:
+    for number, day in enumerate(_WEEKDAYS):
+        if len(name) >= 2 and day.startswith(name.lower()):
+            return number
+    raise ValueError(f"{quoted(name)} is not a day such as Mon")
