@@ -112,6 +112,38 @@ def test_a_historian_of_format_3_opens_whole(tmp_path, open_loop):
     assert from_checkpoint.machines["press"].busy_until == now + 0.58 * 3600
 
 
+def test_a_historian_of_format_3_keeps_its_crews_tools_loads_and_waits(tmp_path, open_loop):
+    stored = read_order_file(restore("historian-3-resources.sql", tmp_path / "s.historian.db"))
+    machines = {name: {} for name in ("lathe", "mill-1", "mill-2", "saw", "drill")}
+    loop = open_loop(
+        machines=machines | {"oven": {"batch": {"size": 3}}, "bench": {"capacity": 2}},
+        operators={
+            name: {"machines": each.machines} for name, each in stored.facilities.operators.items()
+        },
+        resources={"jig": {}},
+    )
+    replayed = Shop(0.0, stored.facilities)
+    loop.historian.events.replay(replayed, 0, loop.historian.events.last_seq)
+    for shop in (loop.scheduler.shop, replayed):
+        assert {a.machine: (a.operation.order.name, a.crew) for a in shop.allocations} == {
+            "lathe": ("TOOLED", ("op-1",)),
+            "mill-1": ("SPLIT", ()),
+            "mill-2": ("SPLIT", ()),
+            "saw": ("OVERLAP", ()),
+            "drill": ("OVERLAP", ()),
+        }
+        assert shop.jobs["SPLIT"].current.progress.shares == {"mill-1": None, "mill-2": (2, 0)}
+        assert shop.jobs["UNIT"].awaited == ("TOOLED", "UNKNOWN")
+        assert len(shop.tools["jig"].allocations) == 1
+        assert shop.staff.operators["op-3"].absent_until == float("inf")
+    offers = loop.historian.decisions.offers()
+    assert ([each.order for each in offers["oven"].batch], offers["bench"].operator) == (
+        ["A", "B"],
+        "op-2",
+    )
+    assert loop.historian.orders.find("A")[0].operations[0].size == 1.5
+
+
 def test_a_rules_base_of_format_1_opens_whole(tmp_path):
     with open_database(restore("trainer-1.sql", tmp_path / "t.db"), migrations) as db:
         rules, store = RulesBase(db.conn), SnapshotStore(db.conn)

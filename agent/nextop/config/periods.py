@@ -1,4 +1,4 @@
-"""Reads shifts, breaks, holidays and times of day as people write them. Errors are `ValueError`s."""
+"""Reads shifts, breaks, holidays and times of day from text, or raises `ValueError`."""
 
 import re
 from datetime import datetime, timedelta

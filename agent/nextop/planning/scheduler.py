@@ -213,7 +213,7 @@ class QueueScheduler(Scheduler):
             return False
         offer = self.offers.get(event.machine)
         step = offer.find(event.order) if offer else None
-        return step is not None and step.crew == event.crew
+        return step is not None and step.crew in ((), event.crew)
 
     def _reschedule_now(self, standing: dict[str, Offer], is_report_overdue: bool) -> None:
         self.plan = None
@@ -237,7 +237,7 @@ class PlanScheduler(Scheduler):
             return False
         drift = abs(event.at - (slot.start if isinstance(event, Started) else slot.end))
         self.pending.drift = max(self.pending.drift, drift)
-        return drift == 0.0 and (isinstance(event, Finished) or event.crew == slot.crew)
+        return drift == 0.0 and (isinstance(event, Finished) or slot.crew in ((), event.crew))
 
     def _reschedule_now(self, standing: dict[str, Offer], is_report_overdue: bool) -> None:
         if self.pending.unexpected_change or self.pending.new_rule or is_report_overdue:

@@ -12,7 +12,7 @@ from typing import NamedTuple, get_args
 
 from nextop import __version__
 from nextop.health import CRITICAL_PROBLEMS, Health
-from nextop.shop.state import MachineState
+from nextop.shop.questions import MachineState
 from nextop.web.views.shop import ShopView
 from nextop.wire.messages import Verdict
 from nextop.wording import rounded_duration

@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from nextop.historian.queries.decisions import DecisionHistory
 from nextop.historian.store import Historian
+from nextop.shop.questions import MachineState
 from nextop.shop.resources import Machine
-from nextop.shop.state import MachineState
 from nextop.wire.messages import RuleMessage
 
 
