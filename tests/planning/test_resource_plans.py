@@ -1,0 +1,39 @@
+"""Plans for random shops with each kind of shared resource, and with mixes of them."""
+
+import os
+from random import Random
+
+import pytest
+
+from nextop.planning.policy import BUILDERS, Policy
+from nextop.planning.replay import replay
+from nextop.shop.state import Shop
+from tests.support.feasibility import assert_feasible, needless_waits
+from tests.support.generators import random_rule
+from tests.support.resource_shops import FEATURES, QUARTER, resource_shop
+
+SEEDS = range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "10")))
+MIXES = {name: [name] for name in FEATURES} | {"some": None, "all": FEATURES}
+
+
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_plan_is_complete_and_feasible_and_no_work_waits_needlessly(mix, seed):
+    random = Random(f"{mix} {seed}")
+    shop = resource_shop(random, MIXES[mix])
+    orders, facilities = shop.orders, shop.facilities
+    slots = replay(orders, random_rule(random), start=Shop(0, facilities))
+    assert_feasible(orders, slots, facilities)
+    assert list(needless_waits(orders, slots, facilities)) == []
+
+
+@pytest.mark.parametrize("builder", BUILDERS)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_builder_plans_what_it_accepts_at_events_or_periods(builder, seed):
+    random = Random(seed)
+    features = None if builder == "non_delay" else ["unattended", "assemblies", "unreported"]
+    shop = resource_shop(random, features)
+    orders, facilities = shop.orders, shop.facilities
+    policy = Policy(builder, random.choice([None, 3 * QUARTER]))
+    slots = replay(orders, random_rule(random), policy, Shop(0, facilities))
+    assert_feasible(orders, slots, facilities)
