@@ -45,12 +45,9 @@ def dispatch(
 def is_possible(shop: Shop, assignment: Assignment, claims: Claims) -> bool:
     """Whether an assignment that was made earlier could start now, even as a part load."""
     machine, crew = assignment.machine, assignment.crew
-    if shop.obstacle(machine, assignment.operation, claims) not in (None, "part_load"):
+    if bool(crew) != bool(machine.operators):  # the configuration has changed
         return False
-    if not machine.operators or (machine.batch and (machine.allocations or claims.on(machine))):
-        return bool(machine.operators) or not crew
-    free = shop.staff.free_for(machine, shop.now, claims.operators)
-    return any((each.name,) == crew[:1] for each in free)
+    return shop.obstacle(machine, assignment.operation, claims, crew) in (None, "part_load")
 
 
 class _Bidding:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from math import inf
 
 from msgspec.structs import replace
@@ -59,6 +60,15 @@ class Plan:
         while ahead and _is_over(shop, ahead[0]):
             ahead.popleft()
         return (slot for slot in ahead or () if is_to_come(shop, slot))
+
+    def instant_work(self, shop: Shop) -> dict[str, list[Slot]]:
+        """By machine, the slots still to come that start and end now."""
+        found: dict[str, list[Slot]] = {}
+        for name in shop.machines:
+            for slot in takewhile(lambda each: each.start <= shop.now, self.coming(shop, name)):
+                if slot.start == slot.end == shop.now:
+                    found.setdefault(name, []).append(slot)
+        return found
 
     def next_report_due(self, shop: Shop) -> float:
         """The planned time of the earliest start or end that the floor has yet to report."""

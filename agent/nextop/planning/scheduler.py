@@ -250,8 +250,11 @@ class PlanScheduler(Scheduler):
         if is_stalled and shop.is_shared:  # the planned operators and loads no longer fit
             return self._dispatch_from_queues(standing), self.rule.version
         claims = Claims(assignments_of(standing.values(), shop))
+        # Work that takes no time goes first, or later work might take its operator or its tools.
+        instant = self.plan.instant_work(shop) if shop.is_shared else {}
         for machine in shop.ready_machines(shop.machines.values()):
-            for slot in self.plan.coming(shop, machine.name):
+            name = machine.name
+            for slot in instant.get(name, ()) if instant else self.plan.coming(shop, name):
                 operation = shop.jobs[slot.order].operation(slot.step)
                 assignment = Assignment(operation, machine, slot.crew)
                 # Started early, it might take what the plan has given to other work until then.

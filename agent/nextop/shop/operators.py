@@ -9,7 +9,7 @@ from math import inf
 
 from nextop.shop.calendars import Calendar, CrewHours, Hours
 from nextop.shop.facilities import OperatorProfile
-from nextop.shop.resources import Crew, Machine, Resource
+from nextop.shop.resources import LOADING_SECONDS, Crew, Machine, Resource
 
 
 class Operator(Resource, eq=False):
@@ -45,10 +45,10 @@ class Staff:
         self.operators = operators
         self._machines = machines
 
-    def is_busy(self, operator: Operator) -> bool:
-        """A machine that is down or silent keeps no one from other work."""
-        for allocation in operator._allocations:
-            if self._machines[allocation.machine]._availability == "up":
+    def is_busy(self, operator: Operator, since: float = inf) -> bool:
+        """With work that began before `since`. A machine that is down or silent keeps no one."""
+        for run in operator._allocations:
+            if run.start < since and self._machines[run.machine]._availability == "up":
                 return True
         return False
 
@@ -56,6 +56,22 @@ class Staff:
         """Those who could start work on it now. An unattended machine takes none of their time."""
         idle = self._idle(machine, () if machine.is_unattended else taken)
         return [each for each in idle if each.next_on_duty(now) == now]
+
+    def can_start(self, crew: Crew, machine: Machine, now: float, taken: Container[str]) -> bool:
+        """Whether a crew that was chosen earlier still can, or with none given, whether anyone can.
+
+        Someone who was offered an unattended machine and other work may start them in either order.
+        """
+        if not crew:
+            return bool(self.free_for(machine, now, taken))
+        if any(name not in machine.operators for name in crew):
+            return False
+        first, *relief = members = [self.operators[name] for name in crew]
+        if first.next_on_duty(now) > now or any(each._absent_until > now for each in relief):
+            return False
+        if machine.is_unattended:
+            return not self.is_busy(first, now - LOADING_SECONDS)
+        return not any(self.is_busy(each) or each.name in taken for each in members)
 
     def next_on_duty(self, machine: Machine, now: float) -> float:
         """When the first of its operators who are not busy comes on duty."""

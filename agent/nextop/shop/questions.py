@@ -11,7 +11,7 @@ from nextop.shop.claims import Claims
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.operators import Staff, new_operators
-from nextop.shop.resources import Allocation, Machine, Resource
+from nextop.shop.resources import Allocation, Crew, Machine, Resource
 
 MachineState = Literal["silent", "down", "running", "closed", "idle"]
 Obstacle = Literal[
@@ -43,11 +43,16 @@ class ShopQuestions:
         self._delayed: list[JobOperation] = []  # by `not_before`
 
     def obstacle(
-        self, machine: Machine, operation: JobOperation | None = None, claims: Claims = _NO_CLAIMS
+        self,
+        machine: Machine,
+        operation: JobOperation | None = None,
+        claims: Claims = _NO_CLAIMS,
+        crew: Crew = (),
     ) -> Obstacle | None:
         """What keeps a machine from starting this operation now, or any operation of its queue.
 
         Offers, plans and explanations all ask here. The floor's own reports need no permission.
+        Without a `crew`, any of the machine's operators will do.
         """
         if machine._availability != "up":
             return machine._availability
@@ -63,7 +68,7 @@ class ShopQuestions:
         # A builder that books ahead sets the time to infinity, and finds the open time itself.
         if machine.calendar and self.now < inf and machine.next_open(self.now) > self.now:
             return "closed"
-        if machine.operators and not self.staff.free_for(machine, self.now, claims.operators):
+        if machine.operators and not self.staff.can_start(crew, machine, self.now, claims.operators):
             return "no_operator"
         if operation is None:
             return None
