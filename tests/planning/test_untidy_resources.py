@@ -1,12 +1,16 @@
 """A floor with shared resources that reports anything at all, and whose configuration changes."""
 
 import os
+from collections import Counter
 from random import Random
 
 import msgspec
 import pytest
 
 from nextop.config.schema import Config
+from nextop.planning.plan import build_plan
+from nextop.wire.messages import encode
+from nextop.wire.snapshots import join_shop, read_chunk
 from tests.support.generators import EPOCH, random_rule
 from tests.support.resource_shops import (
     FEATURES,
@@ -20,6 +24,7 @@ from tests.support.resource_shops import (
     route_payload,
 )
 from tests.support.shop_checks import assert_consistent, restart_and_compare
+from tests.support.snapshots import chunks_of
 
 SEEDS = range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "6")))
 MESSAGES = 150
@@ -54,6 +59,7 @@ class UntidyFloor:
             self.edit_order: 5,
             self.report_machine: 1.5,
             self.report_operator: 1.5,
+            self.plan: 1,
             self.restart: 0.4,
             self.reconfigure: 0.3,
             self.rename: 0.1,
@@ -147,6 +153,21 @@ class UntidyFloor:
         event = self.random.choice(["absent", "present"])
         self.send(f"operators/{self._operator()}/events", event=event, until=self._later())
 
+    def plan(self):
+        """From a snapshot, as a trainer gets it, the plan is the same. Returns its steps."""
+        scheduler = self.loop.scheduler
+        slots = list(scheduler.start_plan(scheduler.offers))
+        copy = join_shop([read_chunk(encode(each)) for each in chunks_of([], self.shop)])
+        offers = scheduler.offers.values()
+        assert list(build_plan(copy, scheduler.rule.rule, "non_delay", offers)) == slots
+        steps = Counter((slot.order, slot.step) for slot in slots)
+        steps -= Counter(
+            (a.operation.order.name, a.operation.number) for a in self.shop.allocations
+        )
+        assert all(self.shop.find_operation(*step).is_unstarted for step in steps)
+        assert set(steps.values()) <= {1}
+        return set(steps)
+
     def restart(self):
         restart_and_compare(self.loop, self.random)
 
@@ -189,6 +210,8 @@ class UntidyFloor:
             if not is_open.issuperset(job.order.after):
                 parts = [part for part in job.order.after if part in is_open]
                 self.send("orders", event="updated", order=name, after=parts)
+        jobs = [job for job in self.shop.jobs.values() if not job.is_cancelled]
+        assert self.plan() == {(job.order.name, op.number) for job in jobs for op in job.unstarted}
         deadline = self.now + 60 * 86400
         while self.shop.jobs:
             assert self.now < deadline, list(self.shop.jobs)
@@ -222,11 +245,10 @@ class UntidyFloor:
 
 
 def _work(shop):
-    return {
-        name: (job.order, job.awaited, [op.is_finished for op in job.operations])
-        + tuple((run.operation.number, run.machine) for run in shop.allocations_of(job))
-        for name, job in shop.jobs.items()
-    }
+    return (
+        {name: (job.order, job.awaited, job.current.number) for name, job in shop.jobs.items()},
+        {(run.operation.order.name, run.operation.number, run.machine) for run in shop.allocations},
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)

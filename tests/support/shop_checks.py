@@ -106,7 +106,7 @@ def _assert_machine_can_take(shop, machine, operations):
         job = shop.jobs[operation.order.name]
         assert operation is job.current
         assert operation.is_routed_to(machine.name)
-        assert not (operation.is_running or job.is_held or job.awaited)
+        assert (operation.is_running, job.is_held, job.awaited) == (False, False, ())
     load = operations + [run.operation for run in machine.allocations]
     if machine.batch is None:
         assert len(load) <= machine.capacity

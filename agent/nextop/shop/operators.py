@@ -106,17 +106,22 @@ class Staff:
     def hours_of(self, crew: Sequence[str], machine: Machine, start: float) -> Hours:
         """When work goes on. If it starts as overtime, only the machine's hours count."""
         members = self.held_by(crew, machine)
+        is_overtime = members and members[0].next_open(start) > start
+        return machine.run_hours if is_overtime else self.shift_hours(crew, machine)
+
+    def shift_hours(self, crew: Sequence[str], machine: Machine) -> Hours:
+        members = self.held_by(crew, machine)
         calendars = tuple(each.calendar for each in members if each.calendar)
-        if not members or len(calendars) < len(members) or members[0].next_open(start) > start:
+        if not members or len(calendars) < len(members):
             return machine.run_hours
         hours = CrewHours.of(machine.calendar, calendars)
         return hours if hours.open_share else machine.run_hours
 
     def held_by(self, crew: Iterable[str], machine: Machine) -> list[Operator]:
-        """A name that is no longer configured holds no one."""
+        """A name that is not configured holds no one, even if its attendance is known."""
         if machine.is_unattended:
             return []
-        return [self.operators[name] for name in crew if name in self.operators]
+        return [each for name in crew if (each := self.operators.get(name)) and each.machines]
 
     def _idle(self, machine: Machine, taken: Container[str] = ()) -> list[Operator]:
         qualified = map(self.operators.__getitem__, machine.operators)

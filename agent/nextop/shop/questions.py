@@ -68,7 +68,9 @@ class ShopQuestions:
         # A builder that books ahead sets the time to infinity, and finds the open time itself.
         if machine.calendar and self.now < inf and machine.next_open(self.now) > self.now:
             return "closed"
-        if machine.operators and not self.staff.can_start(crew, machine, self.now, claims.operators):
+        if machine.operators and not self.staff.can_start(
+            crew, machine, self.now, claims.operators
+        ):
             return "no_operator"
         if operation is None:
             return None

@@ -21,6 +21,7 @@ class RunRecord(Struct, frozen=True, omit_defaults=True):
     setup: float = 0.0
     crew: Crew = ()
     is_unloading: bool = False
+    is_overtime: bool = False  # its crew started it, or took it over, outside their shifts
 
 
 class JobRecord(Struct, frozen=True, omit_defaults=True):
@@ -118,14 +119,17 @@ def _record_job(shop: Shop, job: Job) -> JobRecord:
         cancelled=job.is_cancelled,
         setup=allocation.setup if allocation else 0.0,
         progress=job.progress,
-        runs=() if is_simple else tuple(map(_record_run, allocations)),
+        runs=() if is_simple else tuple(_record_run(shop, each) for each in allocations),
         awaited=job._awaited,
     )
 
 
-def _record_run(run: Allocation) -> RunRecord:
+def _record_run(shop: Shop, run: Allocation) -> RunRecord:
+    machine, times = shop.machines[run.machine], (run.start, run.end, run.setup)
+    has_shifts = shop.staff.shift_hours(run.crew, machine) is not machine.run_hours
+    is_overtime = has_shifts and run.hours is machine.run_hours
     step = run.operation.number
-    return RunRecord(step, run.machine, run.start, run.end, run.setup, run.crew, run.is_unloading)
+    return RunRecord(step, run.machine, *times, run.crew, run.is_unloading, is_overtime)
 
 
 def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
@@ -156,7 +160,7 @@ def _restore_job(shop: Shop, stored: JobRecord) -> None:
         runs = (RunRecord(stored.done + 1, name, stored.started, end, stored.setup),)
     for run in runs:
         machine = shop.machine(run.machine)
-        hours = shop.staff.hours_of(run.crew, machine, run.start)
+        hours = machine.run_hours if run.is_overtime else shop.staff.shift_hours(run.crew, machine)
         times = (run.start, run.setup, run.end, hours)
         allocation = Allocation(job.operation(run.step), run.machine, *times, run.crew)
         allocation.is_unloading = run.is_unloading

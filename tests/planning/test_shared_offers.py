@@ -1,0 +1,68 @@
+"""Small cases of faults that the random floors with shared resources have found."""
+
+from tests.support.generators import EPOCH as SIX
+
+HOUR = 3600
+SHIFTS = {"early": {"shifts": ["06:00-14:00"]}, "late": {"shifts": ["14:00-22:00"]}}
+ONE_OPERATOR = {"op-1": {"machines": ["lathe", "mill"]}}
+TWO_SHIFTS = {
+    "calendars": SHIFTS,
+    "operators": {
+        "op-1": {"machines": ["mill"], "calendar": "early"},
+        "op-2": {"machines": ["mill"], "calendar": "late"},
+    },
+}
+
+
+def attendance(loop, operator, event, **more):
+    return loop.send(f"operators/{operator}/events", {"event": event, **more})[0]
+
+
+def test_an_unattended_offer_outlasts_its_operators_other_start_by_five_minutes(open_loop):
+    loop = open_loop(operators=ONE_OPERATOR, machines={"lathe": {"unattended": True}, "mill": {}})
+    loop.order("MILLED", ("mill", HOUR), ts=SIX)
+    loop.order("TURNED", ("lathe", 600), ts=SIX)
+    loop.report("mill", "started", "MILLED")
+    assert loop.offers == {"lathe": "TURNED"}
+    loop.tick(SIX + 301)
+    assert loop.offers == {}
+
+
+def test_a_held_offer_loses_a_relief_who_will_be_absent(open_loop):
+    loop = open_loop(**TWO_SHIFTS, dispatch={"offer_hold": 300})
+    loop.order("A", ("mill", 10 * HOUR), ts=SIX)
+    assert loop.scheduler.offers["mill"].relief == ("op-2",)
+    attendance(loop, "op-2", "absent")
+    assert loop.scheduler.offers["mill"].relief == ()
+
+
+def test_a_followed_plan_gives_the_operator_first_to_work_that_takes_no_time(open_loop):
+    loop = open_loop(operators=ONE_OPERATOR, reschedule={"on_event": False, "period": 600})
+    loop.order("LONG", ("lathe", HOUR), ts=SIX - 1)
+    loop.order("CHECK", ("mill", 0), ts=SIX - 1)
+    loop.tick(SIX)
+    assert loop.offers == {"mill": "CHECK"}
+
+
+def test_work_taken_over_on_shift_keeps_to_that_shift_after_a_checkpoint(open_loop):
+    loop = open_loop(**TWO_SHIFTS)
+    loop.order("A", ("mill", 30 * HOUR), ts=SIX)
+    attendance(loop, "op-2", "absent", until=SIX + 9 * HOUR)
+    loop.report("mill", "started", "A", ts=SIX)
+    loop.report("mill", "started", "A", operator="op-2", ts=SIX + 9 * HOUR)
+    loop.historian.events.save_checkpoint(loop.scheduler.shop)
+    loop.historian.commit()
+    loop.restart()
+    mill = loop.scheduler.shop.machines["mill"]
+    assert mill.work_left(mill.allocation, SIX + 9 * HOUR) == 22 * HOUR
+
+
+def test_an_operator_who_has_left_the_configuration_is_held_by_no_work(open_loop):
+    loop = open_loop(operators=ONE_OPERATOR)
+    attendance(loop, "op-1", "present", ts=SIX)
+    loop.close()
+    loop = open_loop()
+    loop.order("A", ("mill", HOUR), ts=SIX)
+    loop.report("mill", "started", "A", operator="op-1")
+    loop.edit("updated", "A", weight=2)
+    assert loop.scheduler.shop.staff.operators["op-1"].allocations == []
