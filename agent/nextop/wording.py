@@ -1,6 +1,7 @@
 """Formats durations, times, counts and names for people to read."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, tzinfo
 from math import ceil, floor, inf, isfinite
 
@@ -52,6 +53,12 @@ def time_text(unix_seconds: float, zone: tzinfo | None = UTC) -> str:
 def count_text(count: int, noun: str) -> str:
     """Such as "1 order" or "1,200 orders"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def names_text(names: Sequence[str], most: int = 10) -> str:
+    """Such as "A", "A, B and C" or "A, B and 12 more"."""
+    items = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def shortened(name: str, length: int) -> str:

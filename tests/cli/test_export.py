@@ -142,7 +142,7 @@ def test_progress_and_presumptions_follow_the_released_columns(site):
     assert headings[17:19] == ["quantity", "operation_number"]
     assert {row["operation_number"] for row in rows.values()} == {"0010"}
     given = {
-        name: {key: row[key] for key in headings[19:] if row[key]} for name, row in rows.items()
+        name: {key: row[key] for key in headings[19:-4] if row[key]} for name, row in rows.items()
     }
     left = {"share_left": 0.75, "seconds_left": 3 * HOUR}
     assert given["PAUSED"] == {"good": 25, "paused": T + HOUR, **left}

@@ -13,7 +13,9 @@ from nextop.config.schema import Config
 from nextop.errors import SettingError
 from nextop.mqtt.credentials import check_secrets
 from nextop.mqtt.probe import BrokerError, connect, denied_topics, time_echoes
+from nextop.shop.facilities import UNLIMITED
 from nextop.wire.topics import Topics
+from nextop.wording import count_text, names_text
 
 Role = Literal["agent", "trainer"]
 
@@ -29,6 +31,7 @@ class Finding(Struct, frozen=True):
 def run_checks(config: Config, role: Role | None) -> Iterator[Finding]:
     sites = list(config.per_site().values())
     yield Finding("config", "ok", f"valid, for {', '.join(each.site for each in sites)}")
+    yield from _check_shop(config)
     yield _check_data_dir(Path(config.data_dir))
     try:
         check_secrets(config)
@@ -42,6 +45,27 @@ def run_checks(config: Config, role: Role | None) -> Iterator[Finding]:
         except BrokerError as error:
             yield Finding("broker", "failed", f"{config.mqtt.host}:{config.mqtt.port}: {error}")
             return
+
+
+def _check_shop(config: Config) -> Iterator[Finding]:
+    """Sums up the operators, tools and special machines, so that a slip in them can be seen."""
+    facilities = config.facilities()
+    operators, stations = facilities.operators, facilities.stations.items()
+    staffed = {name for each in operators.values() for name in each.machines}
+    counts = [f"{count_text(len(operators), 'operator')} for {count_text(len(staffed), 'machine')}"]
+    facts = counts if operators else []
+    facts += [count_text(len(facilities.tools), "tool")] if facilities.tools else []
+    kinds = {
+        "with no operator": [name for name, _ in stations if operators and name not in staffed],
+        "batch": [name for name, each in stations if each.batch],
+        "several at once": [name for name, each in stations if 1 < each.capacity < UNLIMITED],
+        "unlimited": [name for name, each in stations if each.capacity == UNLIMITED],
+        "unattended": [name for name, each in stations if each.unattended],
+        "not reporting": [name for name, each in stations if not each.reports],
+    }
+    facts += [f"{kind}: {names_text(names, 5)}" for kind, names in kinds.items() if names]
+    if facts:
+        yield Finding("shop", "ok", "; ".join(facts))
 
 
 def _check_data_dir(folder: Path) -> Finding:
@@ -112,7 +136,7 @@ def _check_broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
             yield Finding("publish", "failed", detail)
         else:
             yield Finding("publish", "ok", f"this login may publish on the {role}'s topics")
-    yield _check_subscriptions(replace(mqtt, protocol=version), Topics(config.site), roles)
+    yield _check_subscriptions(replace(mqtt, protocol=version), config, roles)
 
 
 def _share_denied(topics: list[str], denied: list[str]) -> float:
@@ -128,11 +152,13 @@ def _published_topics(config: Config, role: Role) -> list[str]:
     return [*own, topics.agent_status, topics.roll_call, *[topics.snapshots] * config.snapshots]
 
 
-def _check_subscriptions(mqtt: Mqtt, topics: Topics, roles: list[Role]) -> Finding:
+def _check_subscriptions(mqtt: Mqtt, config: Config, roles: list[Role]) -> Finding:
+    topics = Topics(config.site)
     subscriptions = {
         "agent": [topics.orders, topics.events("+"), topics.rule, topics.snapshot_acks],
         "trainer": [topics.agent_status, topics.rule, topics.snapshots],
     }
+    subscriptions["agent"] += [topics.operator_events("+")] * bool(config.operators)
     failures = []
     for role in roles:
         try:

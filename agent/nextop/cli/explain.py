@@ -156,7 +156,7 @@ def _notes(historian: Historian, config: Config, is_about_now: bool) -> list[str
     notes = [_STOPPED] if is_about_now and is_in_use(config.historian_path) is False else []
     if historian.facilities() != config.facilities():
         notes.append(
-            "The configuration's calendars, changeovers, transfer time or max_wait differ from"
+            "The configuration's machines, operators, tools, calendars or times differ from"
             " those that the agent last ran with. The agent's are used here."
         )
     return notes
@@ -165,13 +165,17 @@ def _notes(historian: Historian, config: Config, is_about_now: bool) -> list[str
 def _decisions_text(decisions: list[RecordedDecision], zone: tzinfo) -> str:
     if not decisions:
         return "No offer has been made by this time."
-    rows = [("decision", "time", "machine", "order", "step", "rule")]
+    rows: list[tuple[str, ...]]
+    rows = [("decision", "time", "machine", "order", "step", "rule", "operator")]
     for each in reversed(decisions):
         when, version = time_text(each.at, zone), str(each.rule_version)
         machine, order = short_name(each.machine), short_name(each.order)
-        rows.append((str(each.number), when, machine, order, str(each.step), version))
+        operator = short_name(each.operator or "-")
+        rows.append((str(each.number), when, machine, order, str(each.step), version, operator))
+    if not any(each.operator for each in decisions):
+        rows = [row[:-1] for row in rows]
     hint = f"To see why, add --decision {decisions[0].number}, --machine NAME or --order NAME."
-    return f"{format_table(rows, '><<<>>')}\n\n{hint}"
+    return f"{format_table(rows, '><<<>><'[: len(rows[0])])}\n\n{hint}"
 
 
 def _explanations_text(
@@ -220,9 +224,10 @@ def _heading(explanation: Explanation, zone: tzinfo) -> str:
     cause = f", after {_CAUSES.get(made.cause, made.cause)}" if made.cause else ""
     offered = explanation.ranking.find(made.order) if explanation.ranking else None
     number = f" (operation {offered.operation})" if offered and offered.operation else ""
+    operator = f", with {made.operator}" if made.operator else ""
     return (
         f"Decision {made.number}, at {when}{cause}: {made.machine} is offered {made.order}"
-        f" step {made.step}{number}."
+        f" step {made.step}{number}{operator}."
     )
 
 
@@ -252,6 +257,9 @@ def _remark(candidate: Candidate, is_offered: bool) -> str:
     remarks = {
         "offered": is_offered,
         f"on offer to {short_name(candidate.offered_to or '')}": candidate.offered_to is not None,
+        "waits for a tool": candidate.reason == "no_tool",
+        "waits for a fuller load": candidate.reason == "part_load",
+        "not in this load": candidate.reason == "other_load",
         "pinned": candidate.pinned,
         "expedited": candidate.expedited,
         "paused": candidate.paused,

@@ -9,18 +9,19 @@ from msgspec.structs import replace
 from nextop.cli import options
 from nextop.cli.file_options import order_file
 from nextop.cli.output_files import output_file
-from nextop.cli.terminal import format_table
+from nextop.cli.terminal import format_table, paragraph
 from nextop.config.schema import Config
+from nextop.errors import NextopError, SettingError
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, default_rule, measure
-from nextop.planning.policy import Builder
+from nextop.planning.policy import Builder, check_builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule, with_name
 from nextop.rules.rule import Rule
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
-from nextop.wording import count_text
+from nextop.wording import count_text, duration_text, names_text
 
 _SHOWN_OPERATIONS = 40
 
@@ -71,9 +72,16 @@ def plan(
     policy = options.choose_policy(config, builder, period)
     configured = read_rule(config.rule) if config and config.rule else None
     rule = rule or configured or default_rule(objective, source.facilities)
+    try:
+        check_builder(policy.builder, source.facilities)
+    except SettingError as error:
+        raise NextopError(str(error).replace("dispatch.builder", "--builder")) from None
     origin = orders[0].arrival
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
-    measures = measure(orders, completions_of(slots, orders), origin)
+    ends, horizon = completions_of(slots, orders), source.facilities.horizon
+    measures = measure(orders, ends, origin)
+    unplanned = [order.name for order in orders if order.name not in ends]
+    beyond = [each.name for each in orders if ends.get(each.name, 0.0) > each.arrival + horizon]
     if gantt is not None:
         _write_chart(gantt, slots, source, config, rule)
     slots = [
@@ -81,7 +89,8 @@ def plan(
     ]
     if as_json:
         facts = {"rule": rule.text, "actual_mean_flow_time": source.actual_flow_time}
-        options.print_json({**measures._asdict(), **facts, "operations": slots})
+        named = {"unplanned": unplanned, "beyond_horizon": beyond}
+        options.print_json({**measures._asdict(), **facts, "operations": slots, **named})
         return
     shown = slots if show_all else slots[:_SHOWN_OPERATIONS]
     click.echo(_schedule_table(shown))
@@ -92,9 +101,17 @@ def plan(
     totals = {"flow time": measures.flow_time}
     if any(order.due is not None for order in orders):
         totals["tardiness"] = measures.tardiness
+    count = max(len(ends), 1)
     for name, total in totals.items():
-        click.echo(f"Total {name}  {_seconds_text(total)} s ({total / len(orders):.1f} an order)")
-    mean = measures.flow_time / len(orders)
+        click.echo(f"Total {name}  {_seconds_text(total)} s ({total / count:.1f} an order)")
+    if beyond:
+        limit = f"{duration_text(horizon)} from arrival"
+        click.echo(
+            paragraph(f"Beyond the horizon ({limit}), but in the totals: {names_text(beyond)}")
+        )
+    if unplanned:
+        click.echo(paragraph(f"Cannot be planned, so not in the totals: {names_text(unplanned)}"))
+    mean = measures.flow_time / count
     for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
         click.echo(line)
 
@@ -117,9 +134,9 @@ def _seconds_text(value: float) -> str:
 
 
 def _schedule_table(slots: list[Slot]) -> str:
-    rows = [("start (s)", "end (s)", "machine", "order", "step")]
-    rows += [
-        (_seconds_text(s.start), _seconds_text(s.end), s.machine, s.order, str(s.step))
-        for s in slots
-    ]
-    return format_table(rows, ">><<>")
+    columns = 6 if any(slot.crew for slot in slots) else 5
+    rows = [("start (s)", "end (s)", "machine", "order", "step", "operator")]
+    for s in slots:
+        start, end, crew = _seconds_text(s.start), _seconds_text(s.end), ", then ".join(s.crew)
+        rows.append((start, end, s.machine, s.order, str(s.step), crew or "-"))
+    return format_table([row[:columns] for row in rows], ">><<><"[:columns])

@@ -20,11 +20,12 @@ from nextop.historian.queries.overview import MachineOverview, OrderStep, Overvi
 from nextop.historian.store import open_read_only
 from nextop.mqtt.connection import Identity
 from nextop.mqtt.link import PROBE_SECONDS, Link
+from nextop.planning.waits import WAIT_TEXTS, OperatorStatus, ToolStatus
 from nextop.rules.catalogue import with_name
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wire.topics import Topics
-from nextop.wording import count_text, duration_text, time_text
+from nextop.wording import count_text, duration_text, names_text, time_text
 
 CONNECT_SECONDS = 2 * PROBE_SECONDS + 3  # lets a broker that ignores MQTT 5 be tried with 3.1.1
 # MQTT has no word for "nothing is retained", so waiting this long in vain must stand for it.
@@ -144,6 +145,12 @@ def _text(report: _Report, config: Config) -> str:
         headings = ("machine", "state", "running", "offer", "queue", "work", "offers taken")
         rows = [_machine_row(machine, shop.now, report.live) for machine in shop.machines]
         lines += ["", format_table([headings, *rows], "<<<<>>>")]
+        if shop.operators:
+            rows = [_operator_row(each, shop.now) for each in shop.operators]
+            lines += ["", format_table([("operator", "state", "machine", "order"), *rows], "<<<<")]
+        if shop.tools:
+            rows = list(map(_tool_row, shop.tools))
+            lines += ["", format_table([("tool", "in use", "by"), *rows], "<><")]
         if not report.live:
             lines.append("\nThese are the last known states. No offer is known to be live.")
     return "\n".join(lines)
@@ -193,24 +200,51 @@ def _shop_facts(shop: Overview, config: Config) -> list[tuple[str, str]]:
         last = time_text(shop.last_event, zone) + age * (config.clock == "wall")
     orders = f"{shop.open_orders} open, {shop.held_orders} on hold, {shop.overdue_orders} past due"
     orders += f", {shop.paused_orders} paused" if shop.paused_orders else ""
-    return [("Snapshots", snapshots), ("Last event", last), ("Orders", orders)]
+    orders += f", {shop.waiting_for_parts} waiting for parts" if shop.waiting_for_parts else ""
+    facts = [("Snapshots", snapshots), ("Last event", last), ("Orders", orders)]
+    if shop.missing_parts:
+        parts = names_text(list(map(short_name, shop.missing_parts)))
+        facts.append(("Parts", f"waited for, but unknown or cancelled: {parts}"))
+    return facts
+
+
+def _time_left(until: float | None, now: float) -> str:
+    if until is None:
+        return ""
+    left = round(until - now)
+    return f", {duration_text(abs(left))} {'left' if left >= 0 else 'over'}"
+
+
+def _operator_row(status: OperatorStatus, now: float) -> tuple[str, ...]:
+    state = status.state.replace("_", " ") + _time_left(status.until, now)
+    work = (short_name(name or "-") for name in (status.machine, status.order))
+    return short_name(status.operator), state, *work
+
+
+def _tool_row(status: ToolStatus) -> tuple[str, ...]:
+    held = [each for each in status.uses if each.is_running]
+    by = names_text([f"{short_name(each.order)} on {short_name(each.machine)}" for each in held], 2)
+    return short_name(status.tool), f"{status.in_use} of {status.count}", by or "-"
 
 
 def _machine_row(machine: MachineOverview, now: float, is_live: bool) -> tuple[str, ...]:
-    state: str = machine.state
-    if machine.until is not None:
-        left = round(machine.until - now)
-        state += f", {duration_text(abs(left))} {'left' if left >= 0 else 'over'}"
+    state = machine.state + _time_left(machine.until, now)
+    state += ", presumed" * (machine.presumed and machine.state == "running")
+    state += f", waits for {WAIT_TEXTS[machine.waits_for]}" if machine.waits_for else ""
     return (
         short_name(machine.machine),
         state,
-        _operation_text(machine.running),
-        _operation_text(machine.offer) if is_live else "?",
+        _steps_text(machine.all_running),
+        _steps_text(machine.all_offered) if is_live else "?",
         str(machine.queue),
         duration_text(machine.queued_seconds) if machine.queue else "-",
         f"{machine.offers_taken} of {machine.starts}" if machine.starts else "-",
     )
 
 
-def _operation_text(operation: OrderStep | None) -> str:
-    return "-" if operation is None else f"{short_name(operation.order)} step {operation.step}"
+def _steps_text(steps: list[OrderStep]) -> str:
+    if not steps:
+        return "-"
+    first, more = steps[0], f" and {len(steps) - 1} more" * (len(steps) > 1)
+    operator = f" ({short_name(first.operator)})" if first.operator else ""
+    return f"{short_name(first.order)} step {first.step}{operator}{more}"

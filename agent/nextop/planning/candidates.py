@@ -1,6 +1,6 @@
 """A machine's queue as its rule sees it, with the reason for each operation's place."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Literal
 
 from msgspec import Struct, field
@@ -8,12 +8,26 @@ from msgspec import Struct, field
 from nextop.planning.scheduler import VersionedRule
 from nextop.rules.rule import Priority, Tier, priorities
 from nextop.rules.terminals import Choice
+from nextop.shop.batches import fits
+from nextop.shop.claims import Assignment, Claims
 from nextop.shop.jobs import JobOperation
 from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
 
 # For the winner, what set it ahead of the runner-up. For the others, what put them behind it.
-RankReason = Literal["only", "score", "tie", "pinned", "expedite", "max_wait", "taken"]
+RankReason = Literal[
+    "only",
+    "score",
+    "tie",
+    "pinned",
+    "expedite",
+    "max_wait",
+    "taken",
+    "no_tool",
+    "part_load",
+    "other_load",
+]
+OUT_OF_REACH = ("taken", "no_tool", "part_load", "other_load")
 
 
 class Candidate(Struct):
@@ -26,7 +40,7 @@ class Candidate(Struct):
     waited: float
     expedited: bool
     reason: RankReason = field(name="ground")
-    offered_to: str | None  # another machine, which puts it out of this one's reach
+    offered_to: str | None  # another machine, or this one as an earlier step of its offer
     operation: str | None  # the ERP's number for the step
     pinned: bool  # to this machine
     paused: bool
@@ -43,24 +57,30 @@ class Ranking(Struct):
     winner: str | None
     candidates: list[Candidate]  # best first, those out of reach included
 
+    @property
+    def within_reach(self) -> list[Candidate]:
+        """Those that could start, if the machine itself could."""
+        return [each for each in self.candidates if each.reason not in OUT_OF_REACH]
+
     def find(self, order: str | None) -> Candidate | None:
         return next((each for each in self.candidates if each.order == order), None)
 
 
 def rank_queue(
-    shop: Shop, machine: Machine, rule: VersionedRule, offers: Mapping[str, str]
+    shop: Shop, machine: Machine, rule: VersionedRule, offered: Sequence[Assignment]
 ) -> Ranking:
-    """`offers` has the order that is on offer to each machine."""
-    taken = {order: name for name, order in offers.items() if name != machine.name}
+    """The choice of what to offer beside `offered`, which may have steps for this machine too."""
+    taken = {each.operation: each.machine.name for each in offered}
     choice = Choice(shop, machine, machine.queue, shop.now)
     values, scores = rule.rule.evaluate(choice)
     places = dict(zip(machine.queue, priorities(choice, scores), strict=True))
     ranked = sorted(enumerate(machine.queue), key=lambda each: places[each[1]])
-    within_reach = [operation for _, operation in ranked if operation.order.name not in taken]
+    blocked = _out_of_reach(shop, machine, Claims(offered))
+    within_reach = [operation for _, operation in ranked if operation not in blocked]
 
     def reason(operation: JobOperation) -> RankReason:
-        if operation.order.name in taken:
-            return "taken"
+        if operation in blocked:
+            return blocked[operation]
         if len(within_reach) == 1:
             return "only"
         winner, runner_up = within_reach[:2]
@@ -73,9 +93,9 @@ def rank_queue(
             scores[index],
             {name: column[index] for name, column in values.items()},
             shop.now - operation.waiting_since,
-            operation.order.expedite,
+            operation.urgency.expedite,
             reason(operation),
-            taken.get(operation.order.name),
+            taken.get(operation),
             operation.order.operations[operation.number - 1].number,
             operation.progress.pinned == machine.name,
             operation.is_paused,
@@ -85,6 +105,36 @@ def rank_queue(
     ]
     winner = within_reach[0].order.name if within_reach else None
     return Ranking(machine.name, shop.now, rule.version, rule.rule.text, winner, candidates)
+
+
+def priority_of(shop: Shop, rule: VersionedRule, machine: Machine, order: str) -> Priority:
+    """That with which a machine bids for an operator, for this order of its queue."""
+    choice = Choice(shop, machine, machine.queue, shop.now)
+    places = zip(machine.queue, priorities(choice, rule.rule.evaluate(choice)[1]), strict=True)
+    return next(place for operation, place in places if operation.order.name == order)
+
+
+def load_on_offer(machine: Machine, claims: Claims) -> list[JobOperation]:
+    """With the part of it that has started. It is empty unless a batch machine has an offer."""
+    offered = [each.operation for each in claims.on(machine)] if machine.batch else []
+    return [*(each.operation for each in machine.allocations), *offered] if offered else []
+
+
+def _out_of_reach(shop: Shop, machine: Machine, claims: Claims) -> dict[JobOperation, RankReason]:
+    """The operations' own obstacles, which `Shop.obstacle` tells only if the machine has none."""
+    load = load_on_offer(machine, claims)
+    waiting = {} if load else shop.part_loads(machine, claims)
+    found: dict[JobOperation, RankReason] = {}
+    for operation in machine.queue:
+        if operation in claims.operations:
+            found[operation] = "taken"
+        elif machine.batch and load and not fits(machine.batch, load, operation):
+            found[operation] = "other_load"
+        elif shop.missing_tools(operation, claims):
+            found[operation] = "no_tool"
+        elif operation.family in waiting:
+            found[operation] = "part_load"
+    return found
 
 
 def _reason(winner: Priority, other: Priority) -> RankReason:

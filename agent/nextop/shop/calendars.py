@@ -125,13 +125,13 @@ class Calendar(Struct, Hours, frozen=True, omit_defaults=True, dict=True):
         return {}
 
     def _closed_in(self, week: int) -> list[Span]:
-        if week not in self._weeks:
+        if (spans := self._weeks.get(week)) is None:  # the page's thread may clear it at any time
             if len(self._weeks) > _WEEKS_CACHED:
                 self._weeks.clear()
             start, end = week * WEEK, (week + 1) * WEEK
             open_spans = without(self._shifts_around(start), self._closed)
-            self._weeks[week] = without([(float(start), float(end))], open_spans)
-        return self._weeks[week]
+            spans = self._weeks[week] = without([(float(start), float(end))], open_spans)
+        return spans
 
     def _shifts_around(self, time: float) -> list[Span]:
         zone = ZoneInfo(self.timezone)

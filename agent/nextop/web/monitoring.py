@@ -5,6 +5,7 @@ The metrics' text format takes a few lines to write, so the client library is no
 
 import os
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import NamedTuple, get_args
 
 from nextop import __version__
 from nextop.health import CRITICAL_PROBLEMS, Health
+from nextop.planning.waits import OperatorState, Wait
 from nextop.shop.questions import MachineState
 from nextop.web.views.shop import ShopView
 from nextop.wire.messages import Verdict
@@ -106,3 +108,21 @@ def shop_metrics(shop: ShopView, followed: Mapping[str, tuple[int, int]]) -> Ite
     }
     for (name, help_text), values in by_machine.items():
         yield from _labelled(f"machine_{name}", help_text, "machine", values)
+    yield from _resource_metrics(shop)
+
+
+def _resource_metrics(shop: ShopView) -> Iterator[str]:
+    views = shop.machines.items()
+    running = {name: len(view.machine.allocations) for name, view in views}
+    yield from _labelled("machine_running_operations", "Those it has begun.", "machine", running)
+    waits = {each: sum(view.waits_for == each for _, view in views) for each in get_args(Wait)}
+    yield from _labelled("machines_waiting", "Machines that have work, but wait.", "for", waits)
+    yield _metric("orders_waiting_for_parts", "Assemblies that wait.", shop.assembly_count)
+    yield _metric("orders_beyond_horizon", "Of the unplanned orders.", len(shop.beyond_horizon))
+    if shop.operators:
+        counts = Counter(each.state for each in shop.operators)
+        states = {state: counts[state] for state in get_args(OperatorState)}
+        yield from _labelled("operators", "Operators in each state.", "state", states)
+    if shop.tools:
+        in_use = {each.tool: each.in_use for each in shop.tools}
+        yield from _labelled("tools_in_use", "Held by running operations.", "tool", in_use)

@@ -96,7 +96,8 @@ class EventRecorder:
         """Bring the offers up to date, and record those that change."""
         decision = self._scheduler.decide()
         if decision.changed:
-            self._historian.decisions.add_decision(decision, self._historian.events.last_seq)
+            after_event = self._historian.events.last_seq
+            self._historian.decisions.add_decision(decision, after_event, self._shop.now)
             self.changed_offers.update([offer.machine for offer in decision.changed])
         return decision
 

@@ -1,6 +1,7 @@
 """Reads past decisions, and rebuilds the shop, the offers and the rule as they were then."""
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -8,18 +9,19 @@ from msgspec import Struct
 from nextop.errors import StorageError
 from nextop.historian.database import highest, lowest
 from nextop.historian.store import Historian
+from nextop.planning.dispatch import is_possible
+from nextop.planning.offers import Offer, assignments_of, offer_of, offered_step
 from nextop.planning.plan import Plan
 from nextop.planning.scheduler import VersionedRule
+from nextop.shop.claims import Assignment, Claims
 from nextop.shop.state import Shop
 from nextop.wire.messages import RuleMessage, parse_rule
 
-_DECISIONS = (
-    "SELECT seq, clock, machine, order_name, step, rule_version, cause, after_event FROM decisions"
-)
+_COLUMNS = "seq, clock, machine, order_name, step, rule_version, cause, after_event"
 
 
 class RecordedDecision(Struct):
-    """An offer that was made."""
+    """An offer that was made, or one step of an offer of several."""
 
     number: int
     at: float
@@ -29,6 +31,7 @@ class RecordedDecision(Struct):
     rule_version: int
     cause: str | None
     after_event: int
+    operator: str | None
 
 
 class DispatchState(NamedTuple):
@@ -37,7 +40,12 @@ class DispatchState(NamedTuple):
     shop: Shop
     after_event: int
     after_decision: int
-    offers: dict[str, str]  # the order, by machine
+    offers: dict[str, Offer]  # by machine
+
+    def offered(self, machine: str | None = None) -> list[Assignment]:
+        """The steps that are on offer, to one machine or to all."""
+        offers = [each for name, each in self.offers.items() if machine in (None, name)]
+        return [each for each in assignments_of(offers, self.shop) if _is_queued(each)]
 
 
 class DecisionHistory:
@@ -46,29 +54,31 @@ class DecisionHistory:
     def __init__(self, historian: Historian) -> None:
         self._historian = historian
         self._sql = historian.sql
+        has_operators = historian.has_column("decisions", "offered_operator")
+        self._columns = f"{_COLUMNS}, {'offered_operator' if has_operators else 'NULL'}"
         self.follows_plan = historian.decisions.follows_plan
         self.first_decision, self.last_decision = self._span("decisions")
 
     def decision(self, number: int) -> RecordedDecision | None:
         is_kept = self.first_decision <= number <= self.last_decision
-        return next(iter(self._decisions("seq = ?", number)), None) if is_kept else None
+        return next(self._decisions("seq = ?", number), None) if is_kept else None
 
     def latest(
         self, up_to: int, count: int, machine: str | None = None, order: str | None = None
     ) -> list[RecordedDecision]:
         """The newest first."""
-        return self._decisions(
+        found = self._decisions(
             "seq <= ?1 AND (?2 IS NULL OR machine = ?2) AND (?3 IS NULL OR order_name = ?3)"
             " ORDER BY seq DESC LIMIT ?4",
             *(up_to, machine, order, count),
         )
+        return list(found)
 
     def present(self, wall_time: float | None) -> DispatchState:
         last = self._historian.events.last_seq
         shop = self._shop(last)
         shop.advance_live(max(shop.now, wall_time or 0.0))
-        offers = dict(self._sql.execute("SELECT machine, order_name FROM offers"))
-        return DispatchState(shop, last, self.last_decision, offers)
+        return DispatchState(shop, last, self.last_decision, self._historian.decisions.offers())
 
     def at_time(self, time: float) -> DispatchState:
         """A whole second includes its fractions, which printed times leave out."""
@@ -86,14 +96,18 @@ class DecisionHistory:
         """Machines that are free together choose together, so the offers are those of its round."""
         shop = self._shop(decision.after_event)
         shop.advance_live(decision.at)
-        last, machines = decision.number, {decision.machine}
-        later = self._decisions("seq > ? ORDER BY seq LIMIT ?", last, len(shop.machines))
-        for each in later:
-            if _round(each) != _round(decision) or each.machine in machines:
+        last, seen = decision, {decision.machine}
+        for each in self._decisions("seq > ? ORDER BY seq", decision.number):
+            is_same_offer = (
+                each.machine == last.machine and shop.machine(each.machine).takes_several
+            )
+            if _round(each) != _round(decision) or (each.machine in seen and not is_same_offer):
                 break
-            last = each.number
-            machines.add(each.machine)
-        return DispatchState(shop, decision.after_event, last, self._offers(shop, last))
+            last = each
+            seen.add(each.machine)
+        return DispatchState(
+            shop, decision.after_event, last.number, self._offers(shop, last.number)
+        )
 
     def rules(self, state: DispatchState, version: int | None = None) -> list[VersionedRule]:
         """Those that may have been running, the likeliest first.
@@ -132,22 +146,46 @@ class DecisionHistory:
     def _shop(self, after_event: int) -> Shop:
         return self._historian.events.shop_after(after_event, self._historian.facilities())
 
-    def _offers(self, shop: Shop, up_to: int) -> dict[str, str]:
+    def _offers(self, shop: Shop, up_to: int) -> dict[str, Offer]:
         """Withdrawals are not recorded.
 
-        A machine's last offer stands if it is still possible and has not gone to another since.
+        A step stands if it is still possible beside those that were offered after it.
         """
-        offers = {}
-        for machine in shop.ready_machines(shop.machines.values()):
-            for last in self.latest(up_to, 1, machine=machine.name):
-                is_possible = shop.may_start(last.order, last.step, machine.name)
-                if is_possible and self.latest(up_to, 1, order=last.order) == [last]:
-                    offers[machine.name] = last.order
+        rows = []
+        for machine in shop.machines.values():
+            if machine.queue and (machine.takes_several or not shop.obstacle(machine)):
+                count = 2 * len(machine.queue) + len(machine.allocations)
+                rows += self.latest(up_to, count if machine.takes_several else 1, machine.name)
+        rows.sort(key=lambda row: (-row.after_event, -row.at, row.number))
+        claims, standing = Claims(), []
+        for row in rows:
+            if (assignment := self._if_standing(row, shop, claims, up_to)) is not None:
+                claims.add(assignment)
+                standing.append((row, assignment))
+        offers: dict[str, Offer] = {}
+        for row, assignment in sorted(standing, key=lambda each: each[0].number):
+            old = offers.get(row.machine) or Offer(
+                row.machine, None, None, row.rule_version, row.at
+            )
+            steps = [*old.steps, offered_step(assignment)]
+            offers[row.machine] = offer_of(row.machine, steps, old.rule, old.ts)
         return offers
 
-    def _decisions(self, condition: str, *values: object) -> list[RecordedDecision]:
-        rows = self._sql.execute(f"{_DECISIONS} WHERE {condition}", values)
-        return [RecordedDecision(*row) for row in rows]
+    def _if_standing(
+        self, row: RecordedDecision, shop: Shop, claims: Claims, up_to: int
+    ) -> Assignment | None:
+        if (operation := shop.find_operation(row.order, row.step)) is None:
+            return None
+        machine = shop.machines[row.machine]
+        assignment = Assignment(operation, machine, (row.operator,) if row.operator else ())
+        if row.at < shop.now and shop.obstacle(machine, operation, claims) == "part_load":
+            return None  # what was left of a load waits for the next
+        stands = is_possible(shop, assignment, claims)
+        return assignment if stands and self.latest(up_to, 1, order=row.order) == [row] else None
+
+    def _decisions(self, condition: str, *values: object) -> Iterator[RecordedDecision]:
+        rows = self._sql.execute(f"SELECT {self._columns} FROM decisions WHERE {condition}", values)
+        return (RecordedDecision(*row) for row in rows)
 
     def _span(self, table: str) -> tuple[int, int]:
         return lowest(self._sql, table) or 1, highest(self._sql, table)
@@ -161,6 +199,12 @@ class DecisionHistory:
             return tuple(self._sql.execute(query, (seq,)).fetchone())
 
         return first + bisect_right(range(first, last + 1), limit, key=values) - 1
+
+
+def _is_queued(assignment: Assignment) -> bool:
+    return (
+        assignment.operation.is_queued and assignment.machine.name in assignment.operation.durations
+    )
 
 
 def _round(decision: RecordedDecision) -> tuple[object, ...]:

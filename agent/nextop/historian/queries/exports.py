@@ -39,6 +39,17 @@ def _same(names: str) -> dict[str, str]:
     return {name: name for name in names.split()}
 
 
+def _names(column: str) -> str:
+    return f"(SELECT group_concat(value, ' / ') FROM json_each({column}))"
+
+
+_AFTER = _names("after_orders")
+# By its SQL: the table and the column that an older format lacks.
+_NEWER_COLUMNS = {
+    "offered": ("events", "offered"),
+    "offered_operator": ("decisions", "offered_operator"),
+    _AFTER: ("orders", "after_orders"),
+}
 _OF_AN_ORDER = {
     **_same("arrival due"),
     "release": "release_time",
@@ -85,6 +96,10 @@ EXPORT_TABLES = {
             "paused": "paused_at",
             "resumed": "resumed",
             "timed": _IS_TIMED,
+            "operator": "operator",
+            "needs": _names("needs"),
+            "size": "size",
+            "after": _AFTER,
         },
         "CROSS JOIN {operations} ON order_name = name",
         ", step",
@@ -101,6 +116,7 @@ EXPORT_TABLES = {
             "completed": "completed",
             "flow_time_seconds": "round(completed - arrival, 6)",
             "tardiness_seconds": "round(max(completed - due, 0), 6)",
+            "after": _AFTER,
         },
     ),
     "events": ExportTable(
@@ -128,6 +144,7 @@ EXPORT_TABLES = {
             "machine": "machine",
             "order": "order_name",
             **_same("step rule_version cause after_event"),
+            "operator": "offered_operator",
         },
     ),
     "breakdowns": ExportTable(
@@ -157,12 +174,12 @@ def read_pages(
     historian: Historian, export: ExportTable, since: float, until: float
 ) -> Iterator[list[tuple[Any, ...]]]:
     """The rows from `since` to just before `until`. Those added meanwhile are left out."""
-    table, key, columns = export.table, export.key, dict(export.columns)
-    if "offered" in columns and not historian.has_column(table, "offered"):
-        columns["offered"] = "NULL"
+    table, key = export.table, export.key
+    lacking = [sql for sql, column in _NEWER_COLUMNS.items() if not historian.has_column(*column)]
+    columns = ["NULL" if sql in lacking else sql for sql in export.columns.values()]
     join = export.join.format(operations=operations_table(historian.sql))
     query = (
-        f"SELECT {', '.join(columns.values())} FROM {table} {join}"
+        f"SELECT {', '.join(columns)} FROM {table} {join}"
         f" WHERE {key} BETWEEN ? AND ? AND {export.time} >= ? AND {export.time} < ?"
         f" AND {export.condition} ORDER BY {key}{export.sorted_within}"
     )

@@ -9,6 +9,7 @@ from nextop.historian.tables.event_log import decode_event
 from nextop.historian.tables.order_tables import StepRecord
 from nextop.planning.reasons import pieces_text, step_text
 from nextop.shop.events import Closed, Reopened
+from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
 from nextop.wording import time_text
 
@@ -31,13 +32,19 @@ def order_history(historian: Historian, state: DispatchState, name: str, zone: t
         ended = record.presumed_at if record.is_presumed_over else record.finished
         if was_over and record.is_over and (ended or 0.0) <= state.shop.now:
             is_any_presumed |= record.is_presumed_over
-            if doubt := _doubt(order, record):
+            if doubt := _doubt(order, record, state.shop.facilities):
                 sentences.append(f"Its {step_text(order, step)} {doubt}.")
     can_reopen = is_any_presumed and found[1] != "cancelled"
     return sentences + [_OVERRULING] * can_reopen
 
 
-def _doubt(order: Order, record: StepRecord) -> str | None:
+def _doubt(order: Order, record: StepRecord, facilities: Facilities) -> str | None:
+    if (
+        record.is_presumed_over
+        and record.machine
+        and not facilities.station(record.machine).reports
+    ):
+        return f"is presumed to have been done on {record.machine}, which does not report"
     if record.is_presumed_over and record.status == "skipped":
         return "is only presumed to have been skipped, as a later step was reported"
     if record.is_presumed_over:

@@ -3,6 +3,7 @@
 Every query runs over a range of primary keys, so its cost does not grow with the file.
 """
 
+import json
 import sqlite3
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
@@ -52,7 +53,7 @@ class Work(NamedTuple):
 
 
 class PausedStep(NamedTuple):
-    """A step that has been paused at some time, so that only the event log has all its runs."""
+    """A step that has been paused or split, so that only the event log has all its runs."""
 
     order: str
     step: int
@@ -71,6 +72,8 @@ class RunEvent(NamedTuple):
     order: str | None
     step: int | None
     old_name: str | None  # of a machine that is renamed
+    shares_machine: bool  # the machine's other runs go on
+    beside: str | None  # in JSON, the order's other runs that go on
 
 
 class OrderTimes(NamedTuple):
@@ -139,17 +142,35 @@ class RecentHistory:
                 AND started IS NOT NULL AND ended > ?2"""
         return map(Work._make, self._sql.execute(query, event_range))
 
-    def paused_steps(self, event_range: EventRange) -> Iterator[PausedStep]:
+    def split_steps(self, event_range: EventRange) -> dict[tuple[str, int], float]:
+        """By order and step: when it was last started while it ran on another machine."""
+        query = """
+            SELECT events.order_name, step, json_extract(body, '$.at')
+            FROM events CROSS JOIN json_each(body, '$.beside') AS run CROSS JOIN operations
+            WHERE seq >= ? AND kind = 'started' AND instr(body, '"beside"')
+                AND operations.order_name = events.order_name
+                AND step = json_extract(run.value, '$[0]')
+                AND step = coalesce(json_extract(body, '$.step'), step)
+                AND events.machine IN (SELECT key FROM json_each(machines))
+            ORDER BY seq"""
+        return {(order, step): at for order, step, at in self._sql.execute(query, event_range[:1])}
+
+    def paused_steps(
+        self, event_range: EventRange, split: Iterable[tuple[str, int]]
+    ) -> Iterator[PausedStep]:
         query = f"""
             SELECT order_name, step, started, resumed,
                 CASE WHEN operations.status = 'finished' THEN {_END} END, {_ENDING}
-            FROM {_STEPS} AND {_WAS_PAUSED} AND started IS NOT NULL"""
-        return map(PausedStep._make, self._sql.execute(query, (event_range.seq,)))
+            FROM {_STEPS} AND started IS NOT NULL
+                AND ({_WAS_PAUSED} OR step || ' ' || name IN (SELECT value FROM json_each(?2)))"""
+        keys = json.dumps([f"{step} {order}" for order, step in split])
+        return map(PausedStep._make, self._sql.execute(query, (event_range.seq, keys)))
 
     def run_events(self, event_range: EventRange) -> Iterator[RunEvent]:
         query = """
             SELECT kind, json_extract(body, '$.at'), machine, order_name,
-                json_extract(body, '$.step'), json_extract(body, '$.old')
+                json_extract(body, '$.step'), json_extract(body, '$.old'),
+                json_extract(body, '$.shares_machine') IS 1, json_extract(body, '$.beside')
             FROM events WHERE seq >= ? AND (
                 kind IN ('started', 'revived', 'paused', 'finished', 'presumed')
                 OR kind IN ('closed', 'reopened', 'renamed')
@@ -159,6 +180,10 @@ class RecentHistory:
 
     def stated_reasons(self, orders: Iterable[str]) -> StatedReasons:
         return stated_reasons(self._sql, orders, self.events.last_seq)
+
+    def cancelled(self, orders: Iterable[str]) -> set[str]:
+        query = "SELECT 1 FROM orders WHERE name = ? AND status = 'cancelled'"
+        return {name for name in orders if self._sql.execute(query, (name,)).fetchone()}
 
     def order_times(self, event_range: EventRange) -> Iterator[OrderTimes]:
         """Of the orders to which anything has happened."""

@@ -16,6 +16,8 @@ StatedReasons = dict[tuple[str, str, str], str]  # by kind of event, order and m
 
 _IN_OLDER_FORMATS = {
     **dict.fromkeys((*StepRecord._fields, "operation_number", "paused_at"), "NULL"),
+    **dict.fromkeys(("operator", "needs"), "NULL"),
+    "size": "1.0",
     "implausible": "0",
     "presumed_at": "CASE WHEN status IN ('finished', 'skipped') AND finished IS NULL THEN 0 END",
 }

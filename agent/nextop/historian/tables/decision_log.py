@@ -56,7 +56,7 @@ class DecisionLog:
             (rule.version, rule.rule.text, adopted, after_event, message),
         )
 
-    def add_decision(self, decision: Decision, after_event: int) -> None:
+    def add_decision(self, decision: Decision, after_event: int, now: float) -> None:
         """It is written by `flush`, so that its offers need not wait for that.
 
         An offer that only gains or loses steps has a row for each that it gains.
@@ -65,7 +65,7 @@ class DecisionLog:
             old = self._latest.get(offer.machine)
             logged = set(old.steps) if old and (old.rule, old.ts) == (offer.rule, offer.ts) else ()
             self._offers[offer.machine] = self._latest[offer.machine] = offer
-            about = (offer.rule, offer.ts, decision.trigger, after_event)
+            about = (offer.rule, now, decision.trigger, after_event)
             self._decisions += [
                 (offer.machine, each.order, each.step, each.operator, *about)
                 for each in offer.steps
@@ -131,6 +131,7 @@ class DecisionLog:
     def resume(self, scheduler: Scheduler) -> None:
         """Give a new scheduler the offers, and any plan, that were being followed."""
         scheduler.offers = self.offers()
+        self._latest = dict(scheduler.offers)
         if not scheduler.follows_plan:
             self.delete_followed_plan()
             return

@@ -12,13 +12,16 @@ from msgspec import Struct
 
 from nextop.planning.slots import Slot
 from nextop.shop.calendars import Span
-from nextop.shop.resources import Machine
+from nextop.shop.resources import Crew, Machine
+from nextop.web.charts.rows import Bar, in_rows
 from nextop.web.throttle import Throttle
 from nextop.web.views.history import History
 from nextop.web.views.shop import MachineView, ShopView
-from nextop.wording import TimeFormatter, shortened
+from nextop.wording import TimeFormatter, names_text, shortened
 
 AXIS_HEIGHT = 26
+ROW_HEIGHT = 18  # in a lane of several rows
+LANE_GAP = 6
 LETTER_WIDTH = 7.6  # pixels, in the bars' fixed-width type
 NAME_LETTERS = 32
 PHONE_NAME_LETTERS = 12
@@ -31,19 +34,6 @@ _PAST_BARS = {  # the CSS classes and the remark, by how the run ended
 }
 
 
-class Bar(Struct, gc=False):
-    """An operation on a machine, in seconds."""
-
-    start: float
-    end: float
-    kind: str  # its CSS classes
-    order: str
-    step: int
-    setup_ends: float = 0.0
-    is_end_known: bool = True
-    remark: str = ""
-
-
 class Lane(NamedTuple):
     """One machine's row: its operations, and the times when it could not work."""
 
@@ -52,6 +42,11 @@ class Lane(NamedTuple):
     closed: list[Span]
     down: list[Span]
     is_silent: bool = False
+    is_unattended: bool = False
+
+    @property
+    def rows(self) -> int:
+        return 1 + max((bar.row for bar in self.bars), default=0)
 
 
 class Box(Struct, gc=False):
@@ -63,6 +58,7 @@ class Box(Struct, gc=False):
     title: str
     label: str = ""
     setup: float = 0.0
+    row: int | None = None  # by default, it covers them all
 
     @property
     def middle(self) -> float:
@@ -82,6 +78,7 @@ class Gantt(NamedTuple):
     now: float | None = None
     min_bar_width: float = 0.0  # percent; a group of narrower bars is drawn as one
     name_letters: int = NAME_LETTERS
+    axis_height: int = AXIS_HEIGHT
 
     @property
     def for_phone(self) -> "Gantt":
@@ -89,7 +86,18 @@ class Gantt(NamedTuple):
 
     @property
     def height(self) -> int:
-        return AXIS_HEIGHT + self.lane_height * len(self.lanes)
+        return self.axis_height + sum(map(self.height_of, self.lanes))
+
+    @property
+    def placed_lanes(self) -> Iterator[tuple[Lane, int, int]]:
+        """Each with its top and its height."""
+        top = self.axis_height
+        for lane in self.lanes:
+            yield lane, top, (height := self.height_of(lane))
+            top += height
+
+    def height_of(self, lane: Lane) -> int:
+        return max(self.lane_height, lane.rows * ROW_HEIGHT + LANE_GAP)
 
     @property
     def names_width(self) -> int:
@@ -106,31 +114,33 @@ class Gantt(NamedTuple):
         name = lane.machine
         return shortened(name, self.name_letters * len(name) // _columns(name))
 
-    def top(self, index: int) -> int:
-        return AXIS_HEIGHT + self.lane_height * index
-
     def x_of(self, time: float) -> float:
         return round(min(max(100 * (time - self.start) / (self.end - self.start), 0.0), 100.0), 3)
 
     def boxes(self, lane: Lane) -> Iterator[Box]:
-        """In the order of painting: work that spans closed time is shaded there."""
+        """In the order of painting: work that pauses over closed time is shaded there."""
         bars = [bar for bar in lane.bars if bar.end >= self.start and bar.start < self.end]
-        for group in self._groups(sorted(bars, key=lambda bar: bar.start)):
-            yield self._box(group)
-        for kind, spans in (("closed", lane.closed), ("down", lane.down)):
-            for start, end in spans:
-                if (width := round(self.x_of(end) - self.x_of(start), 3)) > 0:
-                    title = f"{kind.capitalize()}, {self._span_text(start, end)}"
-                    yield Box(self.x_of(start), width, kind, title)
+        if lane.is_unattended:
+            yield from self._bands("closed", lane.closed)
+        yield from map(self._box, self._groups(sorted(bars, key=lambda bar: (bar.row, bar.start))))
+        if not lane.is_unattended:
+            yield from self._bands("closed", lane.closed)
+        yield from self._bands("down", lane.down)
         if lane.is_silent and self.now is not None:
             x, title = self.x_of(self.now), "No signal: nothing is planned here until it reports"
             yield Box(x, round(100 - x, 3), "silent", title, "no signal")
+
+    def _bands(self, kind: str, spans: list[Span]) -> Iterator[Box]:
+        for start, end in spans:
+            if (width := round(self.x_of(end) - self.x_of(start), 3)) > 0:
+                title = f"{kind.capitalize()}, {self._span_text(start, end)}"
+                yield Box(self.x_of(start), width, kind, title)
 
     def _groups(self, bars: Iterable[Bar]) -> Iterator[list[Bar]]:
         min_seconds = self.min_bar_width / 100 * (self.end - self.start)
         group: list[Bar] = []
         for bar in bars:
-            if group and bar.end - group[0].start >= min_seconds:
+            if group and (bar.end - group[0].start >= min_seconds or bar.row != group[0].row):
                 yield group
                 group = []
             group.append(bar)
@@ -142,14 +152,19 @@ class Gantt(NamedTuple):
         x = self.x_of(bar.start)
         width = round(max(self.x_of(end) - x, 100 / self.width), 3)
         if len(group) > 1:
-            return Box(
-                x, width, bar.kind, f"{len(group)} operations, {self._span_text(bar.start, end)}"
-            )
+            count = sum(1 + len(each.others) for each in group)
+            title = f"{count} operations, {self._span_text(bar.start, end)}"
+            return Box(x, width, bar.kind, title, row=bar.row)
         span = self._span_text(bar.start, end if bar.is_end_known else inf)
         title = f"{shortened(bar.order, 60)} step {bar.step}, {span}{bar.remark}"
-        label = _fit_label(bar.order, width * self.width / 100)
+        pixels, more = width * self.width / 100, ""
+        if bar.others:
+            orders = names_text([shortened(name, 30) for name in (bar.order, *bar.others)])
+            title, more = f"{orders}, {span}", f" +{len(bar.others)}"
+        name = _fit_label(bar.order, pixels - len(more) * LETTER_WIDTH)
+        label = name + more if name or not more else _fit_label(f"{1 + len(bar.others)}x", pixels)
         setup = round(max(self.x_of(min(bar.setup_ends, end)) - x, 0.0), 3)
-        return Box(x, width, bar.kind, title, label, setup)
+        return Box(x, width, bar.kind, title, label, setup, bar.row)
 
     def _span_text(self, start: float, end: float) -> str:
         if end == inf:
@@ -204,17 +219,25 @@ def _live_lane(
         kind = "running late" if order in shop.late_orders else "running"
         ends = machine.expected_end(allocation, now)
         ends = now if ends == inf else ends
-        setup_ends = machine.add_work(allocation.start, allocation.setup)
-        bars.append(Bar(allocation.start, ends, kind, order, step, setup_ends, not is_silent))
+        setup_ends = allocation.hours.add_work(allocation.start, allocation.setup)
+        remark = _crew_remark(allocation.crew) + ", presumed" * (not machine.reports)
+        bar = Bar(allocation.start, ends, kind, order, step, setup_ends, not is_silent, remark)
+        bars.append(bar)
     for slot in view.slots:
         if slot.start < end:
             kind = "planned late" if slot.order in shop.late_orders else "planned"
             bars.append(slot_bar(slot, machine, kind))
     calendar = machine.calendar if now else None  # by `clock: events`, no time is known at first
     closed = calendar.closed_between(max(start, 0.0), end) if calendar else []
-    return Lane(machine.name, bars, closed, down, is_silent)
+    bars = in_rows((bar for bar in bars if bar.end >= start), machine)
+    return Lane(machine.name, bars, closed, down, is_silent, machine.is_unattended)
 
 
 def slot_bar(slot: Slot, machine: Machine, kind: str) -> Bar:
-    setup_ends = machine.add_work(slot.start, slot.setup) if slot.setup else 0.0
-    return Bar(slot.start, slot.end, kind, slot.order, slot.step, setup_ends)
+    setup_ends = machine.run_hours.add_work(slot.start, slot.setup) if slot.setup else 0.0
+    remark = _crew_remark(slot.crew)
+    return Bar(slot.start, slot.end, kind, slot.order, slot.step, setup_ends, remark=remark)
+
+
+def _crew_remark(crew: Crew) -> str:
+    return f", by {' and then '.join(crew)}" if crew else ""

@@ -12,14 +12,16 @@ from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Order
-from nextop.shop.resources import Machine
+from nextop.shop.state import Shop
 from nextop.web.charts.gantt import Gantt, Lane, slot_bar
+from nextop.web.charts.rows import Bar, in_rows
 from nextop.web.charts.trends import round_number
 from nextop.web.templating import make_templates, static_text
 from nextop.wording import (
     MAX_TIME,
     TimeFormatter,
     count_text,
+    names_text,
     natural_sort_key,
     rounded_duration,
     shortened,
@@ -29,6 +31,7 @@ COLOURS = 10
 MIN_WIDTH, MAX_WIDTH = 1200, 16_000
 PIXELS_PER_OPERATION = 45
 PIXELS_PER_TICK = 100
+MOST_SHADED_SECONDS = 4 * 365 * DAY  # over more, closed time is too fine to see
 FIRST_DATE = 365 * DAY  # earlier times are not dates, as in a job-shop instance
 
 
@@ -37,7 +40,10 @@ def draw_schedule(
 ) -> str:
     """An SVG image, or an HTML page around it."""
     orders, start = source.orders, source.orders[0].arrival
-    end = max(max((slot.end for slot in slots), default=start), start + 1)
+    horizons = {order.name: order.arrival + source.facilities.horizon for order in orders}
+    ends = [slot.end for slot in slots if slot.end <= horizons[slot.order]]
+    beyond = {slot.order for slot in slots if slot.end > horizons[slot.order]}
+    end = max(max(ends, default=start + DAY if beyond else start), start + 1)
     lanes = _lanes(slots, orders, source.facilities, start, end)
     busiest = max((len(lane.bars) for lane in lanes), default=0)
     width = min(max(PIXELS_PER_OPERATION * busiest, MIN_WIDTH), MAX_WIDTH)
@@ -56,6 +62,8 @@ def draw_schedule(
         ticks = [(time, format_time(time)) for time in marks]
         axis = "Seconds from the first arrival"
         summary = _summary(slots, orders, lambda seconds: f"{format_time(start + seconds)} s")
+    if beyond:
+        summary += f" Cut off, as it ends beyond the horizon: {names_text(sorted(beyond), 3)}."
     label = shortened(" ".join(rule.label.split()), 80)
     heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, axis]
     chart = Gantt(lanes, start, end, ticks, format_time, width, 34)
@@ -64,11 +72,12 @@ def draw_schedule(
 
 
 def _summary(slots: list[Slot], orders: list[Order], format_seconds: Callable[[float], str]) -> str:
-    total = measure(orders, completions_of(slots, orders), orders[0].arrival)
-    makespan, flow_time = total.makespan, total.flow_time / len(orders)
+    ends = completions_of(slots, orders)
+    total, count = measure(orders, ends, orders[0].arrival), max(len(ends), 1)
+    makespan, flow_time = total.makespan, total.flow_time / count
     text = f"Makespan {format_seconds(makespan)}, mean flow time {format_seconds(flow_time)}"
     if any(order.due is not None for order in orders):
-        text += f", mean tardiness {format_seconds(total.tardiness / len(orders))}"
+        text += f", mean tardiness {format_seconds(total.tardiness / count)}"
     return f"{text}."
 
 
@@ -80,12 +89,15 @@ def _lanes(
     for index, order in enumerate(orders):
         is_late = order.due is not None and completions.get(order.name, order.due) > order.due
         kinds[order.name] = f"hue{index % COLOURS}{' tardy' * is_late}"
-    lanes: dict[str, Lane] = {}
+    shop, lanes = Shop(start, facilities), []
+    bars: dict[str, list[Bar]] = {}
     for slot in slots:
-        calendar = facilities.station(slot.machine).calendar
-        if slot.machine not in lanes:
-            closed = calendar.closed_between(start, end) if calendar else []
-            lanes[slot.machine] = Lane(slot.machine, [], closed, [])
-        bar = slot_bar(slot, Machine(slot.machine, calendar), kinds[slot.order])
-        lanes[slot.machine].bars.append(bar)
-    return [lanes[name] for name in sorted(lanes, key=natural_sort_key)]
+        bar = slot_bar(slot, shop.machine(slot.machine), kinds[slot.order])
+        bars.setdefault(slot.machine, []).append(bar)
+    for name in sorted(bars, key=natural_sort_key):
+        machine = shop.machine(name)
+        calendar = machine.calendar if end - start <= MOST_SHADED_SECONDS else None
+        closed = calendar.closed_between(start, end) if calendar else []
+        shown = in_rows((bar for bar in bars[name] if bar.start < end), machine)
+        lanes.append(Lane(name, shown, closed, [], is_unattended=machine.is_unattended))
+    return lanes

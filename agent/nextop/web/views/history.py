@@ -21,6 +21,7 @@ from nextop.historian.queries.recent import (
 )
 from nextop.historian.queries.steps import StatedReasons
 from nextop.shop.calendars import DAY, Span, merged, without
+from nextop.shop.facilities import UNLIMITED
 from nextop.shop.resources import Machine
 from nextop.web.throttle import Throttle
 from nextop.web.views.rules import RuleView, rule_view
@@ -73,6 +74,7 @@ class History:
         self.refusals: list[Refusal] = []
         self.anomalies: list[Anomaly] = []
         self.reasons: StatedReasons = {}
+        self.cancelled_parts: set[str] = set()
         self.trends: Trends | None = None
         self.followed: dict[str, tuple[int, int]] = {}  # by machine: offers followed, and starts
         self._trends_cached_until = 0.0
@@ -108,6 +110,8 @@ class History:
         self.refusals = recent.refusals(MAX_REFUSALS)
         self.anomalies = recent.anomalies(MAX_ANOMALIES, MAX_ANOMALY_EVENTS)
         self.reasons = recent.stated_reasons(each.order.name for each in shop.marked_steps)
+        parts = (part.name for each in shop.assemblies for part in each.parts if part.job is None)
+        self.cancelled_parts = recent.cancelled(parts)
         self.adopted_rules = recent.rules(MAX_RULES)
         self.rules = [rule_view(rule) for rule in throttle(self.adopted_rules)]
         if self._are_trends_stale(recent, shop):
@@ -127,9 +131,10 @@ class History:
 
 def _gantt_seconds(shop: ShopView, previous: float) -> float:
     """How far back to go. It stays as it was while that will do, so that the chart is steady."""
-    running = (each for view in shop.machines.values() for each in view.machine.allocations)
+    running = (each.operation for each in shop.live.allocations)
     duration = shop.mean_duration or max(
-        (each.operation.modes[0].duration for each in running), default=0.0
+        (op.modes[0].duration for op in running if op.order.name not in shop.beyond_horizon),
+        default=0.0,
     )
     if not duration:
         return previous or 2 * HOUR
@@ -224,17 +229,22 @@ def _machine_time(
             busy[index] += machine.work_between(
                 max(start, edges[index]), min(end, edges[index + 1])
             )
-    for view in shop.machines.values():
+    for machine in _own_machines(shop).values():
         for index, period in throttle(enumerate(pairwise(edges))):
-            available[index] += view.machine.work_between(*period)
+            available[index] += machine.work_between(*period)
     return busy, available
+
+
+def _own_machines(shop: ShopView) -> dict[str, Machine]:
+    """A vendor has no utilisation."""
+    return {n: v.machine for n, v in shop.machines.items() if v.machine.capacity != UNLIMITED}
 
 
 def _work_spans(
     recent: RecentHistory, event_range: EventRange, shop: ShopView, throttle: Throttle
 ) -> Iterator[tuple[Machine, Span]]:
-    """When each machine was running an operation, and was not down."""
-    machines = {name: view.machine for name, view in shop.machines.items()}
+    """When each machine was running at least one operation, and was not down."""
+    machines = _own_machines(shop)
     downs = _breakdowns(recent, event_range, throttle)
     for name, machine in throttle(machines.items()):
         since = shop.now if machine.downtime is None else machine.downtime.since
@@ -243,7 +253,10 @@ def _work_spans(
     done = (
         (each.machine, each.start, each.end) for each in past_work(recent, event_range, throttle)
     )
+    spans: dict[str, list[Span]] = defaultdict(list)
     for name, start, end in throttle(chain(done, running)):
-        if name in machines:
-            for span in without([(start, end)], downs[name]) if downs[name] else [(start, end)]:
-                yield machines[name], span
+        spans[name].append((start, end))
+    for name, machine in machines.items():
+        for run in throttle(merged(spans[name]) if machine.takes_several else spans[name]):
+            for span in without([run], downs[name]) if downs[name] else [run]:
+                yield machine, span

@@ -1,5 +1,6 @@
-"""Works out when the machines really worked: a step that was paused has a run for each start."""
+"""Works out when the machines really worked: a paused or split step has a run for each start."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -19,52 +20,74 @@ class _Run(Struct, gc=False):
     step: int | None  # None if the report left it out
     start: float | None  # None if that was before the events that were read
     end: float | None = None
+    is_finished: bool = False  # by its machine's report
 
 
 def past_work(recent: RecentHistory, event_range: EventRange, throttle: Throttle) -> Iterator[Work]:
     """Every run that has ended."""
-    yield from throttle(recent.work(event_range))
-    if steps := list(throttle(recent.paused_steps(event_range))):
+    split = recent.split_steps(event_range)
+    yield from (w for w in throttle(recent.work(event_range)) if (w.order, w.step) not in split)
+    if steps := list(throttle(recent.paused_steps(event_range, split))):
         runs = _runs_by_order(throttle(recent.run_events(event_range)))
         for step in throttle(steps):
-            yield from _work_of(step, runs[step.order], event_range.start)
+            joined = split.get((step.order, step.step))
+            yield from _work_of(step, joined, runs[step.order], event_range.start)
 
 
 def _runs_by_order(events: Iterable[RunEvent]) -> dict[str, list[_Run]]:
-    """An order runs on one machine at a time, and a machine runs one order."""
+    """A start ends the other runs of its order and its machine, unless it says that they go on."""
     runs: dict[str, list[_Run]] = defaultdict(list)
-    latest: dict[str, _Run] = {}  # by machine
-    for kind, at, machine, order, step, old_name in events:
-        here, of_order = latest.get(machine or ""), runs[order or ""][-1:]
+    latest: dict[str, list[_Run]] = defaultdict(list)  # by machine
+    for event in events:
+        kind, at, machine, order, step = event[:5]
+        here, of_order = latest[machine or ""], runs[order or ""]
         if kind in ("started", "revived") and machine and order:
-            if here and here.end is None and at < (here.start or 0.0) - CLOCK_SLACK:
+            displaced = [] if event.shares_machine else here
+            if any(run.end is None and at < (run.start or 0.0) - CLOCK_SLACK for run in displaced):
                 continue  # it came late, and the machine has gone on to other work
-            _end([here, *of_order], at)
-            latest[machine] = _Run(machine, order, step, at)
-            runs[order].append(latest[machine])
+            _end([*displaced, *_not_beside(of_order, event)], at)
+            of_order.append(_Run(machine, order, step, at))
+            latest[machine] = [run for run in here if run.end is None] + of_order[-1:]
         elif kind in ("paused", "finished") and machine and order:
-            if here is None and not of_order:
-                latest[machine] = _Run(machine, order, step, None, at)
-                runs[order].append(latest[machine])
-            for run in of_order:  # the report may have come after the machine's next start
-                run.end = at if run.end is None else min(run.end, at)
+            if not of_order:
+                of_order.append(_Run(machine, order, step, None, at))
+            _apply_end(of_order, event)
         elif kind == "renamed" and machine:
             for run in chain.from_iterable(runs.values()):
-                run.machine = machine if run.machine == old_name else run.machine
-            latest = {run.machine: run for run in latest.values()}
+                run.machine = machine if run.machine == event.old_name else run.machine
+            latest[machine] += latest.pop(event.old_name or "", [])
+        elif machine:
+            _end([run for run in here if order in (None, run.order)], at)
         else:
-            _end([here, *of_order], at)
+            _end(of_order, at)
     return runs
 
 
-def _end(runs: list[_Run | None], at: float) -> None:
+def _not_beside(runs: list[_Run], event: RunEvent) -> list[_Run]:
+    going_on = {machine for _, machine in json.loads(event.beside or "[]")}
+    return [run for run in runs if run.machine not in going_on]
+
+
+def _apply_end(runs: list[_Run], event: RunEvent) -> None:
+    """The report may have come after the machine's next start, or from another machine."""
+    own = [run for run in runs if run.machine == event.machine][-1:]
+    is_among_others = own and (own[0].end is None or own[0] is runs[-1])
+    for run in own if is_among_others else _not_beside(runs[-1:], event):
+        run.end = event.at if run.end is None else min(run.end, event.at)
+        run.is_finished = event.kind == "finished"
+
+
+def _end(runs: list[_Run], at: float) -> None:
     for run in runs:
-        if run is not None and run.end is None:
+        if run.end is None:
             run.end = at
 
 
-def _work_of(step: PausedStep, runs: list[_Run], earliest: float) -> Iterator[Work]:
-    last_start = step.resumed or step.started
+def _work_of(
+    step: PausedStep, joined: float | None, runs: list[_Run], earliest: float
+) -> Iterator[Work]:
+    """`joined` is the latest start of a split lot on a further machine."""
+    last_start = max(step.resumed or step.started, joined or 0.0)
     for run in runs:
         start = run.start or (step.started if step.resumed is None else earliest)
         is_of_step = run.step in (None, step.step) and step.started <= start <= last_start
@@ -74,4 +97,5 @@ def _work_of(step: PausedStep, runs: list[_Run], earliest: float) -> Iterator[Wo
         end = min(run.end, step.end or run.end)
         if end > max(start, earliest):
             ending = step.ending if is_last and end == step.end else "paused"
+            ending = "finished" if joined and run.is_finished else ending
             yield Work(run.machine, step.order, step.step, start, end, ending)

@@ -1,22 +1,35 @@
 """The shop as the page shows it: each machine, and the orders that will be late."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from heapq import nlargest
 from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct
 
-from nextop.planning.offers import Offer
+from nextop.planning.offers import Offer, assignments_of
 from nextop.planning.plan import is_running, is_to_come
 from nextop.planning.scheduler import VersionedRule
 from nextop.planning.slots import Slot
-from nextop.shop.facilities import Facilities
+from nextop.planning.waits import (
+    OperatorStatus,
+    TimeText,
+    ToolStatus,
+    Wait,
+    operator_statuses,
+    tool_statuses,
+    waits_for,
+    why_waiting,
+)
+from nextop.shop.claims import Assignment, Claims
+from nextop.shop.facilities import UNLIMITED, Facilities
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.questions import MachineState
-from nextop.shop.resources import Machine
+from nextop.shop.resources import Crew, Machine
 from nextop.shop.state import Shop
 from nextop.web.throttle import Throttle
+from nextop.web.views.assemblies import WaitingAssembly, waiting_assemblies
 from nextop.wording import natural_sort_key
 
 MAX_QUEUE_ROWS = 30
@@ -46,15 +59,39 @@ class MachineView(Struct):
 
     machine: Machine
     state: MachineState
-    job: Job | None  # the one that it runs or is offered
-    offer: JobOperation | None
-    opens: float
+    job: Job | None  # of `step`
+    step: JobOperation | None  # the first that is on offer, or else the first running one to end
+    crew: Crew  # of that step
+    offered: Sequence[Assignment]
+    waits_for: Wait | None
+    load_starts: float | None  # at the latest, if it waits for a fuller one
+    opens: float  # when running work goes on, or else when it can start some
     percent_done: int  # of the whole of the running or offered step, by its planned time
     following: JobOperation | None  # the next unfinished one after that step
     queue: list[QueueRow]  # its head, in the plan's sequence
     queue_length: int
     backlog: float  # seconds of unstarted work, shared evenly where there are alternatives
     slots: list[Slot]  # the first that are still to come
+
+    @property
+    def offer(self) -> JobOperation | None:
+        return self.step if self.offered else None
+
+    @property
+    def offered_seconds(self) -> float:
+        """A load takes as long as its longest step."""
+        steps = self.offered if self.machine.batch else self.offered[:1]
+        return max(each.operation.duration_on(self.machine.name) for each in steps)
+
+    @property
+    def step_count(self) -> int:
+        """How many steps `step` is the first of."""
+        return len(self.offered or self.machine.allocations)
+
+    @property
+    def next_in_queue(self) -> JobOperation | None:
+        offered = {each.operation for each in self.offered}
+        return next((row.operation for row in self.queue if row.operation not in offered), None)
 
 
 class LateOrder(Struct, gc=False):
@@ -80,10 +117,20 @@ class ShopView(NamedTuple):
     bottleneck: MachineView | None
     mean_duration: float | None  # of the unstarted operations
     marked_steps: list[JobOperation]  # those that wait, and are paused, pinned or declined
+    beyond_horizon: dict[str, None]  # those of the unplanned orders that would end too far ahead
+    operators: list[OperatorStatus]
+    tools: list[ToolStatus]
+    assemblies: list[WaitingAssembly]
+    assembly_count: int
+    live: Shop  # the page's copy
+    offered: list[Assignment]
 
     @property
     def states(self) -> Counter[str]:
         return Counter(view.state for view in self.machines.values())
+
+    def why_waiting(self, view: MachineView, when: TimeText) -> str | None:
+        return why_waiting(self.live, view.machine, self.offered, when)
 
     def marked_steps_for(self, machine: str) -> list[JobOperation]:
         return [each for each in self.marked_steps if each.is_routed_to(machine)]
@@ -97,15 +144,20 @@ class _RemainingPlan:
         self.current_slot: dict[str, Slot] = {}
         self.last_end: dict[str, float] = {}
         self.complete: set[str] = set()  # the orders whose last step is planned
+        self.beyond_horizon: dict[str, None] = {}
         shop = state.shop
+        horizon = shop.now + shop.facilities.horizon
         for slot in throttle(state.slots):
             is_unstarted = is_to_come(shop, slot)
             if slot.machine in shop.machines and (is_unstarted or is_running(shop, slot)):
                 job, slots = shop.jobs[slot.order], self.unstarted[slot.machine]
                 if slot.step == job.current.number:
                     self.current_slot[slot.order] = slot
-                self.last_end[slot.order] = max(slot.end, self.last_end.get(slot.order, 0.0))
-                if job.operation(slot.step).following is None:
+                end = min(slot.end, horizon)
+                self.last_end[slot.order] = max(end, self.last_end.get(slot.order, 0.0))
+                if slot.end > horizon:
+                    self.beyond_horizon[slot.order] = None
+                elif job.operation(slot.step).following is None:
                     self.complete.add(slot.order)
                 if is_unstarted and len(slots) < MAX_SLOTS_PER_MACHINE:
                     slots.append(slot)
@@ -120,13 +172,15 @@ def shop_view(
     """
     shop, plan = state.shop, _RemainingPlan(state, throttle)
     jobs = [job for job in shop.jobs.values() if not job.is_cancelled]
-    backlogs, operation_count = _backlogs(shop, jobs, throttle)
+    backlogs, mean_duration = _backlogs(shop, jobs, plan, throttle)
+    offered = assignments_of(state.offers.values(), shop)
+    claims, assemblies = Claims(offered), [job for job in throttle(jobs) if job.awaited]
     names = [name for name in listed if name in shop.machines]
     names += sorted(shop.machines.keys() - names, key=natural_sort_key)
     machines = {}
     for name in throttle(names):
         shop.machines[name].calendar = facilities.station(name).calendar
-        machines[name] = _machine_view(state, name, plan, backlogs[name], throttle)
+        machines[name] = _machine_view(shop, name, claims, plan, backlogs[name], throttle)
     late = []
     for job in throttle(jobs):
         name, due = job.order.name, job.order.due
@@ -136,7 +190,6 @@ def shop_view(
             else:
                 late.append(LateOrder(job, None, end - due, _blocking_silent_machine(shop, job)))
     busiest = max(machines.values(), key=_time_to_clear, default=None)
-    total_backlog = sum(view.backlog for view in machines.values())
     return ShopView(
         now=shop.now,
         rule=state.rule,
@@ -146,9 +199,18 @@ def shop_view(
         most_late=nlargest(MAX_LATE_ROWS, throttle(late), key=lambda order: order.tardiness),
         late_orders=frozenset(order.job.order.name for order in late),
         tardiness=sum(order.tardiness for order in late),
-        bottleneck=busiest if busiest and busiest.backlog else None,
-        mean_duration=total_backlog / operation_count if operation_count else None,
+        bottleneck=busiest if busiest and _time_to_clear(busiest) else None,
+        mean_duration=mean_duration,
         marked_steps=[each for job in throttle(jobs) for each in job.unstarted if _is_marked(each)],
+        beyond_horizon={
+            name: None for name in plan.beyond_horizon if not shop.jobs[name].is_cancelled
+        },
+        operators=operator_statuses(shop, offered),
+        tools=tool_statuses(shop, offered),
+        assemblies=waiting_assemblies(shop, throttle(assemblies)),
+        assembly_count=len(assemblies),
+        live=shop,
+        offered=offered,
     )
 
 
@@ -157,26 +219,35 @@ def _is_marked(operation: JobOperation) -> bool:
 
 
 def _machine_view(
-    state: StateCopy, name: str, plan: _RemainingPlan, backlog: float, throttle: Throttle
+    shop: Shop, name: str, claims: Claims, plan: _RemainingPlan, backlog: float, throttle: Throttle
 ) -> MachineView:
-    shop, machine, offer = state.shop, state.shop.machines[name], state.offers.get(name)
-    job = shop.jobs.get(offer.order or "") if offer else None
-    offered = job.current if job else None
-    done = 1 - offered.progress.share_left if offered else 0.0
-    if (allocation := machine.allocation) is not None:
-        job = shop.jobs[allocation.operation.order.name]
-        whole = allocation.setup + allocation.operation.planned_on(name)
-        done = max(1 - machine.work_in_hand(shop.now) / whole, 0.0) if whole else 1.0
+    machine = shop.machines[name]
+    offered, run = claims.on(machine), machine.allocation
+    first = offered[0] if offered else run
+    step = first.operation if first else None
+    done, opens = 0.0, machine.next_open(shop.now)
+    if offered:
+        done = 1 - offered[0].operation.progress.share_left
+    elif run is not None:
+        load = machine.allocations if machine.batch else [run]
+        whole = run.setup + max(each.operation.planned_on(name) for each in load)
+        done = max(1 - machine.work_left(run, shop.now) / whole, 0.0) if whole else 1.0
+        opens = run.hours.next_open(shop.now)
+    wait = waits_for(shop, machine, claims)
     rows = [QueueRow(op, plan.current_slot.get(op.order.name)) for op in throttle(machine.queue)]
     rows.sort(key=lambda row: inf if row.slot is None else row.slot.start)
     return MachineView(
         machine=machine,
         state=shop.state_of(machine),
-        job=job,
-        offer=offered,
-        opens=machine.next_open(shop.now),
+        job=shop.jobs[step.order.name] if step else None,
+        step=step,
+        crew=first.crew if first else (),
+        offered=offered,
+        waits_for=wait,
+        load_starts=min(shop.part_loads(machine, claims).values()) if wait == "load" else None,
+        opens=opens,
         percent_done=int(round(100 * done, 6)),
-        following=next(iter(shop.route_from(job.current)[1:]), None) if job else None,
+        following=next(iter(shop.route_from(step)[1:]), None) if step else None,
         queue=rows[:MAX_QUEUE_ROWS],
         queue_length=len(rows),
         backlog=backlog,
@@ -195,21 +266,29 @@ def _blocking_silent_machine(shop: Shop, job: Job) -> str | None:
     return None
 
 
-def _backlogs(shop: Shop, jobs: list[Job], throttle: Throttle) -> tuple[dict[str, float], int]:
-    """Each machine's share of the unstarted work, and the number of operations in all of it."""
+def _backlogs(
+    shop: Shop, jobs: list[Job], plan: _RemainingPlan, throttle: Throttle
+) -> tuple[dict[str, float], float | None]:
+    """Each machine's share of the unstarted work, and the mean duration within the horizon."""
     backlogs: dict[str, float] = defaultdict(float)
-    count = 0
+    count, total = 0, 0.0
     absent = {name for name, each in shop.machines.items() if each.expected_up(shop.now) == inf}
     for job in throttle(jobs):
         for operation in job.unstarted if job.is_active else ():
-            count += 1
             modes = [m for m in operation.modes if m.machine not in absent] or operation.modes
             for mode in modes:
                 backlogs[mode.machine] += mode.duration / len(modes)
-    return backlogs, count
+            if job.order.name not in plan.beyond_horizon:
+                count, total = count + 1, total + sum(m.duration for m in modes) / len(modes)
+    return backlogs, total / count if count else None
 
 
 def _time_to_clear(view: MachineView) -> float:
-    """How long its backlog would take, with its closed time."""
-    calendar = view.machine.calendar
-    return view.backlog / (calendar.open_share if calendar and calendar.open_share else 1.0)
+    """How long its backlog would take, with its closed time, if it were always full."""
+    machine, calendar = view.machine, view.machine.calendar
+    if machine.capacity == UNLIMITED:
+        return 0.0
+    places = machine.capacity if machine.batch is None else max(machine.batch.size, 1.0)
+    return (
+        view.backlog / places / (calendar.open_share if calendar and calendar.open_share else 1.0)
+    )
