@@ -151,7 +151,7 @@ def why_part_load(
     assert machine.batch is not None
     queue = [op for op in machine.queue if op.family == family and op not in claims.operations]
     size, enough = sum(op.size for op in queue), machine.batch.min_size or machine.batch.size
-    kind = "" if family is None else f" of {family}"
+    kind = "" if family is None else f" of family {family}"
     until = when(shop.part_loads(machine, claims)[family])
     return (
         f"{machine.name} waits for a fuller load{kind}, until {until} at the latest: it has"
@@ -161,15 +161,16 @@ def why_part_load(
 
 def why_other_load(machine: Machine, load: Sequence[JobOperation], operation: JobOperation) -> str:
     assert machine.batch is not None
-    opening = f"{operation.order.name} waits for another load of {machine.name}"
+    name = operation.order.name
+    opening = f"{name} waits for another load of {machine.name}"
     if operation.family != load[0].family:
-        theirs, mine = (each.family or "no family" for each in (load[0], operation))
-        return f"{opening}: this one is of {theirs}, and it is of {mine}."
+        theirs, mine = (
+            f"family {each.family}" if each.family else "no family" for each in (load[0], operation)
+        )
+        return f"{opening}: the load on offer is of {theirs}, and {name} is of {mine}."
     size = sum(each.size for each in load)
-    return (
-        f"{opening}: this one has {size:g} of {machine.batch.size:g}, and it needs"
-        f" {operation.size:g}."
-    )
+    room = f"{max(machine.batch.size - size, 0):g}"
+    return f"{opening}: the load on offer has room for {room}, and {name} needs {operation.size:g}."
 
 
 def why_waiting(
