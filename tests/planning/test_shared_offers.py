@@ -66,3 +66,21 @@ def test_an_operator_who_has_left_the_configuration_is_held_by_no_work(open_loop
     loop.report("mill", "started", "A", operator="op-1")
     loop.edit("updated", "A", weight=2)
     assert loop.scheduler.shop.staff.operators["op-1"].allocations == []
+
+
+def test_the_agent_starts_after_a_machine_with_an_offer_has_been_renamed(open_loop):
+    loop = open_loop()
+    loop.edit("created", "A", operations=[{"machines": {"saw": 60, "mill": 90}}], ts=SIX)
+    loop.close()
+    assert open_loop(machines={"saw-1": {"aliases": ["saw"]}, "mill": {}}).offers == {"saw-1": "A"}
+
+
+def test_new_rework_is_not_taken_for_earlier_rework_on_the_same_machine(loop):
+    rework = [{"machine": "saw", "duration": HOUR}]
+    loop.order("A", ("mill", HOUR), ts=SIX)
+    loop.edit("rework", "A", operations=rework)
+    loop.report("saw", "started", "A", 1)
+    loop.report("saw", "paused", "A", 1, ts=SIX + HOUR / 2)
+    loop.edit("rework", "A", operations=rework)
+    steps = loop.scheduler.shop.jobs["A"].operations
+    assert [each.durations for each in steps] == [{"saw": HOUR}, {"saw": HOUR / 2}, {"mill": HOUR}]

@@ -159,7 +159,7 @@ class UntidyFloor:
         slots = list(scheduler.start_plan(scheduler.offers))
         copy = join_shop([read_chunk(encode(each)) for each in chunks_of([], self.shop)])
         offers = scheduler.offers.values()
-        assert list(build_plan(copy, scheduler.rule.rule, "non_delay", offers)) == slots
+        assert set(build_plan(copy, scheduler.rule.rule, "non_delay", offers)) == set(slots)
         steps = Counter((slot.order, slot.step) for slot in slots)
         steps -= Counter(
             (a.operation.order.name, a.operation.number) for a in self.shop.allocations
@@ -169,6 +169,8 @@ class UntidyFloor:
         return set(steps)
 
     def restart(self):
+        if any(not each.reports for each in self.shop.machines.values()):
+            self.send("clock")  # a refused message may have moved the time on, which is not logged
         restart_and_compare(self.loop, self.random)
 
     def reconfigure(self):

@@ -172,7 +172,9 @@ def _with_rework(event: Rework, shop: Shop, history: OrderTables) -> Event:
     if len(route) > MAX_ROUTE_LENGTH:
         raise MessageError(f"operations: the route would be over {MAX_ROUTE_LENGTH} steps")
     if job is not None:
-        return Updated(event.at, event.order, route)
+        added = len(event.operations)  # matched by its machines, one might pass for earlier rework
+        moved = {step + added * (step > begun): each for step, each in job.progress.items()}
+        return Updated(event.at, event.order, route, route_progress=moved or None)
     return Reopened(event.at, event.order, replace(found[0], operations=route), begun)
 
 

@@ -160,6 +160,8 @@ class EventRecorder:
             operation = shop.find_operation(offer.order or "", offer.step or 0)
             if operation is None or len(operation.modes) == 1 or not operation.is_queued:
                 continue
+            if name not in operation.durations:  # the machine has a new name since the offer
+                continue
             others = [shop.machines[each] for each in operation.durations if each not in offers]
             is_ignored = shop.machines[name].work_between(offer.ts, shop.now) >= (timeout or 0.0)
             if is_ignored and shop.ready_machines(others):
