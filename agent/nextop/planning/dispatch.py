@@ -15,7 +15,7 @@ from operator import attrgetter
 from msgspec import Struct
 
 from nextop.rules.rule import Priority, Rule, Tier
-from nextop.rules.terminals import Choice
+from nextop.rules.terminals import Choice, Measures
 from nextop.shop.claims import Assignment, Claims
 from nextop.shop.facilities import UNLIMITED
 from nextop.shop.jobs import JobOperation
@@ -36,9 +36,15 @@ def dispatch(
 ) -> list[Assignment]:
     """What `machines` should start now, beside the `standing` assignments."""
     choosing = shop.ready_machines(machines)
-    if len(choosing) == 1 and not (standing or shop.is_shared):  # the usual case needs no bidding
-        (machine,) = choosing
-        return [Assignment(rule.choose(Choice(shop, machine, machine.queue, shop.now)), machine)]
+    if not (standing or shop.is_shared):  # the usual case needs no bidding
+        made = []
+        for machine in choosing:
+            operation = rule.choose(Choice(shop, machine, machine.queue, shop.now))
+            if len(operation.modes) > 1 and len(choosing) > 1:  # another machine may want it
+                break
+            made.append(Assignment(operation, machine))
+        else:
+            return made
     return _Bidding(shop, rule, standing).run(choosing) if choosing else []
 
 
@@ -53,24 +59,24 @@ def is_possible(shop: Shop, assignment: Assignment, claims: Claims) -> bool:
 class _Bidding:
     """The rounds of one dispatch."""
 
-    __slots__ = ("_claims", "_made", "_rule", "_shop")
+    __slots__ = ("_claims", "_made", "_measures", "_rule", "_shop")
 
     def __init__(self, shop: Shop, rule: Rule, standing: Sequence[Assignment]) -> None:
         self._shop = shop
         self._rule = rule
         self._claims = Claims(standing)
         self._made: list[Assignment] = []
+        self._measures: Measures = {}
 
     def run(self, choosing: list[Machine]) -> list[Assignment]:
         is_shared = self._shop.is_shared
         for machine in choosing if is_shared else ():
             self._take_uncontested(machine)
-        while choosing:
+        while choosing := self._shop.ready_machines(choosing, self._claims):
             winners, choosing = self._collect_bids(choosing)
             if is_shared:
                 self._share_out(winners)
                 choosing += [bid.machine for bid in winners]
-                choosing = [m for m in choosing if not self._shop.obstacle(m, None, self._claims)]
             else:
                 for bid in winners:
                     self._assign(bid.operation, bid.machine)
@@ -93,7 +99,7 @@ class _Bidding:
         for machine in machines:
             if not (candidates := shop.startable(machine, self._claims)):
                 continue
-            choice = Choice(shop, machine, candidates, shop.now)
+            choice = Choice(shop, machine, candidates, shop.now, self._measures)
             first = rule.first(choice) if shop.is_shared else (rule.choose(choice), _UNRANKED)
             bid = _Bid(first[0], machine, first[1])
             if (rival := best.get(bid.operation)) is not None:

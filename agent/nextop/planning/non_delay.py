@@ -49,7 +49,9 @@ def run_non_delay(
             slot = slot_of(allocation, changed[allocation.machine], scatter)
             heappush(wakes, (slot.end, slot.machine, slot.order, slot.step, allocation))
             yield slot
-        now = min(shop.next_release, wakes[0][0]) if wakes else shop.next_release
+        now = shop.next_release
+        if wakes and wakes[0][0] < now:
+            now = wakes[0][0]
         if coming and coming[0][0] < now:
             now = coming[0][0]
         if has_waits:

@@ -37,6 +37,7 @@ def slot_of(allocation: Allocation, machine: Machine, scatter: Scatter | None = 
         load = [each.operation for each in machine.allocations] if machine.batch else [operation]
         work = max(scatter(each, machine) * each.durations[machine.name] for each in load)
         end = allocation.hours.add_work(start, setup + work)
-    operator, relief = (crew[0], crew[1:] or UNSET) if crew else (UNSET, UNSET)
-    name = operation.order.name
-    return Slot(name, operation.number, machine.name, start, end, setup, operator, relief)
+    name, step = operation.order.name, operation.number
+    if not crew:
+        return Slot(name, step, machine.name, start, end, setup)
+    return Slot(name, step, machine.name, start, end, setup, crew[0], crew[1:] or UNSET)

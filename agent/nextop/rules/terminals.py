@@ -20,6 +20,9 @@ NO_DUE_DATE = 1e9
 # Today's queues say less about each further step of a route.
 DISCOUNT_PER_STEP = 0.8
 
+# What has been measured of the machines, by the measure and then by machine.
+Measures = dict[Callable[[Machine, float], float], dict[str | None, float]]
+
 
 class Choice(Struct, frozen=True, gc=False):
     """A machine choosing among operations at a moment."""
@@ -28,6 +31,7 @@ class Choice(Struct, frozen=True, gc=False):
     machine: Machine
     operations: Sequence[JobOperation]  # by rank
     now: float
+    measures: Measures | None = None  # shared by choices on one view of the shop, to save time
 
 
 class Terminal(NamedTuple):
@@ -62,7 +66,9 @@ def _at_next_machine(
     def values(c: Choice) -> list[float]:
         machines, now = c.shop.machines, c.now
         names = [None if op.following is None else op.following.machine for op in c.operations]
-        found = {name: 0.0 if name is None else measure(machines[name], now) for name in {*names}}
+        found = {} if c.measures is None else c.measures.setdefault(measure, {})
+        for name in {*names}.difference(found):
+            found[name] = 0.0 if name is None else measure(machines[name], now)
         return [found[name] for name in names]
 
     return values

@@ -151,6 +151,7 @@ class CrewHours(Hours):
     def __init__(self, machine: Calendar | None, crew: tuple[Calendar, ...]) -> None:
         self._machine = machine or Calendar()
         self._crew = crew
+        self._last_answer = (inf, _NEVER)  # all the running work asks about the same time
 
     @staticmethod
     @lru_cache(maxsize=256)
@@ -165,10 +166,15 @@ class CrewHours(Hours):
 
     def next_closed(self, time: float) -> Span:
         """Where a shift ends, the span is empty, as another may begin there."""
+        asked, span = self._last_answer
+        if time == asked:
+            return span
         starts, ends = zip(*[each.next_closed(time) for each in self._crew], strict=True)
         last_leaves = max(starts)
         unstaffed = (last_leaves, min(ends) if last_leaves <= time else last_leaves)
-        return min(self._machine.next_closed(time), unstaffed)
+        span = min(self._machine.next_closed(time), unstaffed)
+        self._last_answer = time, span
+        return span
 
 
 def _share_of_week(spans: list[Span] | None) -> float:

@@ -200,6 +200,13 @@ class Job(Struct, eq=False, gc=False):
     def operation(self, number: int) -> JobOperation:
         return self.operations[number - 1]
 
+    def is_current(self, operation: JobOperation) -> bool:
+        """For an unfinished operation. This is faster than `current`, which walks the route."""
+        before = self.operations[operation.number - 2]
+        if before._state == "finished" and not before.progress.is_finished:  # finished in its turn
+            return True
+        return self.current is operation
+
     def is_running_on(self, machine: str) -> bool:
         return self.step_running_on(machine) is not None
 

@@ -44,6 +44,11 @@ class Staff:
     def __init__(self, operators: dict[str, Operator], machines: Mapping[str, Machine]) -> None:
         self.operators = operators
         self._machines = machines
+        self._free: tuple[float, list[Operator]] | None = None  # at that time; every machine asks
+
+    def note_change(self) -> None:
+        """Call this at any change of operators' work or attendance, or of a machine's state."""
+        self._free = None
 
     def is_busy(self, operator: Operator, since: float = inf) -> bool:
         """With work that began before `since`. A machine that is down or silent keeps no one."""
@@ -54,8 +59,14 @@ class Staff:
 
     def free_for(self, machine: Machine, now: float, taken: Container[str] = ()) -> list[Operator]:
         """Those who could start work on it now. An unattended machine takes none of their time."""
-        idle = self._idle(machine, () if machine.is_unattended else taken)
-        return [each for each in idle if each.next_on_duty(now) == now]
+        if self._free is None or self._free[0] != now:
+            idle = [each for each in self.operators.values() if not self.is_busy(each)]
+            self._free = now, [each for each in idle if each.next_on_duty(now) == now]
+        free = []
+        for each in self._free[1]:  # there are few, so a comprehension is slower
+            if (machine.is_unattended or each.name not in taken) and machine.name in each.machines:
+                free.append(each)
+        return free
 
     def can_start(self, crew: Crew, machine: Machine, now: float, taken: Container[str]) -> bool:
         """Whether a crew that was chosen earlier still can, or with none given, whether anyone can.

@@ -126,11 +126,14 @@ class ShopQuestions:
         operation, found = self.find_operation(order, step), self.machines.get(machine)
         return operation is not None and found is not None and not self.obstacle(found, operation)
 
-    def ready_machines(self, among: Iterable[Machine]) -> list[Machine]:
+    def ready_machines(
+        self, among: Iterable[Machine], claims: Claims = _NO_CLAIMS
+    ) -> list[Machine]:
         """Those that have a queue, and may start from it."""
         ready = []
         for machine in among:  # the planner asks at every instant, and a comprehension is slower
-            if machine._queue and not self.obstacle(machine):
+            has_room = len(machine._allocations) < machine.capacity  # spares most of the calls
+            if has_room and machine._queue and not self.obstacle(machine, None, claims):
                 ready.append(machine)
         return ready
 

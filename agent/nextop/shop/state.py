@@ -200,7 +200,7 @@ class Shop(ShopQuestions):
         """Start an operation beside whatever is running. On a batch machine, it joins the load."""
         job, name = self.jobs[operation.order.name], machine.name
         self._withdraw(operation)
-        if job.is_active and not operation._running_on:
+        if not (job._is_held or job._is_cancelled or operation._running_on):
             for mode in operation.modes:
                 self.machines[mode.machine]._unstarted_micros -= mode.micros
         duration = operation.duration_on(name)
@@ -211,7 +211,7 @@ class Shop(ShopQuestions):
             )
             allocation = replace(first, operation=operation, end=end)
         else:
-            setup = machine.setup_for(operation)
+            setup = machine.setup_for(operation) if machine.changeovers else 0.0
             hours = self.staff.hours_of(crew, machine, at) if crew else machine.run_hours
             end = hours.add_work(at, setup + duration)
             allocation = Allocation(operation, name, at, setup, end, hours, crew)
@@ -241,7 +241,7 @@ class Shop(ShopQuestions):
         if operation._running_on:
             return None
         job = self.jobs[operation.order.name]
-        is_in_turn = job.current is operation
+        is_in_turn = job.is_current(operation)
         operation._state = "finished"
         if not is_in_turn:
             self.set_progress(job, operation.number, replace(operation.progress, is_finished=True))
@@ -317,6 +317,7 @@ class Shop(ShopQuestions):
         """Begin a breakdown, or change the expected end of the present one."""
         since = at if machine._downtime is None else machine._downtime.since
         machine._set_downtime(Downtime(since, until))
+        self.staff.note_change()
 
     def bring_up(self, machine: Machine, at: float) -> None:
         """End a breakdown, if there is one. Interrupted work goes on where it stopped."""
@@ -329,10 +330,12 @@ class Shop(ShopQuestions):
             allocation.end = allocation.hours.add_work(at, machine.work_left(allocation, at))
         machine._allocations.sort(key=_end)
         machine._set_downtime(None)
+        self.staff.note_change()
 
     def set_silent(self, machine: Machine, is_silent: bool) -> None:
         """Silence is not an event, and is not stored with the shop: the gateways know it."""
         machine._set_silent(is_silent)
+        self.staff.note_change()
 
     # Operators
 
@@ -340,6 +343,7 @@ class Shop(ShopQuestions):
         """Of a name that is not configured too, so that it outlasts a slip in the configuration."""
         operator = self.staff.operators.setdefault(name, Operator(name))
         operator._absent_until, operator._present_until = absent_until, present_until
+        self.staff.note_change()
 
     # Queues and totals
 
@@ -440,7 +444,8 @@ class Shop(ShopQuestions):
     def _allocate(self, allocation: Allocation, machine: Machine) -> None:
         operation = allocation.operation
         insort(machine._allocations, allocation, key=_end)
-        operation._state, operation._running_on = "running", (*operation._running_on, machine.name)
+        operation._state = "running"
+        operation._running_on += (machine.name,)
         if self.is_shared:
             self._hold(allocation)
 
@@ -448,16 +453,21 @@ class Shop(ShopQuestions):
         machine, operation = self.machines[allocation.machine], allocation.operation
         machine._allocations.remove(allocation)
         machine._idle_since = at if machine._downtime is None else min(at, machine._downtime.since)
-        names, place = operation._running_on, operation._running_on.index(machine.name)
-        operation._running_on = names[:place] + names[place + 1 :]
+        if len(names := operation._running_on) == 1:
+            operation._running_on = ()
+        else:
+            place = names.index(machine.name)
+            operation._running_on = names[:place] + names[place + 1 :]
         if self.is_shared:
             self._let_go(allocation)
 
     def _hold(self, allocation: Allocation) -> None:
+        self.staff.note_change()
         for resource in self._held_by(allocation):
             resource._allocations.append(allocation)
 
     def _let_go(self, allocation: Allocation) -> None:
+        self.staff.note_change()
         for resource in self._held_by(allocation):
             if allocation in resource._allocations:
                 resource._allocations.remove(allocation)
