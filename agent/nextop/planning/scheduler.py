@@ -170,6 +170,8 @@ class Scheduler(ABC):
 
     def _dispatch_from_queues(self, standing: dict[str, Offer]) -> list[Assignment]:
         shop, machines = self.shop, self.shop.machines.values()
+        if not standing:
+            return dispatch(shop, self.rule.rule, machines)
         with_room = [m for m in machines if m.name not in standing or m.takes_several]
         if not (choosing := shop.ready_machines(with_room)):
             return []

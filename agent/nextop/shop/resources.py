@@ -166,9 +166,10 @@ class Machine(Resource, eq=False):
 
     def work_in_hand(self, now: float) -> float:
         """The seconds of running work until it has room again."""
-        if len(self._allocations) >= self.capacity:
-            return self.work_left(self._allocations[0], now)
         since = now if self._downtime is None else self._downtime.since
+        if len(self._allocations) >= self.capacity:
+            first = self._allocations[0]
+            return first.hours.work_between(since, first.end)
         return self.run_hours.work_between(since, self._idle_since) if self.capacity == 1 else 0.0
 
     def work_ahead(self, now: float) -> float:
