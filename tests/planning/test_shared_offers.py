@@ -84,3 +84,26 @@ def test_new_rework_is_not_taken_for_earlier_rework_on_the_same_machine(loop):
     loop.edit("rework", "A", operations=rework)
     steps = loop.scheduler.shop.jobs["A"].operations
     assert [each.durations for each in steps] == [{"saw": HOUR}, {"saw": HOUR / 2}, {"mill": HOUR}]
+
+
+def test_an_early_report_follows_a_machine_that_nothing_else_has_named(open_loop):
+    loop = open_loop()
+    loop.report("saw", "started", "A", 1, ts=SIX)
+    loop.close()
+    loop = open_loop(machines={"saw-1": {"aliases": ["saw"]}})
+    loop.order("A", ("saw-1", HOUR), ts=SIX)
+    assert loop.rows("SELECT status, machine FROM operations") == [("running", "saw-1")]
+
+
+def test_a_machine_that_goes_from_one_split_lot_to_another_is_taken_off_the_first(loop):
+    for name in "AB":
+        route = [{"machines": dict.fromkeys(("saw", "mill", "lathe"), HOUR)}]
+        loop.edit("created", name, operations=route, ts=SIX)
+    loop.report("saw", "started", "A")
+    loop.report("mill", "started", "A", ts=SIX + 0.8 * HOUR)
+    loop.report("lathe", "started", "B")
+    loop.report("saw", "started", "B", ts=SIX + 0.9 * HOUR)
+    assert loop.rows("SELECT order_name, machine FROM operations") == [
+        ("A", "mill"),
+        ("B", "lathe"),
+    ]

@@ -24,7 +24,7 @@ def go_down(shop: Shop, event: events.Down, outcome: Outcome) -> None:
         progress = operation.progress
         state: Literal["paused", "unstarted"] = "paused" if progress.has_begun else "unstarted"
         if operation.is_split:
-            outcome.counted = operation
+            outcome.counted.append(operation)
         else:
             change = StepChange(
                 job, operation.number, state, progress.machine, None, None, progress

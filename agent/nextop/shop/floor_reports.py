@@ -50,7 +50,7 @@ def start(shop: Shop, event: events.Started, outcome: Outcome) -> None:
         ends = [event.at if is_split else allocation.end, *(each.end for each in beside)]
         shop.move_end(allocation, max(ends))
     if is_split:
-        outcome.counted = operation
+        outcome.counted.append(operation)
     else:
         change = StepChange(job, step, "running", machine.name, event.at, None, operation.progress)
         outcome.steps.append(change._replace(operator=event.operator))
@@ -165,7 +165,7 @@ def count_pieces(shop: Shop, event: events.Progressed, outcome: Outcome) -> None
     shop.set_progress(job, step, replace(progress, reported_at=event.at))
     if allocation is not None and corrects_end:
         shop.expect_rest_from(allocation, max(event.at, allocation.start))
-    outcome.counted = job.operation(step)
+    outcome.counted.append(job.operation(step))
 
 
 def pause(shop: Shop, event: events.Paused, outcome: Outcome) -> None:
@@ -259,7 +259,7 @@ def _leave_split_lot(
         progress = replace(progress, shares=shares)
     shop.finish(allocation, event.at)
     shop.set_progress(job, step, progress)
-    outcome.counted = job.operation(step)
+    outcome.counted.append(job.operation(step))
 
 
 def _reported_finish(
@@ -303,7 +303,7 @@ def decline(shop: Shop, event: events.Declined, outcome: Outcome) -> None:
         outcome.anomalies.append("the offer was not taken, and goes to another machine")
     declined = progress.declined | {event.machine: until}
     shop.set_progress(job, operation.number, replace(progress, pinned=pinned, declined=declined))
-    outcome.counted = job.operation(operation.number)
+    outcome.counted.append(job.operation(operation.number))
 
 
 def note_late(shop: Shop, event: events.Late, outcome: Outcome) -> None:

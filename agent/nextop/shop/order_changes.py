@@ -79,7 +79,7 @@ def _replace_with_progress(
         running = allocation.operation
         if running.progress.share_left != before.get(running.number, NO_PROGRESS).share_left:
             shop.expect_rest_from(allocation, max(at, allocation.start))
-            outcome.counted = running
+            outcome.counted.append(running)
 
 
 def check_started_steps_stay(job: Job, operations: tuple[Operation, ...]) -> None:

@@ -36,7 +36,7 @@ class Outcome:
     steps: list[StepChange] = field(default_factory=list)
     anomalies: list[str] = field(default_factory=list)
     breakdown: Breakdown | None = None  # one that has just ended
-    counted: JobOperation | None = None  # one whose progress changed, but not its state
+    counted: list[JobOperation] = field(default_factory=list)  # their progress changed, not state
 
 
 def open_job(shop: Shop, name: str) -> Job:

@@ -67,7 +67,7 @@ def presume_finished(shop: Shop, allocation: Allocation, at: float, outcome: Out
     name, step = operation.order.name, operation.number
     job, machine = shop.jobs[name], shop.machines[allocation.machine]
     if operation.is_split:
-        outcome.counted = operation
+        outcome.counted.append(operation)
     else:
         progress = progress_by_time(machine, allocation, at)
         change = StepChange(job, step, "finished", machine.name, None, None, progress, at)

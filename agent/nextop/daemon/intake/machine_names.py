@@ -10,7 +10,7 @@ from nextop.errors import quoted
 from nextop.health import Health
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import Provenance
-from nextop.historian.tables.machine_names import rename_in_tables
+from nextop.historian.tables.machine_names import rename_in_early_reports, rename_in_tables
 from nextop.planning.scheduler import Scheduler
 from nextop.shop.events import Paused, Renamed
 from nextop.shop.state import Shop
@@ -26,6 +26,8 @@ def follow_aliases(
     """Rename each machine that the shop still knows by an alias."""
     shop, source = scheduler.shop, Provenance("", None, None, time.time())
     for old, new in config.aliases().items():
+        event = Renamed(shop.now, new, old)
+        rename_in_early_reports(historian.sql, event)  # they may be all that has named it
         if old not in shop.machines:
             continue
         running = [each for each in shop.allocations if each.machine in (old, new)]
@@ -34,7 +36,6 @@ def follow_aliases(
             # It ran under both names, and has left one step for the other.
             order, step = left.operation.order.name, left.operation.number
             recorder.record(Paused(shop.now, left.machine, order, step, presumed=True), source)
-        event = Renamed(shop.now, new, old)
         recorder.record(event, source)
         rename_in_tables(historian.sql, event, historian.events.last_seq)
         scheduler.plan, scheduler.pending.intervention = None, True  # the plan has the old name

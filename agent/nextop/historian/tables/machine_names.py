@@ -31,6 +31,9 @@ def rename_in_tables(sql: sqlite3.Connection, event: Renamed, seq: int) -> None:
     ):
         query = f"UPDATE {table} SET {column} = ? WHERE {column} = ?"
         sql.execute(query, (event.machine, event.old))
+
+
+def rename_in_early_reports(sql: sqlite3.Connection, event: Renamed) -> None:
     for number, *stored in sql.execute("SELECT seq, body, source FROM early_reports").fetchall():
         if (report := decode_early_report(*stored)[0]).machine == event.old:
             body = _json(replace(report, machine=event.machine))

@@ -94,8 +94,8 @@ class OrderTables:
             self._close_if_done(outcome.edited, at)
         if isinstance(event, Created):
             self._write_shares_at_arrival(event)
-        if outcome.counted is not None:
-            self._write_progress(outcome.counted)
+        for operation in outcome.counted:
+            self._write_progress(operation)
         for change in outcome.steps:
             self._write_step(change)
             self._close_if_done(change.job, at)
