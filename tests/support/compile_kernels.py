@@ -2,6 +2,8 @@
 
 from nextop.planning.policy import BUILDERS, Policy
 from nextop.rules.catalogue import read_rule
+from nextop.shop.facilities import Facilities
+from nextop.shop.state import Shop
 from nextop_trainer.evaluation.evaluator import RuleEvaluator
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import standard_shop
@@ -10,7 +12,8 @@ from nextop_trainer.evaluation.workers import INLINE
 
 if __name__ == "__main__":
     rule = read_rule("SPT").tree
-    for builder in BUILDERS:
-        workload = Workload(standard_shop(3, seed=1), Policy(builder))
+    orders, shared = standard_shop(3, seed=1), Shop(0.0, Facilities(tools={"mould": 1}))
+    plain = [Workload(orders, Policy(builder)) for builder in BUILDERS]
+    for workload in (*plain, Workload(orders, start=shared)):
         simulate(workload, rule)
         RuleEvaluator("flow_time", INLINE).costs([rule], [workload.historical_replay()])

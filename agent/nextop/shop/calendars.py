@@ -18,7 +18,7 @@ WEEK = 7 * DAY
 _NEVER = (inf, inf)
 _LAST_WEEK = 418_000  # dates end with the year 9999
 _WEEKS_CACHED = 500
-_EXACT_SECONDS = 104 * WEEK  # beyond this, walking through the weeks would hold up the offers
+EXACT_SECONDS = 104 * WEEK  # beyond this, walking through the weeks would hold up the offers
 
 
 class Hours:
@@ -50,12 +50,12 @@ class Hours:
             closes, opens = self.next_closed(start)
             if (end := on_grid(start + work)) <= closes or work == 0:
                 return end
-            if (share := self.open_share) < 1 and work > share * _EXACT_SECONDS:
+            if (share := self.open_share) < 1 and work > share * EXACT_SECONDS:
                 return on_grid(start + work / share)
             work, start = on_grid(work - max(closes - start, 0.0)), opens
 
     def work_between(self, start: float, end: float) -> float:
-        if end - start > _EXACT_SECONDS and self.open_share < 1:
+        if end - start > EXACT_SECONDS and self.open_share < 1:
             return on_grid((end - start) * self.open_share)
         work = 0.0
         while start < end:

@@ -1,42 +1,84 @@
-"""Encodes a shop's jobs, machines, changeovers and calendars as the simulator's records."""
+"""Encodes a shop's jobs, resources, changeovers and calendars as the simulator's records."""
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nextop.shop.calendars import Calendar
+from nextop.shop.calendars import Calendar, CrewHours
 from nextop.shop.facilities import Changeovers, Station
 from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.operators import share_hours
 from nextop.shop.orders import NO_PROGRESS, PARKED_SECONDS
-from nextop.shop.resources import Machine
+from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
+from nextop.shop.timegrid import to_micros
 from nextop_trainer.evaluation.kernel import layout
-from nextop_trainer.evaluation.kernel.layout import NONE, Availability, Records
+from nextop_trainer.evaluation.kernel.layout import NONE, Availability, Equipment, Records
+
+
+class Route(NamedTuple):
+    """The operations of a job that the simulator runs, one after the other."""
+
+    job: Job
+    operations: Sequence[JobOperation]
+    allocation: Allocation | None = None  # of the first
+    completes: bool = True  # whether the job is finished after the last
+
+
+def routes_of(shop: Shop, job: Job) -> list[Route]:
+    """What is left to run of a job in progress.
+
+    It stops after its running work if it is held, cancelled, or declined for good. Where steps
+    overlap or a lot is split, each run keeps its machine, crew and tools until its own end, and the
+    job goes on after the run that is expected to end last.
+    """
+    unstarted = job.unstarted
+    last_refusal = max((each.declined_until for each in unstarted), default=0.0)
+    stops = not job.is_active or last_refusal > job.order.arrival + PARKED_SECONDS
+    if not (allocations := shop.allocations_of(job)):
+        return [] if stops or job.order.is_parked else [Route(job, unstarted)]
+    *others, last = sorted(allocations, key=attrgetter("end"))
+    rest = [] if stops else unstarted
+    own = Route(job, [last.operation, *rest], last, completes=rest == unstarted)
+    return [own, *(Route(job, [each.operation], each, completes=False) for each in others)]
 
 
 class EncodedShop:
-    """The records of a shop's machines and of `jobs`: those in it that will run, then any to come.
+    """The records of a shop's resources and of `routes`: those in progress, then any to come.
 
     The fields that depend on the stream are left at zero.
     """
 
-    def __init__(self, shop: Shop, jobs: Sequence[Job]) -> None:
-        named = [name for job in jobs for each in job.operations for name in each.durations]
+    def __init__(self, shop: Shop, routes: Sequence[Route]) -> None:
+        named = [name for each in routes for op in each.job.operations for name in op.durations]
         self.machine_names = list(dict.fromkeys([*shop.machines, *named]))
+        self.operator_names = list(shop.staff.operators)
         self.stations = [shop.facilities.station(name) for name in self.machine_names]
+        self.calendars = [
+            each.calendar for each in (*self.stations, *shop.staff.operators.values())
+        ]
         self._numbers = {name: number for number, name in enumerate(self.machine_names)}
         self._families = _Families(self.stations)
-        routes = list(map(operations_to_run, jobs))
-        self.jobs = _encode_jobs(jobs, routes)
-        operations = [each for route in routes for each in route]
+        self.jobs = _encode_jobs(routes)
+        operations = [each for route in routes for each in route.operations]
         self.steps = [each.number for each in operations]
         self.operations, self.modes = self._encode_operations(operations)
         self.changeovers, tables = self._families.tables()
-        machines = [shop.machines.get(name) or Machine(name) for name in self.machine_names]
+        empty = Shop(facilities=shop.facilities)
+        machines = [shop.machines.get(name) or empty.machine(name) for name in self.machine_names]
         self.machines = self._encode_machines(machines, tables)
-        self.allocations = self._encode_allocations(machines, jobs)
+        running = {each.allocation: job for job, each in enumerate(routes) if each.allocation}
+        self.allocations = self._encode_allocations(shop, machines, running)
+        self.equipment = Equipment(
+            _encode_operators(shop),
+            _encode_skills(shop, machines),
+            _encode_tools(shop),
+            self._encode_needs(shop, operations),
+            self._encode_crews(shop, machines, running),
+        )
 
     def _encode_operations(self, operations: list[JobOperation]) -> tuple[Records, Records]:
         every_mode = [mode for each in operations for mode in each.modes]
@@ -68,7 +110,7 @@ class EncodedShop:
         return records, modes
 
     def _encode_machines(self, machines: list[Machine], tables: list[int]) -> Records:
-        downtimes = [each.downtime for each in machines]
+        downtimes, batches = [m.downtime for m in machines], [m.batch for m in machines]
         return _records(
             layout.MACHINE,
             number=range(len(machines)),
@@ -81,37 +123,58 @@ class EncodedShop:
             allocation_count=[len(each.allocations) for each in machines],
             busy_until=[each.busy_until for each in machines],
             changeovers=tables,
-            has_calendar=[station.calendar is not None for station in self.stations],
+            has_calendar=[each.calendar is not None for each in machines],
+            open_share=[each.run_hours.open_share for each in machines],
+            has_operators=[bool(each.operators) for each in machines],
+            is_unattended=[each.is_unattended for each in machines],
+            places=[each.batch.size if each.batch else each.capacity for each in machines],
+            batch_size=[to_micros(each.size) if each else 0 for each in batches],
+            batch_min_size=[to_micros(b.min_size or b.size) if b else 0 for b in batches],
+            batch_max_wait=[each.max_wait if each else 0.0 for each in batches],
             **self._families.columns([each.family for each in machines]),
         )
 
-    def _encode_allocations(self, machines: list[Machine], jobs: Sequence[Job]) -> Records:
-        room = max((max(each.capacity, len(each.allocations)) for each in machines), default=1)
+    def _encode_allocations(
+        self, shop: Shop, machines: list[Machine], running: dict[Allocation, int]
+    ) -> Records:
+        room = max([1, *(len(each.allocations) for each in machines)])
         records = np.zeros((len(machines), room), dtype=layout.ALLOCATION)
-        indices = {job.current: index for index, job in enumerate(jobs)}
         for row, machine in zip(records, machines, strict=True):
             for record, each in zip(row, machine.allocations, strict=False):
-                record["job"] = job = indices[each.operation]
+                record["job"] = job = running[each]
                 record["operation"] = self.jobs["first_operation"][job]
                 record["start"], record["setup"] = each.start, each.setup
                 record["end"] = record["actual_end"] = each.end
+                record["held_count"] = held = len(shop.staff.held_by(each.crew, machine))
+                record["shift_count"] = held if isinstance(each.hours, CrewHours) else 0
         return records
 
+    def _encode_needs(self, shop: Shop, operations: list[JobOperation]) -> Records:
+        """It also writes what each operation takes, beside its machine, into its record."""
+        if not shop.is_shared:
+            return np.empty(0, dtype=np.int32)
+        numbers = {name: number for number, name in enumerate(shop.tools)}
+        needs = [[numbers[name] for name in each.needs if name in numbers] for each in operations]
+        records = self.operations
+        records["first_need"], records["end_need"] = index_ranges(list(map(len, needs)))
+        records["size"] = [to_micros(each.size) for each in operations]
+        return np.array([number for each in needs for number in each], dtype=np.int32)
 
-def operations_to_run(job: Job) -> Sequence[JobOperation]:
-    """A job stops after its running operation if it is held, cancelled, or declined for good."""
-    route, stops = job.operations[job.current.number - 1 :], not job.is_active
-    if any(each.progress is not NO_PROGRESS for each in route):  # most jobs are spared this
-        route = tuple(each for each in route if not each.is_finished)
-        stops |= max(each.declined_until for each in route) > job.order.arrival + PARKED_SECONDS
-    if stops:
-        return route[:1] if route[0].is_running else ()
-    return route
+    def _encode_crews(
+        self, shop: Shop, machines: list[Machine], running: dict[Allocation, int]
+    ) -> Records:
+        sizes = [0, *(len(m.operators) for m in machines), *(len(a.crew) for a in running)]
+        shape = (max(running.values(), default=NONE) + 1, max(sizes) + 1)
+        crews = np.full(shape, NONE, dtype=np.int32)
+        for allocation, job in running.items():
+            held = shop.staff.held_by(allocation.crew, shop.machines[allocation.machine])
+            crews[job, : len(held)] = [self.operator_names.index(each.name) for each in held]
+        return crews
 
 
-def _encode_jobs(jobs: Sequence[Job], routes: list[Sequence[JobOperation]]) -> Records:
-    orders, current = [job.order for job in jobs], [job.current for job in jobs]
-    first_operation, end_operation = index_ranges(list(map(len, routes)))
+def _encode_jobs(routes: Sequence[Route]) -> Records:
+    orders, first = [each.job.order for each in routes], [each.operations[0] for each in routes]
+    first_operation, end_operation = index_ranges([len(each.operations) for each in routes])
     return _records(
         layout.JOB,
         arrival=[order.arrival for order in orders],
@@ -119,12 +182,44 @@ def _encode_jobs(jobs: Sequence[Job], routes: list[Sequence[JobOperation]]) -> R
         due=[inf if order.due is None else order.due for order in orders],
         weight=[order.weight for order in orders],
         expedite=[order.expedite for order in orders],
-        total_work=[each.total_work for each in current],
-        ready_at=[each.waiting_since for each in current],
-        is_running=[each.is_running for each in current],
+        total_work=[each.total_work for each in first],
+        ready_at=[each.waiting_since for each in first],
+        is_running=[each.allocation is not None for each in routes],
         first_operation=first_operation,
         end_operation=end_operation,
-        completes=[route[-1].following is None for route in routes],
+        completes=[each.completes for each in routes],
+    )
+
+
+def _encode_operators(shop: Shop) -> Records:
+    operators = shop.staff.operators.values()
+    return _records(
+        layout.OPERATOR,
+        absent_until=[each.absent_until for each in operators],
+        present_until=[each.present_until for each in operators],
+        has_calendar=[each.calendar is not None for each in operators],
+        busy_count=[
+            sum(shop.machines[a.machine].availability == "up" for a in each.allocations)
+            for each in operators
+        ],
+    )
+
+
+def _encode_skills(shop: Shop, machines: list[Machine]) -> Records:
+    skills = np.zeros((len(machines), len(shop.staff.operators)), dtype=layout.SKILL)
+    for column, operator in enumerate(shop.staff.operators.values()):
+        for row, machine in enumerate(machines):
+            if operator.name in machine.operators:
+                skills[row, column] = True, share_hours(machine.calendar, operator.calendar)
+    return skills
+
+
+def _encode_tools(shop: Shop) -> Records:
+    tools = shop.tools.values()
+    return _records(
+        layout.TOOL,
+        capacity=[each.capacity for each in tools],
+        used_count=[len(each.allocations) for each in tools],
     )
 
 
@@ -180,7 +275,7 @@ class _Families:
 
 
 class ClosedTime:
-    """Lays out each machine's closed spans from `begin` on, as far as they are asked for."""
+    """Lays out each resource's closed spans from `begin` on, as far as they are asked for."""
 
     def __init__(self, calendars: Sequence[Calendar | None], begin: float) -> None:
         self._calendars = calendars
@@ -197,9 +292,35 @@ class ClosedTime:
         return [cut[calendar] for calendar in self._calendars]
 
 
-def pack_closed(closed: list[Records], machines: Records) -> Records:
-    """One array of all machines' spans. It writes each machine's bounds into `machines`."""
+def pack_closed(
+    closed: list[Records], breakdowns: dict[int, Records], machines: Records, operators: Records
+) -> Records:
+    """One array of the machines' and then the operators' spans. It writes their bounds into them.
+
+    To a dispatcher, a breakdown after which work resumes is just closed time. It is the only kind
+    that stops an unattended machine.
+    """
+    closed, is_attended = list(closed), ~machines["is_unattended"]
+    pauses = np.arange(len(machines))  # where in `closed` each machine's are
+    for number, spans in breakdowns.items():
+        closed[number] = _union(np.concatenate([closed[number], spans]))
+    for number in np.flatnonzero(~is_attended).tolist():
+        pauses[number] = len(closed)
+        closed.append(_union(breakdowns.get(number, np.empty((0, 2)))))
     first, end = index_ranges([len(spans) for spans in closed])
-    machines["first_closed"], machines["end_closed"] = first, end
-    machines["has_calendar"] |= end > first
+    machines["first_closed"], machines["end_closed"] = first[: len(machines)], end[: len(machines)]
+    machines["has_calendar"] |= machines["end_closed"] > machines["first_closed"]
+    machines["first_pause"], machines["end_pause"] = first[pauses], end[pauses]
+    machines["has_pauses"] = (machines["has_calendar"] & is_attended) | (end > first)[pauses]
+    own = slice(len(machines), len(machines) + len(operators))
+    operators["first_closed"], operators["end_closed"] = first[own], end[own]
     return np.concatenate([np.empty((0, 2)), *closed]).view(layout.SPAN).ravel()
+
+
+def _union(spans: Records) -> Records:
+    if not len(spans):
+        return spans
+    starts, ends = spans[np.argsort(spans[:, 0])].T
+    reach = np.maximum.accumulate(ends)
+    is_new = np.concatenate([[True], starts[1:] > reach[:-1]])
+    return np.column_stack([starts[is_new], reach[np.roll(is_new, -1)]])

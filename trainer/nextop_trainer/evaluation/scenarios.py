@@ -6,22 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nextop.planning.policy import ON_EVENT, Policy
+from nextop.planning.policy import ON_EVENT, Policy, check_builder
 from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import WEEK
 from nextop.shop.disturbances import CALM, Disturbances, is_plausible
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import new_job
-from nextop.shop.orders import Order
+from nextop.shop.orders import PARKED_SECONDS, Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
+from nextop_trainer.evaluation.assemblies import (
+    NO_LINKS,
+    OrderGroups,
+    in_link_order,
+    pack_links,
+    with_known_parts,
+    without_cycles,
+)
 from nextop_trainer.evaluation.encoding import (
     ClosedTime,
     EncodedShop,
+    Route,
     index_ranges,
-    operations_to_run,
     pack_closed,
+    routes_of,
 )
 from nextop_trainer.evaluation.kernel import layout
 from nextop_trainer.evaluation.kernel.batch import NO_SCATTER
@@ -37,7 +46,8 @@ class Workload:
     """A source of scenarios: the work in progress of `start`, then `orders`.
 
     Routes are encoded once for all streams. Resampled streams have breakdowns and duration scatter
-    like those in `disturbances`.
+    like those in `disturbances`. Calendars are followed for ten years from the last arrival, and
+    everything is open after that.
     """
 
     def __init__(
@@ -48,38 +58,39 @@ class Workload:
         disturbances: Disturbances = CALM,
     ) -> None:
         shop = start or Shop()
+        check_builder(policy.builder, shop.facilities)
         self.orders = sorted(orders, key=lambda order: order.arrival)
         self.policy = policy
         self.facilities = shop.facilities
         self._now = float(shop.now)
-        in_progress = [
-            job
-            for job in shop.jobs.values()
-            if job.current.is_running or (operations_to_run(job) and not job.order.is_parked)
-        ]
-        in_progress.sort(key=lambda job: job.rank)
-        jobs = in_progress + [new_job(o, 0, shop.facilities.transfer) for o in self.orders]
-        self.order_names = [job.order.name for job in jobs]
-        self._encoded = encoded = EncodedShop(shop, jobs)
-        self.machine_names = encoded.machine_names
+        by_rank = sorted(shop.jobs.values(), key=lambda job: job.rank)
+        in_progress = [route for job in by_rank for route in routes_of(shop, job)]
+        coming = (new_job(order, 0, shop.facilities.transfer) for order in self.orders)
+        routes = in_progress + [Route(job, job.operations) for job in coming]
+        self.order_names = [route.job.order.name for route in routes]
+        self._encoded = encoded = EncodedShop(shop, routes)
+        self.machine_names, self.operator_names = encoded.machine_names, encoded.operator_names
         self.steps = encoded.steps  # the number of each encoded operation in its route
+        self._links = _encode_waits(routes, len(in_progress), encoded.jobs)
+        self.has_assemblies = bool(encoded.jobs["part_count"].any())
         self._in_progress, self._coming = np.split(encoded.jobs, [len(in_progress)])
+        is_coming = self._links >= len(in_progress)
+        self._links_in_progress = self._links[~is_coming.any(axis=1)]
+        coming_links = self._links[is_coming.all(axis=1)] - len(in_progress)
+        self._groups = OrderGroups(len(self.orders), coming_links) if len(coming_links) else None
 
-        calendars = [station.calendar for station in encoded.stations]
         downs = [m.downtime.since for m in shop.machines.values() if m.downtime is not None]
         # An empty shop at time 0 must not have its calendars worked out from 1970.
         is_unused = not (shop.now or in_progress)
         begin = self.orders[0].arrival if self.orders and is_unused else shop.now
-        self._closed_time = ClosedTime(calendars, min([begin, *downs]))
-        open_share = min((calendar.open_share for calendar in filter(None, calendars)), default=1.0)
-        loads = np.bincount(encoded.modes["machine"], encoded.modes["duration"], minlength=1)
-        longest = encoded.jobs["total_work"].max(initial=0.0)
+        self._closed_time = ClosedTime(encoded.calendars, min([begin, *downs]))
         last_refusal = float(encoded.operations["declined_until"].max(initial=-inf))
-        releases = (job.current.not_before for job in in_progress)
+        releases = (route.operations[0].not_before for route in in_progress)
         self._last_release = max([self._now, last_refusal, *releases])
         self._has_refusals = last_refusal > -inf
         self._has_pins = bool(encoded.operations["is_pinned"].any())
-        self._time_to_drain = 2 * float(loads.max() + longest) / open_share + 4 * WEEK
+        self._has_shared_resources = shop.is_shared
+        self._time_to_drain = _time_to_drain(encoded)
         self._sampler = _DisturbanceSampler(disturbances, self.machine_names, self.orders)
 
     @property
@@ -89,10 +100,15 @@ class Workload:
 
     def historical_replay(self, horizon_factor: float = 1.0) -> Scenario:
         """With planned durations. A larger `horizon_factor` lays the calendars out further."""
-        return self._scenario(self._coming, None, horizon_factor)
+        jobs = self._with_work_in_progress(self._coming)
+        return self._scenario(jobs, self._links, None, horizon_factor)
 
     def resample(self, random: np.random.Generator, length: int) -> Scenario:
-        """A new stream of these orders, with their gaps and their allowances to the due date."""
+        """A new stream of these orders, with their gaps and their allowances to the due date.
+
+        An assembly is drawn together with its parts, so `length` is then only the mean. Nothing
+        in the stream waits for an order that is not in it.
+        """
         return self._stream(self._draw_runs(random, length), length, random)
 
     def resample_in_groups(
@@ -106,26 +122,43 @@ class Workload:
             for _ in range(shuffles)
         ]
 
+    @property
+    def _arrivals(self) -> Records:
+        """Of what is drawn: orders, or assemblies with their parts."""
+        arrivals = self._coming["arrival"]
+        return arrivals if self._groups is None else arrivals[self._groups.leaders]
+
+    def _draws_for(self, length: int) -> int:
+        return max(1, round(length * len(self._arrivals) / len(self._coming)))
+
     def _draw_runs(self, random: np.random.Generator, length: int) -> Records:
-        count = len(self._coming)
+        count = len(self._arrivals)
         run = max(1, min(RUN_LENGTH, count // (2 * RUN_LENGTH)))
-        firsts = random.integers(count, size=-(-length // run))
+        firsts = random.integers(count, size=-(-self._draws_for(length) // run))
         return (firsts[:, None] + np.arange(run)) % count
 
     def _stream(self, runs: Records, length: int, random: np.random.Generator) -> Scenario:
-        drawn = runs.ravel()[:length]
-        gaps = np.diff(self._coming["arrival"])
+        drawn, arrivals = runs.ravel()[: self._draws_for(length)], self._arrivals
+        gaps = np.diff(arrivals)
         gaps = np.concatenate([[gaps.mean() if len(gaps) else 0.0], gaps])
-        jobs = self._coming[drawn]
-        offset = self._now + np.cumsum(gaps[drawn]) - jobs["arrival"]
+        offset = self._now + np.cumsum(gaps[drawn]) - arrivals[drawn]
+        count, links = len(self._in_progress), self._links_in_progress
+        if (groups := self._groups) is not None:
+            offset, members = np.repeat(offset, groups.sizes[drawn]), groups.members_of(drawn)
+            by_arrival = np.argsort(
+                _on_grid(self._coming["arrival"][members] + offset), kind="stable"
+            )
+            links = np.concatenate([links, count + np.argsort(by_arrival)[groups.links_of(drawn)]])
+            drawn, offset = members[by_arrival], offset[by_arrival]
+        coming = self._coming[drawn]
         for field in ("arrival", "ready_at", "release", "due"):
-            jobs[field] = _on_grid(jobs[field] + offset)
-        return self._scenario(jobs, random)
+            coming[field] = _on_grid(coming[field] + offset)
+        jobs = self._with_work_in_progress(coming)
+        if self.has_assemblies:
+            jobs["part_count"] = np.bincount(links[:, 0], minlength=len(jobs))
+        return self._scenario(jobs, links, random)
 
-    def _scenario(
-        self, coming: Records, random: np.random.Generator | None, horizon_factor: float = 1.0
-    ) -> Scenario:
-        encoded, max_wait = self._encoded, self.facilities.max_wait
+    def _with_work_in_progress(self, coming: Records) -> Records:
         count = len(self._in_progress)
         jobs = np.empty(count + len(coming), dtype=layout.JOB)
         jobs[:count], jobs[count:] = self._in_progress, coming
@@ -134,28 +167,49 @@ class Workload:
         first_progress, _ = index_ranges(jobs["end_operation"] - jobs["first_operation"])
         jobs["progress_offset"] = first_progress - jobs["first_operation"]
         jobs["rank"][np.argsort(jobs["arrival"], kind="stable")] = np.arange(len(jobs))
+        return jobs
 
+    def _scenario(
+        self,
+        jobs: Records,
+        links: Records,
+        random: np.random.Generator | None,
+        horizon_factor: float = 1.0,
+    ) -> Scenario:
+        encoded, max_wait = self._encoded, self.facilities.max_wait
+        furthest = float(jobs["known_at"].max(initial=self._now)) + PARKED_SECONDS
         last = float(np.maximum(jobs["known_at"], jobs["release"]).max(initial=self._last_release))
-        horizon = last + horizon_factor * self._time_to_drain
-        closed, scatter = self._closed_time.until(horizon), NO_SCATTER
+        horizon = min(last + horizon_factor * self._time_to_drain, furthest)
+        breakdowns, scatter = {}, NO_SCATTER
         if random is not None:
-            closed = self._sampler.add_breakdowns(closed, self._now, last, random)
+            breakdowns = self._sampler.breakdowns(self._now, min(last, furthest), random)
             scatter = self._sampler.scatter(random)
-        machines = encoded.machines.copy()
+        machines, operators = encoded.machines.copy(), encoded.equipment.operators.copy()
+        builder = Builder[self.policy.builder.upper()]
         tables = layout.Tables(
             jobs,
             encoded.operations,
             encoded.modes,
-            pack_closed(closed, machines),
+            pack_links(links, jobs),
+            pack_closed(self._closed_time.until(horizon), breakdowns, machines, operators),
             encoded.changeovers,
             scatter,
             inf if max_wait is None else float(max_wait),
             max_wait is not None or self._has_pins or bool(jobs["expedite"].any()),
             self._has_refusals,
+            self.has_assemblies,
+            builder == Builder.NON_DELAY and (self._has_shared_resources or self.has_assemblies),
         )
-        horizon = horizon if machines["has_calendar"].any() else inf
-        builder = Builder[self.policy.builder.upper()].value
-        return Scenario(self._now, horizon, builder, tables, machines, encoded.allocations)
+        is_laid_out = horizon == furthest or not any(encoded.calendars)
+        return Scenario(
+            self._now,
+            inf if is_laid_out else horizon,
+            builder.value,
+            tables,
+            machines,
+            encoded.allocations,
+            encoded.equipment._replace(operators=operators),
+        )
 
     def _known_at(self, jobs: Records) -> Records:
         if self.policy.period is None:
@@ -163,6 +217,43 @@ class Workload:
         period = to_micros(self.policy.period)
         micros = np.floor(jobs["arrival"] * MICROS + 0.5).astype(np.int64)
         return -(-micros // period) * period / MICROS
+
+
+def _encode_waits(routes: Sequence[Route], in_progress: int, jobs: Records) -> Records:
+    """The links between `routes`. It writes into `jobs` how many parts each waits for."""
+    waits = {
+        index: parts
+        for index, (job, *_) in enumerate(routes)
+        if job.order.after and (parts := job.awaited if index < in_progress else job.order.after)
+    }
+    if not waits:
+        return NO_LINKS
+    names = [route.job.order.name for route in routes]
+    kept = without_cycles({names[index]: parts for index, parts in waits.items()})
+    waits = {index: parts for index, parts in waits.items() if kept[names[index]]}
+    jobs["part_count"][list(waits)] = list(map(len, waits.values()))
+    finishing = [n for n, each in enumerate(routes) if each.completes and not each.job.is_cancelled]
+    # The shop in training may hold namesakes of the orders to come. Each waits for its own kind.
+    old = {names[index]: index for index in finishing if index < in_progress}
+    new = {names[index]: index for index in finishing if index >= in_progress}
+    for_old, for_new = new | old, old | new
+    return in_link_order(
+        (index, places[part])
+        for index, parts in waits.items()
+        for places in [for_old if index < in_progress else for_new]
+        for part in parts
+        if part in places
+    )
+
+
+def _time_to_drain(encoded: EncodedShop) -> float:
+    """A generous guess at how long all the work takes, once it is released."""
+    machines, modes = encoded.machines, encoded.modes
+    open_share = min((each.open_share for each in filter(None, encoded.calendars)), default=1.0)
+    loads = np.bincount(modes["machine"], modes["duration"], len(machines)) / machines["capacity"]
+    staffed = loads[machines["has_operators"]].sum() / max(len(encoded.operator_names), 1)
+    longest = encoded.jobs["total_work"].max(initial=0.0)
+    return 2 * float(loads.max(initial=staffed) + longest) / open_share + 4 * WEEK
 
 
 class _DisturbanceSampler:
@@ -192,17 +283,17 @@ class _DisturbanceSampler:
             return NO_SCATTER
         return np.array([random.choice(ratios, SCATTER_DRAWS) for ratios in self._ratios])
 
-    def add_breakdowns(
-        self, closed: list[Records], begin: float, end: float, random: np.random.Generator
-    ) -> list[Records]:
-        """To a dispatcher, a breakdown after which work resumes is just closed time."""
-        result = list(closed)
+    def breakdowns(
+        self, begin: float, end: float, random: np.random.Generator
+    ) -> dict[int, Records]:
+        """The spans in which machines are down, by their numbers."""
+        result = {}
         for number, lengths in enumerate(self._lengths):
             if len(lengths):
                 count = random.poisson(len(lengths) * (end - begin) / self._observed)
                 starts = random.uniform(begin, end, count)
                 downs = np.column_stack([starts, starts + random.choice(lengths, count)])
-                result[number] = _union(np.concatenate([closed[number], _on_grid(downs)]))
+                result[number] = _on_grid(downs)
         return result
 
 
@@ -211,15 +302,6 @@ def _observed_seconds(disturbances: Disturbances, orders: Sequence[Order]) -> fl
     times = [time for down in disturbances.breakdowns for time in (down.start, down.end)]
     times += [order.arrival for order in (*orders[:1], *orders[-1:])]
     return max(times, default=0.0) - min(times, default=0.0)
-
-
-def _union(spans: Records) -> Records:
-    if not len(spans):
-        return spans
-    starts, ends = spans[np.argsort(spans[:, 0])].T
-    reach = np.maximum.accumulate(ends)
-    is_new = np.concatenate([[True], starts[1:] > reach[:-1]])
-    return np.column_stack([starts[is_new], reach[np.roll(is_new, -1)]])
 
 
 def _on_grid(times: Records) -> Records:
@@ -234,9 +316,12 @@ class OperatingConditions(NamedTuple):
     disturbances: Disturbances = CALM
 
     def workload(self, orders: Sequence[Order], start: Shop | None = None) -> Workload:
-        """By default it starts with an empty shop, when the first of `orders` arrives."""
+        """By default it starts with an empty shop, when the first of `orders` arrives.
+
+        A part that is not among `orders` is older, or cancelled, so nothing waits for it.
+        """
         start = start or Shop(min(order.arrival for order in orders), self.facilities)
-        return Workload(orders, self.policy, start, self.disturbances)
+        return Workload(with_known_parts(orders), self.policy, start, self.disturbances)
 
     def hand_rules(self) -> list[Rule]:
         return [read_rule(name) for name in hand_rules(self.facilities.has_changeovers)]

@@ -1,8 +1,11 @@
 """Simulates one rule: its schedule, the shop that it leads to, and how its worst orders fare."""
 
 from collections.abc import Sequence
+from heapq import heappop, heappush
 
 import numpy as np
+from msgspec import UNSET
+from msgspec.structs import replace
 
 from nextop.planning.objectives import Objective, is_about_due_dates, tardiness_of
 from nextop.planning.policy import Policy
@@ -14,8 +17,9 @@ from nextop.shop.orders import Order
 from nextop.shop.resources import Allocation
 from nextop.shop.state import Shop
 from nextop.wire.evidence import Spread
-from nextop_trainer.evaluation.kernel.batch import operation_count, run_programs
-from nextop_trainer.evaluation.kernel.layout import SLOT, Scenario
+from nextop_trainer.evaluation.assemblies import with_known_parts
+from nextop_trainer.evaluation.kernel.batch import new_crews, operation_count, run_programs
+from nextop_trainer.evaluation.kernel.layout import NONE, SLOT, Scenario
 from nextop_trainer.evaluation.kernel.rules import encode_programs
 from nextop_trainer.evaluation.scenarios import Workload
 
@@ -33,45 +37,62 @@ def simulate(workload: Workload, rule: Expression) -> list[Slot]:
 
 def schedule_of(workload: Workload, scenario: Scenario, rule: Expression) -> list[Slot]:
     """One run's schedule. `scenario` must have the workload's jobs, in their places."""
-    slots = np.empty(operation_count(scenario), dtype=SLOT)
-    (totals,) = run_programs(scenario, *encode_programs([rule]), slots=slots)
+    records, crews = np.empty(operation_count(scenario), dtype=SLOT), new_crews(scenario)
+    (totals,) = run_programs(scenario, *encode_programs([rule]), slots=records, crews=crews)
     orders, steps, machines = workload.order_names, workload.steps, workload.machine_names
-    return [
+    records = records[: totals["slots"]]
+    slots = [
         Slot(orders[job], steps[operation], machines[machine], start, end, setup)
-        for start, end, setup, job, operation, machine in slots[: totals["slots"]].tolist()
+        for start, end, setup, job, operation, machine in records.tolist()
     ]
+    if not workload.operator_names:
+        return slots
+    rows = crews[scenario.tables.jobs["progress_offset"][records["job"]] + records["operation"]]
+    names = workload.operator_names
+    return [
+        _with_crew(slot, [names[number] for number in row[: row.index(NONE)]])
+        for slot, row in zip(slots, rows.tolist(), strict=True)
+    ]
+
+
+def _with_crew(slot: Slot, crew: list[str]) -> Slot:
+    return replace(slot, operator=crew[0], relief=tuple(crew[1:]) or UNSET) if crew else slot
 
 
 def run_until(
     shop: Shop, orders: Sequence[Order], policy: Policy, rule: Rule, until: float
 ) -> list[Slot]:
-    """Move `shop` forward: admit `orders`, all known by `until`, and do what starts before then."""
+    """Move `shop` forward: admit `orders`, all known by `until`, and do what starts before then.
+
+    An assembly among `orders` waits only for parts that are among them or in the shop.
+    """
+    orders = with_known_parts(orders, shop.jobs)
     planned = simulate(Workload(orders, policy, shop), rule.tree)
     slots = sorted((slot for slot in planned if slot.start < until), key=lambda slot: slot.start)
     for order in orders:
         shop.admit(order)
-    for slot in slots:
+    running = sorted((each.end, n, each) for n, each in enumerate(shop.allocations))
+    for number, slot in enumerate(slots, len(running)):
+        _finish_until(shop, running, slot.start)
         operation, machine = shop.jobs[slot.order].operation(slot.step), shop.machines[slot.machine]
-        _finish(shop, machine.allocation)
-        _finish(shop, shop.allocation_of(shop.jobs[slot.order].current))
-        shop.start(operation, machine, slot.start)
-    for allocation in shop.allocations:
-        if allocation.end <= until:
-            _finish(shop, allocation)
+        heappush(running, (slot.end, number, shop.start(operation, machine, slot.start, slot.crew)))
+    _finish_until(shop, running, until)
     shop.advance(until)
     return slots
 
 
-def _finish(shop: Shop, allocation: Allocation | None) -> None:
-    if allocation is not None:
-        shop.finish(allocation, allocation.end)
+def _finish_until(shop: Shop, running: list[tuple[float, int, Allocation]], time: float) -> None:
+    while running and running[0][0] <= time:
+        end, _, allocation = heappop(running)
+        shop.finish(allocation, end)
 
 
 def spread_of(workload: Workload, rule: Rule, objective: Objective) -> Spread:
     """How the worst-served orders fare in the historical replay, which a mean hides."""
     ends = completions_of(simulate(workload, rule.tree), workload.orders)
+    orders = [order for order in workload.orders if order.name in ends]  # some may wait for ever
     if is_about_due_dates(objective):
-        values = [tardiness_of(order, ends[order.name]) for order in workload.orders]
+        values = [tardiness_of(order, ends[order.name]) for order in orders] or [0.0]
     else:
-        values = [ends[order.name] - order.arrival for order in workload.orders]
+        values = [ends[order.name] - order.arrival for order in orders] or [0.0]
     return Spread(float(np.mean(values)), float(np.percentile(values, 95)), max(values))

@@ -1,11 +1,15 @@
 """Splits the order history into the orders to train on and the newer ones to test on."""
 
 from collections.abc import Sequence
+from itertools import compress
 from statistics import fmean
+
+import numpy as np
 
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
+from nextop_trainer.evaluation.assemblies import order_groups
 from nextop_trainer.evaluation.scenarios import OperatingConditions, Workload
 from nextop_trainer.evaluation.simulator import run_until
 
@@ -18,10 +22,13 @@ def split_history(
     """The older orders and the newest. Each part's streams start from its own work in progress.
 
     `orders` are sorted by arrival, and `shop` is the shop as it is now, if that is known. No order
-    is in both parts, even as work in progress.
+    is in both parts, even as work in progress, and an assembly stays with its parts.
     """
-    cut = len(orders) - round(HELD_OUT_SHARE * len(orders))
-    older, newer = orders[:cut], orders[cut:]
+    groups = order_groups(orders)
+    first_newer = np.sort(groups)[-round(HELD_OUT_SHARE * len(orders))]
+    older, newer = (
+        [*compress(orders, kept)] for kept in (groups < first_newer, groups >= first_newer)
+    )
     present = shop_after(newer, conditions, current) if shop is None else _with_only(shop, newer)
     past = shop_after(older, conditions, current)
     return conditions.workload(older, past), conditions.workload(newer, present)
@@ -47,7 +54,7 @@ def _with_only(shop: Shop, orders: Sequence[Order]) -> Shop:
     shop = shop.copy()
     for name, job in list(shop.jobs.items()):
         if name not in names:
-            if allocation := shop.allocation_of(job.current):
+            for allocation in shop.allocations_of(job):
                 shop.requeue(allocation, shop.now)
             shop.cancel(job)
     return shop

@@ -73,5 +73,5 @@ class Race:
         costs = costs_from(totals, scenarios, evaluator.objective)
         if is_about_due_dates(evaluator.objective):
             costs += FLOW_TIME_SHARE * totals["flow_time"]
-        costs[totals["open_jobs"] > 0] = np.inf
+        costs[totals["open_jobs"] > limits] = np.inf  # under them, some may wait for ever
         return costs

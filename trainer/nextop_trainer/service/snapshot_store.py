@@ -108,7 +108,7 @@ class SnapshotStore:
         )
 
     def latest_snapshots(self, count: int) -> list[Snapshot]:
-        """Oldest first, with every machine up: a rule is not trained for a passing breakdown."""
+        """Oldest first, and without their passing disruptions."""
         found: list[Snapshot] = []
         query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?"
         for key in self._sql.execute(query, (count + MOST_SKIPPED,)).fetchall():
@@ -127,8 +127,7 @@ class SnapshotStore:
         if not chunks or len(chunks) != chunks[0].parts:
             raise MessageError("parts: some are missing")
         shop = join_shop(chunks)
-        for machine in shop.machines.values():
-            shop.bring_up(machine, shop.now)
+        _end_disruptions(shop)
         return Snapshot(shop, chunks[0].snapshot.site)
 
     def _parts_of(self, key: tuple[str, int, float]) -> list[int]:
@@ -142,6 +141,18 @@ class SnapshotStore:
 
     def _query_int(self, query: str, *parameters: int) -> int:
         return int(self._sql.execute(query, parameters).fetchone()[0])
+
+
+def _end_disruptions(shop: Shop) -> None:
+    """A rule is not trained for a breakdown, an absence, or a part that is not coming."""
+    for machine in shop.machines.values():
+        shop.bring_up(machine, shop.now)
+    for name, operator in shop.staff.operators.items():
+        shop.set_attendance(name, 0.0, operator.present_until)
+    coming = {name for name, job in shop.jobs.items() if job.is_active and not job.order.is_parked}
+    for job in list(shop.jobs.values()):
+        if not coming.issuperset(job.awaited):
+            shop.await_parts(job, [part for part in job.awaited if part in coming], shop.now)
 
 
 def _with_dated_name(order: Order) -> Order:

@@ -8,8 +8,14 @@ property test holds the two together. A function here has the name of its readab
     resources      shop.resources and shop.calendars
     state          shop.state
     rules          rules.rule and rules.terminals
-    non_delay      planning.non_delay
+    assemblies     shop.assemblies
+    operators      shop.operators
+    batches        shop.batches
+    non_delay      planning.non_delay and planning.dispatch, where machines share nothing
+    dispatch       planning.dispatch, with operators, tools, capacities, batches or assemblies
+    shared         planning.non_delay, with the same
     constructive   planning.constructive and planning.replay
 
+A plain shop neither compiles nor runs `dispatch` and `shared`.
 `compiler` holds the use of numba, and `batch` is the way in from Python.
 """

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from functools import cache
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from nextop_trainer.evaluation.kernel import layout
+from nextop_trainer.evaluation.kernel import layout, shared
 from nextop_trainer.evaluation.kernel.compiler import (
     compiled,
     compiled_entry_point,
@@ -18,7 +19,9 @@ from nextop_trainer.evaluation.kernel.layout import (
     Record,
     Records,
     Scenario,
+    SharedArrays,
     ShopArrays,
+    Staff,
     Workspace,
 )
 from nextop_trainer.evaluation.kernel.non_delay import run_non_delay
@@ -33,10 +36,12 @@ def run_programs(
     bounds: Records,
     open_limit: int = NO_LIMIT,
     slots: Records | None = None,
+    crews: Records | None = None,
 ) -> Records:
     """The totals of each program. A run is cut short once over `open_limit` orders are open.
 
-    `programs` lie end to end, between `bounds`. The last one's schedule is written into `slots`.
+    `programs` lie end to end, between `bounds`. The last one's schedule is written into `slots`,
+    and its operators into `crews`, which comes from `new_crews`.
     """
     machines, jobs = len(scenario.machines), len(scenario.tables.jobs)
     space = Workspace(
@@ -48,12 +53,15 @@ def run_programs(
         bids=np.empty(machines, dtype=layout.BID),
         best_bidders=np.full(jobs, layout.NONE, dtype=np.int64),
     )
-    shop = draft = _new_shop(scenario, slots)
-    is_non_delay = scenario.builder == Builder.NON_DELAY
-    if not is_non_delay:  # a plan expects the planned durations
-        draft = _new_shop(scenario)._replace(tables=scenario.tables._replace(scatter=NO_SCATTER))
+    shop = _new_shop(scenario, slots)
+    more: ShopArrays | SharedArrays | None = None
+    is_non_delay, is_shared = scenario.builder == Builder.NON_DELAY, scenario.tables.is_shared
+    if is_shared:
+        more = _new_shared(scenario, new_crews(scenario) if crews is None else crews)
+    elif not is_non_delay:
+        more = _new_draft(scenario, shop)
     totals = np.zeros(len(bounds) - 1, dtype=layout.TOTALS)
-    _batch_runner(is_non_delay)(scenario, shop, draft, space, bounds, open_limit, totals)
+    _batch_runner(is_non_delay, is_shared)(scenario, shop, more, space, bounds, open_limit, totals)
     return totals
 
 
@@ -63,28 +71,60 @@ def operation_count(scenario: Scenario) -> int:
     return int(jobs[-1]["progress_offset"]) + int(jobs[-1]["end_operation"]) if len(jobs) else 0
 
 
+def new_crews(scenario: Scenario) -> Records:
+    """Room for the crew of every operation, with those of the running ones filled in."""
+    running = scenario.equipment.crews
+    crews = np.full((operation_count(scenario), running.shape[1]), layout.NONE, dtype=np.int32)
+    jobs = scenario.tables.jobs[: len(running)]
+    crews[jobs["progress_offset"] + jobs["first_operation"]] = running
+    return crews
+
+
 def _new_shop(scenario: Scenario, slots: Records | None = None) -> ShopArrays:
     machines, jobs = len(scenario.machines), len(scenario.tables.jobs)
+    # A job runs one operation at a time, so even a vendor needs no more room than a queue does.
+    room = jobs if scenario.tables.is_shared else scenario.allocations.shape[1]
     return ShopArrays(
         scenario.tables,
         machines=np.empty_like(scenario.machines),
-        allocations=np.empty_like(scenario.allocations),
+        allocations=np.empty((machines, room), dtype=layout.ALLOCATION),
         queues=np.empty((machines, jobs), dtype=layout.QUEUE_ENTRY),
         progress=np.empty(operation_count(scenario), dtype=layout.PROGRESS),
+        job_states=np.empty(jobs, dtype=layout.JOB_STATE),
         delayed=np.empty(jobs, dtype=layout.DELAYED_ENTRY),
         totals=np.empty(1, dtype=layout.TOTALS),
         slots=np.empty(0, dtype=layout.SLOT) if slots is None else slots,
     )
 
 
+def _new_draft(scenario: Scenario, shop: ShopArrays) -> ShopArrays:
+    """A plan expects the planned durations. Without assemblies, it changes no job's state."""
+    draft = _new_shop(scenario)._replace(tables=scenario.tables._replace(scatter=NO_SCATTER))
+    return draft if scenario.tables.has_assemblies else draft._replace(job_states=shop.job_states)
+
+
+def _new_shared(scenario: Scenario, crews: Records) -> SharedArrays:
+    tables, equipment = scenario.tables, scenario.equipment
+    return SharedArrays(
+        Staff(np.empty_like(equipment.operators), equipment.skills, tables.closed),
+        tools=np.empty_like(equipment.tools),
+        needs=equipment.needs,
+        crews=crews,
+        part_loads=np.empty(tables.operations["family"].max(initial=0) + 1, layout.PART_LOAD),
+        priorities=np.empty(len(tables.jobs), dtype=layout.PRIORITY),
+        bid_priorities=np.empty(len(scenario.machines), dtype=layout.PRIORITY),
+        assignments=np.empty(len(tables.jobs), dtype=layout.ASSIGNMENT),
+    )
+
+
 @cache
-def _batch_runner(is_non_delay: bool) -> Callable[..., None]:
+def _batch_runner(is_non_delay: bool, is_shared: bool) -> Callable[..., None]:
     sources = digest_of_sources()
 
     def run_batch(
         scenario: Scenario,
         shop: ShopArrays,
-        draft: ShopArrays,
+        more: Any,  # the shared arrays, or a draft of the shop
         batch: Workspace,
         bounds: Records,
         open_limit: int,
@@ -100,21 +140,31 @@ def _batch_runner(is_non_delay: bool) -> Callable[..., None]:
                 batch.bids,
                 batch.best_bidders,
             )
-            _reset(shop, scenario, totals[index])
-            if is_non_delay:  # a constant here, so only the builder in use is compiled
+            _reset(shop, scenario.machines, scenario.allocations, totals[index])
+            if is_shared:  # these are constants here, so only the code in use is compiled
+                _copy(scenario.equipment.operators, more.staff.operators)
+                _copy(scenario.equipment.tools, more.tools)
+                shared.run_non_delay(shop, more, space, scenario.now, open_limit)
+            elif is_non_delay:
                 run_non_delay(shop, space, scenario.now, open_limit)
             else:
-                plan_at_each_arrival(shop, draft, space, scenario.builder, scenario.now, open_limit)
+                plan_at_each_arrival(shop, more, space, scenario.builder, scenario.now, open_limit)
             totals[index] = shop.totals[0]
 
     return compiled_entry_point(run_batch)
 
 
 @compiled
-def _reset(shop: ShopArrays, scenario: Scenario, zero_totals: Record) -> None:
-    for number in range(len(scenario.machines)):
-        shop.machines[number] = scenario.machines[number]
-        for place in range(scenario.machines[number].allocation_count):
-            shop.allocations[number, place] = scenario.allocations[number, place]
+def _reset(shop: ShopArrays, machines: Records, allocations: Records, zero_totals: Record) -> None:
+    for number in range(len(machines)):
+        shop.machines[number] = machines[number]
+        for place in range(machines[number].allocation_count):
+            shop.allocations[number, place] = allocations[number, place]
     shop.totals[0] = zero_totals
     shop.totals[0].next_release = inf
+
+
+@compiled
+def _copy(source: Records, target: Records) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]

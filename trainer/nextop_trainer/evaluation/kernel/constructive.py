@@ -7,7 +7,7 @@ closed: a booking allows for those itself.
 
 from math import inf
 
-from nextop_trainer.evaluation.kernel import state
+from nextop_trainer.evaluation.kernel import assemblies, state
 from nextop_trainer.evaluation.kernel.compiler import compiled
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
@@ -34,14 +34,20 @@ def plan_at_each_arrival(
     """Run the shop from `begin`, until nothing is left or over `open_limit` jobs are open."""
     jobs, now, admitted = shop.tables.jobs, begin, 0
     state.advance(shop, inf)
+    if shop.tables.has_assemblies:
+        assemblies.expect_orders(jobs, shop.job_states)
     while now < inf and shop.totals[0].open_jobs <= open_limit:
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
             state.admit(shop, admitted)
+            if shop.tables.has_assemblies:
+                assemblies.admit(shop, admitted)
             admitted += 1
         if now == begin:
             _book_running_work(shop, now)
         next_point = jobs[admitted].known_at if admitted < len(jobs) else inf
         _copy_open_work(shop, draft)
+        if shop.tables.has_assemblies:
+            assemblies.copy(jobs, shop.job_states, draft.job_states)
         for number in range(len(shop.machines)):
             space.bids[number].is_outdated = True
         while _can_start_before(draft, next_point):
@@ -60,8 +66,7 @@ def _book_running_work(shop: ShopArrays, now: float) -> None:
         if back < inf and machine.availability == Availability.DOWN:
             state.bring_up(shop, machine, back)
         while back < inf and machine.allocation_count:
-            allocation = shop.allocations[number, 0]
-            state.finish(shop, machine, allocation, max(allocation.end, now))
+            _finish(shop, machine, max(shop.allocations[number, 0].end, now))
 
 
 @compiled
@@ -70,8 +75,15 @@ def _book(shop: ShopArrays, job: int, operation: int, machine: Record, now: floa
     at = _earliest_start(shop, state.waiting_since(shop, job, operation), machine, now)
     allocation = state.start(shop, job, operation, machine, at)
     state.record_slot(shop, machine, allocation)
-    state.finish(shop, machine, allocation, allocation.actual_end)
+    _finish(shop, machine, allocation.actual_end)
     return at
+
+
+@compiled
+def _finish(shop: ShopArrays, machine: Record, at: float) -> None:
+    job = shop.allocations[machine.number, 0].job + 0
+    if state.finish(shop, machine, 0, at) and shop.tables.has_assemblies:
+        assemblies.remove(shop, job, at)
 
 
 @compiled
@@ -110,13 +122,14 @@ def _next_booking(
 ) -> tuple[int, int, int]:
     """The machine, job and operation that go next: one round of `run_serial` or `run_active`."""
     least, winner = (inf, 0, 0), NONE
-    first_start = inf
+    # A rule sees the whole shop, and an assembly may join any queue.
+    first_start, affects_all = inf, builder == Builder.SERIAL or shop.tables.has_assemblies
     if shop.tables.has_refusals and builder == Builder.SERIAL:
         first_start = _first_start_in_shop(shop, now)
     for number in range(len(shop.machines)):
         machine, bid = shop.machines[number], space.bids[number]
         if _can_book(shop, machine):
-            bids_anew = bid.is_outdated or builder == Builder.SERIAL  # a rule sees the whole shop
+            bids_anew = bid.is_outdated or affects_all
             if bids_anew and not _bid(shop, space, builder, machine, now, first_start):
                 continue
             key = (bid.value, bid.rank + 0, bid.preference + 0)
@@ -210,7 +223,7 @@ def _earliest_end(shop: ShopArrays, machine: Record, now: float) -> tuple[int, f
         entry = queue[place]
         at = _earliest_start(shop, entry.waiting_since, machine, now)
         work = setup_for(shop.tables, machine, entry.operation) + entry.duration
-        end = add_work(shop.tables, machine, at, work)
+        end = add_work(shop.tables.closed, machine, at, work)
         if end < least or (end == least and entry.rank < queue[first].rank):
             first, least = place, end
     return first, least
@@ -218,4 +231,4 @@ def _earliest_end(shop: ShopArrays, machine: Record, now: float) -> tuple[int, f
 
 @compiled
 def _earliest_start(shop: ShopArrays, since: float, machine: Record, now: float) -> float:
-    return next_open(shop.tables, machine, max(now, machine.busy_until, since))
+    return next_open(shop.tables.closed, machine, max(now, machine.busy_until, since))

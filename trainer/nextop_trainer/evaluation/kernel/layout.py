@@ -55,10 +55,13 @@ OPERATION = _record(
     following_duration="f8",
     transfer_in="f8",
     declined_until="f8",  # minus infinity unless all its machines have declined it
+    size="f8",  # in millionths, as are the sizes of a batch
     machine="u4",  # of its fastest mode
     following_machine="i4",
     first_mode="u4",
     end_mode="u4",
+    first_need="u4",
+    end_need="u4",
     family="i4",
     family_row="u4",  # in the changeover tables
     is_pinned="?",  # to the machine of its only mode
@@ -76,10 +79,22 @@ JOB = _record(
     end_operation="u4",
     progress_offset="i4",  # from an operation's index to that of its progress
     rank="i4",
+    first_link="u4",  # those of all the jobs that it is linked to, directly or not
+    end_link="u4",
+    part_count="i4",  # that it waits for; one that will never finish has no link
     is_running="?",  # when the run begins
     completes="?",  # false where a hold or a cancellation stops it after its running operation
     expedite="?",
 )
+JOB_STATE = _record(
+    due="f8",  # these three are its urgency
+    weight="f8",
+    expedite="?",
+    is_admitted="?",  # this and the rest are kept only in a shop with assemblies
+    awaited_count="i4",
+    parts_end="f8",  # when the last of its finished parts ended
+)
+LINK = _record(assembly="u4", part="u4")  # two jobs, of which the first waits for the second
 ALLOCATION = _record(
     start="f8",
     setup="f8",
@@ -87,6 +102,8 @@ ALLOCATION = _record(
     actual_end="f8",
     job="u4",
     operation="u4",
+    held_count="i4",  # how many operators it holds
+    shift_count="i4",  # the same, or 0 if only the machine's hours count
 )
 MACHINE = _record(
     queued_micros="f8",
@@ -95,18 +112,44 @@ MACHINE = _record(
     down_since="f8",  # infinity without a breakdown
     down_until="f8",  # infinity without an expected end
     wake="f8",  # when it next finishes, comes up or opens
+    work_ahead="f8",  # at this instant; kept only where `is_shared`
+    open_share="f8",  # of its run hours
+    batch_size="f8",  # 0 unless it is a batch machine
+    batch_min_size="f8",
+    batch_max_wait="f8",
+    places="f8",  # its capacity, or the size of its batch
     number="u4",  # its own index
     capacity="i4",
     allocation_count="i4",
+    claimed_count="i4",  # operations that are to start on it at this instant
     queue_length="i4",
     family="i4",
     family_row="u4",
     changeovers="i4",  # its table
     first_closed="u4",
     end_closed="u4",
+    first_pause="u4",  # the spans in which started work stands still
+    end_pause="u4",
     availability="u1",
     has_calendar="?",
+    has_pauses="?",
+    has_operators="?",
+    is_unattended="?",
 )
+OPERATOR = _record(
+    absent_until="f8",
+    present_until="f8",
+    first_closed="u4",
+    end_closed="u4",
+    busy_count="i4",  # its allocations on machines that are up
+    has_calendar="?",
+    is_claimed="?",
+)
+SKILL = _record(can_run="?", shares_hours="?")  # of one operator, for one machine
+TOOL = _record(capacity="i4", used_count="i4")  # claims count as uses
+PART_LOAD = _record(size="f8", end="f8")  # of one family in one queue
+PRIORITY = _record(value="f8", tier="i4", rank="i4")
+ASSIGNMENT = _record(job="u4", operation="u4", machine="u4", crew_size="i4")
 # An operation in one machine's queue, with what is asked about it most. `preference` is the
 # place of this machine among the operation's modes.
 QUEUE_ENTRY = _record(
@@ -141,12 +184,25 @@ class Tables(NamedTuple):
     jobs: Records  # by `known_at`
     operations: Records  # route by route
     modes: Records  # operation by operation, fastest first
-    closed: Records  # SPAN, machine by machine
+    links: Records  # an assembly's links to its parts come before the parts' own
+    closed: Records  # SPAN, resource by resource
     changeovers: Records  # seconds by table, old family's row and new family's row
     scatter: Records  # a row of actual-to-planned ratios per machine, or empty
     max_wait: float
     has_priorities: bool
     has_refusals: bool
+    has_assemblies: bool
+    is_shared: bool  # whether it is run by `shared`
+
+
+class Equipment(NamedTuple):
+    """The operators and tools of a scenario, as they are when it begins."""
+
+    operators: Records  # in the order of choice
+    skills: Records  # a row per machine, a column per operator
+    tools: Records
+    needs: Records  # tool numbers, operation by operation
+    crews: Records  # a row of operator numbers for each job that is in progress
 
 
 class Scenario(NamedTuple):
@@ -158,6 +214,7 @@ class Scenario(NamedTuple):
     tables: Tables
     machines: Records
     allocations: Records
+    equipment: Equipment
 
 
 class ShopArrays(NamedTuple):
@@ -165,12 +222,34 @@ class ShopArrays(NamedTuple):
 
     tables: Tables
     machines: Records
-    allocations: Records  # a row per machine, in no order
+    allocations: Records  # a row per machine, in the order of their starts
     queues: Records  # a row of QUEUE_ENTRY per machine, in no order
     progress: Records  # job by job
+    job_states: Records
     delayed: Records  # DELAYED_ENTRY, in no order
     totals: Records  # one TOTALS
     slots: Records  # the schedule, as far as there is room for it
+
+
+class Staff(NamedTuple):
+    """The operators during one run, and all that their hours depend on."""
+
+    operators: Records
+    skills: Records
+    closed: Records
+
+
+class SharedArrays(NamedTuple):
+    """The further state and working memory of a run by `shared`."""
+
+    staff: Staff
+    tools: Records
+    needs: Records
+    crews: Records  # a row of operator numbers per PROGRESS record, which ends with NONE
+    part_loads: Records  # per family
+    priorities: Records  # one per candidate
+    bid_priorities: Records  # one per machine
+    assignments: Records  # of this instant
 
 
 class Workspace(NamedTuple):

@@ -1,4 +1,4 @@
-"""Non-delay dispatch: a machine that may start takes the best operation in its queue at once."""
+"""Non-delay dispatch in a plain shop: a free machine takes the best of its queue at once."""
 
 from math import inf
 
@@ -15,7 +15,7 @@ from nextop_trainer.evaluation.kernel.layout import (
 from nextop_trainer.evaluation.kernel.resources import expected_up, has_room, next_open, setup_for
 from nextop_trainer.evaluation.kernel.rules import choose
 
-_PAIRED = -2  # in place of a best bidder: the job was won in an earlier round of this instant
+PAIRED = -2  # in place of a best bidder: the job was won in an earlier round of this instant
 
 
 @compiled
@@ -23,7 +23,7 @@ def run_non_delay(shop: ShopArrays, space: Workspace, now: float, open_limit: in
     """Run the shop forward in time, until nothing is left or over `open_limit` jobs are open."""
     jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], 0
     for number in range(len(machines)):
-        machines[number].wake = _wake_of(shop, machines[number], now)
+        machines[number].wake = wake_of(shop, machines[number], now)
     while now < inf and totals.open_jobs <= open_limit:
         state.advance(shop, now)
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
@@ -42,7 +42,7 @@ def run_non_delay(shop: ShopArrays, space: Workspace, now: float, open_limit: in
 
 
 @compiled
-def _wake_of(shop: ShopArrays, machine: Record, now: float) -> float:
+def wake_of(shop: ShopArrays, machine: Record, now: float) -> float:
     """When a machine comes up, or else next finishes. Overdue work is expected now."""
     if machine.availability != Availability.UP:
         return expected_up(machine, now)
@@ -65,12 +65,11 @@ def _wake_machines(shop: ShopArrays, waking: Records, now: float) -> None:
             state.bring_up(shop, machine, now)
         place = 0
         while place < machine.allocation_count:
-            allocation = shop.allocations[machine.number, place]
-            if allocation.actual_end <= now:
-                state.finish(shop, machine, allocation, now)
+            if shop.allocations[machine.number, place].actual_end <= now:
+                state.finish(shop, machine, place, now)
             else:
                 place += 1
-        machine.wake = _wake_of(shop, machine, now)
+        machine.wake = wake_of(shop, machine, now)
 
 
 @compiled
@@ -103,7 +102,7 @@ def _ready_machines(shop: ShopArrays, ready: Records, now: float) -> int:
             ready[count] = ready[place]
             count += 1
         elif found == state.Obstacle.CLOSED and machine.wake == inf:
-            machine.wake = next_open(shop.tables, machine, now)
+            machine.wake = next_open(shop.tables.closed, machine, now)
     return count
 
 
@@ -118,14 +117,16 @@ def _collect_bids(shop: ShopArrays, space: Workspace, paired: int, count: int, n
         if paired:
             entries, length = space.candidates, _list_unpaired(shop, space, machine)
         if length:
-            _bid(shop, space, machine, entries[choose(shop, space, machine, entries, length, now)])
+            first = choose(shop, space, machine, entries, length, now)
+            place_bid(shop, space, machine, entries[first])
             space.choosing[kept] = number
             kept += 1
     return kept
 
 
 @compiled
-def _bid(shop: ShopArrays, space: Workspace, machine: Record, entry: Record) -> None:
+def place_bid(shop: ShopArrays, space: Workspace, machine: Record, entry: Record) -> None:
+    """Where several machines want one operation, the fastest leads, changeover included."""
     bid, rival = space.bids[machine.number], space.best_bidders[entry.job]
     bid.job, bid.operation, bid.preference = entry.job, entry.operation, entry.preference
     bid.value = setup_for(shop.tables, machine, entry.operation) + entry.duration
@@ -141,7 +142,7 @@ def _list_unpaired(shop: ShopArrays, space: Workspace, machine: Record) -> int:
     length = 0
     for place in range(machine.queue_length):
         entry = shop.queues[machine.number, place]
-        if space.best_bidders[entry.job] != _PAIRED:
+        if space.best_bidders[entry.job] != PAIRED:
             state.copy_entry(entry, space.candidates[length])
             length += 1
     return length
@@ -154,7 +155,7 @@ def _pair_best_bidders(space: Workspace, paired: int, count: int) -> int:
     for place in range(paired, count):
         number = choosing[place]
         if space.best_bidders[space.bids[number].job] == number:
-            space.best_bidders[space.bids[number].job] = _PAIRED
+            space.best_bidders[space.bids[number].job] = PAIRED
             choosing[place], choosing[paired] = choosing[paired], number
             paired += 1
     return paired

@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from nextop.shop.calendars import EXACT_SECONDS
 from nextop.shop.timegrid import MICROS
 from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_out_of_line
 from nextop_trainer.evaluation.kernel.layout import NONE, Availability, Record, Records, Tables
@@ -15,29 +16,33 @@ def on_grid(seconds: float) -> float:
 
 
 @compiled
-def next_open(tables: Tables, machine: Record, time: float) -> float:
-    return _next_open(tables.closed, machine, time) if machine.has_calendar else time
+def next_open(closed: Records, resource: Record, time: float) -> float:
+    """Of a machine or an operator."""
+    if resource.has_calendar:
+        return _next_open(closed, resource.first_closed, resource.end_closed, time)
+    return time
 
 
 @compiled
-def add_work(tables: Tables, machine: Record, start: float, work: float) -> float:
-    if machine.has_calendar:
-        return _add_work(tables.closed, machine, start, on_grid(work))
+def add_work(closed: Records, machine: Record, start: float, work: float) -> float:
+    """In the machine's run hours, as is `work_between`."""
+    if machine.has_pauses:
+        return _add_work(closed, machine, start, on_grid(work))
     return on_grid(start + work)
 
 
 @compiled
-def work_between(tables: Tables, machine: Record, start: float, end: float) -> float:
-    if machine.has_calendar:
-        return _work_between(tables.closed, machine, start, end)
+def work_between(closed: Records, machine: Record, start: float, end: float) -> float:
+    if machine.has_pauses:
+        return _work_between(closed, machine, start, end)
     return max(end - start, 0.0)
 
 
 @compiled
-def work_in_hand(tables: Tables, machine: Record, now: float) -> float:
+def work_in_hand(closed: Records, machine: Record, now: float) -> float:
     """The seconds left of its running work. A breakdown stops them shrinking; silence does not."""
     since: float = now if machine.down_since == inf else machine.down_since
-    return work_between(tables, machine, since, machine.busy_until)
+    return work_between(closed, machine, since, machine.busy_until)
 
 
 @compiled
@@ -64,13 +69,12 @@ def setup_for(tables: Tables, machine: Record, operation: int) -> float:
     return float(tables.changeovers[machine.changeovers, machine.family_row, record.family_row])
 
 
-# Calendars. Past the last of its closed spans, a machine is open.
+# Calendars. Past the last of its closed spans, a resource is open.
 
 
 @compiled
-def _first_ending_after(closed: Records, machine: Record, time: float) -> int:
-    low: int = machine.first_closed + 0
-    high: int = machine.end_closed + 0
+def first_ending_after(closed: Records, first: int, end: int, time: float) -> int:
+    low, high = first + 0, end + 0
     while low < high:
         middle = (low + high) >> 1
         low, high = (low, middle) if closed[middle].end > time else (middle + 1, high)
@@ -78,9 +82,9 @@ def _first_ending_after(closed: Records, machine: Record, time: float) -> int:
 
 
 @compiled_out_of_line
-def _next_open(closed: Records, machine: Record, time: float) -> float:
-    index = _first_ending_after(closed, machine, time)
-    while index < machine.end_closed and closed[index].start <= time:
+def _next_open(closed: Records, first: int, end: int, time: float) -> float:
+    index = first_ending_after(closed, first, end, time)
+    while index < end and closed[index].start <= time:
         time = closed[index].end
         index += 1
     return time
@@ -88,18 +92,24 @@ def _next_open(closed: Records, machine: Record, time: float) -> float:
 
 @compiled_out_of_line
 def _add_work(closed: Records, machine: Record, start: float, work: float) -> float:
-    for index in range(_first_ending_after(closed, machine, start), machine.end_closed):
+    first = first_ending_after(closed, machine.first_pause, machine.end_pause, start)
+    for index in range(first, machine.end_pause):
         span = closed[index]
         if on_grid(start + work) <= span.start or work == 0:
             break
+        if work > machine.open_share * EXACT_SECONDS and machine.open_share < 1:
+            return on_grid(start + work / machine.open_share)
         work, start = on_grid(work - max(span.start - start, 0.0)), span.end
     return on_grid(start + work)
 
 
 @compiled_out_of_line
 def _work_between(closed: Records, machine: Record, start: float, end: float) -> float:
+    if end - start > EXACT_SECONDS and machine.open_share < 1:
+        return on_grid((end - start) * machine.open_share)
     work = 0.0
-    for index in range(_first_ending_after(closed, machine, start), machine.end_closed):
+    first = first_ending_after(closed, machine.first_pause, machine.end_pause, start)
+    for index in range(first, machine.end_pause):
         span = closed[index]
         if span.start >= end:
             break

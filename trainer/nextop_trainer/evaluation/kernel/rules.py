@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from nextop.rules.expression import LARGEST_EXPONENT, TINY_DIVISOR, Call, Expression
-from nextop.rules.rule import LAST_EXPEDITED, OVERDUE_SCALE
+from nextop.rules.rule import LAST_EXPEDITED, OVERDUE_SCALE, Tier
 from nextop.rules.terminals import DISCOUNT_PER_STEP, NO_DUE_DATE
 from nextop.shop.timegrid import MICROS
 from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_out_of_line
@@ -108,6 +108,18 @@ def best(
     shop: ShopArrays, space: Workspace, machine: Record, entries: Records, count: int, now: float
 ) -> tuple[int, float]:
     """The place of the first of `count` entries to go, and the value of its priority."""
+    scores = space.registers[evaluate(shop, space, machine, entries, count, now)][:count]
+    if shop.tables.has_priorities:
+        tables = shop.tables
+        _apply_priorities(shop.job_states, tables.operations, tables.max_wait, entries, scores, now)
+    return _least(scores, entries, count)
+
+
+@compiled
+def evaluate(
+    shop: ShopArrays, space: Workspace, machine: Record, entries: Records, count: int, now: float
+) -> int:
+    """Score `count` entries, and return the row of registers that has the scores."""
     registers = space.registers
     for row in range(len(space.program)):
         instruction = space.program[row]
@@ -118,11 +130,27 @@ def best(
             left, right = registers[instruction.left], registers[instruction.right]
             for place in range(count):
                 out[place] = _compute(code, left[place], right[place], instruction.value)
-    scores = registers[len(space.program) - 1][:count]
-    if shop.tables.has_priorities:
-        tables = shop.tables
-        _apply_priorities(tables.jobs, tables.operations, tables.max_wait, entries, scores, now)
-    return _least(scores, entries, count)
+    return len(space.program) - 1
+
+
+@compiled_out_of_line
+def priorities(
+    shop: ShopArrays, space: Workspace, machine: Record, count: int, now: float, out: Records
+) -> None:
+    """Write the priority of each of the candidates, which compares across machines too."""
+    scores = space.registers[evaluate(shop, space, machine, space.candidates, count, now)]
+    for place in range(count):
+        entry, priority = space.candidates[place], out[place]
+        score = scores[place] if math.isfinite(scores[place]) else inf
+        priority.rank, waited = entry.rank, now - entry.waiting_since
+        if shop.tables.operations[entry.operation].is_pinned:
+            priority.tier, priority.value = Tier.PINNED.value, min(score, LAST_EXPEDITED)
+        elif shop.job_states[entry.job].expedite:
+            priority.tier, priority.value = Tier.EXPEDITED.value, min(score, LAST_EXPEDITED)
+        elif waited >= shop.tables.max_wait:
+            priority.tier, priority.value = Tier.OVERDUE.value, -OVERDUE_SCALE * waited
+        else:
+            priority.tier, priority.value = Tier.ORDINARY.value, score
 
 
 @compiled_out_of_line
@@ -233,12 +261,12 @@ def _of_operation(code: int, shop: ShopArrays, entry: Record, now: float) -> flo
 
 @compiled
 def _of_order(code: int, shop: ShopArrays, entry: Record, now: float) -> float:
-    job = shop.tables.jobs[entry.job]
     if code == Code.TIS:
-        return float(now - job.arrival)
+        return float(now - shop.tables.jobs[entry.job].arrival)
+    urgency = shop.job_states[entry.job]
     if code == Code.W:
-        return float(job.weight)
-    to_due = NO_DUE_DATE if job.due == inf else float(job.due - now)
+        return float(urgency.weight)
+    to_due = NO_DUE_DATE if urgency.due == inf else float(urgency.due - now)
     if code == Code.DD:
         return to_due
     return float(to_due - shop.tables.operations[entry.operation].work_left)
@@ -268,7 +296,10 @@ def _at_next_machine(code: int, shop: ShopArrays, number: int, now: float) -> fl
         return 0.0
     machine = shop.machines[number]
     if code == Code.WINQ:
-        return float(machine.queued_micros / MICROS + work_in_hand(shop.tables, machine, now))
+        if shop.tables.is_shared:
+            return float(machine.work_ahead)
+        in_hand = work_in_hand(shop.tables.closed, machine, now)
+        return float(machine.queued_micros / MICROS + in_hand)
     if code == Code.NINQ:
         return float(machine.queue_length)
     return float(machine.unstarted_micros / MICROS)

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from nextop_trainer.evaluation.kernel import resources
-from nextop_trainer.evaluation.kernel.compiler import compiled
+from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_out_of_line
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     Availability,
     OperationState,
     Record,
+    Records,
     ShopArrays,
+    Tables,
 )
 
 SCATTER_STRIDE = 17
@@ -30,6 +32,7 @@ class Obstacle(IntEnum):
     DOWN = 2
     RUNNING = 3
     CLOSED = 4
+    NO_OPERATOR = 5
 
 
 # Questions
@@ -42,8 +45,8 @@ def obstacle(shop: ShopArrays, machine: Record) -> Obstacle:
         return Obstacle.DOWN if machine.availability == Availability.DOWN else Obstacle.SILENT
     if not resources.has_room(machine):
         return Obstacle.RUNNING
-    now = shop.totals[0].now
-    if machine.has_calendar and now < inf and resources.next_open(shop.tables, machine, now) > now:
+    now, closed = shop.totals[0].now, shop.tables.closed
+    if machine.has_calendar and now < inf and resources.next_open(closed, machine, now) > now:
         return Obstacle.CLOSED
     return Obstacle.NONE
 
@@ -100,7 +103,9 @@ def advance(shop: ShopArrays, now: float) -> None:
 
 @compiled
 def admit(shop: ShopArrays, job: int) -> None:
-    record, totals = shop.tables.jobs[job], shop.totals[0]
+    """An assembly stays pending: `assemblies.admit` must follow."""
+    record, totals, urgency = shop.tables.jobs[job], shop.totals[0], shop.job_states[job]
+    urgency.due, urgency.weight, urgency.expedite = record.due, record.weight, record.expedite
     totals.open_jobs += 1
     totals.peak_open_jobs = max(totals.peak_open_jobs, totals.open_jobs)
     for operation in range(record.first_operation + record.is_running, record.end_operation):
@@ -112,8 +117,8 @@ def admit(shop: ShopArrays, job: int) -> None:
     current.ready_at = record.ready_at
     if record.is_running:
         current.state = OperationState.RUNNING
-    else:
-        _make_ready(shop, job, record.first_operation)
+    elif not record.part_count:
+        make_ready(shop, job, record.first_operation)
 
 
 @compiled
@@ -134,46 +139,61 @@ def _complete(totals: Record, job: Record, at: float) -> None:
 @compiled
 def start(shop: ShopArrays, job: int, operation: int, machine: Record, at: float) -> Record:
     """Start a queued operation in one of its modes, and return the allocation."""
-    _withdraw(shop, job, operation)
-    tables, duration = shop.tables, 0.0
-    for index in mode_indices(shop, operation):
-        mode = shop.tables.modes[index]
-        shop.machines[mode.machine].unstarted_micros -= mode.micros
-        duration = mode.duration if mode.machine == machine.number else duration
-    setup = resources.setup_for(tables, machine, operation)
-    end = actual_end = resources.add_work(tables, machine, at, setup + duration)
-    if len(tables.scatter):  # drawn by job and step, so that every rule meets the same luck
-        draw = SCATTER_STRIDE * tables.jobs[job].rank + tables.jobs[job].end_operation - operation
-        ratio = tables.scatter[machine.number, draw % tables.scatter.shape[1]]
-        actual_end = resources.add_work(tables, machine, at, setup + ratio * duration)
-    allocation = shop.allocations[machine.number, machine.allocation_count]
-    allocation.job, allocation.operation = job, operation
-    allocation.start, allocation.setup = at, setup
+    tables, allocation = shop.tables, shop.allocations[machine.number, machine.allocation_count]
+    duration = allocate(shop, job, operation, machine, at)
+    end = actual_end = resources.add_work(tables.closed, machine, at, allocation.setup + duration)
+    if len(tables.scatter):
+        work = allocation.setup + scatter(tables, job, operation, machine) * duration
+        actual_end = resources.add_work(tables.closed, machine, at, work)
     allocation.end, allocation.actual_end = end, actual_end
-    machine.busy_until = max(machine.busy_until, end) if machine.allocation_count else end
-    machine.allocation_count += 1
-    record = tables.operations[operation]
-    if record.family != NONE:
-        machine.family, machine.family_row = record.family, record.family_row
-    progress_of(shop, job, operation).state = OperationState.RUNNING
+    machine.busy_until = max(machine.busy_until, end) if machine.allocation_count > 1 else end
     return allocation
 
 
 @compiled
-def finish(shop: ShopArrays, machine: Record, allocation: Record, at: float) -> None:
-    """Finish a running operation. The machine's last allocation moves into this one's place."""
+def allocate(shop: ShopArrays, job: int, operation: int, machine: Record, at: float) -> float:
+    """All of a start but its end. Returns the operation's duration here."""
+    _withdraw(shop, job, operation)
+    duration = 0.0
+    for index in mode_indices(shop, operation):
+        mode = shop.tables.modes[index]
+        shop.machines[mode.machine].unstarted_micros -= mode.micros
+        duration = mode.duration if mode.machine == machine.number else duration
+    allocation = shop.allocations[machine.number, machine.allocation_count]
+    allocation.job, allocation.operation = job, operation
+    allocation.start, allocation.setup = at, resources.setup_for(shop.tables, machine, operation)
+    machine.allocation_count += 1
+    record = shop.tables.operations[operation]
+    if record.family != NONE:
+        machine.family, machine.family_row = record.family, record.family_row
+    progress_of(shop, job, operation).state = OperationState.RUNNING
+    return duration
+
+
+@compiled
+def scatter(tables: Tables, job: int, operation: int, machine: Record) -> float:
+    """Actual over planned duration. Drawn by job and step, so every rule meets the same luck."""
+    draw = SCATTER_STRIDE * tables.jobs[job].rank + tables.jobs[job].end_operation - operation
+    return float(tables.scatter[machine.number, draw % tables.scatter.shape[1]])
+
+
+@compiled
+def finish(shop: ShopArrays, machine: Record, place: int, at: float) -> bool:
+    """Finish the allocation in this place, which the next then takes. True if its job is done."""
+    allocation = shop.allocations[machine.number, place]
     job, operation = allocation.job, allocation.operation
-    _release(shop, machine, allocation, at)
+    _release(shop, machine, place, at)
     progress_of(shop, job, operation).state = OperationState.FINISHED
     following: Any = np.uint32(operation + 1)  # unsigned, like every other operation index
     if following == shop.tables.jobs[job].end_operation:
         _complete(shop.totals[0], shop.tables.jobs[job], at)
-    else:
-        transfer = shop.tables.operations[following].transfer_in
-        progress_of(shop, job, following).ready_at = (
-            resources.on_grid(at + transfer) if transfer else at
-        )
-        _make_ready(shop, job, following)
+        return True
+    transfer = shop.tables.operations[following].transfer_in
+    progress_of(shop, job, following).ready_at = (
+        resources.on_grid(at + transfer) if transfer else at
+    )
+    make_ready(shop, job, following)
+    return False
 
 
 @compiled
@@ -203,15 +223,15 @@ def bring_up(shop: ShopArrays, machine: Record, at: float) -> None:
 
 @compiled
 def _resumed(shop: ShopArrays, machine: Record, end: float, at: float) -> float:
-    work_left = resources.work_between(shop.tables, machine, machine.down_since, end)
-    return resources.add_work(shop.tables, machine, at, work_left)
+    work_left = resources.work_between(shop.tables.closed, machine, machine.down_since, end)
+    return resources.add_work(shop.tables.closed, machine, at, work_left)
 
 
 # Queues and totals
 
 
 @compiled
-def _make_ready(shop: ShopArrays, job: int, operation: int) -> None:
+def make_ready(shop: ShopArrays, job: int, operation: int) -> None:
     """Move a pending operation, whose turn it is, as far as it can go."""
     not_before = _not_before(shop, job, operation)
     if not_before > shop.totals[0].now:
@@ -263,15 +283,22 @@ def _withdraw(shop: ShopArrays, job: int, operation: int) -> None:
 
 
 @compiled
-def _release(shop: ShopArrays, machine: Record, allocation: Record, at: float) -> None:
+def _release(shop: ShopArrays, machine: Record, place: int, at: float) -> None:
     machine.allocation_count -= 1
     if machine.allocation_count:
-        last = shop.allocations[machine.number, machine.allocation_count]
-        allocation.job, allocation.operation = last.job, last.operation
-        allocation.start, allocation.setup = last.start, last.setup
-        allocation.end, allocation.actual_end = last.end, last.actual_end
+        _close_gap(shop.allocations, machine, place)
     else:
         machine.busy_until = at
+
+
+@compiled_out_of_line
+def _close_gap(allocations: Records, machine: Record, gap: int) -> None:
+    for place in range(gap, machine.allocation_count):
+        target, source = allocations[machine.number, place], allocations[machine.number, place + 1]
+        target.job, target.operation = source.job, source.operation
+        target.start, target.setup = source.start, source.setup
+        target.end, target.actual_end = source.end, source.actual_end
+        target.held_count, target.shift_count = source.held_count, source.shift_count
 
 
 @compiled
