@@ -57,9 +57,8 @@ class EncodedShop:
         self.machine_names = list(dict.fromkeys([*shop.machines, *named]))
         self.operator_names = list(shop.staff.operators)
         self.stations = [shop.facilities.station(name) for name in self.machine_names]
-        self.calendars = [
-            each.calendar for each in (*self.stations, *shop.staff.operators.values())
-        ]
+        self.calendars = [each.calendar for each in self.stations]
+        self.calendars += [each.calendar for each in shop.staff.operators.values()]
         self._numbers = {name: number for number, name in enumerate(self.machine_names)}
         self._families = _Families(self.stations)
         self.jobs = _encode_jobs(routes)

@@ -7,6 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from nextop.rules.rule import Rule
+from nextop.shop.facilities import UNLIMITED, Facilities
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop_trainer.evaluation.assemblies import order_groups
@@ -42,10 +43,11 @@ def shop_after(orders: Sequence[Order], conditions: OperatingConditions, rule: R
     return shop
 
 
-def mean_duration(orders: Sequence[Order]) -> float:
-    return (
-        fmean(min(step.machines.values()) for order in orders for step in order.operations) or 1.0
-    )
+def mean_duration(orders: Sequence[Order], facilities: Facilities) -> float:
+    """The shop's pace. Work at a vendor does not count: it may take days, and no rule orders it."""
+    vendors = {name for name, each in facilities.stations.items() if each.capacity == UNLIMITED}
+    steps = (step.machines for order in orders for step in order.operations)
+    return fmean([min(each.values()) for each in steps if not vendors >= each.keys()] or [0]) or 1.0
 
 
 def _with_only(shop: Shop, orders: Sequence[Order]) -> Shop:

@@ -114,7 +114,8 @@ def _evolve(
 
 def _shops_at_latest_points(request: TrainingRequest, rule: Rule) -> Sequence[Shop]:
     """Replays a file's orders, and keeps the shop at the last points at which new ones came in."""
-    period = request.policy.period or on_grid(OPERATIONS_PER_PERIOD * mean_duration(request.orders))
+    pace = mean_duration(request.orders, request.facilities)
+    period = request.policy.period or on_grid(OPERATIONS_PER_PERIOD * pace)
     policy = Policy(request.policy.builder, max(period, 0.001))
     coming: list[Order] = sorted(request.orders, key=lambda order: order.arrival)
     shop, shops = Shop(0.0, request.facilities), []

@@ -64,7 +64,10 @@ class Search:
         self._genome = Genome(FUNCTIONS, leaves, heads=3, head_length=8)
         # Rules evolve in units of a mean operation, so their constants suit any shop's pace.
         self._scales = {name: 1 / time_unit for name in terminals if TERMINALS[name].in_seconds}
-        self._shared = () if workload.policy.builder == "serial" else ("NIQ", "WIQ", "MWR")
+        # These are equal within one queue, so they rank something only where machines compete.
+        facilities = workload.facilities
+        compete = workload.policy.builder == "serial" or facilities.operators or facilities.tools
+        self._shared = () if compete else ("NIQ", "WIQ", "MWR")
         self._rules: dict[tuple[Gene, ...], Expression | None] = {}
 
     def run(

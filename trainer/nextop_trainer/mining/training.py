@@ -37,7 +37,8 @@ def train(
     evaluator = RuleEvaluator(request.objective, workers)
     if request.preset == "paper":
         return train_as_published(request, evaluator, on_progress)
-    orders = since_last_change_point(sorted(request.orders, key=lambda order: order.arrival))
+    history = sorted(request.orders, key=lambda order: order.arrival)
+    orders = since_last_change_point(history, request.facilities)
     replayed_by = request.current or default_rule(request.objective, request.facilities)
     if is_about_due_dates(request.objective) and all(order.due is None for order in orders):
         return TrainingResult(
@@ -61,7 +62,7 @@ def train(
         _test_random(request),
     )
     margin = request.margin if request.current else 0.0  # with no rule running, there is no churn
-    rejection = rejection_reason(evidence, margin, mean_duration(orders))
+    rejection = rejection_reason(evidence, margin, mean_duration(orders, request.facilities))
     if challenger.tree == current.tree:
         rejection = "the search found nothing better"
     reason = rejection or f"it gains {evidence.over_current.gain} on held-out orders"
@@ -99,8 +100,10 @@ def _mine(
     request: TrainingRequest, training: Workload, evaluator: RuleEvaluator, tracker: BudgetTracker
 ) -> tuple[Rule, Rule]:
     """The rule to beat, and the best of the catalogue's rules and a mined one."""
-    # With changeovers the load depends on the rule, and an overload takes long to show.
-    longest = STREAM_LENGTH * (3 if request.facilities.has_changeovers else 1)
+    # With changeovers or batches the load depends on the rule, and an overload takes long to show.
+    facilities = request.facilities
+    has_varying_load = facilities.has_changeovers or "batch" in facilities.shared_resources
+    longest = STREAM_LENGTH * (3 if has_varying_load else 1)
     length = min(longest, len(request.orders))
     count = min(longest // length, MOST_SHORT_STREAMS) if training.is_static else 1
 
@@ -113,7 +116,9 @@ def _mine(
     known = {rule.tree: rule for rule in (*catalogue, request.current or default)}
     ranking = [known[tree] for tree in race.rank(list(known), CATALOGUE_ROUNDS)]
     current = request.current or next((r for r in ranking if r.name not in EVOLVED_RULES), default)
-    search = Search(training, mean_duration(training.orders), race, request.seed)
+    search = Search(
+        training, mean_duration(training.orders, request.facilities), race, request.seed
+    )
     mined = search.run(ranking[0].tree, current.tree, tracker)
     return current, _choose_challenger(race, mined, ranking[0])
 

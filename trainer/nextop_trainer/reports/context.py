@@ -80,22 +80,46 @@ class ReportContext(NamedTuple):
         if policy.period is not None:
             intake = f"every {duration_text(policy.period)}"
         lines = [
-            "Every figure is from a simulation in which the floor does as the rule says. People,"
-            " tools and material are always there. The future is taken to be like these orders.",
+            "Every figure is from a simulation in which the floor does as the rule says."
+            f" {self._supplies()} The future is taken to be like these orders.",
             f"The file has {count_text(len(steps), 'operation')} on"
             f" {count_text(len(machines), 'machine')}. Orders with a due date:"
             f" {with_due:,} of {len(source.orders):,}.",
             f"{_BUILDERS[policy.builder]} New orders are taken in {intake}.",
             self._facilities(machines),
+            *self._loads_and_assemblies(machines),
             self._disturbances(),
         ]
         if source.actual_flow_time is not None:
+            waits = "" if source.facilities.operators else "people, "
             lines.append(
                 f"In the shop's own log an order took {duration_text(source.actual_flow_time)} on"
                 " average. The difference from the simulated figures is no gain: the simulation"
-                " knows nothing of waits for people, material or decisions."
+                f" knows nothing of waits for {waits}material or decisions."
             )
         return lines
+
+    def _supplies(self) -> str:
+        operators, tools = self.source.facilities.operators, self.source.facilities.tools
+        if not (operators or tools):
+            return "People, tools and material are always there."
+        limits = [count_text(len(operators), "operator")] if operators else []
+        limits += [count_text(sum(tools.values()), "tool")] if tools else []
+        return (
+            f"Work waits for the {' and the '.join(limits)} in the configuration."
+            f"{' No one is ever absent.' if operators else ''} All else is always there."
+        )
+
+    def _loads_and_assemblies(self, machines: set[str]) -> list[str]:
+        stations = [self.source.facilities.station(name) for name in machines]
+        counts = {
+            "Machines that work in batches": sum(each.batch is not None for each in stations),
+            "Machines that run several operations at once": sum(s.capacity > 1 for s in stations),
+            "Machines that run unattended": sum(each.unattended for each in stations),
+            "Orders that wait for parts": sum(bool(order.after) for order in self.source.orders),
+        }
+        found = [f"{what}: {count:,}." for what, count in counts.items() if count]
+        return [" ".join(found)] if found else []
 
     def _facilities(self, machines: set[str]) -> str:
         facilities = self.source.facilities
