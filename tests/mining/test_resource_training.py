@@ -122,7 +122,9 @@ def stored_snapshots(folder, shops, orders):
 def test_a_stored_shop_waits_neither_for_an_absent_operator_nor_for_a_cancelled_part(tmp_path):
     shop = Shop(EPOCH, CASE.facilities)
     orders = [order("P", ("saw", 5)), order("A", *[(m, 5) for m in CASE.settings["machines"]])]
-    shop.cancel([shop.admit(each) for each in (orders[0], replace(orders[1], after=("P",)))][0])
+    part = shop.admit(orders[0])
+    shop.admit(replace(orders[1], after=("P",)))
+    shop.cancel(part)
     for name in shop.staff.operators:
         shop.set_attendance(name, np.inf, 0.0)
     (stored,), _ = stored_snapshots(tmp_path, [shop], orders)
@@ -168,4 +170,4 @@ def test_a_training_report_says_what_was_simulated(files, tmp_path, preset):
 def test_a_constructive_builder_is_refused_with_its_cause(files, command):
     result = nextop(command, *files, "--builder", "active")
     assert result.exit_code != 0
-    assert "active cannot plan a shop with operators" in result.stderr
+    assert "--builder: active cannot plan a shop with operators" in result.stderr

@@ -10,12 +10,13 @@ import click
 import msgspec
 
 from nextop.config.schema import Config
-from nextop.errors import MessageError, RuleError
+from nextop.errors import MessageError, NextopError, RuleError, SettingError
 from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy, policy_of
+from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy, check_builder, policy_of
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY
+from nextop.shop.facilities import Facilities
 from nextop.wire.fields import read_time
 
 
@@ -69,9 +70,16 @@ period_option = click.option(
 )
 
 
-def choose_policy(config: Config | None, builder: Builder | None, period: float | None) -> Policy:
+def choose_policy(
+    config: Config | None, builder: Builder | None, period: float | None, facilities: Facilities
+) -> Policy:
     configured = ON_EVENT if config is None else policy_of(config.dispatch, config.reschedule)
-    return Policy(builder or configured.builder, period or configured.period)
+    policy = Policy(builder or configured.builder, period or configured.period)
+    try:
+        check_builder(policy.builder, facilities)
+    except SettingError as error:
+        raise NextopError(f"--builder: {error.cause}") from None
+    return policy
 
 
 def choose_objective(config: Config | None, objective: Objective | None) -> Objective:

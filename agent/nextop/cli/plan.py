@@ -11,10 +11,9 @@ from nextop.cli.file_options import order_file
 from nextop.cli.output_files import output_file
 from nextop.cli.terminal import format_table, paragraph
 from nextop.config.schema import Config
-from nextop.errors import NextopError, SettingError
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, default_rule, measure
-from nextop.planning.policy import Builder, check_builder
+from nextop.planning.policy import Builder
 from nextop.planning.replay import completions_of, replay
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule, with_name
@@ -69,13 +68,9 @@ def plan(
     Times are printed as seconds from the first arrival.
     """
     orders, objective = source.orders, options.choose_objective(config, objective)
-    policy = options.choose_policy(config, builder, period)
+    policy = options.choose_policy(config, builder, period, source.facilities)
     configured = read_rule(config.rule) if config and config.rule else None
     rule = rule or configured or default_rule(objective, source.facilities)
-    try:
-        check_builder(policy.builder, source.facilities)
-    except SettingError as error:
-        raise NextopError(str(error).replace("dispatch.builder", "--builder")) from None
     origin = orders[0].arrival
     slots = replay(orders, rule, policy, Shop(origin, source.facilities))
     ends, horizon = completions_of(slots, orders), source.facilities.horizon

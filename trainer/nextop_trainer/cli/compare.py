@@ -11,7 +11,7 @@ from nextop.cli.terminal import paragraph
 from nextop.config.schema import Config
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective, is_about_due_dates
-from nextop.planning.policy import Builder, check_builder
+from nextop.planning.policy import Builder
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule
 from nextop.rules.rule import Rule
 from nextop.wording import count_text
@@ -51,8 +51,7 @@ def compare(
     """
     require_trainer_extra()
     orders, objective = source.orders, options.choose_objective(config, objective)
-    policy = options.choose_policy(config, builder, period)
-    check_builder(policy.builder, source.facilities)
+    policy = options.choose_policy(config, builder, period, source.facilities)
     if is_about_due_dates(objective) and all(order.due is None for order in orders):
         raise click.ClickException("no order in the file has a due date, so none can be tardy.")
     from nextop_trainer.evaluation.gains import GROUPS, SHUFFLES

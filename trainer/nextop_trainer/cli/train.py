@@ -12,7 +12,7 @@ from nextop.cli.file_options import order_file
 from nextop.config.schema import Config, Preset
 from nextop.importers.order_files import OrderFile
 from nextop.planning.objectives import Objective
-from nextop.planning.policy import Builder, check_builder
+from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
 from nextop_trainer.cli import require_trainer_extra
 from nextop_trainer.cli.reports import report_context, report_file, report_option
@@ -68,8 +68,7 @@ def train(
     """
     require_trainer_extra()
     orders, objective = source.orders, options.choose_objective(config, objective)
-    policy = options.choose_policy(config, builder, period)
-    check_builder(policy.builder, source.facilities)
+    policy = options.choose_policy(config, builder, period, source.facilities)
     from nextop_trainer.evaluation.simulator import spread_of
     from nextop_trainer.evaluation.workers import open_workers
     from nextop_trainer.mining import training
