@@ -107,3 +107,12 @@ def test_a_machine_that_goes_from_one_split_lot_to_another_is_taken_off_the_firs
         ("A", "mill"),
         ("B", "lathe"),
     ]
+
+
+def test_a_further_overlap_ends_no_run_of_a_step_that_goes_on(loop):
+    route = [{"machines": {"mill-1": HOUR, "mill-2": HOUR}}, {"machine": "saw", "duration": HOUR}]
+    loop.edit("created", "A", operations=route, ts=SIX)
+    loop.report("mill-1", "started", "A", 1)
+    loop.report("mill-2", "started", "A", 1, ts=SIX + 600)
+    loop.report("saw", "started", "A", 2, ts=SIX + 610)
+    assert {run.machine for run in loop.scheduler.shop.allocations} == {"mill-1", "mill-2", "saw"}

@@ -82,20 +82,30 @@ def _runs_that_go_on(
     if not (is_start or operation.is_running_on(report.machine)):
         return []
     last = operation.number if is_start else operation.number - 1
-    return [
+    runs = [
         each
         for each in shop.allocations_of(job)
         if each.machine != report.machine
         and each.operation.number <= last
-        and _is_still_at_work(each, each.operation is operation, report.at, shop)
+        and _may_go_on(each, report.at, shop.machines[each.machine])
     ]
+    at_work = [
+        each.operation.number
+        for each in runs
+        if _is_still_at_work(each, each.operation is operation, report.at, shop)
+    ]
+    # Runs that were already beside one that goes on are not ended by this report either.
+    return [each for each in runs if each.operation.number <= max(at_work, default=0)]
+
+
+def _may_go_on(run: Allocation, at: float, machine: Machine) -> bool:
+    """Only a machine that can be expected to report the end is taken to go on."""
+    will_report = machine.reports and not (machine.downtime or machine.leaves_out_finishes)
+    return will_report and machine.work_left(run, at) > 0
 
 
 def _is_still_at_work(run: Allocation, is_same_step: bool, at: float, shop: Shop) -> bool:
-    """Only a machine that can be expected to report the end is taken to go on."""
     machine = shop.machines[run.machine]
-    if machine.downtime or not machine.reports or machine.leaves_out_finishes:
-        return False
     left = machine.work_left(run, at)
     if is_same_step:
         return left > LATE_SHARE_LEFT * run.planned_work
