@@ -28,6 +28,12 @@ SETTINGS = {
 }
 
 
+FEW_MINUTES = {
+    "calendars": {"rare": {"shifts": ["Mon 06:00-06:05"]}},
+    "machines": {"kiln": {"calendar": "rare"}, "saw": {}},
+}
+
+
 def order(site, name, machine, minutes, ts=T, step=None, **more):
     """An order of one step. `step` has that step's further fields."""
     operations = [{"machine": machine, "duration": 60 * minutes, **(step or {})}]

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.browser import PHONE, WALL, chromium_path, open_browser
 from tests.support.plant import eventually
+from tests.support.resource_floor import SETTINGS, run_resource_floor
 from tests.support.site import MONDAY
 from tests.support.untidy_floor import REASON, run_untidy_floor
 
@@ -109,4 +110,15 @@ def test_a_reason_stays_text_and_fits(site, visit, size):
     site.report("grind-1", "declined", "URGENT", reason="W" * 190, ts=site.scheduler.shop.now)
     page = visit(site, size)
     assert page.locator("#marked q").first.text_content() == REASON
+    assert page.evaluate(SPILLS) == []
+
+
+def test_operators_loads_and_parts_fit_a_phone(open_site, visit):
+    site = open_site(**SETTINGS)
+    run_resource_floor(site)
+    page = visit(site, PHONE)
+    assert page.evaluate(SPILLS) == []
+    assert page.locator(".tile.waiting").count() == 3
+    page.click("a.tile:has-text('bench')")
+    assert page.locator("#running tbody tr").count() == 2
     assert page.evaluate(SPILLS) == []
