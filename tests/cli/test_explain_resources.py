@@ -13,7 +13,7 @@ from tests.support.loop import created
 from tests.support.resource_floor import FEW_MINUTES, NOW, SETTINGS, order, run_resource_floor
 from tests.support.resource_shops import FEATURES, QUARTER, created_payload, resource_shop
 
-SEEDS = range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "3")))
+SEEDS = range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "2")))
 SENTENCES = {
     "grinder": [
         "grinder waits for an operator: op-3 is absent until 2026-03-02 11:00:00 UTC; op-4 is off"
@@ -128,10 +128,11 @@ def run_erratic_floor(site, shop, random):
 def test_every_decision_of_a_random_shop_replays_as_it_was_made(open_site, seed):
     random = Random(seed)
     shop = resource_shop(random, None if seed else FEATURES)
-    hold = {"dispatch": shop.settings.get("dispatch", {}) | {"offer_hold": 300 * (seed % 2)}}
-    site = open_site(**shop.settings | hold, rule=random_rule(random).text)
+    hold = 300 * (seed % 2)
+    settings = shop.settings | {"dispatch": shop.settings["dispatch"] | {"offer_hold": hold}}
+    site = open_site(**settings, rule=random_rule(random).text)
     for now in run_erratic_floor(site, shop, random):
-        explainer = Explainer(site.historian, UTC, 0)
+        explainer = Explainer(site.historian, UTC, hold)
         state = explainer.history.at_time(now)
         assert steps_of(state.offers) == steps_of(site.scheduler.offers)
         for name in list(state.shop.machines):

@@ -43,13 +43,8 @@ def test_status_export_and_check_show_the_resources(open_site):
     assert checks["shop"].endswith("unlimited: plater; unattended: robot; not reporting: deburr")
 
 
-def test_plan_names_operators_and_what_it_cannot_plan(open_site, tmp_path):
-    calendars = {name: {"shifts": [f"{name} 06:00-14:00"]} for name in ("Mon", "Tue")}
-    site = open_site(
-        calendars=calendars,
-        machines={"saw": {}, "mill": {}},
-        operators={"op-1": {"machines": ["saw"]}},
-    )
+def test_plan_names_operators_and_refuses_a_builder_that_knows_none(open_site, tmp_path):
+    site = open_site(machines={"saw": {}, "mill": {}}, operators={"op-1": {"machines": ["saw"]}})
     path = orders_file(tmp_path, created("A", ("saw", 60), ("mill", 60), ts=T))
     assert "step operator 0 60 saw A 1 op-1 60 120 mill A 2 -" in site.says("plan", path)
     assert site.json("plan", path)["operations"][0]["operator"] == "op-1"

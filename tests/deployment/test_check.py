@@ -85,6 +85,14 @@ def test_a_broker_that_would_deliver_the_questions_is_not_asked(plant, check):
     assert {topic for topic, _ in plant.watcher.heard} == {"check", "orders"}
 
 
+def test_the_operators_topic_is_tried_only_where_there_are_operators(plant, check):
+    for operators in ({}, {"op-1": {"machines": ["saw"]}}):
+        sent = bytearray()
+        with relay(plant.port, lambda data, sent=sent: sent.extend(data) or data) as port:
+            check(site="s", mqtt={"port": port}, machines=["saw"], operators=operators)
+        assert (b"nextop/s/operators/+/events" in sent) == bool(operators)
+
+
 def test_a_broker_without_tcp_nodelay_gets_a_warning(tmp_path, mosquitto, check):
     text = (ROOT / "config" / "mosquitto.conf").read_text().replace("1883 127.0.0.1", "{port}")
     with run_mosquitto(mosquitto, tmp_path, text) as port:

@@ -67,15 +67,22 @@ class Ranking(Struct):
 
 
 def rank_queue(
-    shop: Shop, machine: Machine, rule: VersionedRule, offered: Sequence[Assignment]
+    shop: Shop,
+    machine: Machine,
+    rule: VersionedRule,
+    offered: Sequence[Assignment],
+    chosen: str | None = None,
 ) -> Ranking:
-    """The choice of what to offer beside `offered`, which may have steps for this machine too."""
+    """The choice of what to offer beside `offered`, which may have steps for this machine too.
+
+    `chosen` is the order that was offered, if this replays a decision.
+    """
     taken = {each.operation: each.machine.name for each in offered}
     choice = Choice(shop, machine, machine.queue, shop.now)
     values, scores = rule.rule.evaluate(choice)
     places = dict(zip(machine.queue, priorities(choice, scores), strict=True))
     ranked = sorted(enumerate(machine.queue), key=lambda each: places[each[1]])
-    blocked = _out_of_reach(shop, machine, Claims(offered))
+    blocked = _out_of_reach(shop, machine, Claims(offered), chosen)
     within_reach = [operation for _, operation in ranked if operation not in blocked]
 
     def reason(operation: JobOperation) -> RankReason:
@@ -120,10 +127,16 @@ def load_on_offer(machine: Machine, claims: Claims) -> list[JobOperation]:
     return [*(each.operation for each in machine.allocations), *offered] if offered else []
 
 
-def _out_of_reach(shop: Shop, machine: Machine, claims: Claims) -> dict[JobOperation, RankReason]:
+def _out_of_reach(
+    shop: Shop, machine: Machine, claims: Claims, chosen: str | None
+) -> dict[JobOperation, RankReason]:
     """The operations' own obstacles, which `Shop.obstacle` tells only if the machine has none."""
     load = load_on_offer(machine, claims)
     waiting = {} if load else shop.part_loads(machine, claims)
+    for operation in machine.queue if waiting else ():
+        # Its load may have been full enough until another machine of that round took some of it.
+        if operation.order.name == chosen and operation.family not in shop.part_loads(machine):
+            waiting.pop(operation.family, None)
     found: dict[JobOperation, RankReason] = {}
     for operation in machine.queue:
         if operation in claims.operations:

@@ -11,7 +11,7 @@ from msgspec import Struct
 
 from nextop.shop.claims import Assignment, Claims
 from nextop.shop.jobs import JobOperation
-from nextop.shop.operators import Operator, share_hours
+from nextop.shop.operators import Operator
 from nextop.shop.resources import Machine, Resource
 from nextop.shop.state import Shop
 from nextop.wording import names_text, natural_sort_key
@@ -110,8 +110,6 @@ def why_no_operator(
     operators = [shop.staff.operators[name] for name in machine.operators]
     clauses = [
         _operator_text(_operator_status(shop, each, offered), shop.now, when)
-        if share_hours(machine.calendar, each.calendar)
-        else f"{each.name} has no shift while it is open"
         for each in operators[:_MOST_OPERATORS]
     ]
     if others := len(operators) - len(clauses):

@@ -51,7 +51,8 @@ class DispatchState(NamedTuple):
 class DecisionHistory:
     """Finds recorded decisions, and the state at a decision, at a time or at present."""
 
-    def __init__(self, historian: Historian) -> None:
+    def __init__(self, historian: Historian, offer_hold: float = 0.0) -> None:
+        self._offer_hold = offer_hold
         self._historian = historian
         self._sql = historian.sql
         has_operators = historian.has_column("decisions", "offered_operator")
@@ -153,7 +154,7 @@ class DecisionHistory:
         """
         rows = []
         for machine in shop.machines.values():
-            if machine.queue and (machine.takes_several or not shop.obstacle(machine)):
+            if machine.queue and (machine.is_shared or not shop.obstacle(machine)):
                 count = 2 * len(machine.queue) + len(machine.allocations)
                 rows += self.latest(up_to, count if machine.takes_several else 1, machine.name)
         rows.sort(key=lambda row: (-row.after_event, -row.at, row.number))
@@ -178,8 +179,13 @@ class DecisionHistory:
             return None
         machine = shop.machines[row.machine]
         assignment = Assignment(operation, machine, (row.operator,) if row.operator else ())
-        if row.at < shop.now and shop.obstacle(machine, operation, claims) == "part_load":
-            return None  # what was left of a load waits for the next
+        operator = shop.staff.operators.get(row.operator or "")
+        # An offer is not looked at again when it is new, or for its operator's start elsewhere.
+        times = [row.at, *(each.start for each in (operator.allocations if operator else ()))]
+        is_held = shop.now in times or shop.now < row.at + self._offer_hold
+        is_first = not (claims.on(machine) or (machine.batch and machine.allocations))
+        if is_first and not is_held and shop.obstacle(machine, operation):
+            return None  # it would not be made again, as when it is only the rest of a load
         stands = is_possible(shop, assignment, claims)
         return assignment if stands and self.latest(up_to, 1, order=row.order) == [row] else None
 

@@ -13,6 +13,7 @@ from nextop.historian.queries.order_history import order_history
 from nextop.historian.queries.steps import stated_reasons
 from nextop.historian.store import Historian
 from nextop.planning.candidates import OUT_OF_REACH, Ranking, rank_queue
+from nextop.planning.dispatch import is_possible
 from nextop.planning.plan import build_plan
 from nextop.planning.reasons import (
     crew_text,
@@ -33,7 +34,7 @@ from nextop.planning.reasons import (
     work_text,
 )
 from nextop.planning.slots import Slot
-from nextop.shop.claims import Assignment
+from nextop.shop.claims import Assignment, Claims
 from nextop.shop.jobs import Job
 from nextop.wording import count_text, duration_text, names_text, time_text
 
@@ -65,7 +66,7 @@ class Explainer:
     """Replays decisions, and puts their reasons into words."""
 
     def __init__(self, historian: Historian, zone: tzinfo, offer_hold: float) -> None:
-        self.history = DecisionHistory(historian)
+        self.history = DecisionHistory(historian, offer_hold)
         self._historian = historian
         self._zone = zone
         self._offer_hold = offer_hold
@@ -81,7 +82,7 @@ class Explainer:
         try:
             state = self.history.at_decision(decision)
             beside = _offered_before(state, decision)
-            rankings = self._rankings(state, decision.machine, beside, decision.rule_version)
+            rankings = self._rankings(state, decision.machine, beside, decision)
         except NextopError as error:
             explanation.reasons.append(f"It cannot be replayed: {error}.")
             return explanation
@@ -102,7 +103,7 @@ class Explainer:
         if order not in (None, decision.order, *_orders(whole)):
             if len(whole) > 1:  # it lost to all of them
                 beside = state.offered()
-                ranking = self._rankings(state, machine.name, beside, decision.rule_version)[0]
+                ranking = self._rankings(state, machine.name, beside, decision)[0]
             explanation.reasons.append(self._why_not(state, ranking, beside, str(order)))
         explanation.reasons += self._progress_notes(state, *noted)
         return explanation
@@ -155,8 +156,8 @@ class Explainer:
     def _standing(self, state: DispatchState, name: str, order: str | None) -> Explanation:
         shop, machine, steps = state.shop, state.shop.machine(name), state.offered(name)
         elsewhere = [each for each in state.offered() if each.machine is not machine]
-        is_loading = machine.batch and steps and shop.state_of(machine) == "running"
-        unavailable = None if is_loading else why_unavailable(shop, machine, elsewhere, self._zone)
+        stands = steps and is_possible(shop, steps[0], Claims())
+        unavailable = None if stands else why_unavailable(shop, machine, elsewhere, self._zone)
         if unavailable is not None:
             steps, reasons = [], [f"{unavailable} It gets no offer until it can start one."]
         else:
@@ -252,12 +253,13 @@ class Explainer:
         state: DispatchState,
         machine: str,
         beside: list[Assignment],
-        version: int | None = None,
+        decision: RecordedDecision | None = None,
     ) -> list[Ranking]:
+        version, chosen = (decision.rule_version, decision.order) if decision else (None, None)
         shop, rules = state.shop, self.history.rules(state, version)
         if not rules:
             raise StorageError("the rule of that time is no longer kept")
-        return [rank_queue(shop, shop.machine(machine), rule, beside) for rule in rules]
+        return [rank_queue(shop, shop.machine(machine), rule, beside, chosen) for rule in rules]
 
     def _why_it_stands(self, state: DispatchState, machine: str) -> str:
         if state.shop.now < (expiry := state.offers[machine].ts + self._offer_hold):
