@@ -35,17 +35,15 @@ def dispatch(
     shop: Shop, rule: Rule, machines: Iterable[Machine], standing: Sequence[Assignment] = ()
 ) -> list[Assignment]:
     """What `machines` should start now, beside the `standing` assignments."""
-    choosing = shop.ready_machines(machines)
-    if not (standing or shop.is_shared):  # the usual case needs no bidding
-        made = []
-        for machine in choosing:
-            operation = rule.choose(Choice(shop, machine, machine.queue, shop.now))
-            if len(operation.modes) > 1 and len(choosing) > 1:  # another machine may want it
-                break
-            made.append(Assignment(operation, machine))
-        else:
-            return made
-    return _Bidding(shop, rule, standing).run(choosing) if choosing else []
+    if standing or shop.is_shared:
+        return _Bidding(shop, rule, standing).run(list(machines))
+    choosing, made = shop.ready_machines(machines), []
+    for machine in choosing:  # the usual case needs no bidding
+        operation = rule.choose(Choice(shop, machine, machine.queue, shop.now))
+        if len(operation.modes) > 1 and len(choosing) > 1:  # another machine may want it
+            return _Bidding(shop, rule, standing).run(choosing)
+        made.append(Assignment(operation, machine))
+    return made
 
 
 def is_possible(shop: Shop, assignment: Assignment, claims: Claims) -> bool:
@@ -70,8 +68,9 @@ class _Bidding:
 
     def run(self, choosing: list[Machine]) -> list[Assignment]:
         is_shared = self._shop.is_shared
-        for machine in choosing if is_shared else ():
-            self._take_uncontested(machine)
+        if is_shared:
+            for machine in self._shop.ready_machines(m for m in choosing if m.takes_several):
+                self._take_uncontested(machine)
         while choosing := self._shop.ready_machines(choosing, self._claims):
             winners, choosing = self._collect_bids(choosing)
             if is_shared:

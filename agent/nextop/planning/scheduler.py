@@ -170,10 +170,9 @@ class Scheduler(ABC):
 
     def _dispatch_from_queues(self, standing: dict[str, Offer]) -> list[Assignment]:
         shop, machines = self.shop, self.shop.machines.values()
-        if not standing:
-            return dispatch(shop, self.rule.rule, machines)
-        with_room = [m for m in machines if m.name not in standing or m.takes_several]
-        if not (choosing := shop.ready_machines(with_room)):
+        if shop.is_shared or not standing:
+            return dispatch(shop, self.rule.rule, machines, assignments_of(standing.values(), shop))
+        if not (choosing := shop.ready_machines(m for m in machines if m.name not in standing)):
             return []
         return dispatch(shop, self.rule.rule, choosing, assignments_of(standing.values(), shop))
 

@@ -59,14 +59,15 @@ class Staff:
 
     def free_for(self, machine: Machine, now: float, taken: Container[str] = ()) -> list[Operator]:
         """Those who could start work on it now. An unattended machine takes none of their time."""
-        if self._free is None or self._free[0] != now:
-            idle = [each for each in self.operators.values() if not self.is_busy(each)]
-            self._free = now, [each for each in idle if each.next_on_duty(now) == now]
         free = []
-        for each in self._free[1]:  # there are few, so a comprehension is slower
+        for each in self._all_free(now):  # there are few, so a comprehension is slower
             if (machine.is_unattended or each.name not in taken) and machine.name in each.machines:
                 free.append(each)
         return free
+
+    def are_all_taken(self, now: float, taken: Container[str]) -> bool:
+        """Whether no one is left for any attended machine."""
+        return all(each.name in taken for each in self._all_free(now))
 
     def can_start(self, crew: Crew, machine: Machine, now: float, taken: Container[str]) -> bool:
         """Whether a crew that was chosen earlier still can, or with none given, whether anyone can.
@@ -133,6 +134,12 @@ class Staff:
         if machine.is_unattended:
             return []
         return [each for name in crew if (each := self.operators.get(name)) and each.machines]
+
+    def _all_free(self, now: float) -> list[Operator]:
+        if self._free is None or self._free[0] != now:
+            idle = [each for each in self.operators.values() if not self.is_busy(each)]
+            self._free = now, [each for each in idle if each.next_on_duty(now) == now]
+        return self._free[1]
 
     def _idle(self, machine: Machine, taken: Container[str] = ()) -> list[Operator]:
         qualified = map(self.operators.__getitem__, machine.operators)

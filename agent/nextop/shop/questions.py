@@ -130,6 +130,8 @@ class ShopQuestions:
         self, among: Iterable[Machine], claims: Claims = _NO_CLAIMS
     ) -> list[Machine]:
         """Those that have a queue, and may start from it."""
+        if self.is_shared and self.staff.are_all_taken(self.now, claims.operators):
+            among = [each for each in among if each.is_unattended or not each.operators]
         ready = []
         for machine in among:  # the planner asks at every instant, and a comprehension is slower
             has_room = len(machine._allocations) < machine.capacity  # spares most of the calls
