@@ -79,7 +79,8 @@ def test_every_recorded_offer_is_the_winner_of_its_explanation(generated):
                 )
                 reasons_seen |= {each.reason for each in ranking.candidates}
             for time in list(offers)[::5]:
-                assert history.at_time(time).offers == offers[time], (seed, time)
+                stood = {name: each.order for name, each in history.at_time(time).offers.items()}
+                assert stood == offers[time], (seed, time)
     assert reasons_seen == {"only", "score", "tie", "expedite", "max_wait", "taken"}
 
 
