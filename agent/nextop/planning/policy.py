@@ -55,7 +55,7 @@ ON_EVENT = Policy()
 
 def check_builder(builder: Builder, facilities: Facilities) -> None:
     if builder != "non_delay" and (shared := facilities.shared_resources):
-        cause = f"{builder} cannot plan a shop with {' and '.join(shared)}; use non_delay"
+        cause = f"{builder} cannot plan a shop with {', '.join(shared)}; use non_delay"
         raise SettingError("dispatch.builder", cause)
 
 
