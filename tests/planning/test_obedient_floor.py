@@ -28,6 +28,7 @@ class ObedientFloor:
     def __init__(self, loop, shop, random, is_periodic):
         self.loop, self.shop, self.random, self.is_periodic = loop, shop, random, is_periodic
         self.running, self.slots = [], []
+        self.forecast = set()  # from the plans made once every order was known
 
     def work_at(self, now):
         new = [created_payload(order) for order in self.shop.orders if order.arrival == now]
@@ -50,6 +51,8 @@ class ObedientFloor:
     def _start_offers(self, now):
         started = []
         while offered := self._offered(now):
+            if now >= self.shop.orders[-1].arrival + PERIOD and self.random.random() < 0.2:
+                self.forecast.update(self.loop.scheduler.start_plan(self.loop.scheduler.offers))
             started.append(slot := self.random.choice(offered))
             topic, payload = self._report("started", slot, now)
             names_operator = slot.crew and self.random.random() < 0.5
@@ -116,6 +119,7 @@ def test_a_floor_that_obeys_ends_with_the_planned_schedule_and_crews(open_loop, 
         floor.work_at(now)
 
     assert in_order(floor.slots) == in_order(reported)
+    assert period or floor.forecast <= set(planned)
     query = "SELECT order_name, step, machine, started, finished, operator FROM operations"
     assert sorted(loop.rows(query)) == [
         (s.order, s.step, s.machine, s.start, s.end, s.operator or None) for s in in_order(planned)

@@ -10,7 +10,7 @@ from nextop.planning.replay import replay
 from nextop.shop.state import Shop
 from tests.support.feasibility import assert_feasible, needless_waits
 from tests.support.generators import random_rule
-from tests.support.resource_shops import FEATURES, QUARTER, resource_shop
+from tests.support.resource_shops import FEATURES, FOR_EVERY_BUILDER, QUARTER, resource_shop
 
 SEEDS = range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "10")))
 MIXES = {name: [name] for name in FEATURES} | {"some": None, "all": FEATURES}
@@ -31,7 +31,7 @@ def test_a_plan_is_complete_and_feasible_and_no_work_waits_needlessly(mix, seed)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_builder_plans_what_it_accepts_at_events_or_periods(builder, seed):
     random = Random(seed)
-    features = None if builder == "non_delay" else ["unattended", "assemblies", "unreported"]
+    features = None if builder == "non_delay" else FOR_EVERY_BUILDER
     shop = resource_shop(random, features)
     orders, facilities = shop.orders, shop.facilities
     policy = Policy(builder, random.choice([None, 3 * QUARTER]))

@@ -116,3 +116,12 @@ def test_a_further_overlap_ends_no_run_of_a_step_that_goes_on(loop):
     loop.report("mill-2", "started", "A", 1, ts=SIX + 600)
     loop.report("saw", "started", "A", 2, ts=SIX + 610)
     assert {run.machine for run in loop.scheduler.shop.allocations} == {"mill-1", "mill-2", "saw"}
+
+
+def test_a_late_finish_counts_in_a_replay_for_a_machine_that_no_route_names(open_loop):
+    loop = open_loop(machines={"saw": {}, "mill": {}, "lathe": {}})
+    loop.order("A", ("saw", HOUR), ("mill", HOUR), ts=SIX)
+    loop.report("mill", "started", "A", 2, ts=SIX + HOUR)
+    loop.report("lathe", "finished", "A", 1, ts=SIX + HOUR)
+    loop.restart()
+    assert loop.scheduler.shop.machines["lathe"].reports_finishes

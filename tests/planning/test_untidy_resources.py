@@ -11,10 +11,13 @@ from nextop.config.schema import Config
 from nextop.planning.plan import build_plan
 from nextop.wire.messages import encode
 from nextop.wire.snapshots import join_shop, read_chunk
+from tests.support.feasibility import assert_follows_running_work
 from tests.support.generators import EPOCH, random_rule
 from tests.support.resource_shops import (
     FEATURES,
+    FOR_EVERY_BUILDER,
     MACHINES,
+    OLDER_FEATURES,
     QUARTER,
     TOOLS,
     created_payload,
@@ -33,14 +36,15 @@ MESSAGES = 150
 class UntidyFloor:
     """Each of its actions sends a message or a few, which need not be true or even possible."""
 
-    def __init__(self, open_loop, random, **settings):
+    def __init__(self, open_loop, random, builder, reschedule):
         self.random, self.now, self.sent = random, EPOCH, []
-        shop = resource_shop(random, FEATURES if random.random() < 0.5 else None)
+        self.allowed = FEATURES if builder == "non_delay" else FOR_EVERY_BUILDER
+        shop = resource_shop(random, self._some(self.allowed, random.choice([0.5, 1.0])))
         self.features, self.coming = shop.features, list(shop.orders)
         self.names = [order.name for order in shop.orders]
         self.machine_names = {name: name for name in MACHINES}  # as they are called by now
-        self.settings = shop.settings | settings | {"rule": random_rule(random).text}
-        self.settings["dispatch"]["offer_hold"] = random.choice([0, 300])
+        self.settings = shop.settings | {"rule": random_rule(random).text, "reschedule": reschedule}
+        self.settings["dispatch"] |= {"builder": builder, "offer_hold": random.choice([0, 300])}
         self.loop = open_loop(**self.settings)
 
     @property
@@ -158,8 +162,9 @@ class UntidyFloor:
         scheduler = self.loop.scheduler
         slots = list(scheduler.start_plan(scheduler.offers))
         copy = join_shop([read_chunk(encode(each)) for each in chunks_of([], self.shop)])
-        offers = scheduler.offers.values()
-        assert set(build_plan(copy, scheduler.rule.rule, "non_delay", offers)) == set(slots)
+        offers, builder = scheduler.offers.values(), self.settings["dispatch"]["builder"]
+        assert set(build_plan(copy, scheduler.rule.rule, builder, offers)) == set(slots)
+        assert_follows_running_work(self.shop, slots)
         steps = Counter((slot.order, slot.step) for slot in slots)
         steps -= Counter(
             (a.operation.order.name, a.operation.number) for a in self.shop.allocations
@@ -175,9 +180,7 @@ class UntidyFloor:
 
     def reconfigure(self):
         """Capacities, batches, operators and tools come and go, and no work is lost or moved."""
-        features = {
-            name for name in sorted(self.features | {*FEATURES}) if self.random.random() < 0.7
-        }
+        features = self._some([*self.allowed, *OLDER_FEATURES], 0.7)
         kept = {key: self.settings[key] for key in ("rule", "reschedule", "dispatch")}
         self.settings = random_settings(self.random, features) | kept
         before = _work(self.shop)
@@ -201,7 +204,7 @@ class UntidyFloor:
         assert_consistent(self.loop)
 
     def tell_the_truth(self):
-        """Lift whatever only a person can lift, and then obey until no order is left."""
+        """Lift what only a person can, and then obey, roughly on time, until no order is left."""
         for name in MACHINES:
             self.send(f"machines/{name}/events", event="up")
         for name in self.settings.get("operators", ()):
@@ -222,10 +225,11 @@ class UntidyFloor:
     def _obey(self):
         for offer in list(self.loop.scheduler.offers.values()):
             for each in offer.steps:
+                self.now += self.random.choice([0, 0, 20])
                 self.report(offer.machine, "started", each.order, each.step)
         if runs := self.shop.allocations:
             run = min(runs, key=lambda each: each.end)
-            self.now = max(self.now, run.end)
+            self.now = max(self.now, run.end + self.random.choice([0, 0, -600, 40, 2 * QUARTER]))
             self.report(run.machine, "finished", run.operation.order.name, run.operation.number)
         else:
             self.now += 3 * QUARTER  # so that it meets every shift
@@ -235,6 +239,9 @@ class UntidyFloor:
         operator = self._operator() if self.random.random() < 0.3 else None
         delay = self.random.choice([0] * 12 + [1, 2 * QUARTER])
         return {"operator": operator, "ts": self.now - delay}
+
+    def _some(self, names, share):
+        return [name for name in names if self.random.random() < share]
 
     def _machine(self):
         return self.machine_names[self.random.choice(MACHINES)]
@@ -256,7 +263,8 @@ def _work(shop):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_whatever_is_reported_the_agent_stays_consistent_and_every_order_closes(open_loop, seed):
     reschedule = {"on_event": False, "period": 2 * QUARTER} if seed % 3 == 2 else {}
-    floor = UntidyFloor(open_loop, Random(seed), reschedule=reschedule)
+    builder = {3: "active", 7: "serial"}.get(seed % 8, "non_delay")
+    floor = UntidyFloor(open_loop, Random(seed), builder, reschedule)
     while len(floor.sent) < MESSAGES:
         floor.act()
     floor.tell_the_truth()

@@ -43,6 +43,27 @@ def assert_feasible(orders, slots, facilities=PLAIN):
         running.append(load)
 
 
+def assert_follows_running_work(shop, slots):
+    """In a plan for a shop at work, each new slot waits for its turn, its place and its tools."""
+
+    def operation(slot):
+        return shop.find_operation(slot.order, slot.step)
+
+    for index, slot in enumerate(slots):
+        if operation(slot).is_running:
+            continue
+        job, station = shop.jobs[slot.order], shop.facilities.station(slot.machine)
+        before = [s for s in slots if s.order == slot.order and s.step < slot.step]
+        before += [s for s in slots if s.order in job.awaited]
+        assert max([shop.now, *(each.end for each in before)]) <= slot.start, slot
+        earlier = [*slots[:index], *(s for s in slots[index:] if operation(s).is_running)]
+        beside = [s for s in earlier if s.start <= slot.start < s.end]
+        assert station.batch or sum(s.machine == slot.machine for s in beside) < station.capacity
+        for tool in shop.facilities.tools.keys() & operation(slot).needs:
+            in_use = sum(tool in operation(each).needs for each in beside)
+            assert in_use < shop.facilities.tools[tool], slot
+
+
 def needless_waits(orders, slots, facilities):
     """Each (slot, machine, time) at which the slot's work could have started, but did not.
 

@@ -12,6 +12,7 @@ from nextop.shop.orders import Operation, Order
 from tests.support.generators import EPOCH
 
 FEATURES = ("operators", "unattended", "tools", "capacity", "batches", "assemblies", "unreported")
+FOR_EVERY_BUILDER = ("unattended", "assemblies", "unreported")
 OLDER_FEATURES = (
     "alternatives",
     "changeovers",

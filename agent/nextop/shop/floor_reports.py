@@ -308,8 +308,8 @@ def decline(shop: Shop, event: events.Declined, outcome: Outcome) -> None:
 
 def note_late(shop: Shop, event: events.Late, outcome: Outcome) -> None:
     outcome.anomalies.append("the report came late")
-    if event.report == "finished" and event.machine in shop.machines:
-        shop.machines[event.machine]._count_end(is_reported=True)
+    if event.report == "finished":
+        shop.machine(event.machine)._count_end(is_reported=True)
 
 
 def presume_overdue(shop: Shop, event: events.Presumed, outcome: Outcome) -> None:
