@@ -55,7 +55,8 @@ def assert_follows_running_work(shop, slots):
         job, station = shop.jobs[slot.order], shop.facilities.station(slot.machine)
         before = [s for s in slots if s.order == slot.order and s.step < slot.step]
         before += [s for s in slots if s.order in job.awaited]
-        assert max([shop.now, *(each.end for each in before)]) <= slot.start, slot
+        start = max(slot.start, shop.now) if station.batch else slot.start  # it may join a load
+        assert max([shop.now, *(each.end for each in before)]) <= start, slot
         earlier = [*slots[:index], *(s for s in slots[index:] if operation(s).is_running)]
         beside = [s for s in earlier if s.start <= slot.start < s.end]
         assert station.batch or sum(s.machine == slot.machine for s in beside) < station.capacity
