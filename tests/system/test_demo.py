@@ -70,8 +70,8 @@ def test_the_watched_demo_serves_its_page_trains_and_takes_a_users_events_until_
             assert config.exists()
             with closing(Watcher(int(re.search(r"-p (\d+)", story)[1]), "demo")) as user:
                 user.send("orders", b"not an order")
-                user.send("orders", created("mine", ("saw", 60), ("my-own", 60), expedite=True))
-                user.until("machines/my-own/next", order="mine")
+                user.send("orders", created("mine", ("saw", 60), ("paint", 60), expedite=True))
+                eventually(lambda: "mine" in [o["order"] for o in user.all("machines/paint/next")])
             eventually(lambda: "training" in fetch(address).text("links"))
             assert "per order" in fetch(address).text("flow_time")
         finally:

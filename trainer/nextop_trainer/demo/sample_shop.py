@@ -3,38 +3,59 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, product
 from random import Random
 from typing import Any
 
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Operation, Order
-from nextop.shop.resources import Machine
+from nextop.shop.state import Shop
 from nextop_trainer.demo.floor import SimulatedFloor, created_event
 
 # Each machine's mean minutes an operation, by the stage of a route in which it is used.
 FIRST = {"saw": 19, "laser": 20}
 MIDDLE = {"lathe": 20, "mill": 21, "drill": 18, "grinder": 19, "welder": 19}
 LAST = {"paint": 18, "inspect": 17}
-MEAN_GAP_SECONDS = 800
-DUE_DATE_FACTORS = (2.5, 7.0)  # times the order's work
+MACHINES = FIRST | MIDDLE | LAST
+OVEN, VENDOR = "oven", "plater"  # some routes go to them before their last stage
+OVEN_SHARE, VENDOR_SHARE = 0.4, 0.15  # of the orders
+OVEN_SECONDS = {"harden": 5400.0, "anneal": 3600.0}  # by family
+VENDOR_HOURS = (3, 6)
+MEAN_GAP_SECONDS = 1120  # near 1000, the operators can no longer keep up
+DUE_DATE_FACTORS = (1.5, 4.5)  # times the order's work on MACHINES
 MEAN_UPTIME_SECONDS = 40 * 3600
 REPAIR_MINUTES = (20, 80)
 
+# What each of a shift's operators can run. There are fewer of them than machines.
+SKILLS = [
+    *[["saw", "laser", "lathe", "mill", "drill", "grinder"]] * 3,
+    *[["grinder", "welder", OVEN, "paint", "inspect"]] * 2,
+]
+SHIFTS = {"days": "06:00-18:00", "nights": "18:00-06:00"}
 SHOP_CONFIG = {
     "calendars": {
-        "three-shifts": {
-            "shifts": ["Mon-Sun 00:00-24:00"],
-            "breaks": ["Mon-Sun 02:00-02:30", "Mon-Sun 10:00-10:30", "Mon-Sun 18:00-18:30"],
-        }
+        "with-breaks": {"breaks": ["00:00-00:30", "12:00-12:30"]},
+        **{name: {"shifts": [hours]} for name, hours in SHIFTS.items()},
     },
-    "calendar": "three-shifts",
+    "calendar": "with-breaks",
+    "machines": {
+        **{name: {} for name in MACHINES},
+        "laser": {"unattended": True},
+        "mill": {"unattended": True},
+        OVEN: {"unattended": True, "batch": {"size": 4, "min_size": 3, "max_wait": 3600}},
+        VENDOR: {"capacity": "unlimited", "calendar": "always"},
+    },
+    "operators": {
+        f"op-{number}": {"machines": list(machines), "calendar": shift}
+        for number, (shift, machines) in enumerate(product(SHIFTS, SKILLS), 1)
+    },
 }
-MACHINES = FIRST | MIDDLE | LAST
-TICK_SECONDS = 300  # the agent learns from a tick that a break is over
+TICK_SECONDS = 300  # the agent learns from a tick that a break, a shift or the oven's wait is over
 FETCH_SECONDS = (20, 100)
 SCATTER = (0.9, 1.1)
 UNKNOWN_OPERATION_SECONDS = 600.0  # for an operation of an order that the user has published
+
+_Step = dict[str, Any]  # the fields that name a step and its operator, in an offer or an event
 
 
 def _generate_orders(random: Random, start: float) -> Iterator[Order]:
@@ -45,12 +66,28 @@ def _generate_orders(random: Random, start: float) -> Iterator[Order]:
         route = [random.choice(list(FIRST)), *middle, random.choice(list(LAST))]
         seconds = [60.0 * random.randint(4, 2 * MACHINES[machine] + 1) for machine in route]
         due = arrival + 3600 + round(random.uniform(*DUE_DATE_FACTORS) * sum(seconds))
-        steps = tuple(Operation({machine: s}) for machine, s in zip(route, seconds, strict=True))
-        yield Order(f"WO-{number}", arrival, steps, due - due % 900)
+        steps = [Operation({machine: s}) for machine, s in zip(route, seconds, strict=True)]
+        if random.random() < OVEN_SHARE:
+            family = random.choice(list(OVEN_SECONDS))
+            steps.insert(-1, Operation({OVEN: OVEN_SECONDS[family]}, family))
+            due += 2 * OVEN_SECONDS[family]
+        if random.random() < VENDOR_SHARE:
+            lead_time = 3600.0 * random.randint(*VENDOR_HOURS)
+            steps.insert(-1, Operation({VENDOR: lead_time}))
+            due += lead_time
+        yield Order(f"WO-{number}", arrival, tuple(steps), due - due % 900)
+
+
+def _offered_steps(offer: dict[str, Any]) -> list[_Step]:
+    steps = offer.get("batch", [offer] if offer["order"] is not None else [])
+    return [{key: s[key] for key in ("order", "step", "operator") if key in s} for s in steps]
 
 
 class SampleShop:
     """A discrete-event simulation with breaks, breakdowns and operator delays, which never ends.
+
+    Each start is by the operator that the offer names. At the end of a shift the relief takes
+    over, or the operator stays to finish.
 
     The user may publish events too, so it tolerates unknown orders and rejected events.
     """
@@ -60,8 +97,8 @@ class SampleShop:
         self._random = Random(seed)
         self._orders = _generate_orders(Random(seed), floor.now)
         self._open: dict[str, Order] = {}
-        self._machines = {n: Machine(n, facilities.station(n).calendar) for n in MACHINES}
-        self._busy: set[str] = set()  # fetching, running or down
+        self._machines = {n: Shop(0.0, facilities).machine(n) for n in (*MACHINES, OVEN, VENDOR)}
+        self._busy: set[str] = set()  # fetching, running or down; the vendor only while fetching
         self._event_queue: list[tuple[float, int, Callable[[], None]]] = []
         self._sequence = count()  # orders the events of one instant
         self._fails_at = {name: floor.now + self._uptime() for name in self._machines}
@@ -95,6 +132,10 @@ class SampleShop:
         floor = self._floor
         floor.send(floor.topics.events(machine), [{"event": event, "ts": floor.now, **fields}])
 
+    def _report_steps(self, machine: str, event: str, steps: list[_Step]) -> None:
+        for step in steps:
+            self._report(machine, event, **step)
+
     def _tick(self) -> None:
         self._floor.send(self._floor.topics.clock, [{"ts": self._floor.now}])
         self._schedule(self._floor.now + TICK_SECONDS, self._tick)
@@ -110,23 +151,33 @@ class SampleShop:
         self._schedule_next_order()
 
     def _start(self, name: str) -> None:
-        offer, machine, now = self._floor.offers[name], self._machines[name], self._floor.now
-        if offer["order"] is None or machine.next_open(now) > now:
+        machine, now = self._machines[name], self._floor.now
+        steps = _offered_steps(self._floor.offers[name])
+        if not steps or machine.next_open(now) > now:
             self._busy.remove(name)
             return
-        order, step = offer["order"], offer["step"]
-        steps = self._open[order].operations[step - 1 :] if order in self._open else ()
-        durations = steps[0].machines if steps else {}
-        planned = durations.get(name, UNKNOWN_OPERATION_SECONDS)
-        if len(steps) == 1:
-            del self._open[order]
-        self._report(name, "started", order=order, step=step)
-        end = machine.add_work(now, round(planned * self._random.uniform(*SCATTER)))
-        self._schedule(end, partial(self._finish, name, order, step))
+        self._report_steps(name, "started", steps)
+        steps = [{key: each[key] for key in ("order", "step")} for each in steps]
+        ends = [machine.run_hours.add_work(now, self._draw_duration(name, s)) for s in steps]
+        if name == VENDOR:
+            self._busy.remove(name)
+            for step, end in zip(steps, ends, strict=True):
+                self._schedule(end, partial(self._report_steps, name, "finished", [step]))
+        else:
+            self._schedule(max(ends), partial(self._finish, name, steps))
 
-    def _finish(self, name: str, order: str, step: int) -> None:
+    def _draw_duration(self, name: str, step: _Step) -> float:
+        """Also forgets an order at its last step."""
+        order = self._open.get(step["order"])
+        rest = order.operations[step["step"] - 1 :] if order else ()
+        if len(rest) == 1:
+            del self._open[step["order"]]
+        planned = (rest[0].machines if rest else {}).get(name, UNKNOWN_OPERATION_SECONDS)
+        return round(planned * self._random.uniform(*SCATTER))
+
+    def _finish(self, name: str, steps: list[_Step]) -> None:
         now = self._floor.now
-        self._report(name, "finished", order=order, step=step)
+        self._report_steps(name, "finished", steps)
         if now < self._fails_at[name]:
             self._busy.remove(name)
             return
