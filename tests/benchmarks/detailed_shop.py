@@ -76,7 +76,7 @@ def ranked(texts, evaluator, streams):
 
 
 def best_untuned_rule(evaluator, streams):
-    return ranked(hand_rules(with_changeovers=True), evaluator, streams)[0]
+    return ranked(hand_rules(DETAILED_FACILITIES), evaluator, streams)[0]
 
 
 def tuned_rules(evaluator, streams):

@@ -14,7 +14,7 @@ import pytest
 
 from nextop.importers.order_files import OrderFile
 from nextop.planning.policy import ON_EVENT
-from nextop.rules.catalogue import hand_rules, read_rule
+from nextop.rules.catalogue import ALL_HAND_RULES, read_rule
 from nextop.wire.evidence import Comparison, DataRange, Evidence, Gain, Spread
 from nextop.wording import duration_text
 from nextop_trainer.evaluation.shop_models import standard_shop
@@ -207,4 +207,4 @@ def test_in_a_browser_the_reports_fit_a_phone_and_no_label_covers_another(compar
 
 
 def test_every_hand_rule_has_a_plain_description():
-    assert set(RULE_DESCRIPTIONS) == set(hand_rules(with_changeovers=True))
+    assert set(RULE_DESCRIPTIONS) == set(ALL_HAND_RULES)

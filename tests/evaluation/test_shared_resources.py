@@ -35,9 +35,9 @@ def by_step(slots):
 
 
 def some_rule(random):
-    """WINQ and the due date are the terminals that these features change."""
-    texts = ["sqrt(WINQ - 2*PT)", "WINQ", "sqrt(DD - WKR) / W"]
-    return read_rule(random.choice(texts)) if random.random() < 0.4 else random_rule(random)
+    """Half of the time, one with the terminals that these features change."""
+    texts = ["sqrt(WINQ - 2*PT)", "WINQ", "sqrt(DD - WKR) / W", "sqrt(OWKR - WKR)", "PT / FILL"]
+    return read_rule(random.choice(texts)) if random.random() < 0.5 else random_rule(random)
 
 
 def part_way(random, case):

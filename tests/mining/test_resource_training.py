@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from nextop.historian.database import open_database
 from nextop.rules.catalogue import read_rule
+from nextop.rules.expression import walk
 from nextop.shop.facilities import UNLIMITED, Facilities, Station
 from nextop.shop.orders import Operation
 from nextop.shop.state import Shop
@@ -23,6 +24,7 @@ from nextop_trainer.mining.change_points import since_last_change_point
 from nextop_trainer.mining.history import mean_duration, shop_after, split_history
 from nextop_trainer.mining.race import Race
 from nextop_trainer.mining.request import Budget, TrainingRequest
+from nextop_trainer.mining.search import _varying_terminals
 from nextop_trainer.mining.training import train
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import migrations
@@ -171,3 +173,15 @@ def test_a_constructive_builder_is_refused_with_its_cause(files, command):
     result = nextop(command, *files, "--builder", "active")
     assert result.exit_code != 0
     assert "--builder: active cannot plan a shop with operators" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("features", "expected"),
+    [([], set()), (["operators"], set()), (["batches"], {"FILL"}), (["assemblies"], {"OWKR"})],
+)
+def test_only_a_shop_with_the_feature_is_given_its_terminal(features, expected):
+    case = resource_shop(Random(3), features, [])
+    conditions = OperatingConditions(facilities=case.facilities)
+    in_hand_rules = {n for rule in conditions.hand_rules(case.orders) for n in walk(rule.tree)}
+    in_search = set(_varying_terminals(conditions.workload(case.orders)))
+    assert in_hand_rules & {"FILL", "OWKR"} == in_search & {"FILL", "OWKR"} == expected

@@ -3,6 +3,7 @@
 from nextop.errors import RuleError, suggestion
 from nextop.rules.parser import parse_expression
 from nextop.rules.rule import Rule
+from nextop.shop.facilities import Facilities
 
 HAND_RULES = {
     "SPT": "PT",
@@ -39,6 +40,23 @@ CHANGEOVER_RULES = {
     "CR+SSPT": "(SETUP + PT) * max(DD / WKR, 1)",
     "ATCS": "-(W / PT) * exp(-(max(SL - 2 * (WKR - PT), 0) / 3 + 4 * SETUP) / (WIQ / NIQ))",
 }
+# Likewise, for shops with operators or tools, with batch machines, and with assemblies.
+OPERATOR_RULES = {
+    "LNQ+SPT": "PT - 1000000*NIQ",
+    "(2PT+WINQ+NPT)/NIQ": "(2*PT + WINQ + NPT) / NIQ",
+    "(CR+SPT)/NIQ": "PT * max(DD / WKR, 1) / NIQ",
+}
+BATCH_RULES = {
+    "FILL+SPT": "PT - 1000000*FILL",
+    "FILL+EDD": "DD - 1000000*FILL",
+    "(CR+SPT)/FILL": "PT * max(DD / WKR, 1) / FILL",
+}
+ASSEMBLY_RULES = {
+    "TWKR": "WKR + OWKR",
+    "SPT+OWKR": "PT + 0.1*OWKR",
+    "CR+SPT+OWKR": "PT * max(DD / WKR, 1) + 0.5*OWKR",
+}
+ALL_HAND_RULES = HAND_RULES | CHANGEOVER_RULES | OPERATOR_RULES | BATCH_RULES | ASSEMBLY_RULES
 EVOLVED_RULES = {
     "Hildebrandt": (
         "PT * ((NPT - NPT/PT) * WINQ + max(PT, NOR - OWT) * (max(PT - NPT, PT/(TIS + PT)) + 1) + 1)"
@@ -46,13 +64,20 @@ EVOLVED_RULES = {
     # From tests/benchmarks/mine_makespan.py, for durations of 1 to 99.
     "mined-makespan": "(XWKR + 1.36*PT + 34.8)/WKR - 0.668*XWKR/(MWR + 62.6)",
 }
-CATALOGUE = HAND_RULES | CHANGEOVER_RULES | EVOLVED_RULES
+CATALOGUE = ALL_HAND_RULES | EVOLVED_RULES
 CATALOGUE_NAMES = {expression: name for name, expression in CATALOGUE.items()}
 _BY_FOLDED_NAME = {name.upper(): name for name in CATALOGUE}
 
 
-def hand_rules(with_changeovers: bool) -> list[str]:
-    return [*HAND_RULES, *(CHANGEOVER_RULES if with_changeovers else ())]
+def hand_rules(facilities: Facilities, has_assemblies: bool = False) -> list[str]:
+    """The names of those that suit a shop."""
+    return [
+        *HAND_RULES,
+        *(CHANGEOVER_RULES if facilities.has_changeovers else ()),
+        *(OPERATOR_RULES if facilities.operators or facilities.tools else ()),
+        *(BATCH_RULES if "batch" in facilities.shared_resources else ()),
+        *(ASSEMBLY_RULES if has_assemblies else ()),
+    ]
 
 
 def read_rule(text: str) -> Rule:

@@ -5,7 +5,9 @@ one call per candidate. The trainer's compiled simulator must do the same arithm
 order.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -13,7 +15,7 @@ from msgspec import Struct
 from nextop.shop.jobs import JobOperation
 from nextop.shop.resources import Machine
 from nextop.shop.state import Shop
-from nextop.shop.timegrid import MICROS
+from nextop.shop.timegrid import MICROS, to_micros
 
 # About 30 years. Being finite, it lets the other terms of a due-date rule still tell orders apart.
 NO_DUE_DATE = 1e9
@@ -108,6 +110,31 @@ def _work_queued_on_route(c: Choice) -> list[float]:
     return [sum([machines[m.machine].queued_micros for m in route]) / MICROS for route in routes]
 
 
+def _load_shares(c: Choice) -> list[float]:
+    if c.machine.batch is None:
+        return [1.0] * len(c.operations)
+    sizes: Counter[str | None] = Counter()
+    for each in c.machine.queue:
+        sizes[each.family] += to_micros(each.size)
+    full = to_micros(c.machine.batch.size)
+    return [min(sizes[op.family] / full, 1.0) for op in c.operations]
+
+
+def _other_parts_work(c: Choice) -> list[float]:
+    jobs, assemblies = c.shop.jobs, c.shop.assemblies
+
+    @cache
+    def unstarted_micros(name: str) -> int:
+        job = jobs.get(name)
+        return sum(op.modes[0].micros for op in job.unstarted) if job and job.is_active else 0
+
+    def of_others(name: str) -> int:
+        parts = (part for each in assemblies.waiting_for(name) for part in each.awaited)
+        return sum(unstarted_micros(part) for part in parts if part != name)
+
+    return [of_others(op.order.name) / MICROS for op in c.operations]
+
+
 TERMINALS = {
     "PT": Terminal("this operation's duration", _processing_time),
     "NPT": Terminal(
@@ -171,5 +198,7 @@ TERMINALS = {
         "work left on crowded machines, less that on starving ones", _excess_congested_work
     ),
     "ROUTEQ": Terminal("work waiting along the rest of its route", _work_queued_on_route),
+    "FILL": Terminal("how full a load of its family would be", _load_shares, False),
+    "OWKR": Terminal("unstarted work on the other parts of its assembly", _other_parts_work),
 }
 ALIASES = {"NR": "NOR"}

@@ -63,7 +63,7 @@ def compare(
     from nextop_trainer.reports.console import ranking_text
 
     conditions = OperatingConditions(policy, source.facilities, source.disturbances)
-    catalogue = (*conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
+    catalogue = (*conditions.hand_rules(orders), *map(read_rule, EVOLVED_RULES))
     rules = list({rule.label: rule for rule in (*catalogue, *given)}.values())
     words = f"{len(rules)} rules on {count_text(len(orders), 'order')}"
     with report_file(report_path) as report:

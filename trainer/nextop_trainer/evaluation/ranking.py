@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from nextop.planning.objectives import OBJECTIVES, Objective
-from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES
+from nextop.rules.catalogue import ALL_HAND_RULES
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
 from nextop.shop.timegrid import on_grid
@@ -69,7 +69,7 @@ def rank_rules(
 
     by_streams = len(orders) >= FEWEST_FOR_STREAMS and not workload.is_static
     places = np.argsort(resampled.mean(axis=1) if by_streams else replayed, kind="stable").tolist()
-    baseline = next(row for row in places if rules[row].name in HAND_RULES | CHANGEOVER_RULES)
+    baseline = next(row for row in places if rules[row].name in ALL_HAND_RULES)
 
     def ranked_rule(row: int) -> RankedRule:
         return RankedRule(

@@ -323,5 +323,6 @@ class OperatingConditions(NamedTuple):
         start = start or Shop(min(order.arrival for order in orders), self.facilities)
         return Workload(with_known_parts(orders), self.policy, start, self.disturbances)
 
-    def hand_rules(self) -> list[Rule]:
-        return [read_rule(name) for name in hand_rules(self.facilities.has_changeovers)]
+    def hand_rules(self, orders: Sequence[Order]) -> list[Rule]:
+        has_assemblies = any(order.after for order in orders)
+        return [read_rule(name) for name in hand_rules(self.facilities, has_assemblies)]

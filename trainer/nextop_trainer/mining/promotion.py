@@ -43,7 +43,7 @@ def measure_challenger(
     """
     length = min(len(held_out.orders), LONGEST_TEST_STREAM)
     streams = promotion_streams(held_out, random)
-    hand_rules = conditions.hand_rules()
+    hand_rules = conditions.hand_rules([*training.orders, *held_out.orders])
     screening = evaluator.costs([rule.tree for rule in hand_rules], streams[::SHUFFLES]).sum(axis=1)
     finalists = np.argsort(screening, kind="stable")[:HAND_RULE_FINALISTS].tolist()
     rules = [challenger, current, *(hand_rules[index] for index in finalists)]

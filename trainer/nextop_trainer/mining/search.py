@@ -2,7 +2,14 @@
 
 from random import Random
 
-from nextop.rules.catalogue import CHANGEOVER_RULES, HAND_RULES, read_rule
+from nextop.rules.catalogue import (
+    ASSEMBLY_RULES,
+    BATCH_RULES,
+    CHANGEOVER_RULES,
+    HAND_RULES,
+    OPERATOR_RULES,
+    read_rule,
+)
 from nextop.rules.expression import Expression, size
 from nextop.rules.terminals import TERMINALS
 from nextop_trainer.evaluation.scenarios import Workload
@@ -42,7 +49,23 @@ SEEDS_BY_TERMINAL = {
         "DD + 5*SETUP*WIQ",
     ),
     "W": ("(PT + CWKR)/W", "XWKR + 2*PT/W", "XWKR + PT*max(DD/WKR, 1)/W"),
+    "FILL": (
+        *BATCH_RULES,
+        "PT/(FILL*FILL)",
+        "PT - 5*5*FILL",
+        "XWKR + PT - 5*5*FILL",
+        "PT*max(DD/WKR, 1) - 5*3*FILL",
+        "SL - 5*3*FILL",
+    ),
+    "OWKR": (
+        *ASSEMBLY_RULES,
+        "XWKR + PT + 0.2*OWKR",
+        "PT + 0.1*(OWKR + WKR)",
+        "XWKR + PT*max(DD/WKR, 1) + 0.5*OWKR",
+    ),
 }
+# And for shops where machines compete for operators or tools, which gives NIQ a meaning.
+COMPETING_SEEDS = (*OPERATOR_RULES, "PT - 2*NIQ", "XWKR + PT - NIQ", "PT + NINQ - NIQ")
 EVOLUTION = EvolutionSettings(200, 4, 0.6, 0.8, 0.3, elite=8, patience=30)
 GENERATION_ROUNDS = (Round(1, 0.25), Round(2, 0.25), Round(4, 1.0))
 FINAL_ROUNDS = (Round(6, 0.4), Round(14, 0.4), Round(40, 1.0))
@@ -60,14 +83,15 @@ class Search:
         terminals = _varying_terminals(workload)
         special = [name for name in SEEDS_BY_TERMINAL if name in terminals]
         self._seeds = [*SEEDS, *(text for name in special for text in SEEDS_BY_TERMINAL[name])]
+        machines_compete = bool(workload.facilities.operators or workload.facilities.tools)
+        self._seeds += COMPETING_SEEDS if machines_compete else ()
         leaves: list[str | float] = [*terminals, *FAVOURED_TERMINALS, *special, *CONSTANTS]
         self._genome = Genome(FUNCTIONS, leaves, heads=3, head_length=8)
         # Rules evolve in units of a mean operation, so their constants suit any shop's pace.
         self._scales = {name: 1 / time_unit for name in terminals if TERMINALS[name].in_seconds}
         # These are equal within one queue, so they rank something only where machines compete.
-        facilities = workload.facilities
-        compete = workload.policy.builder == "serial" or facilities.operators or facilities.tools
-        self._shared = () if compete else ("NIQ", "WIQ", "MWR")
+        is_serial = workload.policy.builder == "serial"
+        self._shared = () if machines_compete or is_serial else ("NIQ", "WIQ", "MWR")
         self._rules: dict[tuple[Gene, ...], Expression | None] = {}
 
     def run(
@@ -120,8 +144,12 @@ class Search:
 
 
 def _varying_terminals(workload: Workload) -> list[str]:
-    """Leaves out those that never vary in this shop."""
+    """Leaves out those that never vary in this shop. An older agent may not even know them."""
     constant = set() if workload.facilities.has_changeovers else {"SETUP"}
+    if "batch" not in workload.facilities.shared_resources:
+        constant.add("FILL")
+    if not workload.has_assemblies:
+        constant.add("OWKR")
     if workload.policy.builder == "non_delay":
         constant.add("IT")
     if all(order.due is None for order in workload.orders):

@@ -112,7 +112,8 @@ def _mine(
 
     race = Race(evaluator, draw, np.random.default_rng([request.seed, 0]))
     default = default_rule(request.objective, request.facilities)
-    catalogue = (default, *request.conditions.hand_rules(), *map(read_rule, EVOLVED_RULES))
+    hand_rules = request.conditions.hand_rules(training.orders)
+    catalogue = (default, *hand_rules, *map(read_rule, EVOLVED_RULES))
     known = {rule.tree: rule for rule in (*catalogue, request.current or default)}
     ranking = [known[tree] for tree in race.rank(list(known), CATALOGUE_ROUNDS)]
     current = request.current or next((r for r in ranking if r.name not in EVOLVED_RULES), default)
@@ -140,7 +141,7 @@ def _train_without_test(
     """With no orders to spare, a rule can be mined for a person to look at, but never promoted."""
     current = request.current
     if current is None:
-        rules = [default, *request.conditions.hand_rules()]
+        rules = [default, *request.conditions.hand_rules(orders)]
         replay = request.conditions.workload(orders).historical_replay()
         current = rules[int(evaluator.costs([rule.tree for rule in rules], [replay]).argmin())]
     reason = (

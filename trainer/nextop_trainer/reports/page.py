@@ -53,6 +53,15 @@ RULE_DESCRIPTIONS = {
     "SIMSET+EDD": "shortest changeover first, then earliest due date",
     "2SSPT+WINQ+NPT": "short changeover, operation, next queue and next operation first",
     "CR+SSPT": "shortest with its changeover first, holding back orders with time to spare",
+    "LNQ+SPT": "the machine with the longest queue first, then shortest operation",
+    "(2PT+WINQ+NPT)/NIQ": "as 2PT+WINQ+NPT, favouring machines with long queues",
+    "(CR+SPT)/NIQ": "as CR+SPT, favouring machines with long queues",
+    "FILL+SPT": "fullest load first, then shortest operation",
+    "FILL+EDD": "fullest load first, then earliest due date",
+    "(CR+SPT)/FILL": "as CR+SPT, favouring full loads",
+    "TWKR": "least work left on all the parts of its assembly first",
+    "SPT+OWKR": "shortest first, favouring the last parts of an assembly",
+    "CR+SPT+OWKR": "as CR+SPT, favouring the last parts of an assembly",
 }
 
 

@@ -6,7 +6,7 @@ No order is changed or cancelled during a run, so a part's urgency can only grow
 from math import inf
 
 from nextop_trainer.evaluation.kernel import state
-from nextop_trainer.evaluation.kernel.compiler import compiled_out_of_line
+from nextop_trainer.evaluation.kernel.compiler import compiled_out_of_line, variable
 from nextop_trainer.evaluation.kernel.layout import Records, ShopArrays
 from nextop_trainer.evaluation.kernel.resources import on_grid
 
@@ -25,7 +25,7 @@ def copy(jobs: Records, source: Records, target: Records) -> None:
         old, new = source[job], target[job]
         new.due, new.weight, new.expedite = old.due, old.weight, old.expedite
         new.is_admitted, new.awaited_count = old.is_admitted, old.awaited_count
-        new.parts_end = old.parts_end
+        new.first_unstarted, new.parts_end = old.first_unstarted, old.parts_end
 
 
 @compiled_out_of_line
@@ -55,7 +55,7 @@ def remove(shop: ShopArrays, job: int, at: float) -> None:
             assembly.awaited_count -= 1
             assembly.parts_end = max(assembly.parts_end, at)
             if assembly.is_admitted and not assembly.awaited_count:
-                _make_ready(shop, link.assembly + 0)
+                _make_ready(shop, variable(link.assembly))
 
 
 @compiled_out_of_line

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 import nextop
 
@@ -27,6 +28,20 @@ def compiled(function: F) -> F:
 def compiled_out_of_line(function: F) -> F:
     """The same without inlining, so that what many shops never need does not slow the rest."""
     return cast(F, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def compiled_with_caller(function: F) -> F:
+    """Compile a large function only as part of its one caller.
+
+    Every function is optimised with all that it calls, so each level of these would add seconds.
+    """
+    return cast(F, numba.njit(inline="always", **_INNER_OPTIONS)(function))
+
+
+@compiled
+def variable(value: int) -> int:
+    """The same number as a plain integer. For a constant, numba would compile each callee again."""
+    return int(np.int64(value))
 
 
 def compiled_entry_point(function: F) -> F:

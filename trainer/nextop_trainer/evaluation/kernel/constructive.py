@@ -8,7 +8,7 @@ closed: a booking allows for those itself.
 from math import inf
 
 from nextop_trainer.evaluation.kernel import assemblies, state
-from nextop_trainer.evaluation.kernel.compiler import compiled
+from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_with_caller, variable
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     Availability,
@@ -22,7 +22,7 @@ from nextop_trainer.evaluation.kernel.resources import add_work, expected_up, ne
 from nextop_trainer.evaluation.kernel.rules import best, choose
 
 
-@compiled
+@compiled_with_caller
 def plan_at_each_arrival(
     shop: ShopArrays,
     draft: ShopArrays,
@@ -32,7 +32,7 @@ def plan_at_each_arrival(
     open_limit: int,
 ) -> None:
     """Run the shop from `begin`, until nothing is left or over `open_limit` jobs are open."""
-    jobs, now, admitted = shop.tables.jobs, begin, 0
+    jobs, now, admitted = shop.tables.jobs, begin, variable(0)
     state.advance(shop, inf)
     if shop.tables.has_assemblies:
         assemblies.expect_orders(jobs, shop.job_states)
@@ -81,9 +81,9 @@ def _book(shop: ShopArrays, job: int, operation: int, machine: Record, now: floa
 
 @compiled
 def _finish(shop: ShopArrays, machine: Record, at: float) -> None:
-    job = shop.allocations[machine.number, 0].job + 0
-    if state.finish(shop, machine, 0, at) and shop.tables.has_assemblies:
-        assemblies.remove(shop, job, at)
+    job = shop.allocations[machine.number, 0].job
+    if state.finish(shop, machine, variable(0), at) and shop.tables.has_assemblies:
+        assemblies.remove(shop, variable(job), at)
 
 
 @compiled

@@ -6,7 +6,12 @@
 
 from nextop.shop.facilities import UNLIMITED
 from nextop_trainer.evaluation.kernel import batches, operators, state
-from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_out_of_line
+from nextop_trainer.evaluation.kernel.compiler import (
+    compiled,
+    compiled_out_of_line,
+    compiled_with_caller,
+    variable,
+)
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     Record,
@@ -37,12 +42,12 @@ def obstacle(shop: ShopArrays, staff: Staff, machine: Record, now: float) -> Obs
     return Obstacle.NONE
 
 
-@compiled_out_of_line
+@compiled
 def _has_free_operator(staff: Staff, machine: Record, now: float) -> bool:
-    count = 0
-    for number in range(len(staff.operators)):
-        count += operators.is_free_for(staff, number, machine, now)
-    return count > 0
+    number = variable(0)
+    while number < len(staff.operators) and not operators.is_free_for(staff, number, machine, now):
+        number += 1
+    return number < len(staff.operators)
 
 
 @compiled
@@ -53,7 +58,7 @@ def part_loads(
     return batches.part_loads(machine, queue, operations, shop.job_states, best_bidders, now, loads)
 
 
-@compiled
+@compiled_with_caller
 def dispatch(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, count: int, now: float
 ) -> int:
@@ -61,7 +66,7 @@ def dispatch(
 
     The assignments of one load follow each other, and the first has the crew.
     """
-    made, choosing = 0, space.choosing
+    made, choosing = variable(0), space.choosing
     for place in range(count):
         machine = shop.machines[choosing[place]]
         if machine.capacity == UNLIMITED and not machine.has_operators:
@@ -105,14 +110,14 @@ def _take_uncontested(
         made += 1
 
 
-@compiled
+@compiled_with_caller
 def _collect_bids(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, count: int, now: float
 ) -> int:
     """Let each machine bid for its best startable operation. Those with none drop out."""
     kept = 0
     for place in range(count):
-        machine, length = shop.machines[space.choosing[place]], 0
+        machine, length = shop.machines[space.choosing[place]], variable(0)
         if machine.batch_max_wait:
             part_loads(shop, shared.part_loads, space.best_bidders, machine, now)
         for index in range(machine.queue_length):
@@ -182,7 +187,7 @@ def _sort_winners(
     return winners
 
 
-@compiled
+@compiled_with_caller
 def _share_out(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, winners: int, made: int, now: float
 ) -> int:
@@ -229,7 +234,7 @@ def _fill_load(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, machine: Record, made: int, now: float
 ) -> int:
     """Add to the last assignment what fits of its family, in the rule's order."""
-    operations, places, count = shop.tables.operations, shared.priorities, 0
+    operations, places, count = shop.tables.operations, shared.priorities, variable(0)
     first = operations[shared.assignments[made - 1].operation]
     room = machine.batch_size - first.size
     for place in range(machine.queue_length):

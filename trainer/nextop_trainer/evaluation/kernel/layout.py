@@ -90,6 +90,7 @@ JOB_STATE = _record(
     due="f8",  # these three are its urgency
     weight="f8",
     expedite="?",
+    first_unstarted="u4",
     is_admitted="?",  # this and the rest are kept only in a shop with assemblies
     awaited_count="i4",
     parts_end="f8",  # when the last of its finished parts ended

@@ -3,7 +3,7 @@
 from math import inf
 
 from nextop_trainer.evaluation.kernel import state
-from nextop_trainer.evaluation.kernel.compiler import compiled
+from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_with_caller, variable
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
     Availability,
@@ -18,10 +18,10 @@ from nextop_trainer.evaluation.kernel.rules import choose
 PAIRED = -2  # in place of a best bidder: the job was won in an earlier round of this instant
 
 
-@compiled
+@compiled_with_caller
 def run_non_delay(shop: ShopArrays, space: Workspace, now: float, open_limit: int) -> None:
     """Run the shop forward in time, until nothing is left or over `open_limit` jobs are open."""
-    jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], 0
+    jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], variable(0)
     for number in range(len(machines)):
         machines[number].wake = wake_of(shop, machines[number], now)
     while now < inf and totals.open_jobs <= open_limit:
@@ -63,7 +63,7 @@ def _wake_machines(shop: ShopArrays, waking: Records, now: float) -> None:
         machine = shop.machines[waking[index]]
         if machine.availability == Availability.DOWN:
             state.bring_up(shop, machine, now)
-        place = 0
+        place = variable(0)
         while place < machine.allocation_count:
             if shop.allocations[machine.number, place].actual_end <= now:
                 state.finish(shop, machine, place, now)
@@ -72,7 +72,7 @@ def _wake_machines(shop: ShopArrays, waking: Records, now: float) -> None:
         machine.wake = wake_of(shop, machine, now)
 
 
-@compiled
+@compiled_with_caller
 def _dispatch(shop: ShopArrays, space: Workspace, now: float) -> int:
     """Pair the machines that may start with queued operations, and return how many pairs.
 
@@ -80,7 +80,7 @@ def _dispatch(shop: ShopArrays, space: Workspace, now: float) -> int:
     All choose on the same view of the shop. Where several want one operation, the fastest,
     changeover included, gets it and the others choose again.
     """
-    paired, count = 0, _ready_machines(shop, space.choosing, now)
+    paired, count = variable(0), _ready_machines(shop, space.choosing, now)
     while paired < count:
         count = _collect_bids(shop, space, paired, count, now)
         paired = _pair_best_bidders(space, paired, count)

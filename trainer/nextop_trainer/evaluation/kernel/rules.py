@@ -61,6 +61,8 @@ class Code(IntEnum):
     CWKR = auto()
     XWKR = auto()
     ROUTEQ = auto()
+    FILL = auto()
+    OWKR = auto()
 
 
 _Instruction = tuple[float, int, int, int]
@@ -228,6 +230,11 @@ def _fill_terminal(
         mean = _mean_queued_micros(shop)
         for place in range(len(out)):
             out[place] = _excess_congested_work(shop, entries[place], mean) if mean else 0.0
+    elif code == Code.FILL:
+        _load_shares(shop.tables.operations, shop.queues[machine.number], machine, entries, out)
+    elif code == Code.OWKR:
+        jobs, operations, links = shop.tables.jobs, shop.tables.operations, shop.tables.links
+        _other_parts_work(jobs, operations, links, shop.job_states, entries, out)
     else:
         for place in range(len(out)):
             out[place] = _terminal(code, shop, machine, entries[place], now)
@@ -339,3 +346,38 @@ def _work_queued_on_route(shop: ShopArrays, entry: Record) -> float:
     for place in range(entry.operation + 1, shop.tables.jobs[entry.job].end_operation):
         micros += shop.machines[shop.tables.operations[place].machine].queued_micros
     return micros / MICROS
+
+
+@compiled_out_of_line
+def _load_shares(
+    operations: Records, queue: Records, machine: Record, entries: Records, out: Records
+) -> None:
+    for place in range(len(out)):
+        family, size, index = operations[entries[place].operation].family, 0.0, 0
+        while size < machine.batch_size and index < machine.queue_length:
+            other = operations[queue[index].operation]
+            size += other.size if other.family == family else 0.0
+            index += 1
+        out[place] = size / machine.batch_size if size < machine.batch_size else 1.0
+
+
+@compiled_out_of_line
+def _other_parts_work(
+    jobs: Records,
+    operations: Records,
+    links: Records,
+    states: Records,
+    entries: Records,
+    out: Records,
+) -> None:
+    for place in range(len(out)):
+        job, micros = entries[place].job, 0.0
+        for own in range(jobs[job].first_link, jobs[job].end_link):
+            if links[own].part != job or not states[links[own].assembly].is_admitted:
+                continue
+            for index in range(jobs[job].first_link, jobs[job].end_link):
+                other, first = links[index].part, states[links[index].part].first_unstarted
+                is_sibling = links[index].assembly == links[own].assembly and other != job
+                if is_sibling and states[other].is_admitted and first < jobs[other].end_operation:
+                    micros += np.floor(operations[first].work_left * MICROS + 0.5)
+        out[place] = micros / MICROS

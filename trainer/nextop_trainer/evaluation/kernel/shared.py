@@ -7,7 +7,12 @@ from math import inf
 
 from nextop.shop.timegrid import MICROS
 from nextop_trainer.evaluation.kernel import assemblies, operators, resources, state
-from nextop_trainer.evaluation.kernel.compiler import compiled, compiled_out_of_line
+from nextop_trainer.evaluation.kernel.compiler import (
+    compiled,
+    compiled_out_of_line,
+    compiled_with_caller,
+    variable,
+)
 from nextop_trainer.evaluation.kernel.dispatch import dispatch, obstacle, part_loads
 from nextop_trainer.evaluation.kernel.layout import (
     NONE,
@@ -23,12 +28,12 @@ from nextop_trainer.evaluation.kernel.rules import Code
 from nextop_trainer.evaluation.kernel.state import Obstacle
 
 
-@compiled
+@compiled_with_caller
 def run_non_delay(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, now: float, open_limit: int
 ) -> None:
     """Run the shop forward in time, until nothing is left or over `open_limit` jobs are open."""
-    jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], 0
+    jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], variable(0)
     uses_work_ahead = False
     for row in range(len(space.program)):
         uses_work_ahead |= space.program[row].code == Code.WINQ
@@ -112,13 +117,13 @@ def _wake_machine(shop: ShopArrays, shared: SharedArrays, machine: Record, now: 
     """Bring up a machine whose time has come, and finish the work that has ended on it."""
     if machine.availability == Availability.DOWN:
         _bring_up(shop, shared, machine, now)
-    place = 0
+    place = variable(0)
     while place < machine.allocation_count:
         allocation = shop.allocations[machine.number, place]
         if allocation.actual_end > now:
             place += 1
             continue
-        job, operation = allocation.job + 0, shop.tables.operations[allocation.operation]
+        job, operation = variable(allocation.job), shop.tables.operations[allocation.operation]
         for number in shared.crews[_crew_row(shop.tables.jobs, allocation)][
             : allocation.held_count
         ]:

@@ -104,8 +104,9 @@ def advance(shop: ShopArrays, now: float) -> None:
 @compiled
 def admit(shop: ShopArrays, job: int) -> None:
     """An assembly stays pending: `assemblies.admit` must follow."""
-    record, totals, urgency = shop.tables.jobs[job], shop.totals[0], shop.job_states[job]
-    urgency.due, urgency.weight, urgency.expedite = record.due, record.weight, record.expedite
+    record, totals, own = shop.tables.jobs[job], shop.totals[0], shop.job_states[job]
+    own.due, own.weight, own.expedite = record.due, record.weight, record.expedite
+    own.first_unstarted = record.first_operation + record.is_running
     totals.open_jobs += 1
     totals.peak_open_jobs = max(totals.peak_open_jobs, totals.open_jobs)
     for operation in range(record.first_operation + record.is_running, record.end_operation):
@@ -163,6 +164,7 @@ def allocate(shop: ShopArrays, job: int, operation: int, machine: Record, at: fl
     allocation.job, allocation.operation = job, operation
     allocation.start, allocation.setup = at, resources.setup_for(shop.tables, machine, operation)
     machine.allocation_count += 1
+    shop.job_states[job].first_unstarted = operation + 1
     record = shop.tables.operations[operation]
     if record.family != NONE:
         machine.family, machine.family_row = record.family, record.family_row
