@@ -172,7 +172,7 @@ class Scheduler(ABC):
         shop, machines = self.shop, self.shop.machines.values()
         if shop.is_shared or not standing:
             return dispatch(shop, self.rule.rule, machines, assignments_of(standing.values(), shop))
-        if not (choosing := shop.ready_machines(m for m in machines if m.name not in standing)):
+        if not (choosing := [m for m in shop.ready_machines(machines) if m.name not in standing]):
             return []
         return dispatch(shop, self.rule.rule, choosing, assignments_of(standing.values(), shop))
 

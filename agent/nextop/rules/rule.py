@@ -101,7 +101,8 @@ class Rule:
             return operations[0]
         if choice.shop.has_priorities:
             return self.first(choice)[0]
-        scores = self._scores(choice)
+        plain = self._plain_scores
+        scores = self._scores(choice) if plain is None else plain(choice)
         return operations[scores.index(min(scores))]
 
     def _scores(self, choice: Choice) -> list[float]:

@@ -117,8 +117,8 @@ def _start_long_past(
 def _finish_step(shop: Shop, job: Job, operation: JobOperation, at: float, ready_at: float) -> None:
     """Wherever it runs, or though it does not. `ready_at` is for the next step in that case."""
     if operation.is_running:
-        for allocation in shop.allocations_of(job):
-            if allocation.operation is operation:
+        for name in operation._running_on:
+            if allocation := shop.allocation_of(operation, name):
                 shop.finish(allocation, at)
     elif operation is job.current:
         shop.skip_to(job, operation.number + 1, ready_at)
@@ -218,12 +218,12 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
     machine, operation = shop.machine(event.machine), job.operation(step)
     if machine.allocation is None:
         machine._family = operation.family or machine._family
-    if operation.is_running_on(event.machine):
-        end_earlier_runs(shop, job, step, event, outcome)
-    else:
+    if not operation.is_running_on(event.machine):
         if operation.progress.machine != event.machine and machine.reports:
             outcome.anomalies.append("this machine never reported the step as started")
         catch_up(shop, job, step, event, outcome)
+    elif not job.is_current(operation):
+        end_earlier_runs(shop, job, step, event, outcome)
     machine._count_end(is_reported=not event.presumed)
     operation = job.operation(step)
     progress = replace(operation.progress, worked=None)

@@ -211,7 +211,10 @@ class Job(Struct, eq=False, gc=False):
         return self.step_running_on(machine) is not None
 
     def step_running_on(self, machine: str) -> int | None:
-        return next((each.number for each in self.operations if machine in each._running_on), None)
+        for operation in self.operations:  # every report asks, and a generator is slower
+            if machine in operation._running_on:
+                return operation.number
+        return None
 
     def step_waiting_for(self, machine: str) -> int | None:
         """The number of its current step, if that has not started and this machine can do it."""

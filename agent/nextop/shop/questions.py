@@ -134,8 +134,9 @@ class ShopQuestions:
             among = [each for each in among if each.is_unattended or not each.operators]
         ready = []
         for machine in among:  # the planner asks at every instant, and a comprehension is slower
-            has_room = len(machine._allocations) < machine.capacity  # spares most of the calls
-            if has_room and machine._queue and not self.obstacle(machine, None, claims):
+            if machine._allocations and machine.capacity == 1:  # this spares most of the calls
+                continue
+            if machine._queue and not self.obstacle(machine, None, claims):
                 ready.append(machine)
         return ready
 
@@ -178,7 +179,10 @@ class ShopQuestions:
         if not operation._running_on:
             return None
         name = machine if machine and machine in operation._running_on else operation._running_on[0]
-        return next(a for a in self.machines[name]._allocations if a.operation is operation)
+        for allocation in self.machines[name]._allocations:  # a generator is slower
+            if allocation.operation is operation:
+                return allocation
+        return None
 
     def allocations_of(self, job: Job) -> list[Allocation]:
         """By step, and then in the order of their starts."""

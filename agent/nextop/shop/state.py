@@ -443,7 +443,10 @@ class Shop(ShopQuestions):
 
     def _allocate(self, allocation: Allocation, machine: Machine) -> None:
         operation = allocation.operation
-        insort(machine._allocations, allocation, key=_end)
+        if machine._allocations:
+            insort(machine._allocations, allocation, key=_end)
+        else:  # the usual case, and faster
+            machine._allocations.append(allocation)
         operation._state = "running"
         operation._running_on += (machine.name,)
         if self.is_shared:

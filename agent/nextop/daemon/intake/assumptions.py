@@ -79,7 +79,7 @@ def _runs_that_go_on(
 ) -> list[Allocation]:
     """The order's runs on other machines that overlap this step, or share its lot."""
     is_start = isinstance(report, Started)
-    if not (is_start or operation.is_running_on(report.machine)):
+    if not is_start and (not operation.is_running_on(report.machine) or job.is_current(operation)):
         return []
     last = operation.number if is_start else operation.number - 1
     runs = [
