@@ -309,3 +309,118 @@ def test_a_snapshot_is_of_the_oldest_format_that_says_it_all(open_loop, settings
     chunk = read_chunk(zlib.decompress(loop.rows("SELECT chunk FROM outbox")[-1][0]))
     (running,) = join_shop([chunk]).allocations
     assert (chunk.format, running.crew) == (version, ("op-1",) * (version - 1))
+
+
+def open_early_shift(open_loop, **more):
+    operators = {"op-1": {"machines": ["lathe", "mill"], "calendar": "early"}}
+    return open_loop(calendars=SHIFTS, operators=operators | more)
+
+
+@pytest.mark.parametrize("is_told_first", [True, False])
+def test_overtime_counts_for_work_that_crosses_the_end_of_the_shift(open_loop, is_told_first):
+    loop = open_early_shift(open_loop)
+    loop.order("A", ("lathe", 2 * HOUR), ts=SIX + 7 * HOUR)
+    if not is_told_first:
+        loop.report("lathe", "started", "A")
+    attendance(loop, "op-1", "present", until=SIX + 12 * HOUR)
+    loop.report("lathe", "started", "A")
+    attendance(loop, "op-1", "absent", until=SIX + 7.5 * HOUR)  # a break leaves it in place
+    loop.order("B", ("mill", HOUR))
+    loop.restart()
+    assert [planned(loop)[name].end - SIX for name in "AB"] == [9 * HOUR, 10 * HOUR]
+
+
+def test_an_absence_that_comes_after_a_later_return_changes_nothing(open_loop):
+    loop = open_loop(operators=ONE_OPERATOR)
+    loop.order("A", ("mill", 600), ts=SIX)
+    attendance(loop, "op-1", "present", ts=SIX + 600)
+    loop.restart()
+    assert "after a later one" in attendance(loop, "op-1", "absent", ts=SIX + 300).reason
+    assert loop.offers == {"mill": "A"}
+
+
+@pytest.mark.parametrize(("spare", "end"), [(False, 26), (True, 10)])
+def test_an_absent_relief_is_replaced_if_anyone_can(open_loop, spare, end):
+    late = {"machines": ["lathe"], "calendar": "late"}
+    loop = open_early_shift(open_loop, **dict.fromkeys(["op-2", "op-3"][: 1 + spare], late))
+    loop.order("A", ("lathe", 3 * HOUR), ts=SIX + 7 * HOUR)
+    loop.report("lathe", "started", "A")
+    attendance(loop, "op-2", "absent", until=SIX + 20 * HOUR)
+    assert planned(loop)["A"].end == SIX + end * HOUR
+
+
+@pytest.mark.parametrize("operator", ["op-1", "OP-1", None])
+def test_a_start_elsewhere_frees_an_operator_from_work_whose_finish_was_lost(open_loop, operator):
+    loop = open_loop(operators=ONE_OPERATOR)
+    for name, machine in (("A", "lathe"), ("B", "mill"), ("C", "mill")):
+        loop.order(name, (machine, 600), ts=SIX)
+    loop.report("lathe", "started", "A")
+    result = loop.report("mill", "started", "B", operator=operator, ts=SIX + HOUR)
+    assert result.reason == "'op-1' is taken to have left the overdue work on 'lathe'"
+    loop.report("mill", "finished", "B", ts=SIX + HOUR + 600)
+    assert loop.offers == {"mill": "C"}
+
+
+def test_an_offer_that_is_left_gives_its_operator_to_another_machine(open_loop):
+    loop = open_loop(operators=ONE_OPERATOR)
+    loop.order("A", ("lathe", 60), ts=SIX)
+    loop.tick(SIX + HOUR)
+    assert loop.offers == {"lathe": "A"}
+    loop.order("B", ("mill", 600))
+    assert loop.offers == {"mill": "B"}
+
+
+@pytest.mark.parametrize(
+    ("machine", "event", "order", "at"),
+    [
+        ("pack", "started", "A", HOUR),
+        ("oven", "finished", "A", 900),
+        ("oven", "finished", "C", HOUR),
+    ],
+)
+def test_any_sign_that_a_load_is_out_ends_all_of_it(open_loop, machine, event, order, at):
+    loop = open_loop(machines={"oven": {"batch": {"size": 3}}, "pack": {}})
+    for name in "ABC":
+        loop.order(name, ("oven", HOUR), ("pack", 600), ts=SIX)
+    for name in "AB":
+        loop.report("oven", "started", name)
+    loop.report(machine, event, order, ts=SIX + at)
+    loop.tick(SIX + at + 400)
+    assert loop.scheduler.shop.machines["oven"].allocations == []
+
+
+def test_a_breakdown_during_an_overlap_closes_nothing(loop):
+    loop.order("A", ("saw", HOUR), ("mill", HOUR), quantity=100, ts=SIX)
+    loop.report("saw", "started", "A")
+    loop.report("mill", "started", "A", ts=SIX + 300)
+    loop.report("saw", "down", ts=SIX + 1800)
+    loop.report("mill", "finished", "A", quantity=50, ts=SIX + HOUR)
+    assert loop.scheduler.shop.jobs["A"].is_running_on("saw")
+
+
+def test_a_mistyped_start_does_not_finish_an_assembly_that_lacks_its_parts(loop):
+    loop.order("UNIT", ("bench", 600), after=["PART"], ts=SIX)
+    loop.order("MEANT", ("bench", 600))
+    loop.report("bench", "started", "UNIT")
+    loop.report("bench", "started", "MEANT", ts=SIX + 20)
+    assert loop.scheduler.shop.jobs["UNIT"].awaited == ("PART",)
+
+
+def test_a_station_that_does_not_report_follows_cancelling_and_reopening(open_loop):
+    loop = open_loop(machines={"saw": {"reports": False}})
+    loop.order("WRONG", ("saw", 10**8), ts=SIX)
+    loop.order("A", ("saw", HOUR), ts=SIX + 5)
+    loop.edit("cancelled", "WRONG")
+    assert loop.offers == {"saw": "A"}
+    loop.edit("reopened", "A", step=1, ts=SIX + 2 * HOUR)
+    assert planned(loop)["A"].end == SIX + 3 * HOUR
+
+
+def test_a_tool_that_has_left_the_configuration_is_a_problem_while_it_is_needed(open_loop):
+    loop = open_loop(resources={"m7": {}})
+    loop.edit("created", "A", operations=[{"machine": "press", "duration": 9, "needs": ["m7"]}])
+    loop.close()
+    loop = open_loop(resources={"m07": {}})
+    assert "'A' need 'm7'" in loop.health.problems["tool_removed"].detail
+    loop.edit("cancelled", "A")
+    assert "tool_removed" not in loop.health.problems

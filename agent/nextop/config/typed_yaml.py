@@ -111,6 +111,8 @@ class TypedYaml:
     def _items(self, node: yaml.Node, kind: inspect.ListType, key: str) -> list[Any]:
         one_or_none = [] if _is_null(node) else [node]
         children = node.value if isinstance(node, yaml.SequenceNode) else one_or_none
+        if not children and kind.min_length:
+            raise self.error(key, "is empty")
         items = []
         for index, child in enumerate(children):
             self._lines[f"{key}[{index}]"] = child.start_mark.line + 1
@@ -156,7 +158,7 @@ def _matching_member(node: yaml.Node, union: inspect.UnionType) -> inspect.Type:
     """The member of the union that the node is written as: a word, a section, or else the first."""
     members = union_members(union)
     for each in members:
-        if isinstance(each, inspect.LiteralType) and _lower_text(node) in each.values:
+        if isinstance(each, inspect.LiteralType) and (_lower_text(node) or "").isalpha():
             return each
     is_section = isinstance(node, yaml.MappingNode)
     fitting = (each for each in members if isinstance(each, inspect.StructType) == is_section)

@@ -14,7 +14,7 @@ from nextop.config.schema import Config
 from nextop.daemon.gateways import UnreadableLog
 from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.events import EventIntake, origin_of
-from nextop.daemon.intake.machine_names import RemovedMachines, follow_aliases
+from nextop.daemon.intake.machine_names import RemovedMachines, RemovedTools, follow_aliases
 from nextop.daemon.intake.recorder import EventRecorder
 from nextop.daemon.intake.rules import RuleIntake, starting_rule
 from nextop.daemon.interface import Received
@@ -78,6 +78,7 @@ class AgentState:
         self._recorder = recorder
         self._clocks = clocks
         self._removed_machines = RemovedMachines(config, scheduler.shop, health)
+        self._removed_tools = RemovedTools(scheduler.shop, health)
         self._events = EventIntake(config, scheduler, recorder, historian, clocks)
         self._rules = RuleIntake(config, scheduler, historian, health)
         self._retention = Retention(historian.sql, config.retention, health)
@@ -210,6 +211,7 @@ class AgentState:
 
     def _decide(self) -> None:
         self._removed_machines.check()
+        self._removed_tools.check()
         decision = self._recorder.decide()
         last_event = self.historian.events.last_seq
         if decision.trigger or decision.changed or last_event != self._decided_after:

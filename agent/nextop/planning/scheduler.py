@@ -160,7 +160,7 @@ class Scheduler(ABC):
         machine = self.shop.machines.get(offer.machine)
         if machine and machine.batch and machine.allocations:  # the rest of a load that has begun
             return True
-        if offer.machine in self._overruled:
+        if offer.machine in self._overruled or self._wastes_its_operator(offer):
             return False
         expiry = offer.ts + self._dispatch.offer_hold
         if offer.ts <= self.shop.now < expiry:
@@ -168,13 +168,27 @@ class Scheduler(ABC):
         has_just_expired = self._decided_at < expiry
         return trigger is None and not has_just_expired
 
+    def _wastes_its_operator(self, offer: Offer) -> bool:
+        """Whether it has been left for so long that other machines get its operator first."""
+        timeout, machine = self._dispatch.offer_timeout, self.shop.machines.get(offer.machine)
+        if offer.operator is None or timeout is None or machine is None:
+            return False
+        return machine.work_between(offer.ts, self.shop.now) >= timeout
+
     def _dispatch_from_queues(self, standing: dict[str, Offer]) -> list[Assignment]:
-        shop, machines = self.shop, self.shop.machines.values()
-        if shop.is_shared or not standing:
-            return dispatch(shop, self.rule.rule, machines, assignments_of(standing.values(), shop))
+        shop, machines, rule = self.shop, self.shop.machines.values(), self.rule.rule
+        if shop.is_shared:
+            held = assignments_of(standing.values(), shop)
+            left = [
+                shop.machines[n] for n, o in self.offers.items() if self._wastes_its_operator(o)
+            ]
+            made = dispatch(shop, rule, [m for m in machines if m not in left], held)
+            return made + dispatch(shop, rule, left, held + made) if left else made
+        if not standing:
+            return dispatch(shop, rule, machines)
         if not (choosing := [m for m in shop.ready_machines(machines) if m.name not in standing]):
             return []
-        return dispatch(shop, self.rule.rule, choosing, assignments_of(standing.values(), shop))
+        return dispatch(shop, rule, choosing, assignments_of(standing.values(), shop))
 
     def _replace_offers(
         self, standing: dict[str, Offer], chosen: list[Assignment], version: int

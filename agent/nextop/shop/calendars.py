@@ -98,8 +98,12 @@ class Calendar(Struct, Hours, frozen=True, omit_defaults=True, dict=True):
     timezone: str = "UTC"
     weekly: tuple[Span, ...] | None = None
     closed: tuple[Span, ...] = ()
+    open_until: float = 0.0  # overtime: nothing is closed before this
 
     def next_closed(self, time: float) -> Span:
+        if self.open_until and time < self.open_until:
+            closes, opens = self.next_closed(self.open_until)
+            return max(closes, self.open_until), opens
         if self._open_spans is None:
             return _first_ending_after(self._closed, time)
         for week in range(int(time // WEEK), _LAST_WEEK):

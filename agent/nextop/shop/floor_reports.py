@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from nextop.errors import MessageError, RepeatError, quoted
 from nextop.shop import events
-from nextop.shop.availability import end_breakdown
+from nextop.shop.availability import end_breakdown, free_from_overdue_work
 from nextop.shop.batches import fits
 from nextop.shop.jobs import Job, JobOperation
 from nextop.shop.orders import StepProgress
@@ -90,9 +90,12 @@ def _progress_at_start(
 
 def _note_attendance(shop: Shop, event: events.StepReport, outcome: Outcome) -> None:
     operator = shop.staff.operators.get(event.operator) if event.operator else None
-    if operator is not None and operator.absent_until > max(event.at, shop.now):
+    if operator is None:
+        return
+    free_from_overdue_work(shop, operator, event.at, outcome)
+    if operator.absent_until > max(event.at, shop.now) and event.at >= operator._reported_at:
         outcome.anomalies.append(f"{quoted(operator.name)} was absent, and is taken to be back")
-        shop.set_attendance(operator.name, 0.0, 0.0)
+        shop.set_attendance(operator.name, 0.0, operator.present_until)
 
 
 def _start_long_past(
@@ -226,17 +229,20 @@ def finish(shop: Shop, event: events.Finished, outcome: Outcome) -> None:
         end_earlier_runs(shop, job, step, event, outcome)
     machine._count_end(is_reported=not event.presumed)
     operation = job.operation(step)
-    progress = replace(operation.progress, worked=None)
-    allocation = shop.allocation_of(operation, event.machine)
-    was_unloading = allocation is not None and allocation.is_unloading
-    if allocation is not None and allocation.machine == event.machine:
-        _note_odd_length(machine, allocation, event.at, outcome)
-        if machine.batch and not machine.may_join_load(event.at):
-            shop.end_load(machine, event.at)
-        if operation.is_split:
-            _leave_split_lot(shop, allocation, event, outcome)
-            return
-        progress = progress_by_time(machine, allocation, event.at)
+    own = next((each for each in machine.allocations if each.operation is operation), None)
+    was_unloading = own is not None and own.is_unloading
+    if own is not None:
+        _note_odd_length(machine, own, event.at, outcome)
+    if machine.is_load_ended_by(operation, event.at):
+        shop.end_load(machine, event.at)
+    if own is not None and operation.is_split:
+        _leave_split_lot(shop, own, event, outcome)
+        return
+    progress = (
+        progress_by_time(machine, own, event.at)
+        if own
+        else replace(operation.progress, worked=None)
+    )
     _finish_step(shop, job, operation, event.at, on_grid(event.at + operation.transfer_out))
     progress = with_count(progress, job.order.quantity, event)
     if event.presumed:

@@ -150,6 +150,10 @@ class Job(Struct, eq=False, gc=False):
         return () if not self._awaited or self.running else self._awaited
 
     @property
+    def lacks_parts(self) -> bool:
+        return bool(self._awaited)
+
+    @property
     def urgency(self) -> Order | Urgency:
         return self.operations[0].urgency
 

@@ -17,7 +17,8 @@ class Operator(Resource, eq=False):
 
     machines: tuple[str, ...] = ()
     _absent_until: float = 0.0  # infinity if no end was given
-    _present_until: float = 0.0  # of overtime
+    _present_until: float = 0.0  # of overtime, which its calendar has too
+    _reported_at: float = 0.0  # of its last absence or return
 
     @property
     def absent_until(self) -> float:
@@ -29,7 +30,7 @@ class Operator(Resource, eq=False):
 
     def next_on_duty(self, now: float) -> float:
         back = max(now, self._absent_until)
-        return back if back < self._present_until or back == inf else self.next_open(back)
+        return back if back == inf else self.next_open(back)
 
 
 def new_operators(profiles: Mapping[str, OperatorProfile]) -> dict[str, Operator]:
@@ -116,7 +117,7 @@ class Staff:
         return crew
 
     def hours_of(self, crew: Sequence[str], machine: Machine, start: float) -> Hours:
-        """When work goes on. If it starts as overtime, only the machine's hours count."""
+        """When work goes on. If it starts outside the shifts, only the machine's hours count."""
         members = self.held_by(crew, machine)
         is_overtime = members and members[0].next_open(start) > start
         return machine.run_hours if is_overtime else self.shift_hours(crew, machine)

@@ -75,4 +75,6 @@ def presume_finished(shop: Shop, allocation: Allocation, at: float, outcome: Out
     if machine.reports and not allocation.is_unloading:
         outcome.anomalies.append(f"step {step} of {quoted(name)} was never reported as finished")
         machine._count_end(is_reported=False)
+    if machine.batch and not machine.may_join_load(at):
+        shop.end_load(machine, at)
     shop.finish(allocation, at)

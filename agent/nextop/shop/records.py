@@ -63,6 +63,7 @@ class OperatorRecord(Struct, frozen=True, omit_defaults=True):
     name: str
     absent_until: float | None = 0.0  # None if no end was given
     present_until: float = 0.0
+    reported_at: float = 0.0
 
 
 class ShopRecord(Struct, frozen=True, omit_defaults=True):
@@ -79,9 +80,11 @@ def record_shop(shop: Shop) -> ShopRecord:
     machines = [_record_machine(machine) for machine in shop.machines.values()]
     jobs = [_record_job(shop, job) for job in shop.jobs.values()]
     operators = [
-        OperatorRecord(name, None if o.absent_until == inf else o.absent_until, o.present_until)
+        OperatorRecord(
+            name, None if o.absent_until == inf else o.absent_until, o.present_until, o._reported_at
+        )
         for name, o in shop.staff.operators.items()
-        if o.absent_until or o.present_until
+        if o.absent_until or o.present_until or o._reported_at
     ]
     return ShopRecord(shop.now, shop.orders_received, machines, jobs, operators)
 
@@ -144,6 +147,7 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
     for operator in record.operators:
         absent_until = inf if operator.absent_until is None else operator.absent_until
         shop.set_attendance(operator.name, absent_until, operator.present_until)
+        shop.staff.operators[operator.name]._reported_at = operator.reported_at
     for job in record.jobs:
         _restore_job(shop, job)
     return shop

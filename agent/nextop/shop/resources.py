@@ -164,6 +164,19 @@ class Machine(Resource, eq=False):
         whole = first.hours.work_between(first.start, first.end)
         return at <= first.start or self.work_left(first, at) > whole / 2
 
+    def is_load_ended_by(self, operation: JobOperation, at: float) -> bool:
+        """Whether this one's finish shows that a batch machine's running load is over.
+
+        If its start was not reported, it may have been in an earlier load.
+        """
+        if self.batch is None or not self._allocations:
+            return False
+        if operation.is_running_on(self.name):
+            return not self.is_loading(at)
+        return operation.family == self._allocations[0].operation.family and not self.may_join_load(
+            at
+        )
+
     def work_in_hand(self, now: float) -> float:
         """The seconds of running work until it has room again."""
         since = now if self._downtime is None else self._downtime.since

@@ -68,6 +68,11 @@ class Routings(Struct, frozen=True):
                 raise MessageError(f"{field}: {quoted(name)} is not under resources{hint}")
         return tools
 
+    def configured_operator(self, name: str) -> str:
+        """A name that is typed at a terminal may differ in its capitals."""
+        alike = (each for each in self.operators if each.casefold() == name.casefold())
+        return name if name in self.operators else next(alike, name)
+
     def check_operator(self, name: str) -> None:
         if name not in self.operators:
             hint = suggestion(name, self.operators)

@@ -287,18 +287,24 @@ class Shop(ShopQuestions):
 
     def end_load(self, machine: Machine, at: float) -> None:
         """Expect the rest of a batch machine's load to be reported as finished now."""
-        for allocation in machine._allocations:
+        for allocation in machine._allocations if machine.batch else ():
             allocation.end = min(allocation.end, at) if allocation.is_unloading else at
             allocation.is_unloading = True
 
-    def hand_over(self, allocation: Allocation, crew: Crew, at: float) -> None:
-        """Give running work, with the rest of its load, to another crew."""
+    def hand_over(
+        self, allocation: Allocation, crew: Crew, at: float, is_new_start: bool = True
+    ) -> None:
+        """Give running work, with the rest of its load, to a crew. Only a start shows overtime."""
         machine = self.machines[allocation.machine]
         since = at if machine._downtime is None else machine._downtime.since
+        staff = self.staff
+        hours = (
+            staff.hours_of(crew, machine, at) if is_new_start else staff.shift_hours(crew, machine)
+        )
         for each in list(machine._allocations) if machine.batch else [allocation]:
             left = machine.work_left(each, at)
             self._let_go(each)
-            each.crew, each.hours = crew, self.staff.hours_of(crew, machine, at)
+            each.crew, each.hours = crew, hours
             self._hold(each)
             machine._move_end(each, each.hours.add_work(since, left) if left else each.end)
 
@@ -343,6 +349,8 @@ class Shop(ShopQuestions):
         """Of a name that is not configured too, so that it outlasts a slip in the configuration."""
         operator = self.staff.operators.setdefault(name, Operator(name))
         operator._absent_until, operator._present_until = absent_until, present_until
+        if operator.calendar and operator.calendar.open_until != present_until:
+            operator.calendar = replace(operator.calendar, open_until=present_until)
         self.staff.note_change()
 
     # Queues and totals

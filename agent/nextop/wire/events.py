@@ -281,13 +281,14 @@ class EventReader:
                 *about, _time_or_none(report.until, "until", self.zone), report.reason
             )
         who = _name_or_none(report.operator, "operator")
+        who = who and self._routings.configured_operator(who)
         if isinstance(report, PausePayload):
             return events.Paused(*about, report.quantity, report.scrap, report.reason, operator=who)
         if not isinstance(report, PiecesPayload):
             return events.Started(*about, operator=who)
         if kind == "finished":
             return events.Finished(*about, report.quantity, report.scrap, operator=who)
-        if report.quantity is None and report.scrap is None:
+        if report.quantity is None and report.scrap is None and who is None:
             raise MessageError("quantity: missing; give it, or scrap")
         return events.Progressed(*about, report.quantity, report.scrap, operator=who)
 

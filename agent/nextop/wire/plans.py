@@ -63,7 +63,8 @@ class QueueMessage(Struct, frozen=True):
 
 def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
     slots: list[Slot] = []
-    ends: dict[str, float] = {}
+    latest: dict[str, float] = {}  # where steps overlap, the last need not end last
+    completed: list[str] = []
     horizon, beyond = plan.made_at + shop.facilities.horizon, dict[str, None]()
     for piece in _pieces(plan.slots):
         for slot in piece:
@@ -73,9 +74,11 @@ def plan_payload(plan: Plan, shop: Shop) -> Generator[None, None, bytes]:
                 beyond[slot.order] = None
                 continue
             slots.append(slot)
+            latest[slot.order] = max(slot.end, latest.get(slot.order, slot.end))
             if shop.jobs[slot.order].operation(slot.step).following is None:
-                ends[slot.order] = max(slot.end, ends.get(slot.order, slot.end))
+                completed.append(slot.order)
         yield
+    ends = {name: latest[name] for name in completed if name not in beyond}
     orders = [job.order for job in shop.jobs.values() if not job.is_cancelled]
     rows: list[Completion] = []
     unplanned: list[str] = []

@@ -39,7 +39,7 @@ _FURTHER_RULES: dict[str, Schema] = {
     "created": _HAS_ROUTE,
     "rework": _HAS_ROUTE,
     "pinned": _given("machine"),
-    "progress": {"anyOf": [_given("quantity"), _given("scrap")]},
+    "progress": {"anyOf": [_given("quantity"), _given("scrap"), _given("operator")]},
     "OperationPayload": {
         "if": _given("machines"),
         "then": {"not": {"anyOf": [_given("machine"), _given("duration")]}},

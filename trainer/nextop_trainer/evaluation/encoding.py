@@ -195,7 +195,6 @@ def _encode_operators(shop: Shop) -> Records:
     return _records(
         layout.OPERATOR,
         absent_until=[each.absent_until for each in operators],
-        present_until=[each.present_until for each in operators],
         has_calendar=[each.calendar is not None for each in operators],
         busy_count=[
             sum(shop.machines[a.machine].availability == "up" for a in each.allocations)

@@ -7,7 +7,7 @@ and does not depend on the configuration.
 from msgspec import UNSET
 from msgspec.structs import replace
 
-from nextop.errors import quoted
+from nextop.errors import quoted, suggestion
 from nextop.historian.tables.order_tables import OrderTables
 from nextop.planning.offers import Offer
 from nextop.shop.events import (
@@ -21,6 +21,7 @@ from nextop.shop.events import (
 )
 from nextop.shop.floor_reports import EARLY_SHARE_LEFT, SLIP_SECONDS, reported_step
 from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.operators import Operator
 from nextop.shop.resources import Allocation, Crew, Machine
 from nextop.shop.state import Shop
 
@@ -58,7 +59,7 @@ def with_assumptions(
         event = replace(event, shares_machine=is_shared)
     if isinstance(event, Started) and (machine.operators or event.operator):
         crew = _crew(event, operation, machine, shop, offers)
-        remarks += _remarks_on_crew(crew, machine, shop)
+        remarks += _remarks_on_crew(crew, machine, event.at, shop)
         event = replace(event, operator=crew[0] if crew else None, relief=crew[1:])
     return event, remarks
 
@@ -87,27 +88,28 @@ def _runs_that_go_on(
         for each in shop.allocations_of(job)
         if each.machine != report.machine
         and each.operation.number <= last
-        and _may_go_on(each, report.at, shop.machines[each.machine])
+        and _may_go_on(each, each.operation is operation, report.at, shop.machines[each.machine])
     ]
     at_work = [
         each.operation.number
         for each in runs
-        if _is_still_at_work(each, each.operation is operation, report.at, shop)
+        if _is_still_at_work(each, operation, report.at, shop)
     ]
     # Runs that were already beside one that goes on are not ended by this report either.
     return [each for each in runs if each.operation.number <= max(at_work, default=0)]
 
 
-def _may_go_on(run: Allocation, at: float, machine: Machine) -> bool:
+def _may_go_on(run: Allocation, is_same_step: bool, at: float, machine: Machine) -> bool:
     """Only a machine that can be expected to report the end is taken to go on."""
-    will_report = machine.reports and not (machine.downtime or machine.leaves_out_finishes)
+    has_moved = is_same_step and machine.downtime is not None
+    will_report = machine.reports and not (has_moved or machine.leaves_out_finishes)
     return will_report and machine.work_left(run, at) > 0
 
 
-def _is_still_at_work(run: Allocation, is_same_step: bool, at: float, shop: Shop) -> bool:
+def _is_still_at_work(run: Allocation, reported: JobOperation, at: float, shop: Shop) -> bool:
     machine = shop.machines[run.machine]
     left = machine.work_left(run, at)
-    if is_same_step:
+    if run.operation is reported or reported.is_running:  # split, or known to overlap
         return left > LATE_SHARE_LEFT * run.planned_work
     share = LATE_SHARE_LEFT if machine.reports_finishes else EARLY_SHARE_LEFT
     has_made_pieces = at - run.start >= SLIP_SECONDS or bool(run.operation.progress.good)
@@ -133,7 +135,9 @@ def _crew(
 def _likeliest_operator(
     start: Started, machine: Machine, shop: Shop, offers: dict[str, Offer]
 ) -> str | None:
-    """The one in the machine's offer, the one who was running it, or one with no other offer."""
+    """The one in the machine's offer, the one who was running it, one with no other offer, or
+    one whose work should have ended.
+    """
     now, operators = max(start.at, shop.now), shop.staff.operators
     free = [each.name for each in shop.staff.free_for(machine, now)]
     replaced = () if start.shares_machine else machine.allocations
@@ -145,16 +149,26 @@ def _likeliest_operator(
         *(name for name in free if name == offered),
         *(name for name in staying if operators[name].next_on_duty(now) == now),
         *sorted(free, key=elsewhere.__contains__),
+        *(name for name in machine.operators if _is_overdue(operators[name], now)),
     ]
     return likeliest[0] if likeliest else None
 
 
-def _remarks_on_crew(crew: Crew, machine: Machine, shop: Shop) -> list[str]:
+def _is_overdue(operator: Operator, now: float) -> bool:
+    return operator.next_on_duty(now) == now and all(run.end < now for run in operator.allocations)
+
+
+def _remarks_on_crew(crew: Crew, machine: Machine, at: float, shop: Shop) -> list[str]:
     if not crew:
         return ["none of its operators is free, so it is not known who runs it"]
     if (operator := shop.staff.operators.get(crew[0])) is None:
-        return [f"{quoted(crew[0])} is not a configured operator"] * bool(shop.facilities.operators)
-    others = [each.machine for each in operator.allocations if each.machine != machine.name]
+        hint = suggestion(crew[0], known := shop.facilities.operators)
+        return [f"{quoted(crew[0])} is not a configured operator{hint}"] if known else []
+    others = [
+        each.machine
+        for each in operator.allocations
+        if each.machine != machine.name and each.end >= at
+    ]
     if others and shop.staff.is_busy(operator) and not machine.is_unattended:
         return [f"{quoted(operator.name)} is taken to run {quoted(others[0])} too"]
     return []

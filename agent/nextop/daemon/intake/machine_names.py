@@ -1,4 +1,4 @@
-"""Follows a change of the configured machines: some have new names, and some have gone."""
+"""Follows a change of the configuration: a machine is renamed, or a machine or tool is gone."""
 
 import time
 
@@ -64,3 +64,31 @@ class RemovedMachines:
             f"open orders have work for {listed}, which the configuration no longer has. If a"
             " machine has a new name, list the old one in machines.<new name>.aliases",
         )
+
+
+class RemovedTools:
+    """Reports a problem for as long as open work needs a tool that is no longer configured."""
+
+    def __init__(self, shop: Shop, health: Health) -> None:
+        self._shop = shop
+        self._health = health
+        self._orders = [name for name in shop.jobs if self._unknown_tool(name)]
+        health.clear("tool_removed")
+
+    def check(self) -> None:
+        while self._orders:
+            if tool := self._unknown_tool(order := self._orders[-1]):
+                self._health.report(
+                    "tool_removed",
+                    f"open orders such as {quoted(order)} need {quoted(tool)}, which is no longer"
+                    " under resources, so it is taken to be always free",
+                )
+                return
+            self._orders.pop()
+            if not self._orders:
+                self._health.clear("tool_removed")
+
+    def _unknown_tool(self, order: str) -> str | None:
+        job = self._shop.jobs.get(order)
+        needs = (name for each in job.unstarted for name in each.needs) if job else ()
+        return next((name for name in needs if name not in self._shop.tools), None)

@@ -18,16 +18,18 @@ from nextop.shop.events import (
     Created,
     Event,
     OrderEvent,
+    Paused,
     Reopen,
     Reopened,
     Request,
     Rework,
     Updated,
 )
-from nextop.shop.jobs import new_job
+from nextop.shop.jobs import Job, new_job
 from nextop.shop.order_changes import check_started_steps_stay
 from nextop.shop.orders import NO_PROGRESS, Order, StepProgress
 from nextop.shop.outcomes import UnknownOrderError
+from nextop.shop.progress import LEAST_SHARE_LEFT
 from nextop.shop.state import Shop
 from nextop.wire.limits import MAX_ROUTE_LENGTH
 
@@ -50,8 +52,20 @@ def reconcile_order_event(
             return Meaning(_keeping_rework(event, job.order))
         if isinstance(event, Updated) and event.operations and not job.is_cancelled:
             return reconcile_route(event, job, shop)
+        if isinstance(event, Cancelled) and not job.is_cancelled:
+            return Meaning(event, _end_of_presumed_work(event, job, shop))
         return Meaning(event)
     return _of_closed_order(event, history)
+
+
+def _end_of_presumed_work(event: Cancelled, job: Job, shop: Shop) -> list[Event]:
+    """No report would ever free a station that does not report."""
+    at = max(event.at, shop.now)
+    return [
+        Paused(at, run.machine, event.order, run.operation.number, presumed=True)
+        for run in shop.allocations_of(job)
+        if not shop.machines[run.machine].reports
+    ]
 
 
 def _of_closed_order(event: OrderEvent, history: OrderTables) -> Meaning:
@@ -144,13 +158,19 @@ def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> tuple[Reopene
         sure = list(map(_is_surely_complete, steps))
         step = len(steps) if sure[-1] else len(steps) - [*reversed(sure), True].index(True) + 1
         remarks.append(f"no step was given, so the order is open again from step {step}")
-    progress = {n: each.progress for n, each in enumerate(steps[step - 1 :], step)}
+    progress = {n: _progress_to_redo(each) for n, each in enumerate(steps[step - 1 :], step)}
     if event.step is None:  # no one has asked for a step that was done out of turn to be repeated
         done = [n for n in progress if n > step and _is_surely_complete(steps[n - 1])]
         progress |= dict.fromkeys(done, StepProgress(is_finished=True))
     progress |= {n: replace(progress[n], is_reopened=True) for n in range(step, first_open)}
     progress = {n: each for n, each in progress.items() if each is not NO_PROGRESS}
     return Reopened(event.at, event.order, order, step - 1, progress), remarks
+
+
+def _progress_to_redo(step: StepRecord) -> StepProgress:
+    """A step that was presumed to be over because its time had run out gets all its time again."""
+    is_used_up = step.good is None and (step.share_left or 0.0) <= LEAST_SHARE_LEFT
+    return NO_PROGRESS if step.is_presumed_over and is_used_up else step.progress
 
 
 def _is_surely_complete(step: StepRecord) -> bool:

@@ -262,7 +262,8 @@ def _pause_if_early(allocation: Allocation, at: float, shop: Shop) -> list[Event
     is_counted = operation.progress.good is not None and job.order.quantity is not None
     is_odd = len(shop.allocations_of(job)) > 1 or not operation.is_routed_to(machine.name)
     is_wrong_job = is_odd and _is_slip(allocation, at)
-    if machine.reports_finishes or is_counted or is_wrong_job or not machine.reports:
+    is_unlikely = is_counted or is_wrong_job or job.lacks_parts
+    if is_unlikely or machine.reports_finishes or not machine.reports:
         return [Paused(at, machine.name, job.order.name, operation.number, presumed=True)]
     return []
 

@@ -139,7 +139,6 @@ MACHINE = _record(
 )
 OPERATOR = _record(
     absent_until="f8",
-    present_until="f8",
     first_closed="u4",
     end_closed="u4",
     busy_count="i4",  # its allocations on machines that are up

@@ -36,7 +36,7 @@ def next_on_duty(staff: Staff, machine: Record, now: float) -> float:
 @compiled
 def _on_duty_from(closed: Records, operator: Record, now: float) -> float:
     back: float = max(now, operator.absent_until)
-    if back < operator.present_until or back == inf:
+    if back == inf:
         return back
     return next_open(closed, operator, back)
 
