@@ -51,8 +51,9 @@ def part_way(random, case):
             shop.take_down(machine, now - random.choice([0, 100]), random.choice(later))
         shop.set_silent(machine, random.random() < 0.03)
     for name in shop.staff.operators:
-        until = random.choice(later) or np.inf
-        shop.set_attendance(name, *random.choice([(0.0, 0.0), (until, 0.0), (0.0, until)]))
+        until = random.choice(later)
+        absence, overtime = (until or np.inf, 0.0), (0.0, until or now + 400 * DAY)
+        shop.set_attendance(name, *random.choice([(0.0, 0.0), absence, overtime]))
     for job in list(shop.jobs.values()):
         roll, step = random.random(), job.current
         if roll < 0.1:
