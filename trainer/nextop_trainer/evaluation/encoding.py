@@ -71,11 +71,13 @@ class EncodedShop:
         self.machines = self._encode_machines(machines, tables)
         running = {each.allocation: job for job, each in enumerate(routes) if each.allocation}
         self.allocations = self._encode_allocations(shop, machines, running)
+        is_plain = not (shop.is_shared or any(each.job.order.after for each in routes))
+        self.demands, needs = _encode_demands(shop, [] if is_plain else operations)
         self.equipment = Equipment(
             _encode_operators(shop),
             _encode_skills(shop, machines),
             _encode_tools(shop),
-            self._encode_needs(shop, operations),
+            needs,
             self._encode_crews(shop, machines, running),
         )
 
@@ -148,17 +150,6 @@ class EncodedShop:
                 record["shift_count"] = held if isinstance(each.hours, CrewHours) else 0
         return records
 
-    def _encode_needs(self, shop: Shop, operations: list[JobOperation]) -> Records:
-        """It also writes what each operation takes, beside its machine, into its record."""
-        if not shop.is_shared:
-            return np.empty(0, dtype=np.int32)
-        numbers = {name: number for number, name in enumerate(shop.tools)}
-        needs = [[numbers[name] for name in each.needs if name in numbers] for each in operations]
-        records = self.operations
-        records["first_need"], records["end_need"] = index_ranges(list(map(len, needs)))
-        records["size"] = [to_micros(each.size) for each in operations]
-        return np.array([number for each in needs for number in each], dtype=np.int32)
-
     def _encode_crews(
         self, shop: Shop, machines: list[Machine], running: dict[Allocation, int]
     ) -> Records:
@@ -188,6 +179,16 @@ def _encode_jobs(routes: Sequence[Route]) -> Records:
         end_operation=end_operation,
         completes=[each.completes for each in routes],
     )
+
+
+def _encode_demands(shop: Shop, operations: list[JobOperation]) -> tuple[Records, Records]:
+    """With the numbers of the tools that they need. One that is not configured is no limit."""
+    numbers = {name: number for number, name in enumerate(shop.tools)}
+    needs = [[numbers[name] for name in each.needs if name in numbers] for each in operations]
+    first, end = index_ranges(list(map(len, needs)))
+    sizes = [to_micros(each.size) for each in operations]
+    demands = _records(layout.DEMAND, size=sizes, first_need=first, end_need=end)
+    return demands, np.array([number for each in needs for number in each], dtype=np.int32)
 
 
 def _encode_operators(shop: Shop) -> Records:

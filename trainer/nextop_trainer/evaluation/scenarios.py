@@ -150,7 +150,7 @@ class Workload:
             )
             links = np.concatenate([links, count + np.argsort(by_arrival)[groups.links_of(drawn)]])
             drawn, offset = members[by_arrival], offset[by_arrival]
-        coming = self._coming[drawn]
+        coming = self._coming.take(drawn)
         for field in ("arrival", "ready_at", "release", "due"):
             coming[field] = _on_grid(coming[field] + offset)
         jobs = self._with_work_in_progress(coming)
@@ -160,8 +160,8 @@ class Workload:
 
     def _with_work_in_progress(self, coming: Records) -> Records:
         count = len(self._in_progress)
-        jobs = np.empty(count + len(coming), dtype=layout.JOB)
-        jobs[:count], jobs[count:] = self._in_progress, coming
+        whole = np.dtype((np.void, layout.JOB.itemsize))  # or numpy would copy field by field
+        jobs = np.concatenate([self._in_progress.view(whole), coming.view(whole)]).view(layout.JOB)
         jobs["known_at"][:count] = self._now
         jobs["known_at"][count:] = np.maximum(self._known_at(coming), self._now)
         first_progress, _ = index_ranges(jobs["end_operation"] - jobs["first_operation"])
@@ -190,6 +190,7 @@ class Workload:
             jobs,
             encoded.operations,
             encoded.modes,
+            encoded.demands,
             pack_links(links, jobs),
             pack_closed(self._closed_time.until(horizon), breakdowns, machines, operators),
             encoded.changeovers,

@@ -13,6 +13,7 @@ def part_loads(
     machine: Record,
     queue: Records,
     operations: Records,
+    demands: Records,
     job_states: Records,
     best_bidders: Records,
     now: float,
@@ -29,7 +30,7 @@ def part_loads(
             load = loads[max(operation.family, 0)]
             is_urgent = job_states[entry.job].expedite or operation.is_pinned
             end = now if is_urgent else on_grid(entry.waiting_since + machine.batch_max_wait)
-            load.size, load.end = load.size + operation.size, min(load.end, end)
+            load.size, load.end = load.size + demands[entry.operation].size, min(load.end, end)
     first = inf
     for place in range(machine.queue_length):
         family = operations[queue[place].operation].family

@@ -19,6 +19,7 @@ from nextop_trainer.evaluation.kernel.layout import (
     SharedArrays,
     ShopArrays,
     Staff,
+    Tables,
     Workspace,
 )
 from nextop_trainer.evaluation.kernel.non_delay import PAIRED, place_bid
@@ -54,8 +55,10 @@ def _has_free_operator(staff: Staff, machine: Record, now: float) -> bool:
 def part_loads(
     shop: ShopArrays, loads: Records, best_bidders: Records, machine: Record, now: float
 ) -> float:
-    queue, operations = shop.queues[machine.number], shop.tables.operations
-    return batches.part_loads(machine, queue, operations, shop.job_states, best_bidders, now, loads)
+    queue, tables, states = shop.queues[machine.number], shop.tables, shop.job_states
+    return batches.part_loads(
+        machine, queue, tables.operations, tables.demands, states, best_bidders, now, loads
+    )
 
 
 @compiled_with_caller
@@ -96,17 +99,18 @@ def _take_uncontested(
         for place in range(machine.queue_length):
             entry = queue[place]
             operation = shop.tables.operations[entry.operation]
+            demand = shop.tables.demands[entry.operation]
             if (
                 best_bidders[entry.job] != PAIRED
                 and operation.end_mode - operation.first_mode == 1
-                and operation.first_need == operation.end_need
+                and demand.first_need == demand.end_need
                 and (first == NONE or entry.rank < queue[first].rank)
             ):
                 first = place
         if first == NONE:
             return made
         entry = queue[first]
-        _assign(shop.tables.operations, shared, best_bidders, entry, machine, made)
+        _assign(shop.tables.demands, shared, best_bidders, entry, machine, made)
         made += 1
 
 
@@ -122,10 +126,7 @@ def _collect_bids(
             part_loads(shop, shared.part_loads, space.best_bidders, machine, now)
         for index in range(machine.queue_length):
             entry = shop.queues[machine.number, index]
-            operation = shop.tables.operations[entry.operation]
-            if space.best_bidders[entry.job] != PAIRED and _is_startable(
-                shared, operation, machine, now
-            ):
+            if _is_startable(shop.tables, shared, space.best_bidders, entry, machine, now):
                 state.copy_entry(entry, space.candidates[length])
                 length += 1
         if length:
@@ -140,14 +141,25 @@ def _collect_bids(
 
 
 @compiled
-def _is_startable(shared: SharedArrays, operation: Record, machine: Record, now: float) -> bool:
-    is_waiting = batches.is_part_load(machine, shared.part_loads, operation.family, now)
-    return not (is_waiting or _misses_tools(shared.tools, shared.needs, operation))
+def _is_startable(
+    tables: Tables,
+    shared: SharedArrays,
+    best_bidders: Records,
+    wanted: Record,  # a bid or a queue entry
+    machine: Record,
+    now: float,
+) -> bool:
+    family, demand = tables.operations[wanted.operation].family, tables.demands[wanted.operation]
+    return not (
+        best_bidders[wanted.job] == PAIRED
+        or batches.is_part_load(machine, shared.part_loads, family, now)
+        or _misses_tools(shared.tools, shared.needs, demand)
+    )
 
 
 @compiled
-def _misses_tools(tools: Records, needs: Records, operation: Record) -> bool:
-    for index in range(operation.first_need, operation.end_need):
+def _misses_tools(tools: Records, needs: Records, demand: Record) -> bool:
+    for index in range(demand.first_need, demand.end_need):
         if tools[needs[index]].used_count >= tools[needs[index]].capacity:
             return True
     return False
@@ -192,19 +204,17 @@ def _share_out(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, winners: int, made: int, now: float
 ) -> int:
     """A bid lapses if a better one has taken what it needs."""
-    operations = shop.tables.operations
+    demands = shop.tables.demands
     for place in range(winners):
         machine, bid = shop.machines[space.choosing[place]], space.bids[space.choosing[place]]
         if machine.batch_max_wait:
             part_loads(shop, shared.part_loads, space.best_bidders, machine, now)
-        if (
-            space.best_bidders[bid.job] == PAIRED
-            or not _is_startable(shared, operations[bid.operation], machine, now)
-            or (machine.has_operators and not _has_free_operator(shared.staff, machine, now))
-        ):
+        if not _is_startable(shop.tables, shared, space.best_bidders, bid, machine, now):
+            continue
+        if machine.has_operators and not _has_free_operator(shared.staff, machine, now):
             continue
         first = made
-        _assign(operations, shared, space.best_bidders, bid, machine, made)
+        _assign(demands, shared, space.best_bidders, bid, machine, made)
         made += 1
         if machine.batch_size:
             made = _fill_load(shop, shared, space, machine, made, now)
@@ -234,27 +244,27 @@ def _fill_load(
     shop: ShopArrays, shared: SharedArrays, space: Workspace, machine: Record, made: int, now: float
 ) -> int:
     """Add to the last assignment what fits of its family, in the rule's order."""
-    operations, places, count = shop.tables.operations, shared.priorities, variable(0)
-    first = operations[shared.assignments[made - 1].operation]
-    room = machine.batch_size - first.size
+    operations, demands = shop.tables.operations, shop.tables.demands
+    first, places, count = shared.assignments[made - 1].operation, shared.priorities, variable(0)
+    room = machine.batch_size - demands[first].size
     for place in range(machine.queue_length):
         entry = shop.queues[machine.number, place]
-        if operations[entry.operation].family == first.family:
+        if operations[entry.operation].family == operations[first].family:
             state.copy_entry(entry, space.candidates[count])
             count += 1
     priorities(shop, space, machine, count, now, places)
     while True:
         for place in range(count):
             entry = space.candidates[place]
-            operation = operations[entry.operation]
-            is_out = space.best_bidders[entry.job] == PAIRED or operation.size > room
-            if is_out or _misses_tools(shared.tools, shared.needs, operation):
+            demand = demands[entry.operation]
+            is_out = space.best_bidders[entry.job] == PAIRED or demand.size > room
+            if is_out or _misses_tools(shared.tools, shared.needs, demand):
                 places[place].tier = _RULED_OUT
         best = _first(places, count)
         if places[best].tier == _RULED_OUT:
             return made
-        _assign(operations, shared, space.best_bidders, space.candidates[best], machine, made)
-        room -= operations[space.candidates[best].operation].size
+        _assign(demands, shared, space.best_bidders, space.candidates[best], machine, made)
+        room -= demands[space.candidates[best].operation].size
         made += 1
 
 
@@ -285,17 +295,17 @@ def _staff(
 
 @compiled
 def _assign(
-    operations: Records,
+    demands: Records,
     shared: SharedArrays,
     best_bidders: Records,
     chosen: Record,  # a bid or a queue entry
     machine: Record,
     place: int,
 ) -> None:
-    assignment, operation = shared.assignments[place], operations[chosen.operation]
+    assignment, demand = shared.assignments[place], demands[chosen.operation]
     assignment.job, assignment.operation = chosen.job, chosen.operation
     assignment.machine, assignment.crew_size = machine.number, 0
     best_bidders[chosen.job] = PAIRED
     machine.claimed_count += 1
-    for index in range(operation.first_need, operation.end_need):
+    for index in range(demand.first_need, demand.end_need):
         shared.tools[shared.needs[index]].used_count += 1

@@ -55,17 +55,16 @@ OPERATION = _record(
     following_duration="f8",
     transfer_in="f8",
     declined_until="f8",  # minus infinity unless all its machines have declined it
-    size="f8",  # in millionths, as are the sizes of a batch
     machine="u4",  # of its fastest mode
     following_machine="i4",
     first_mode="u4",
     end_mode="u4",
-    first_need="u4",
-    end_need="u4",
     family="i4",
     family_row="u4",  # in the changeover tables
     is_pinned="?",  # to the machine of its only mode
 )
+# What an operation takes beside its machine. A size is in millionths, as are those of a batch.
+DEMAND = _record(size="f8", first_need="u4", end_need="u4")
 PROGRESS = _record(ready_at="f8", state="u1")
 JOB = _record(
     arrival="f8",
@@ -184,6 +183,7 @@ class Tables(NamedTuple):
     jobs: Records  # by `known_at`
     operations: Records  # route by route
     modes: Records  # operation by operation, fastest first
+    demands: Records  # one per operation, or none in a plain shop
     links: Records  # an assembly's links to its parts come before the parts' own
     closed: Records  # SPAN, resource by resource
     changeovers: Records  # seconds by table, old family's row and new family's row

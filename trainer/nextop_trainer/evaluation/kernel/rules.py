@@ -230,8 +230,13 @@ def _fill_terminal(
         mean = _mean_queued_micros(shop)
         for place in range(len(out)):
             out[place] = _excess_congested_work(shop, entries[place], mean) if mean else 0.0
+    elif code == Code.WINQ and shop.tables.is_shared:
+        for place in range(len(out)):
+            number = shop.tables.operations[entries[place].operation].following_machine
+            out[place] = 0.0 if number == NONE else shop.machines[number].work_ahead
     elif code == Code.FILL:
-        _load_shares(shop.tables.operations, shop.queues[machine.number], machine, entries, out)
+        operations, demands = shop.tables.operations, shop.tables.demands
+        _load_shares(operations, demands, shop.queues[machine.number], machine, entries, out)
     elif code == Code.OWKR:
         jobs, operations, links = shop.tables.jobs, shop.tables.operations, shop.tables.links
         _other_parts_work(jobs, operations, links, shop.job_states, entries, out)
@@ -303,8 +308,6 @@ def _at_next_machine(code: int, shop: ShopArrays, number: int, now: float) -> fl
         return 0.0
     machine = shop.machines[number]
     if code == Code.WINQ:
-        if shop.tables.is_shared:
-            return float(machine.work_ahead)
         in_hand = work_in_hand(shop.tables.closed, machine, now)
         return float(machine.queued_micros / MICROS + in_hand)
     if code == Code.NINQ:
@@ -350,13 +353,18 @@ def _work_queued_on_route(shop: ShopArrays, entry: Record) -> float:
 
 @compiled_out_of_line
 def _load_shares(
-    operations: Records, queue: Records, machine: Record, entries: Records, out: Records
+    operations: Records,
+    demands: Records,
+    queue: Records,
+    machine: Record,
+    entries: Records,
+    out: Records,
 ) -> None:
     for place in range(len(out)):
         family, size, index = operations[entries[place].operation].family, 0.0, 0
         while size < machine.batch_size and index < machine.queue_length:
-            other = operations[queue[index].operation]
-            size += other.size if other.family == family else 0.0
+            other = queue[index].operation
+            size += demands[other].size if operations[other].family == family else 0.0
             index += 1
         out[place] = size / machine.batch_size if size < machine.batch_size else 1.0
 

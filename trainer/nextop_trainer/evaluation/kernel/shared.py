@@ -123,12 +123,12 @@ def _wake_machine(shop: ShopArrays, shared: SharedArrays, machine: Record, now: 
         if allocation.actual_end > now:
             place += 1
             continue
-        job, operation = variable(allocation.job), shop.tables.operations[allocation.operation]
+        job, demand = variable(allocation.job), shop.tables.demands[allocation.operation]
         for number in shared.crews[_crew_row(shop.tables.jobs, allocation)][
             : allocation.held_count
         ]:
             shared.staff.operators[number].busy_count -= 1
-        for index in range(operation.first_need, operation.end_need):
+        for index in range(demand.first_need, demand.end_need):
             shared.tools[shared.needs[index]].used_count -= 1
         if state.finish(shop, machine, place, now):
             assemblies.remove(shop, job, now)
