@@ -1,5 +1,6 @@
 """The simulator against the planner, with operators, tools, capacities, batches and assemblies."""
 
+import os
 from random import Random
 
 import numpy as np
@@ -23,6 +24,7 @@ from nextop_trainer.evaluation.kernel.state import SCATTER_STRIDE
 from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import run_until, schedule_of, simulate
 from nextop_trainer.evaluation.workers import INLINE
+from tests.planning.test_untidy_resources import UntidyFloor
 from tests.support.generators import EPOCH, order, random_rule
 from tests.support.resource_shops import FEATURES, QUARTER, resource_shop
 
@@ -129,6 +131,24 @@ def test_a_shop_that_is_run_until_some_time_goes_on_with_the_same_schedule():
         expected = replay(case.orders, SPT, start=shop)
         slots = run_until(shop, case.orders, ON_EVENT, SPT, until)
         assert by_step(slots + replay([], SPT, start=shop)) == by_step(expected), record_shop(shop)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("NEXTOP_FLOOR_SEEDS", "2"))))
+def test_the_shop_of_an_untidy_floor_is_simulated_as_planned(open_loop, seed):
+    """Where a job has several runs, or runs out of turn, only the steps must be the same."""
+    random = Random(seed)
+    builder = BUILDERS[seed % 3] if seed % 4 == 1 else "non_delay"
+    floor = UntidyFloor(open_loop, random, builder, {})
+    for _ in range(80):
+        floor.act()
+        shop, rule = floor.shop, some_rule(random)
+        compiled = by_step(simulate(Workload([], Policy(builder), shop), rule.tree))
+        planned = by_step(replay([], rule, Policy(builder), shop))
+        runs = [(a.operation, shop.jobs[a.operation.order.name]) for a in shop.allocations]
+        if all(step is job.current and not step.is_split for step, job in runs):
+            assert compiled == planned
+        elif all(each.expected_up(shop.now) < np.inf for each in shop.machines.values()):
+            assert [(s.order, s.step) for s in compiled] == [(s.order, s.step) for s in planned]
 
 
 def test_a_vendor_takes_any_number_of_orders_at_once():
