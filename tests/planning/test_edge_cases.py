@@ -125,3 +125,17 @@ def test_a_late_finish_counts_in_a_replay_for_a_machine_that_no_route_names(open
     loop.report("lathe", "finished", "A", 1, ts=SIX + HOUR)
     loop.restart()
     assert loop.scheduler.shop.machines["lathe"].reports_finishes
+
+
+def test_no_shift_is_waited_for_while_the_tool_is_on_a_machine_that_stays_down(open_loop):
+    """Two such machines on different shifts would wake each other, and the plan would never end."""
+    operators = {"op-1": {"machines": ["mill"], "calendar": "late"}}
+    loop = open_loop(calendars=SHIFTS, operators=operators, resources={"mould": {"count": 1}})
+    for name, machine in (("PRESSED", "press"), ("MILLED", "mill")):
+        route = [{"machines": {machine: HOUR}, "needs": ["mould"]}]
+        loop.send("orders", {"event": "created", "order": name, "operations": route, "ts": SIX})
+    shop = loop.scheduler.shop
+    assert shop.next_chance(shop.machines["mill"]) == SIX + 8 * HOUR
+    loop.report("press", "started", "PRESSED")
+    loop.report("press", "down")
+    assert shop.next_chance(shop.machines["mill"]) == float("inf")

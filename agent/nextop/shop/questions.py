@@ -113,6 +113,8 @@ class ShopQuestions:
 
     def next_chance(self, machine: Machine) -> float:
         """When time alone may next let a machine start from its queue. It is always after now."""
+        if self.tools and all(map(self.missing_tools, machine._queue)):
+            return inf  # only a finish frees a tool, and a plan must end even if that never comes
         match self.obstacle(machine) if machine._queue else "not_queued":
             case "closed":
                 return machine.next_open(self.now)
