@@ -32,7 +32,7 @@ def run_untidy_floor(loop):
     order("LEFT", ("weld", 4))
     order("ODD", ("weld", 1))
     order("SOUND", ("weld", 1))
-    order("AHEAD", ("bend", 4), ("paint", 1), ("pack", 1))
+    order("AHEAD", ("bend", 1.875), ("paint", 1), ("pack", 1))
     order("CLOSED", ("oven", 1))
     order("REOPENED", ("wash", 1))
     order("PINNED", ("grind-1 grind-2", 2))
