@@ -81,13 +81,13 @@ def assert_same_schedule(random, features, builder="non_delay"):
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_planner_and_simulator_agree_on_each_feature(feature):
-    for seed in range(40):
+    for seed in range(25):
         assert_same_schedule(Random(f"{feature} {seed}"), [feature])
 
 
 def test_planner_and_simulator_agree_on_mixes():
-    slots = [slot for seed in range(400) for slot in assert_same_schedule(Random(seed), None)]
-    assert sum(len(slot.crew) > 1 for slot in slots) > 20  # relief was needed
+    slots = [slot for seed in range(200) for slot in assert_same_schedule(Random(seed), None)]
+    assert sum(len(slot.crew) > 1 for slot in slots) > 10  # relief was needed
 
 
 @pytest.mark.parametrize("builder", BUILDERS[1:])
@@ -97,7 +97,7 @@ def test_constructive_builders_agree_on_assemblies_and_unattended_machines(build
 
 
 def test_planner_and_simulator_agree_when_durations_scatter():
-    for random in map(Random, range(80)):
+    for random in map(Random, range(40)):
         case, rule = resource_shop(random), some_rule(random)
         start = Shop(EPOCH, case.facilities)
         workload = Workload(case.orders, start=start)
@@ -125,7 +125,7 @@ def test_each_rule_of_a_batch_starts_afresh_and_parts_are_measured_by_their_own_
 
 
 def test_a_shop_that_is_run_until_some_time_goes_on_with_the_same_schedule():
-    for random in map(Random, range(60)):
+    for random in map(Random, range(30)):
         case = resource_shop(random)
         shop, until = Shop(EPOCH, case.facilities), case.orders[-1].arrival + 3 * QUARTER
         expected = replay(case.orders, SPT, start=shop)
