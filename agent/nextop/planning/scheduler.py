@@ -145,6 +145,10 @@ class Scheduler(ABC):
         for name, offer in self.offers.items():
             if not self._is_held(offer, trigger):
                 continue
+            if not (shop.is_shared or offer.batch or offer.operator):  # it can clash with no other
+                if shop.may_start(offer.order or "", offer.step or 0, name):
+                    standing[name] = offer
+                continue
             kept = []
             for assignment in assignments_of([offer], shop):
                 if is_possible(shop, assignment, claims):
@@ -157,10 +161,13 @@ class Scheduler(ABC):
         return standing
 
     def _is_held(self, offer: Offer, trigger: Trigger | None) -> bool:
-        machine = self.shop.machines.get(offer.machine)
-        if machine and machine.batch and machine.allocations:  # the rest of a load that has begun
-            return True
-        if offer.machine in self._overruled or self._wastes_its_operator(offer):
+        if self.shop.is_shared:
+            machine = self.shop.machines.get(offer.machine)
+            if machine and machine.batch and machine.allocations:  # the rest of a begun load
+                return True
+            if self._wastes_its_operator(offer):
+                return False
+        if offer.machine in self._overruled:
             return False
         expiry = offer.ts + self._dispatch.offer_hold
         if offer.ts <= self.shop.now < expiry:
@@ -186,9 +193,11 @@ class Scheduler(ABC):
             return made + dispatch(shop, rule, left, held + made) if left else made
         if not standing:
             return dispatch(shop, rule, machines)
-        if not (choosing := [m for m in shop.ready_machines(machines) if m.name not in standing]):
-            return []
-        return dispatch(shop, rule, choosing, assignments_of(standing.values(), shop))
+        choosing = shop.ready_machines([m for m in machines if m.name not in standing])
+        # Only the offers of machines that share queued work with these can be in their way.
+        rivals = {name for m in choosing for op in m.queue for name in op.durations}
+        offers = [offer for name, offer in standing.items() if name in rivals]
+        return dispatch(shop, rule, choosing, assignments_of(offers, shop))
 
     def _replace_offers(
         self, standing: dict[str, Offer], chosen: list[Assignment], version: int
