@@ -424,3 +424,15 @@ def test_a_tool_that_has_left_the_configuration_is_a_problem_while_it_is_needed(
     assert "'A' need 'm7'" in loop.health.problems["tool_removed"].detail
     loop.edit("cancelled", "A")
     assert "tool_removed" not in loop.health.problems
+
+
+def test_a_relief_has_the_skills_of_the_operator_so_that_other_work_gets_one_too(open_loop):
+    skills = [["saw", "lathe", "grinder"], ["grinder", "welder"]]
+    crews = [(shift, machines) for shift in SHIFTS for machines in skills]
+    operators = {
+        f"op-{n}": {"machines": m, "calendar": shift} for n, (shift, m) in enumerate(crews, 1)
+    }
+    loop = open_loop(calendars=SHIFTS, operators=operators)
+    loop.order("A", ("grinder", 2 * HOUR), ts=SIX + 7 * HOUR)
+    loop.order("B", ("welder", 3 * HOUR))
+    assert [offer(loop, name)["relief"] for name in ("grinder", "welder")] == [["op-3"], ["op-4"]]

@@ -100,14 +100,20 @@ class Staff:
     def with_relief(
         self, operator: str, machine: Machine, start: float, work: float, taken: Container[str] = ()
     ) -> Crew:
-        """The operator, and those off duty now who bring the end of this work forward the most."""
+        """The operator, and those off duty now who bring the end of this work forward the most.
+
+        One with the operator's own skills comes first, or other work might be left with no relief.
+        """
         crew: Crew = (operator,)
         end = self.hours_of(crew, machine, start).add_work(start, work)
         earliest = machine.run_hours.add_work(start, work)
         while end > earliest:
+            skills = set(self.operators[operator].machines)
             crews = [
                 (*crew, each.name)
-                for each in self._idle(machine, taken)
+                for each in sorted(
+                    self._idle(machine, taken), key=lambda o: set(o.machines) != skills
+                )
                 if each.name not in crew and each._absent_until <= start < each.next_on_duty(start)
             ]
             ends = [self.hours_of(each, machine, start).add_work(start, work) for each in crews]

@@ -193,8 +193,10 @@ def _encode_demands(shop: Shop, operations: list[JobOperation]) -> tuple[Records
 
 def _encode_operators(shop: Shop) -> Records:
     operators = shop.staff.operators.values()
+    skill_sets = [set(each.machines) for each in operators]
     return _records(
         layout.OPERATOR,
+        skill_set=list(map(skill_sets.index, skill_sets)),
         absent_until=[each.absent_until for each in operators],
         has_calendar=[each.calendar is not None for each in operators],
         busy_count=[

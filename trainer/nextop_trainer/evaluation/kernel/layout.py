@@ -141,6 +141,7 @@ OPERATOR = _record(
     first_closed="u4",
     end_closed="u4",
     busy_count="i4",  # its allocations on machines that are up
+    skill_set="i4",  # equal for those who can run the same machines
     has_calendar="?",
     is_claimed="?",
 )

@@ -48,7 +48,7 @@ def with_relief(staff: Staff, crew: Records, machine: Record, start: float, work
     end = add_work(staff, crew[: hours_of(staff, crew[:1], machine, start)], machine, start, work)
     earliest = resources.add_work(staff.closed, machine, start, work)
     while end > earliest:
-        best = NONE
+        best, is_best_alike = NONE, True
         for number in range(len(staff.operators)):
             operator = staff.operators[number]
             is_idle = not (operator.busy_count or operator.is_claimed)
@@ -61,8 +61,9 @@ def with_relief(staff: Staff, crew: Records, machine: Record, start: float, work
                 crew[size] = number
                 hours = crew[: hours_of(staff, crew[: size + 1], machine, start)]
                 sooner = add_work(staff, hours, machine, start, work)
-                if sooner < end:
-                    best, end = number, sooner
+                is_alike = operator.skill_set == staff.operators[crew[0]].skill_set
+                if sooner < end or (sooner == end and is_alike and not is_best_alike):
+                    best, end, is_best_alike = number, sooner, is_alike
         if best == NONE:
             break
         crew[size] = best
