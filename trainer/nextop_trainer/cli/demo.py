@@ -5,7 +5,7 @@ import click
 from nextop.cli import options
 from nextop_trainer.cli import require_trainer_extra
 
-ORDERS, WATCHED_ORDERS = 1000, 400
+ORDERS, WATCHED_ORDERS = 1000, 800
 SPEED = 120
 
 
