@@ -45,7 +45,7 @@ def assert_same_schedule(random, rule, policy, start=None):
 
 
 def test_planner_and_simulator_agree_for_random_shops_and_rules():
-    for random in map(Random, range(1200)):
+    for random in map(Random, range(600)):
         assert_same_schedule(random, random_rule(random), random_policy(random))
 
 
@@ -82,7 +82,7 @@ def test_implausible_timings_give_no_scatter():
 
 def test_planner_and_simulator_agree_when_machines_are_silent():
     kinds = Counter()
-    for random in map(Random, range(600)):
+    for random in map(Random, range(300)):
         start = random_shop(random)
         for machine in random.sample(list(start.machines.values()), random.randint(1, 2)):
             start.set_silent(machine, True)

@@ -90,7 +90,8 @@ def test_reproduce_writes_its_report_and_resumes_after_a_torn_line(tmp_path, mon
     monkeypatch.setattr(study, "instances_of", lambda quick: small)
 
     def reproduce(*more):
-        return CliRunner().invoke(main, ["reproduce", "--out", str(tmp_path), "--json", *more])
+        flags = ["--out", str(tmp_path), "--train-every", "25", "--json"]
+        return CliRunner().invoke(main, ["reproduce", *flags, *more])
 
     first = reproduce()
     assert json.loads(first.stdout)["objectives"]["flow_time"]["cells"] == 8
