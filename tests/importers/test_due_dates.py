@@ -45,13 +45,3 @@ def test_a_given_midnight_and_a_release_date_are_the_start_of_the_day(read, form
 @pytest.mark.parametrize("form", [table, lines])
 def test_the_last_day_of_9999_is_still_a_due_date(read, form):
     assert read(form("9999-12-31")).orders[0].due == at("9999-12-31T23:59:59Z")
-
-
-def test_only_the_work_that_is_left_of_an_order_is_read(read):
-    sawn = {"machine": "saw", "duration": 60, "status": "finished"}
-    routes = {"A": [sawn, {"machine": "mill", "duration": 60, "remaining": 15}], "B": [sawn]}
-    source = read(json.dumps([{"order": n, "operations": r} for n, r in routes.items()]))
-    assert [[step.machines for step in each.operations] for each in source.orders] == [
-        [{"mill": 15}]
-    ]
-    assert source.notes[-1].startswith("2 order(s) are part done or finished")

@@ -2,15 +2,16 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from nextop.cli.file_options import order_file
+from nextop.cli.file_options import file_argument, read_history, reading_options
 
 
 @click.command()
 @click.option("--before")
-@order_file
+@file_argument
+@reading_options
 @click.option("--after")
-def show(source, config, before, after):
-    (order,) = source.orders
+def show(file, reading, config, before, after):
+    (order,) = read_history(file, reading).orders
     click.echo(f"{order.operations[0].machines} {order.due} {config and config.site} {after}")
 
 

@@ -7,18 +7,23 @@ import click
 from msgspec.structs import replace
 
 from nextop.cli import options
-from nextop.cli.file_options import order_file
+from nextop.cli.file_options import (
+    file_argument,
+    input_paths,
+    read_open_work,
+    reading_options,
+    start_option,
+)
 from nextop.cli.output_files import output_file
 from nextop.cli.terminal import format_table, paragraph
 from nextop.config.schema import Config
-from nextop.importers.order_files import OrderFile
+from nextop.importers.order_files import OrderFile, ReadOptions
 from nextop.planning.objectives import Objective, default_rule, measure
 from nextop.planning.policy import Builder
-from nextop.planning.replay import completions_of, replay
+from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule, with_name
 from nextop.rules.rule import Rule
-from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 from nextop.wording import count_text, duration_text, names_text
 
@@ -34,7 +39,9 @@ def _check_chart_path(
 
 
 @click.command()
-@order_file
+@file_argument
+@reading_options
+@start_option
 @click.option(
     "--rule",
     type=options.RuleType(),
@@ -52,7 +59,8 @@ def _check_chart_path(
 )
 @options.json_option
 def plan(
-    source: OrderFile,
+    file: Path,
+    reading: ReadOptions,
     config: Config | None,
     rule: Rule | None,
     objective: Objective | None,
@@ -67,12 +75,13 @@ def plan(
     FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     Times are printed as seconds from the first arrival.
     """
+    work = read_open_work(file, reading)
+    source, origin = work.source, work.start
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period, source.facilities)
     configured = read_rule(config.rule) if config and config.rule else None
     rule = rule or configured or default_rule(objective, source.facilities)
-    origin = orders[0].arrival
-    slots = replay(orders, rule, policy, Shop(origin, source.facilities))
+    slots = work.schedule(rule, policy)
     ends, horizon = completions_of(slots, orders), source.facilities.horizon
     measures = measure(orders, ends, origin)
     unplanned = [order.name for order in orders if order.name not in ends]
@@ -80,7 +89,13 @@ def plan(
     if gantt is not None:
         _write_chart(gantt, slots, source, config, rule)
     slots = [
-        replace(s, start=on_grid(s.start - origin), end=on_grid(s.end - origin)) for s in slots
+        replace(
+            s,
+            step=work.whole_route_step(s),
+            start=on_grid(s.start - origin),
+            end=on_grid(s.end - origin),
+        )
+        for s in slots
     ]
     if as_json:
         facts = {"rule": rule.text, "actual_mean_flow_time": source.actual_flow_time}
@@ -119,7 +134,7 @@ def _write_chart(
     parameters = click.get_current_context().params
     zone = ZoneInfo(parameters["timezone"] or (config or Config()).timezone)
     as_html = path.suffix.lower() != ".svg"
-    with output_file(path, [parameters["file"], parameters["config_path"]]) as file:
+    with output_file(path, input_paths()) as file:
         file.write(draw_schedule(slots, source, rule, zone, as_html).encode())
     click.echo(f"Drew the schedule in {path}.", err=True)
 

@@ -10,6 +10,7 @@ from nextop.config.connection import Mqtt, Signing, Text
 from nextop.config.floor import FloorSettings
 from nextop.gateways.settings import Gateway, OrderFeed
 from nextop.historian.settings import RetentionSettings
+from nextop.importers.settings import FileSettings
 from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.policy import Reschedule
 from nextop.rules.catalogue import read_rule
@@ -85,6 +86,7 @@ class Config(FloorSettings, frozen=True, kw_only=True):
     snapshots: bool = True
     gateways: list[Gateway] = field(default_factory=list)
     order_feeds: list[OrderFeed] = field(default_factory=list)
+    files: FileSettings = FileSettings()
     web: Web | None = None
     retention: RetentionSettings = RetentionSettings()
     limits: Limits = Limits()

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from nextop.errors import FileError, quoted, suggestion
+from nextop.importers.settings import ROLES
 
 # Headers as `_normalised` writes them. Where several columns fit a role, the first here wins.
 _HEADERS_BY_ROLE = {
@@ -23,6 +24,9 @@ _HEADERS_BY_ROLE = {
     " stoptime ende endzeit fin",
     "start-date": "startdate startdatum datededebut fechainicio fechadeinicio date datum fecha",
     "end-date": "enddate finishdate enddatum datedefin fechafin fechadefin",
+    "lifecycle": "lifecycletransition lifecycle transition eventtype",
+    "timestamp": "timetimestamp timestamp eventtime zeitstempel horodatage",
+    "activity": "conceptname activity aktivitat activite actividad",
     "arrival": "arrival arrivaltime arrivaldate arrived orderdate created createdat received"
     " eingang ankunft arrivee llegada",
     "due": "due duedate duetime dueat dueby deadline deliverydate termin liefertermin fallig"
@@ -35,7 +39,6 @@ _HEADERS_BY_ROLE = {
     "quantity": "quantity qty orderquantity orderqty workorderqty pieces menge stuckzahl quantite"
     " cantidad",
 }
-ROLES = tuple(_HEADERS_BY_ROLE)
 _ROLE_AND_RANK = {
     name: (role, rank)
     for role, names in _HEADERS_BY_ROLE.items()

@@ -67,7 +67,7 @@ def _with_known_parts(source: OrderFile, path: Path) -> OrderFile:
 
 
 def _read_data(data: bytes, options: ReadOptions) -> OrderFile:
-    now = float(int(time.time()))
+    now = float(int(time.time())) if options.start is None else options.start
     if is_workbook(data):
         return _read_table(workbook_sheets(data, options.sheet), options, now)
     guess = options.encoding is None and is_windows_text(data) and _has_ascii_names(options)

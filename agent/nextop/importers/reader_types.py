@@ -1,34 +1,26 @@
 """What every format's reader takes and returns: `ReadOptions` and `OrderFile`."""
 
-from typing import NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
+from nextop.importers.settings import FileSettings
 from nextop.shop.disturbances import CALM, Disturbances
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
 from nextop.shop.routings import AS_NAMED, Routings
 from nextop.wire.fields import END_OF_DAY
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-DECIMAL_SIGNS = {"point": ".", "comma": ","}
-DURATION_UNITS = ("s", "min", "h", "d")
 INSTANCE_FORMS = ("standard", "flexible")
 
 
-class ReadOptions(Struct, frozen=True):
-    """How to read a file: the user's flags, and what the configuration says of the shop.
+class ReadOptions(FileSettings, frozen=True):
+    """How to read a file: the user's flags, and what the configuration says of the shop."""
 
-    An option that is None is detected from the file's content.
-    """
-
-    columns: dict[str, str] = {}  # role to header; an empty header leaves the role out
-    date_order: str | None = None
-    decimal: str | None = None
-    duration_unit: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
     instance_form: str | None = None
+    routings_file: Path | None = None
+    start: float | None = None  # the moment from which the open work is to be planned
     timezone: str = "UTC"
     due_time: float = END_OF_DAY
     routings: Routings = AS_NAMED
@@ -38,11 +30,42 @@ class ReadOptions(Struct, frozen=True):
 DEFAULT_OPTIONS = ReadOptions()
 
 
+class StepStatus(Struct, frozen=True):
+    """How far one step has got."""
+
+    state: Literal["waiting", "running", "finished"] = "waiting"
+    share_left: float = 1.0  # of its duration; a running step's counts from `since`
+    since: float | None = None  # when a running step had that share left, if the file says
+    machine: str | None = None  # on which it runs, if the file says
+
+
+class OrderStatus(Struct, frozen=True):
+    """How far one order has got."""
+
+    state: Literal["open", "held", "finished", "cancelled"] = "open"
+    steps: dict[int, StepStatus] = {}  # by place in the route, from 1, for those that have begun
+
+    def step(self, number: int) -> StepStatus:
+        return self.steps.get(number, NOT_BEGUN)
+
+
+NOT_BEGUN = StepStatus()
+UNTOUCHED = OrderStatus()
+
+
 class OrderFile(NamedTuple):
     """What was read from a file: its orders, and whatever it shows of their shop."""
 
-    orders: list[Order]  # by arrival, then as listed
+    orders: list[Order]  # with their whole routes; by arrival, then as listed
     notes: list[str]  # what was assumed or set aside, for the user to read
     facilities: Facilities = PLAIN
     disturbances: Disturbances = CALM
     actual_flow_time: float | None = None  # the mean per order, where the file is a log
+    statuses: dict[str, OrderStatus] | None = None  # None unless the file lists open work
+    recorded_until: float | None = None  # the latest past moment in a list of open work
+    has_dates: bool = True  # if not, its times count from 0
+    products: dict[str, str] | None = None  # what each order makes, for people to read
+    warnings: tuple[str, ...] = ()  # what may make a plan wrong
+
+    def status(self, order: str) -> OrderStatus:
+        return (self.statuses or {}).get(order, UNTOUCHED)

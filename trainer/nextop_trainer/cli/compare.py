@@ -6,10 +6,16 @@ import click
 from msgspec.structs import asdict
 
 from nextop.cli import options
-from nextop.cli.file_options import order_file
+from nextop.cli.file_options import (
+    file_argument,
+    read_history,
+    read_open_work,
+    reading_options,
+    start_option,
+)
 from nextop.cli.terminal import paragraph
 from nextop.config.schema import Config
-from nextop.importers.order_files import OrderFile
+from nextop.importers.order_files import ReadOptions
 from nextop.planning.objectives import Objective, is_about_due_dates
 from nextop.planning.policy import Builder
 from nextop.rules.catalogue import EVOLVED_RULES, read_rule
@@ -20,7 +26,9 @@ from nextop_trainer.cli.reports import report_context, report_file, report_optio
 
 
 @click.command()
-@order_file
+@file_argument
+@reading_options
+@start_option
 @click.option(
     "--rule",
     "given",
@@ -35,7 +43,8 @@ from nextop_trainer.cli.reports import report_context, report_file, report_optio
 @report_option
 @options.json_option
 def compare(
-    source: OrderFile,
+    file: Path,
+    reading: ReadOptions,
     config: Config | None,
     given: tuple[Rule, ...],
     objective: Objective | None,
@@ -50,6 +59,8 @@ def compare(
     FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     """
     require_trainer_extra()
+    is_history = reading.start is None
+    source = read_history(file, reading) if is_history else read_open_work(file, reading).source
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period, source.facilities)
     if is_about_due_dates(objective) and all(order.due is None for order in orders):

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from nextop.cli.file_options import input_paths
 from nextop.cli.output_files import OutputFile, output_file
 from nextop.config.schema import Config
 from nextop.importers.order_files import OrderFile
@@ -32,8 +33,7 @@ def report_file(path: Path | None) -> Iterator[OutputFile | None]:
     if path is None:
         yield None
         return
-    given = click.get_current_context().params
-    with output_file(path, [given["file"], given["config_path"]]) as file:
+    with output_file(path, input_paths()) as file:
         yield file
     click.echo(f"The report is {path}", err=True)
 

@@ -8,9 +8,9 @@ from typing import get_args
 import click
 
 from nextop.cli import options
-from nextop.cli.file_options import order_file
+from nextop.cli.file_options import file_argument, read_history, reading_options
 from nextop.config.schema import Config, Preset
-from nextop.importers.order_files import OrderFile
+from nextop.importers.order_files import ReadOptions
 from nextop.planning.objectives import Objective
 from nextop.planning.policy import Builder
 from nextop.rules.rule import Rule
@@ -19,7 +19,8 @@ from nextop_trainer.cli.reports import report_context, report_file, report_optio
 
 
 @click.command()
-@order_file
+@file_argument
+@reading_options
 @options.objective_option
 @click.option(
     "--seconds", type=options.Seconds(), default=60, show_default=True, help="How long to search."
@@ -48,7 +49,8 @@ from nextop_trainer.cli.reports import report_context, report_file, report_optio
 @report_option
 @options.json_option
 def train(
-    source: OrderFile,
+    file: Path,
+    reading: ReadOptions,
     config: Config | None,
     objective: Objective | None,
     seconds: float,
@@ -67,6 +69,7 @@ def train(
     FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     """
     require_trainer_extra()
+    source = read_history(file, reading)
     orders, objective = source.orders, options.choose_objective(config, objective)
     policy = options.choose_policy(config, builder, period, source.facilities)
     from nextop_trainer.evaluation.simulator import spread_of

@@ -3,7 +3,8 @@
 import re
 
 from nextop.importers.columns import SECONDS_PER_UNIT, unit_of
-from nextop.importers.reader_types import DECIMAL_SIGNS, ReadOptions
+from nextop.importers.reader_types import ReadOptions
+from nextop.importers.settings import DECIMAL_SIGNS
 from nextop.importers.sheets import Cell, Row
 from nextop.importers.tables import Table
 from nextop.shop.timegrid import on_grid

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 from nextop.errors import FileError, quoted
 from nextop.importers.cells.amounts import AmountReader
 from nextop.importers.columns import unit_of, words_of
-from nextop.importers.reader_types import DATE_ORDERS, ReadOptions
+from nextop.importers.reader_types import ReadOptions
+from nextop.importers.settings import DATE_ORDERS
 from nextop.importers.sheets import Row, as_text
 from nextop.importers.tables import Table
 from nextop.shop.calendars import DAY

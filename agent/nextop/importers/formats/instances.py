@@ -46,7 +46,7 @@ def read_instance(text: str, options: ReadOptions) -> OrderFile:
             f"line {rows[0][0]}: this reads as a standard and as a flexible instance;"
             " say which with --instance-form"
         )
-    return OrderFile(readings[0], [])
+    return OrderFile(readings[0], [], has_dates=False)
 
 
 def _lines(text: str) -> Iterator[_Line]:

@@ -7,14 +7,11 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from msgspec.structs import replace
-
 from nextop.errors import FileError, as_file_error, quoted
-from nextop.importers.reader_types import OrderFile, ReadOptions
+from nextop.importers.reader_types import NOT_BEGUN, OrderFile, OrderStatus, ReadOptions, StepStatus
 from nextop.shop.events import Created, kind_of
 from nextop.shop.order_changes import order_from
 from nextop.shop.orders import Order
-from nextop.shop.timegrid import on_grid
 from nextop.wire.events import EventReader, read_id, read_ts
 from nextop.wire.fields import check_nesting
 
@@ -43,7 +40,8 @@ def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
     reader = EventReader(options.routings, options.timezone, due_time=options.due_time)
     orders: dict[str, tuple[str, Order]] = {}
     ids: set[str] = set()
-    repeats = without_ts = part_done = 0
+    statuses: dict[str, OrderStatus] = {}
+    repeats = without_ts = 0
     for entry in entries:
         if entry.id is not None:
             if str(entry.id) in ids:
@@ -53,8 +51,9 @@ def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
         without_ts += entry.ts is None
         arrival = arrival if entry.ts is None else entry.ts
         event = _created(reader, entry, arrival)
-        part_done += bool(event.done or event.progress)
-        order = _work_left(event)
+        order = order_from(event)
+        if event.done or event.progress or event.running:
+            statuses[order.name] = _status(event)
         if order.name in orders:
             earlier = orders[order.name][0]
             raise FileError(f"{entry.place}: order {quoted(order.name)} is already on {earlier}")
@@ -65,12 +64,12 @@ def read_json_lines(text: str, options: ReadOptions, now: float) -> OrderFile:
     if without_ts:
         when = "with the order before them" if timestamps else "now"
         notes.append(f"{without_ts} order(s) have no ts, and are taken to arrive {when}.")
-    if part_done:
-        notes.append(
-            f"{part_done} order(s) are part done or finished. Only the work that is left is read,"
-            " and its steps count from 1."
-        )
-    return OrderFile([order for _, order in orders.values() if order.operations], notes)
+    return OrderFile(
+        [order for _, order in orders.values()],
+        notes,
+        statuses=statuses or None,
+        recorded_until=max((ts for ts in timestamps if ts <= now), default=None),
+    )
 
 
 def _created(reader: EventReader, entry: _Entry, arrival: float) -> Created:
@@ -82,15 +81,13 @@ def _created(reader: EventReader, entry: _Entry, arrival: float) -> Created:
     return event
 
 
-def _work_left(event: Created) -> Order:
-    route = []
-    for step, operation in enumerate(event.operations[event.done :], event.done + 1):
-        if (progress := event.progress.get(step)) is None:
-            route.append(operation)
-        elif not progress.is_finished:
-            left = {m: on_grid(t * progress.share_left) for m, t in operation.machines.items()}
-            route.append(replace(operation, machines=left))
-    return replace(order_from(event), operations=tuple(route))
+def _status(event: Created) -> OrderStatus:
+    steps = dict.fromkeys(range(1, event.done + 1), StepStatus("finished"))
+    for step, each in event.progress.items():
+        steps[step] = StepStatus("finished" if each.is_finished else "waiting", each.share_left)
+    if event.running:
+        steps[event.running] = StepStatus("running", steps.get(event.running, NOT_BEGUN).share_left)
+    return OrderStatus("finished" if event.done == len(event.operations) else "open", steps)
 
 
 def _entries(text: str, zone: tzinfo) -> Iterator[_Entry]:
