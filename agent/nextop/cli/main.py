@@ -8,7 +8,17 @@ import click
 
 from nextop import NextopError, __version__
 
-_BUILT_IN_COMMANDS = ("agent", "backup", "check", "explain", "export", "plan", "schema", "status")
+# Each command's module in `nextop.cli`, which has a function of the same name.
+_BUILT_IN_COMMANDS = {
+    "agent": "agent",
+    "backup": "backup",
+    "check": "check",
+    "explain": "explain",
+    "export": "export",
+    "plan": "plan",
+    "schema": "schema",
+    "status": "status",
+}
 _PLUGIN_GROUP = "nextop.commands"
 
 
@@ -20,8 +30,8 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command: click.Command | None = None
-        if cmd_name in _BUILT_IN_COMMANDS:
-            command = getattr(import_module(f"nextop.cli.{cmd_name}"), cmd_name)
+        if module := _BUILT_IN_COMMANDS.get(cmd_name):
+            command = getattr(import_module(f"nextop.cli.{module}"), module)
         else:
             for entry in entry_points(group=_PLUGIN_GROUP, name=cmd_name):
                 command = entry.load()
