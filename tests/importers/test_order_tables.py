@@ -110,10 +110,7 @@ def test_a_code_page_is_not_guessed_where_names_must_match_the_config(read):
         (TABLE.replace("WO-2", "1.23E+11"), "line 5, column 'Order': '1.23E+11' was rounded"),
         (TABLE.replace("mill-2,40", "mill-1,40"), "line 4, column 'Machine': 'mill-1' is listed"),
         (TABLE.replace("14:00,2", "14:00,0"), "line 7, column 'Weight': '0' is not a number above"),
-        (
-            TABLE.replace("07:00", "07:30", 1),
-            "column 'Due': '2026-03-16 07:00' differs from line 5",
-        ),
+        ("order,machine,hours,weight\nA,a,1,2\nA,b,1,3", "'weight': '3' differs from line 2"),
         ("order,product,qty\nA,flange,4", "give --config"),
         ("order,machine,hours\n" + "A,saw,1\n" * 1001, "has over 1000 operations"),
         (

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from nextop.errors import FileError, quoted, suggestion
 from nextop.importers.settings import ROLES
 
-# Headers as `_normalised` writes them. Where several columns fit a role, the first here wins.
+# Headers as `normalised` writes them. Where several columns fit a role, the first here wins.
 _HEADERS_BY_ROLE = {
     "order": "order workorder productionorder manufacturingorder shoporder wo mo job case"
     " caseconceptname auftrag fertigungsauftrag ordre ordredefabrication of commande orden pedido",
@@ -74,8 +74,8 @@ def unit_of(header: str) -> int | None:
 
 def count_roles(headers: Sequence[str], overrides: Mapping[str, str]) -> int:
     """How many different roles a row would give, if it were the header."""
-    named = {_normalised(header): role for role, header in overrides.items() if header}
-    roles = {named.get(_normalised(header)) or _role_of(header)[0] for header in headers}
+    named = {normalised(header): role for role, header in overrides.items() if header}
+    roles = {named.get(normalised(header)) or _role_of(header)[0] for header in headers}
     return len(roles - {""})
 
 
@@ -104,7 +104,7 @@ def assign_roles(headers: Sequence[str], overrides: Mapping[str, str]) -> dict[s
 def _index_of_header(headers: Sequence[str], wanted: str) -> int:
     found = [index for index, header in enumerate(headers) if header == wanted]
     found = found or [
-        i for i, header in enumerate(headers) if _normalised(header) == _normalised(wanted)
+        i for i, header in enumerate(headers) if normalised(header) == normalised(wanted)
     ]
     if len(found) > 1:
         raise FileError(f"--column: {len(found)} columns are headed {quoted(wanted)}; rename one")
@@ -113,7 +113,7 @@ def _index_of_header(headers: Sequence[str], wanted: str) -> int:
     return found[0]
 
 
-def _normalised(header: str) -> str:
+def normalised(header: str) -> str:
     return "".join(words_of(header))
 
 
@@ -128,7 +128,7 @@ def _role_of(header: str) -> tuple[str, float]:
         return "duration", len(_ROLE_AND_RANK)
     if key in _ROLE_AND_RANK:
         role, rank = _ROLE_AND_RANK[key]
-        is_mass = role == "weight" and key != _normalised(header)  # as in Weight (kg)
+        is_mass = role == "weight" and key != normalised(header)  # as in Weight (kg)
         return ("", 0) if is_mass else (role, rank)
     if (suffix := _ID_SUFFIX.search(key)) and (stem := key[: suffix.start()]) in _ROLE_AND_RANK:
         role, rank = _ROLE_AND_RANK[stem]

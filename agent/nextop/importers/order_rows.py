@@ -27,6 +27,7 @@ class OrderRowReader:
         self._routings = options.routings
         self.amounts = AmountReader(table, options)
         self.times = TimeReader(table, self.amounts, options)
+        self.with_several_dues = 0  # a count of orders
 
     def rows_by_order(self, rows: list[Row]) -> dict[str, list[Row]]:
         orders: dict[str, list[Row]] = {}
@@ -35,7 +36,13 @@ class OrderRowReader:
         return orders
 
     def time(self, rows: list[Row], role: str) -> float | None:
-        return self.common_value(rows, role, self.times.optional)
+        """The earliest that the rows give, or None if all are empty."""
+        if not self.table.has(role):
+            return None
+        times = {self.times.optional(row, role) for row in rows}
+        given = [time for time in times if time is not None]
+        self.with_several_dues += role == "due" and len(given) > 1
+        return min(given, default=None)
 
     def order(self, rows: list[Row], arrival: float, route: tuple[Operation, ...]) -> Order:
         """The order with this route, and with the name, dates and weight that its rows give."""
