@@ -27,6 +27,7 @@ class OpenWork(NamedTuple):
     start: float
     steps: dict[str, list[int]]  # their places in the whole route, where some are left out
     running: dict[str, list[int]]  # those that run at the start, by their places in what is left
+    held: tuple[Order, ...] = ()  # not to be planned: on hold, or in need of a part that is
 
     def schedule(self, rule: Rule, policy: Policy) -> list[Slot]:
         """Running steps go on first: they are pinned to their machines."""
@@ -94,10 +95,12 @@ def open_work(source: OrderFile, options: ReadOptions) -> OpenWork:
         )
     notes += _notes_on_counts(source, orders, held, waiting)
     orders = sorted(_with_parts_among(orders), key=lambda order: order.arrival)
+    names = {*held, *waiting}
+    left_out = tuple(order for order in source.orders if order.name in names)
     source = source._replace(
         orders=orders, notes=[*source.notes, *notes], statuses={}, actual_flow_time=None
     )
-    return OpenWork(source, start, steps, running)
+    return OpenWork(source, start, steps, running, left_out)
 
 
 def _start_of(source: OrderFile, options: ReadOptions) -> tuple[float, list[str]]:
