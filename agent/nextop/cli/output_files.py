@@ -18,7 +18,7 @@ from nextop.wording import time_text
 _MAX_CELL_LENGTH = 32_000
 # Where the list separator is a semicolon, a spreadsheet also starts cells inside ours.
 _FORMULA_START = re.compile(r"""(^|[;\t\r\n])(?=[ "\xa0\u3000]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class OutputFile:
@@ -81,7 +81,7 @@ def csv_lines(rows: Iterable[Sequence[object]]) -> bytes:
     """The rows as CSV in which no cell can run as a formula in a spreadsheet."""
     text = io.StringIO()
     csv.writer(text).writerows(map(_csv_cell, row) for row in rows)
-    return text.getvalue().encode(errors="backslashreplace")
+    return text.getvalue().encode()
 
 
 def iso_time(unix_seconds: float, zone: tzinfo) -> str:
@@ -93,15 +93,18 @@ def iso_time(unix_seconds: float, zone: tzinfo) -> str:
     return moment.isoformat(" ", "milliseconds" if moment.microsecond else "seconds")
 
 
+def cell_text(text: str) -> str:
+    """The text as a cell can hold it: with control characters escaped, and cut if too long."""
+    text = _CONTROL.sub(lambda char: ascii(char[0])[1:-1], text[: _MAX_CELL_LENGTH + 1])
+    if len(units := text.encode("utf-16-le")) > 2 * _MAX_CELL_LENGTH:  # as Excel counts
+        return f"{units[: 2 * _MAX_CELL_LENGTH].decode('utf-16-le', 'ignore')} [cut]"
+    return text
+
+
 def _csv_cell(value: object) -> object:
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if not isinstance(value, str):
         return value
-    text = _CONTROL.sub(lambda char: ascii(char[0])[1:-1], value[: _MAX_CELL_LENGTH + 1])
-    text = _FORMULA_START.sub(r"\1'", text)
-    if text.startswith(("\t", "\r", "\n")):
-        text = f"'{text}"
-    if len(units := text.encode("utf-16-le", "replace")) > 2 * _MAX_CELL_LENGTH:  # as Excel counts
-        return f"{units[: 2 * _MAX_CELL_LENGTH].decode('utf-16-le', 'ignore')} [cut]"
-    return text
+    text = _FORMULA_START.sub(r"\1'", value[: _MAX_CELL_LENGTH + 1])
+    return cell_text(f"'{text}" if text.startswith(("\t", "\r", "\n")) else text)

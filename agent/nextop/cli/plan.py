@@ -1,12 +1,15 @@
-"""`nextop plan`: schedules a file of orders by a rule, and prints or draws the schedule."""
+"""`nextop plan`: schedules a file of orders by a rule, and prints, writes or draws the schedule."""
 
+from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
-from msgspec.structs import replace
+import msgspec
 
-from nextop.cli import options
+from nextop.cli import dispatch_list, options, plan_text
 from nextop.cli.file_options import (
     file_argument,
     input_paths,
@@ -15,19 +18,19 @@ from nextop.cli.file_options import (
     start_option,
 )
 from nextop.cli.output_files import output_file
-from nextop.cli.terminal import format_table, paragraph
+from nextop.cli.terminal import paragraph
 from nextop.config.schema import Config
-from nextop.importers.order_files import OrderFile, ReadOptions
-from nextop.planning.objectives import Objective, default_rule, measure
+from nextop.errors import FileError
+from nextop.importers.reader_types import ReadOptions
+from nextop.importers.schedules import Schedule, has_dates
+from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.policy import Builder
-from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
-from nextop.rules.catalogue import read_rule, with_name
+from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.timegrid import on_grid
-from nextop.wording import count_text, duration_text, names_text
 
-_SHOWN_OPERATIONS = 40
+_PATH = click.Path(dir_okay=False, path_type=Path)
 
 
 def _check_chart_path(
@@ -35,6 +38,17 @@ def _check_chart_path(
 ) -> Path | None:
     if path is not None and path.suffix.lower() not in (".svg", ".html", ".htm"):
         raise click.BadParameter("its name must end in .svg or .html.")
+    return path
+
+
+def _check_list_path(
+    _ctx: click.Context, _param: click.Parameter, path: Path | None
+) -> Path | None:
+    if path is not None and path.suffix.lower() != ".csv":
+        if path.suffix.lower() != ".xlsx":
+            raise click.BadParameter("its name must end in .csv or .xlsx.")
+        if find_spec("openpyxl") is None:
+            raise click.BadParameter("xlsx needs pip install '.[excel]'; .csv needs nothing.")
     return path
 
 
@@ -52,8 +66,15 @@ def _check_chart_path(
 @options.period_option
 @click.option("--all", "show_all", is_flag=True, help="List every operation, not only the first.")
 @click.option(
+    "--output",
+    "-o",
+    type=_PATH,
+    callback=_check_list_path,
+    help="Write a dispatch list by machine into this .csv or .xlsx file.",
+)
+@click.option(
     "--gantt",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=_PATH,
     callback=_check_chart_path,
     help="Draw the schedule into this .svg or .html file.",
 )
@@ -67,86 +88,80 @@ def plan(
     builder: Builder | None,
     period: float | None,
     show_all: bool,
+    output: Path | None,
     gantt: Path | None,
     as_json: bool,
 ) -> None:
     """Schedule a file of orders by a rule.
 
     FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
-    Times are printed as seconds from the first arrival.
+    Open work, and any plan with --start, is printed in dates. Other times are printed as seconds
+    from the first arrival.
     """
-    work = read_open_work(file, reading)
-    source, origin = work.source, work.start
-    orders, objective = source.orders, options.choose_objective(config, objective)
-    policy = options.choose_policy(config, builder, period, source.facilities)
-    configured = read_rule(config.rule) if config and config.rule else None
-    rule = rule or configured or default_rule(objective, source.facilities)
-    slots = work.schedule(rule, policy)
-    ends, horizon = completions_of(slots, orders), source.facilities.horizon
-    measures = measure(orders, ends, origin)
-    unplanned = [order.name for order in orders if order.name not in ends]
-    beyond = [each.name for each in orders if ends.get(each.name, 0.0) > each.arrival + horizon]
-    if gantt is not None:
-        _write_chart(gantt, slots, source, config, rule)
-    slots = [
-        replace(
-            s,
-            step=work.whole_route_step(s),
-            start=on_grid(s.start - origin),
-            end=on_grid(s.end - origin),
-        )
-        for s in slots
-    ]
+    with ExitStack() as stack:
+        paths = filter(None, (output, gantt))
+        files = {path: stack.enter_context(output_file(path, input_paths())) for path in paths}
+        work = read_open_work(file, reading)
+        if output and not has_dates(work):
+            raise FileError(f"{file} has no dates, and a dispatch list needs them; add --start")
+        facilities, objective = work.source.facilities, options.choose_objective(config, objective)
+        policy = options.choose_policy(config, builder, period, facilities)
+        configured = read_rule(config.rule) if config and config.rule else None
+        rule = rule or configured or default_rule(objective, facilities)
+        schedule = Schedule(work, work.schedule(rule, policy), rule, ZoneInfo(reading.timezone))
+        assumed = list(plan_text.assumptions(schedule, reading.routings.machines is not None))
+        if output:
+            files[output].write(_dispatch_list(schedule, output, reading.due_time, assumed))
+        if gantt:
+            files[gantt].write(_chart(schedule, gantt))
+    if output:
+        click.echo(f"Wrote the dispatch list to {output}.", err=True)
+    if gantt:
+        click.echo(f"Drew the schedule in {gantt}.", err=True)
     if as_json:
-        facts = {"rule": rule.text, "actual_mean_flow_time": source.actual_flow_time}
-        named = {"unplanned": unplanned, "beyond_horizon": beyond}
-        options.print_json({**measures._asdict(), **facts, "operations": slots, **named})
+        options.print_json(_as_json(schedule))
         return
-    shown = slots if show_all else slots[:_SHOWN_OPERATIONS]
-    click.echo(_schedule_table(shown))
-    if len(shown) < len(slots):
-        click.echo(f"... and {len(slots) - len(shown)} more operations (--all lists them)")
-    click.echo(f"\n{count_text(len(orders), 'order')} by the rule {with_name(rule.text)}")
-    click.echo(f"Makespan         {_seconds_text(measures.makespan)} s")
-    totals = {"flow time": measures.flow_time}
-    if any(order.due is not None for order in orders):
-        totals["tardiness"] = measures.tardiness
-    count = max(len(ends), 1)
-    for name, total in totals.items():
-        click.echo(f"Total {name}  {_seconds_text(total)} s ({total / count:.1f} an order)")
-    if beyond:
-        limit = f"{duration_text(horizon)} from arrival"
-        click.echo(
-            paragraph(f"Beyond the horizon ({limit}), but in the totals: {names_text(beyond)}")
-        )
-    if unplanned:
-        click.echo(paragraph(f"Cannot be planned, so not in the totals: {names_text(unplanned)}"))
-    mean = measures.flow_time / count
-    for line in options.actual_flow_time_note(source.actual_flow_time, mean, rule.label):
+    in_dates = work.source.statuses is not None and has_dates(work)
+    for line in plan_text.schedule_lines(schedule, in_dates, show_all):
         click.echo(line)
+    for text in assumed if in_dates else ():
+        click.echo(f"\n{paragraph(text)}")
 
 
-def _write_chart(
-    path: Path, slots: list[Slot], source: OrderFile, config: Config | None, rule: Rule
-) -> None:
+def _dispatch_list(schedule: Schedule, path: Path, due_time: float, assumed: list[str]) -> bytes:
+    if path.suffix.lower() == ".csv":
+        return dispatch_list.as_csv(schedule, due_time)
+    source = schedule.work.source
+    notes = [plan_text.heading(schedule), *plan_text.summary(schedule)]
+    notes += [*plan_text.exceptions(schedule), *assumed, *source.warnings, *source.notes]
+    return dispatch_list.as_workbook(schedule, due_time, notes)
+
+
+def _chart(schedule: Schedule, path: Path) -> bytes:
     from nextop.web.charts.schedule import draw_schedule
 
-    parameters = click.get_current_context().params
-    zone = ZoneInfo(parameters["timezone"] or (config or Config()).timezone)
-    as_html = path.suffix.lower() != ".svg"
-    with output_file(path, input_paths()) as file:
-        file.write(draw_schedule(slots, source, rule, zone, as_html).encode())
-    click.echo(f"Drew the schedule in {path}.", err=True)
+    return draw_schedule(schedule, as_html=path.suffix.lower() != ".svg").encode()
 
 
-def _seconds_text(value: float) -> str:
-    return f"{value:.3f}".rstrip("0").rstrip(".")
+def _as_json(schedule: Schedule) -> dict[str, Any]:
+    return {
+        **schedule.measures._asdict(),
+        "rule": schedule.rule.text,
+        "start": schedule.work.start,
+        "actual_mean_flow_time": schedule.work.source.actual_flow_time,
+        "operations": [_json_row(schedule, slot) for slot in schedule.slots],
+        "unplanned": schedule.unplanned,
+        "beyond_horizon": schedule.beyond_horizon,
+        "held": [order.name for order in schedule.work.held],
+    }
 
 
-def _schedule_table(slots: list[Slot]) -> str:
-    columns = 6 if any(slot.crew for slot in slots) else 5
-    rows = [("start (s)", "end (s)", "machine", "order", "step", "operator")]
-    for s in slots:
-        start, end, crew = _seconds_text(s.start), _seconds_text(s.end), ", then ".join(s.crew)
-        rows.append((start, end, s.machine, s.order, str(s.step), crew or "-"))
-    return format_table([row[:columns] for row in rows], ">><<><"[:columns])
+def _json_row(schedule: Schedule, slot: Slot) -> dict[str, Any]:
+    row: dict[str, Any] = msgspec.to_builtins(slot)
+    row["step"] = schedule.work.whole_route_step(slot)
+    row |= {key: on_grid(row[key] - schedule.work.start) for key in ("start", "end")}
+    if (number := schedule.operation(slot).number) is not None:
+        row["number"] = number
+    if schedule.is_running(slot):
+        row["running"] = True
+    return row

@@ -36,18 +36,18 @@ def paragraph(text: str, indent: str = "") -> str:
 def format_table(rows: Sequence[Sequence[str]], sides: str) -> str:
     """The rows in aligned columns. `sides` has a `<` or `>` per column, for left or right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_display_width, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(display_width, column)) for column in zip(*cells, strict=True)]
     columns = list(zip(sides, widths, strict=True))
     return "\n".join("  ".join(map(_padded, row, columns)).rstrip() for row in cells)
 
 
 def _padded(cell: str, column: tuple[str, int]) -> str:
     side, width = column
-    padding = " " * (width - _display_width(cell))
+    padding = " " * (width - display_width(cell))
     return cell + padding if side == "<" else padding + cell
 
 
-def _display_width(text: str) -> int:
+def display_width(text: str) -> int:
     if text.isascii():
         return len(text)
     chars = [char for char in text if not unicodedata.combining(char)]
