@@ -113,7 +113,7 @@ def test_a_relative_data_dir_is_beside_the_file(load, tmp_path):
                 "y: {aliases: [m]}": "line 5: machines.y.aliases[0]: 'm' is the name of a config",
                 "y: {aliases: [c]}": "line 5: machines.y.aliases[0]: 'c' is the name of a config",
                 "y:\n  aliases:\n  - z\n  - old": "line 8: machines.y.aliases[1]: 'old' is already",
-                "y: {aliases: [a/b]}": "line 5: machines.y.aliases[0]: 'a/b' cannot be part of a",
+                "y: {aliases: [' ']}": "line 5: machines.y.aliases[0]: must not be empty",
                 "c: {aliases: [z]}": "line 5: machines.c.aliases[0]: 'c' is a work centre",
             }.items()
         ],

@@ -36,7 +36,7 @@ from nextop.shop.operators import share_hours
 from nextop.shop.routings import Rate, Routings, RoutingStep
 from nextop.shop.timegrid import on_grid
 from nextop.wire.events import Duration, Size
-from nextop.wire.fields import read_topic_level
+from nextop.wire.fields import read_name, read_topic_level
 
 T = TypeVar("T")
 Count = Annotated[int, Meta(ge=1, le=10_000)]
@@ -151,7 +151,7 @@ class FloorSettings(Struct, frozen=True, kw_only=True):
             for index, alias in enumerate(settings.aliases):
                 key = f"machines.{name}.aliases[{index}]"
                 with _as_setting_error(key):
-                    read_topic_level(alias, key)
+                    read_name(alias, key)  # an export may have a name that no topic can
                 if name in self.work_centres:
                     cause = f"{quoted(name)} is a work centre; only a machine can have aliases"
                     raise SettingError(key, cause)

@@ -1,7 +1,12 @@
-"""Reads shifts, breaks, holidays and times of day from text, or raises `ValueError`."""
+"""Reads shifts, breaks, holidays and times of day from text, or raises `ValueError`.
+
+It also writes shifts.
+"""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 from nextop.errors import quoted
@@ -26,6 +31,18 @@ def weekly_spans(text: str) -> list[Span]:
     start, end = seconds_of_day(found[2], found[3]), seconds_of_day(found[4], found[5])
     length = (end - start) % DAY or DAY
     return [(day * DAY + start, day * DAY + start + length) for day in _weekdays(found[1])]
+
+
+def weekly_texts(spans: Sequence[Span]) -> list[str]:
+    """Shifts that `weekly_spans` reads as these spans. One that runs overnight becomes two."""
+    days_by_hours: dict[str, list[int]] = {}
+    for day in range(7):
+        for start, end in spans:
+            times = [int(min(max(time - day * DAY, 0), DAY)) // 60 for time in (start, end)]
+            if times[0] < times[1]:
+                hours = "-".join(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in times)
+                days_by_hours.setdefault(hours, []).append(day)
+    return [f"{_weekdays_text(days)} {hours}" for hours, days in days_by_hours.items()]
 
 
 def dated_span(text: str, zone: ZoneInfo) -> Span:
@@ -66,6 +83,15 @@ def _weekdays(text: str) -> list[int]:
         ends = [_weekday(name) for name in re.split(_DASH, part.strip(), maxsplit=1)]
         days += [(ends[0] + step) % 7 for step in range((ends[-1] - ends[0]) % 7 + 1)]
     return days
+
+
+def _weekdays_text(days: list[int]) -> str:
+    """Such as `Mon-Thu,Sun`."""
+    ranges = []
+    for _, run in groupby(days, key=lambda day: day - days.index(day)):
+        first, *others = (_WEEKDAYS[day][:3].title() for day in run)
+        ranges.append("-".join([first, *others[-1:]]))
+    return ",".join(ranges)
 
 
 def _weekday(name: str) -> int:
