@@ -84,7 +84,7 @@ def test_what_is_assumed_or_set_aside_is_said(read):
         ("\n", "holds no orders"),
         ("Dear Sir", "line 1: expected JSON Lines, a job-shop instance, or a table"),
         ("1 2 1\n2 1 1 5", "line 2: the counts of steps and alternatives do not fit"),
-        ("1 2 1\n1 1 0 5", "line 2, step 1: machine '0' is not one of 1 to 2"),
+        ("1 2 1\n1 2 0 5 2 5", "line 2, step 1: machine '2' is not one of 0 to 1"),
         ("1 2 1\n1 2 1 5 1 6", "line 2, step 1: machine 1 is listed twice"),
         ("1 3\n1 1 2 5", "say which with --instance-form"),
         ("3 2\n0 1\n1 1", "line 1: it promises 3 jobs, but 2 lines follow"),

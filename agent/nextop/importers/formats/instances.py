@@ -2,7 +2,8 @@
 
 In the standard form a job is `machine duration` pairs, with machines counted from 0. In the
 flexible form it is the number of steps, and for each the number of such pairs and the pairs, with
-machines counted from 1. Orders are named by position from 1, and machines by the file's numbers.
+machines counted from 1, or from 0 if there is a machine 0. Orders are named by position from 1, and
+machines by the file's numbers.
 """
 
 import re
@@ -33,20 +34,22 @@ def read_instance(text: str, options: ReadOptions) -> OrderFile:
     jobs, machines = map(int, header[:2])
     if len(rows) != jobs:
         raise FileError(f"line {first}: it promises {jobs} jobs, but {len(rows)} lines follow")
-    readings, errors = [], []
+    readings, errors, notes = {}, [], []
     for form in [options.instance_form] if options.instance_form else _possible_forms(header, rows):
         try:
-            readings.append(_orders(rows, form, machines, options.routings))
+            readings[form] = _orders(rows, form, machines, options.routings)
         except FileError as error:
             errors.append(error)
     if not readings:
         raise errors[-1]
-    if len(readings) > 1 and rows:
+    if len(readings) > 1 and _has_machine_zero(rows):  # which is the rarer in the flexible form
+        notes.append("Read as a standard instance; --instance-form flexible fits the file too.")
+    elif len(readings) > 1 and rows:
         raise FileError(
             f"line {rows[0][0]}: this reads as a standard and as a flexible instance;"
             " say which with --instance-form"
         )
-    return OrderFile(readings[0], [], has_dates=False)
+    return OrderFile(next(iter(readings.values())), notes, has_dates=False)
 
 
 def _lines(text: str) -> Iterator[_Line]:
@@ -64,7 +67,8 @@ def _possible_forms(header: list[str], rows: list[_Line]) -> tuple[str, ...]:
 
 
 def _orders(rows: list[_Line], form: str, machines: int, routings: Routings) -> list[Order]:
-    numbers = range(machines) if form == "standard" else range(1, machines + 1)
+    first = 0 if form == "standard" or _has_machine_zero(rows) else 1
+    numbers = range(first, first + machines)
     return [
         Order(
             str(position),
@@ -76,6 +80,12 @@ def _orders(rows: list[_Line], form: str, machines: int, routings: Routings) -> 
         )
         for position, (line, words) in enumerate(rows, 1)
     ]
+
+
+def _has_machine_zero(rows: list[_Line]) -> bool:
+    """Whether the lines, read in the flexible form, name a machine 0."""
+    steps = (pairs for _, words in rows for pairs in _flexible_steps(words) or ())
+    return any(not machine.strip("0") for pairs in steps for machine in pairs[::2])
 
 
 def _steps(words: list[str], form: str, line: int) -> list[list[str]]:
