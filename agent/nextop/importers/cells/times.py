@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from nextop.errors import FileError, quoted
 from nextop.importers.cells.amounts import AmountReader
-from nextop.importers.columns import unit_of, words_of
+from nextop.importers.columns import SECONDS_PER_UNIT, unit_of, words_of
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.settings import DATE_ORDERS
 from nextop.importers.sheets import Row, as_text
@@ -18,9 +18,10 @@ from nextop.shop.timegrid import on_grid
 from nextop.wire.fields import due_on
 from nextop.wire.limits import LATEST_TIME
 
-_TIME_ROLES = ("start", "end", "arrival", "due", "release")
+_TIME_ROLES = ("start", "end", "timestamp", "arrival", "due", "release")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _EXCEL_DAYS = (30_000, 80_000)  # 1982 to 2119
+_LEAST_DIGIT_DATE = 19_700_101  # as in 20260302; Unix times are larger still
 _UNIX_SECONDS = (1e8, 1e10)
 _UNIX_MILLISECONDS = (1e11, 1e13)
 _CUT_BY_SPREADSHEET = re.compile(r"\d\d:\d\d[.,]\d")
@@ -77,6 +78,10 @@ class TimeReader:
         roles = [role for role in _TIME_ROLES if table.has(role)]
         self._units = {role: unit for role in roles if (unit := unit_of(table.heading(role)))}
         self._in_utc = {role for role in roles if "utc" in words_of(table.heading(role))}
+        plain = [role for role in roles if role not in self._units]
+        self._flag_unit = options.duration_unit if self._are_counts(plain, options) else None
+        if self._flag_unit:
+            self._units |= dict.fromkeys(plain, SECONDS_PER_UNIT[self._flag_unit])
         if self._units and (dated := [role for role in roles if role not in self._units]):
             raise FileError(
                 f"line {table.header.line}: {quoted(table.heading(dated[0]))} needs a unit in its"
@@ -87,11 +92,13 @@ class TimeReader:
 
     @property
     def has_dates(self) -> bool:
-        """Whether times are dates. If not, they count from 0 in the unit of their headers."""
+        """Whether times are dates. If not, they count from 0."""
         return not self._units
 
     def notes(self) -> list[str]:
         notes = [f"Times without a zone are in {self._zone.key}."] if self._has_local_times else []
+        if self._flag_unit:
+            notes.append(f"Times that are plain numbers count from 0, in {self._flag_unit}.")
         if lines := self._lines_at_clock_change:
             notes.append(
                 f"{len(lines)} row(s), first on line {min(lines)}, have a time that a clock change"
@@ -107,6 +114,22 @@ class TimeReader:
         if not 0 <= seconds <= LATEST_TIME:
             raise self._table.error(row, role, "is not a time from 1970 to 9999")
         return on_grid(seconds)
+
+    def _are_counts(self, roles: list[str], options: ReadOptions) -> bool:
+        """Whether these columns hold numbers in --duration-unit, and not Excel or Unix dates."""
+        table, numbers = self._table, []
+        for role in roles if options.duration_unit else ():
+            for row in (row for row in table.rows if table.cell(row, role) != ""):
+                if (number := self._amounts.number(row, role)) is None:
+                    return False
+                numbers.append(number)
+        if not (nonzero := list(filter(None, numbers))):
+            return bool(numbers)
+        # A few odd values among dates are faults, and must not turn all the dates into counts.
+        no_dates = sum(
+            not _EXCEL_DAYS[0] <= n < _EXCEL_DAYS[1] and n < _LEAST_DIGIT_DATE for n in nonzero
+        )
+        return min(nonzero) < _EXCEL_DAYS[0] and no_dates > len(nonzero) / 10
 
     def _seconds(self, row: Row, role: str) -> float:
         number = self._amounts.number(row, role)
@@ -149,7 +172,7 @@ class TimeReader:
     def _text(self, row: Row, role: str) -> str:
         """The cell's text, joined to the date if that has a column of its own."""
         text = as_text(self._table.cell(row, role))
-        shares_date = role == "end" and not self._table.has("end-date")
+        shares_date = role == "timestamp" or (role == "end" and not self._table.has("end-date"))
         date = as_text(self._table.cell(row, "start-date" if shares_date else f"{role}-date"))
         date = date.removesuffix("T00:00:00")
         return f"{date} {text}" if date and _TIME_OF_DAY.fullmatch(text) else text
@@ -192,7 +215,10 @@ class TimeReader:
             flag = f"; name its column with --column {role}-date=HEADER"
             return "has no date" + (flag if role in ("start", "end") else "")
         if self._amounts.number(row, role) is not None:
-            return f"is not a date; to count from 0, put a unit in the header, as in '{role} (min)'"
+            return (
+                f"is not a date; to count from 0, put a unit in the header, as in '{role} (min)',"
+                " or give --duration-unit"
+            )
         return "is not a date and time such as 2026-03-02 06:00"
 
 

@@ -37,7 +37,7 @@ def read_order_table(table: Table, options: ReadOptions, now: float) -> OrderFil
     if without_arrival := len(orders) - len(known):
         when = "with the first" if known else "now" if reader.times.has_dates else "at 0"
         notes.append(f"{without_arrival} order(s) have no arrival, and are taken to arrive {when}.")
-    return OrderFile(orders, notes + notes_on_due_dates(orders))
+    return OrderFile(orders, notes + notes_on_due_dates(orders), has_dates=reader.times.has_dates)
 
 
 def _choose_columns(table: Table, routings: Routings) -> bool:
