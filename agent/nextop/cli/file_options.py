@@ -23,6 +23,7 @@ from nextop.importers.settings import (
     DURATION_UNITS,
     ROLES,
     STATES,
+    TABLE_KINDS,
     FileSettings,
     is_encoding,
 )
@@ -109,6 +110,9 @@ _READING_OPTIONS = (
     click.option("--encoding", callback=_check_encoding, help="The code page of a text file."),
     click.option("--sheet", help="The sheet of a workbook."),
     click.option("--routings-sheet", help="The sheet that has the routes."),
+    click.option(
+        "--read-as", type=click.Choice(TABLE_KINDS), help="Whether a table is a log or of orders."
+    ),
     click.option(
         "--instance-form", type=click.Choice(INSTANCE_FORMS), help="The form of an instance."
     ),

@@ -15,11 +15,13 @@ State = Literal["open", "partial", "running", "held", "finished", "cancelled"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalSign = Literal["point", "comma"]
 DurationUnit = Literal["s", "min", "h", "d"]
+TableKind = Literal["log", "orders"]
 
 ROLES: tuple[Role, ...] = get_args(Role)
 STATES: tuple[State, ...] = get_args(State)
 DATE_ORDERS: tuple[DateOrder, ...] = get_args(DateOrder)
 DURATION_UNITS: tuple[DurationUnit, ...] = get_args(DurationUnit)
+TABLE_KINDS: tuple[TableKind, ...] = get_args(TableKind)
 DECIMAL_SIGNS = {"point": ".", "comma": ","}
 
 
@@ -34,6 +36,7 @@ class FileSettings(Struct, frozen=True):
     encoding: str | None = None
     sheet: str | None = None
     routings_sheet: str | None = None
+    read_as: TableKind | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:
