@@ -24,9 +24,10 @@ _HEADERS_BY_ROLE = {
     " stoptime ende endzeit fin",
     "start-date": "startdate startdatum datededebut fechainicio fechadeinicio date datum fecha",
     "end-date": "enddate finishdate enddatum datedefin fechafin fechadefin",
-    "lifecycle": "lifecycletransition lifecycle transition eventtype",
-    "timestamp": "timetimestamp timestamp eventtime zeitstempel horodatage",
-    "activity": "conceptname activity aktivitat activite actividad",
+    "lifecycle": "lifecycletransition lifecycle transition eventtype event ereignis",
+    "timestamp": "timetimestamp timestamp eventtimestamp eventtime eventdatetime zeitstempel"
+    " horodatage",
+    "activity": "conceptname activity activityname aktivitat activite actividad",
     "arrival": "arrival arrivaltime arrivaldate arrived orderdate created createdat received"
     " eingang ankunft arrivee llegada",
     "due": "due duedate duetime dueat dueby deadline deliverydate termin liefertermin fallig"
