@@ -54,7 +54,7 @@ def test_time_worked_leaves_out_gaps_and_counts_overlaps_once(read):
     saw = [("A", "saw", *span) for span in ((5, 8), (0, 2), (1, 3), (1, 3), (7, 9))]
     source = read(log(*saw, ("A", "mill", 6, 7)))
     assert hours(source.orders[0]) == [{"saw": 6}, {"mill": 1}, {"saw": 1}]
-    assert "Set aside 1 exact duplicate row(s)." in source.notes
+    assert "Set aside 1 exact duplicate row(s), first on line 5." in source.notes
     assert "1 order(s) were on two resources at once" in " ".join(source.notes)
 
 
