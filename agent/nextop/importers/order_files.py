@@ -13,6 +13,8 @@ from nextop.importers.formats.instances import is_instance, read_instance
 from nextop.importers.formats.json_lines import is_json, read_json_lines
 from nextop.importers.formats.order_tables import read_order_table
 from nextop.importers.formats.production_logs import is_production_log, read_production_log
+from nextop.importers.formats.xes import is_xml, xes_sheet
+from nextop.importers.gzip_files import unpacked
 from nextop.importers.reader_types import DEFAULT_OPTIONS, OrderFile, ReadOptions
 from nextop.importers.sheets import Sheet, is_workbook, text_sheets, workbook_sheets
 from nextop.importers.tables import find_table
@@ -29,11 +31,11 @@ _CODE_PAGE_NOTE = "The text is not UTF-8 and was read as Windows-1252; --encodin
 def read_order_file(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> OrderFile:
     """The file's orders, sorted by arrival. A file that holds none is an error."""
     if is_database(path):
-        source = read_historian(path)
+        source = read_historian(path, options)
     else:
         data = read_bytes(path)
         with as_file_error(f"{path}, "):
-            source = _read_data(data, options)
+            source = _read_data(unpacked(data), options)
     if parked := sum(order.is_parked for order in source.orders):
         note = f"Set aside {parked} order(s) whose release is over ten years after their arrival."
         orders = [order for order in source.orders if not order.is_parked]
@@ -70,6 +72,8 @@ def _read_data(data: bytes, options: ReadOptions) -> OrderFile:
     now = float(int(time.time())) if options.start is None else options.start
     if is_workbook(data):
         return _read_table(workbook_sheets(data, options.sheet), options, now)
+    if is_xml(data):
+        return _read_table([xes_sheet(data)], options, now)
     guess = options.encoding is None and is_windows_text(data) and _has_ascii_names(options)
     advice = "save the file as UTF-8, or name its code page with --encoding"
     source = _read_text(decode(data, "cp1252" if guess else options.encoding, advice), options, now)
@@ -95,7 +99,7 @@ def _read_table(sheets: list[Sheet], options: ReadOptions, now: float) -> OrderF
     table = find_table(sheets, options)
     if not table.rows:
         return OrderFile([], [])
-    if is_production_log(table):
+    if is_production_log(table, options, now):
         return read_production_log(table, options)
     return read_order_table(table, options, now)
 
