@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from msgspec.structs import replace
 
 from nextop.errors import FileError
 from nextop.shop.routings import Rate, Routings, RoutingStep
@@ -9,10 +10,17 @@ from tests.support.generators import order
 
 TABLE = (ROOT / "config" / "orders.csv").read_text()
 SIX = 1773640800  # 2026-03-16 06:00 UTC
-ORDERS = [
+UNNUMBERED = [
     order("WO-1", ("saw", 900), {"mill-1": 1800, "mill-2": 2400}, arrival=SIX, due=SIX + 7200),
     order("WO-2", ("saw", 450), ("mill-1", 1350), arrival=SIX, due=SIX + 3600),
     order("WO-3", ("mill-2", 2700), ("saw", 600), arrival=SIX + 600, due=SIX + 115200, weight=2),
+]
+ORDERS = [
+    replace(
+        each,
+        operations=tuple(replace(o, number=f"{n}0") for n, o in enumerate(each.operations, 1)),
+    )
+    for each in UNNUMBERED
 ]
 HEADER, _, BODY = TABLE.partition("\n")
 GERMAN = TABLE.replace(",", ";").replace(".5", ",5").replace("2026-03-16", "16.03.2026")
@@ -51,7 +59,10 @@ def test_the_notes_name_the_columns_and_what_was_set_aside(read):
         "Columns: order='Job', machine='Machine', duration='Hours'. Not used: 'Weight (kg)'.",
         "Set aside 1 total, header or remark row(s): line 3.",
         "1 order(s) have no arrival, and are taken to arrive now.",
+        "To plan these orders as the open work at one moment, give --start, such as --start now or"
+        " --start '2026-03-02 06:00'.",
         "There are no due dates, so tardiness cannot be measured.",
+        "Read 2 rows: 1 operation of 1 order, with 1.0 h of work in the house; 1 set aside.",
     ]
 
 
@@ -102,7 +113,7 @@ def test_a_code_page_is_not_guessed_where_names_must_match_the_config(read):
     [
         (HEADER, "holds no orders"),
         ("order,machine\nA,saw", "name it with --column duration=HEADER"),
-        ("order,machine,machine,hours\nA,a,b,1", "line 1: 'machine' and 'machine' could each be"),
+        ("order,machine,machine,hours\nA,a,b,1", "line 1: 'machine#1' and 'machine#2' could"),
         (TABLE.replace("7.5", "7,5"), "line 5: 8 values under 7 headers"),
         (TABLE.replace("WO-2,10", '"WO-2,10'), "line 5: a quotation mark is never closed"),
         (TABLE.replace("WO-2,10", ",10"), "line 5, column 'Order': must not be empty"),

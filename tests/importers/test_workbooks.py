@@ -61,7 +61,7 @@ def test_of_two_sheets_with_tables_one_must_be_named(read):
     assert read(book, sheet="April").orders == [ORDER]
     with pytest.raises(FileError, match="each has a table; choose with --sheet"):
         read(book)
-    with pytest.raises(FileError, match="no sheet 'may', only 'march', 'april'"):
+    with pytest.raises(FileError, match="on a sheet 'may', only on 'march', 'april'"):
         read(book, sheet="may")
 
 

@@ -12,7 +12,7 @@ from nextop.planning.policy import Policy
 from nextop.planning.replay import replay
 from nextop.planning.slots import Slot
 from nextop.rules.rule import Rule
-from nextop.shop.facilities import Facilities
+from nextop.shop.facilities import UNLIMITED, Facilities
 from nextop.shop.orders import Operation, Order, StepProgress
 from nextop.shop.progress import LEAST_SHARE_LEFT
 from nextop.shop.state import Shop
@@ -107,12 +107,9 @@ def _start_of(source: OrderFile, options: ReadOptions) -> tuple[float, list[str]
     zone, last = ZoneInfo(options.timezone), source.recorded_until
     if options.start is None:
         start = source.orders[0].arrival if last is None else last
-        if last is None or not source.has_dates:
-            return start, []
-        return start, [
-            f"The plan starts at {time_text(start, zone)}, the last time that the file records."
-            " --start sets another, such as --start now."
-        ]
+        why = "the first arrival" if last is None else "the last time that the file records"
+        note = f"The plan starts at {time_text(start, zone)}, {why}; --start sets another time."
+        return start, [note] if source.has_dates else []
     if source.has_dates and last is not None and last > options.start:
         return options.start, [
             f"The file records work up to {time_text(last, zone)}, which is after --start."
@@ -196,9 +193,14 @@ def _notes_on_counts(
         also = f", and {len(waiting):,} that need them as parts" if waiting else ""
         names = names_text([quoted(name) for name in held], 3)
         notes.append(f"Not planned: {count_text(len(held), 'order')} on hold ({names}){also}.")
-    steps = [min(step.machines.values()) for order in orders for step in order.operations]
+    steps = [step for order in orders for step in order.operations]
+    seconds = sum(
+        min(step.machines.values())
+        for step in steps
+        if source.facilities.station(next(iter(step.machines))).capacity != UNLIMITED
+    )
     notes.append(
         f"Planned {count_text(len(steps), 'open operation')} of {count_text(len(orders), 'order')},"
-        f" with {sum(steps) / 3600:,.1f} h of work left."
+        f" with {seconds / 3600:,.1f} h of work left in the house."
     )
     return notes

@@ -15,9 +15,10 @@ from nextop.importers.formats.order_tables import read_order_table
 from nextop.importers.formats.production_logs import is_production_log, read_production_log
 from nextop.importers.formats.xes import is_xml, xes_sheet
 from nextop.importers.gzip_files import unpacked
+from nextop.importers.layouts import RoutingsFile, find_table, in_sheet
 from nextop.importers.reader_types import DEFAULT_OPTIONS, OrderFile, ReadOptions
 from nextop.importers.sheets import Sheet, is_workbook, text_sheets, workbook_sheets
-from nextop.importers.tables import find_table
+from nextop.importers.unused_columns import column_warnings
 from nextop.shop.assemblies import any_cycle, cycle_text
 from nextop.shop.facilities import Facilities, Station
 from nextop.textfile import decode, is_windows_text, read_bytes
@@ -69,15 +70,20 @@ def _with_known_parts(source: OrderFile, path: Path) -> OrderFile:
 
 
 def _read_data(data: bytes, options: ReadOptions) -> OrderFile:
-    now = float(int(time.time())) if options.start is None else options.start
     if is_workbook(data):
-        return _read_table(workbook_sheets(data, options.sheet), options, now)
+        return _read_table(workbook_sheets(data), options)
     if is_xml(data):
-        return _read_table([xes_sheet(data)], options, now)
+        return _read_table([xes_sheet(data)], options)
+    text, notes = _decode(data, options)
+    source = _read_text(text, options)
+    return source._replace(notes=notes + source.notes)
+
+
+def _decode(data: bytes, options: ReadOptions) -> tuple[str, list[str]]:
     guess = options.encoding is None and is_windows_text(data) and _has_ascii_names(options)
     advice = "save the file as UTF-8, or name its code page with --encoding"
-    source = _read_text(decode(data, "cp1252" if guess else options.encoding, advice), options, now)
-    return source._replace(notes=[_CODE_PAGE_NOTE, *source.notes]) if guess else source
+    text = decode(data, "cp1252" if guess else options.encoding, advice)
+    return text, [_CODE_PAGE_NOTE] if guess else []
 
 
 def _has_ascii_names(options: ReadOptions) -> bool:
@@ -85,34 +91,58 @@ def _has_ascii_names(options: ReadOptions) -> bool:
     return msgspec.json.encode((options.routings, options.facilities)).isascii()
 
 
-def _read_text(text: str, options: ReadOptions, now: float) -> OrderFile:
+def _read_text(text: str, options: ReadOptions) -> OrderFile:
     if not text.strip():
         return OrderFile([], [])
-    if is_json(text):
-        return read_json_lines(text, options, now)
-    if is_instance(text):
+    if options.routings_file is None and is_json(text):
+        return read_json_lines(text, options, _now() if options.start is None else options.start)
+    if options.routings_file is None and is_instance(text):
         return read_instance(text, options)
-    return _read_table(text_sheets(text), options, now)
+    return _read_table(text_sheets(text), options)
 
 
-def _read_table(sheets: list[Sheet], options: ReadOptions, now: float) -> OrderFile:
-    table = find_table(sheets, options)
+def _now() -> float:
+    return float(int(time.time()))
+
+
+def _read_table(sheets: list[Sheet], options: ReadOptions) -> OrderFile:
+    routings, notes = _read_routings(options)
+    table = find_table(sheets, options, routings)
     if not table.rows:
         return OrderFile([], [])
-    if is_production_log(table, options, now):
-        return read_production_log(table, options)
-    return read_order_table(table, options, now)
+    with in_sheet(table.sheet):
+        if is_production_log(table, options, _now()):
+            source = read_production_log(table, options)
+            unused = column_warnings(table, options.columns, ["due"])
+        else:
+            source = read_order_table(table, options, _now())
+            unused = column_warnings(table, options.columns)
+    return source._replace(notes=notes + source.notes, warnings=(*unused, *source.warnings))
+
+
+def _read_routings(options: ReadOptions) -> tuple[RoutingsFile | None, list[str]]:
+    if (path := options.routings_file) is None:
+        return None, []
+    with as_file_error("--routings: "):
+        data = read_bytes(path)
+    with as_file_error(f"--routings {path}, "):
+        if is_workbook(data):
+            return RoutingsFile(str(path), workbook_sheets(data)), []
+        text, notes = _decode(data, options)
+    return RoutingsFile(str(path), text_sheets(text)), [f"In {path}: {note}" for note in notes]
 
 
 def _merge_facilities(configured: Facilities, found: Facilities) -> Facilities:
     """The configured facilities, with the file's wherever the config says nothing."""
-
     stations = {
         machine: _merged(configured.station(machine), found.station(machine))
         for machine in configured.stations | found.stations
     }
     usual = _merged(configured.default_station, found.default_station)
-    return replace(_merged(configured, found), stations=stations, default_station=usual)
+    tools = found.tools | configured.tools
+    return replace(
+        _merged(configured, found), stations=stations, default_station=usual, tools=tools
+    )
 
 
 def _merged(first: _Settings, second: _Settings) -> _Settings:

@@ -19,6 +19,7 @@ _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _SHOWS_HOURS = re.compile(r"h\W*:", re.IGNORECASE)
 _TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports keep Excel from dropping leading zeros
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u200e\u200f\ufeff")
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
@@ -28,6 +29,8 @@ class Row(NamedTuple):
 
     line: int
     cells: tuple[Cell, ...]  # up to the last that is not empty
+    step: int = 0  # in a wide table: which of its groups of columns is meant
+    routing_line: int = 0  # of the row that was joined to it
 
     def cell(self, index: int) -> Cell:
         return self.cells[index] if index < len(self.cells) else ""
@@ -38,6 +41,7 @@ class Sheet(NamedTuple):
 
     name: str | None  # None for text
     rows: Iterator[Row]  # without the empty ones
+    is_hidden: bool = False
 
 
 def as_text(cell: Cell) -> str:
@@ -77,8 +81,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP_SIGNATURE, _XLS_SIGNATURE))
 
 
-def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
-    """The sheet named, or else all that are not hidden."""
+def workbook_sheets(data: bytes) -> list[Sheet]:
     if data.startswith(_XLS_SIGNATURE):
         raise FileError("workbook: it is an old .xls or has a password; save it as xlsx or CSV")
     try:
@@ -91,12 +94,10 @@ def workbook_sheets(data: bytes, name: str | None) -> list[Sheet]:
             worksheets = load_workbook(io.BytesIO(data), data_only=True).worksheets
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise _unreadable(error) from None
-    if name is None:
-        chosen = [each for each in worksheets if each.sheet_state == "visible"]
-    elif not (chosen := [each for each in worksheets if each.title.lower() == name.lower()]):
-        titles = ", ".join(quoted(each.title) for each in worksheets)
-        raise FileError(f"--sheet: there is no sheet {quoted(name)}, only {titles}")
-    return [Sheet(each.title, _workbook_rows(each.iter_rows())) for each in chosen]
+    return [
+        Sheet(each.title, _workbook_rows(each.iter_rows()), each.sheet_state != "visible")
+        for each in worksheets
+    ]
 
 
 def _check_unpacked_size(data: bytes) -> None:
@@ -152,6 +153,8 @@ def _cell(value: object) -> Cell:
         case timedelta() if value >= timedelta():
             minutes, seconds = divmod(value.total_seconds(), 60)
             return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    text = unicodedata.normalize("NFC", str(value))
-    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", re.sub("[\xa0\u202f]", " ", text)).strip()
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    text = text.strip()
     return kept[1] if (kept := _TEXT_FORMULA.fullmatch(text)) else text

@@ -1,16 +1,27 @@
 """Reads the numbers and durations in a table's cells."""
 
 import re
+from functools import lru_cache
+from typing import NamedTuple
 
-from nextop.importers.columns import SECONDS_PER_UNIT, unit_of
+from nextop.errors import quoted
+from nextop.importers.columns import SECONDS_PER_UNIT, is_rate, role_of, unit_of
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.settings import DECIMAL_SIGNS
-from nextop.importers.sheets import Cell, Row
+from nextop.importers.sheets import Cell, Row, as_text
 from nextop.importers.tables import Table
 from nextop.shop.timegrid import on_grid
 from nextop.wire.limits import MAX_DURATION
 
-_NUMERIC_ROLES = ("duration", "weight", "quantity", "arrival", "due", "release", "start", "end")
+DURATION_ROLES = (
+    *("duration", "piece-time", "setup", "lead-time"),
+    *("hours-done", "setup-done", "hours-left"),
+)
+_NUMERIC_ROLES = (
+    *DURATION_ROLES,
+    *("weight", "quantity", "base-quantity", "pieces-done"),
+    *("arrival", "due", "release", "start", "end"),
+)
 _NUMBER_BY_DECIMAL_SIGN = {
     sign: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)([{sign}]\d*)?|[{sign}]\d+)"
@@ -20,8 +31,18 @@ _NUMBER_BY_DECIMAL_SIGN = {
     for sign, other in (".,", ",.")
 }
 _CLOCK_DURATION = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?", re.ASCII)
+_DAYS_AND_CLOCK = re.compile(r"(\d{1,5}) days?,? (\d\d?):(\d\d):([\d.]+)", re.ASCII)  # from pandas
 _NUMBER_AND_UNIT = re.compile(r"([\d.,]{1,30}) ?([a-z]+)\.? ?", re.ASCII)
 _ISO_DURATION = re.compile(r"p(?:([\d.,]+d)|(?=t))(?:t(.+))?")
+
+
+class _DurationColumn(NamedTuple):
+    """What a column's header and neighbours say of its values."""
+
+    heading: str
+    unit: int | None  # in seconds, where no unit column gives one
+    unit_column: int | None
+    is_rate: bool  # pieces per unit of time
 
 
 class AmountReader:
@@ -37,10 +58,8 @@ class AmountReader:
         signs = {sign for each in values if len(each) == 1 for sign in each}
         self._detected_sign = signs.pop() if len(signs) == 1 else None
         self._given_unit = SECONDS_PER_UNIT.get(options.duration_unit or "")
-        self._duration_heading = table.heading("duration").lower() if table.has("duration") else ""
-        self._unit = self._given_unit or (
-            unit_of(table.heading("duration")) if self._duration_heading else None
-        )
+        self._has_unit_columns = options.columns.get("unit") != ""
+        self._columns: dict[int, _DurationColumn] = {}
 
     def number(self, row: Row, role: str) -> float | None:
         """The cell's number, or None if it holds something else."""
@@ -55,30 +74,81 @@ class AmountReader:
             raise self._table.error(row, role, f"is not a number above 0 and up to {limit}")
         return number
 
-    def duration(self, row: Row) -> float:
-        """The row's duration in seconds, from forms such as 90, 1:30, 1 h 30 min or PT1H30M."""
-        seconds = self._seconds(row)
+    def count(self, row: Row, role: str) -> float:
+        """The cell's number of pieces, which is 0 if it is empty."""
+        number = 0.0 if self._table.cell(row, role) == "" else self.number(row, role)
+        if number is None or number < 0:
+            raise self._table.error(row, role, "is not a number of pieces")
+        return number
+
+    def duration(self, row: Row, role: str = "duration") -> float:
+        """The cell's duration in seconds, from forms such as 90, 1:30, 1 h 30 min or PT1H30M."""
+        return on_grid(self.exact_duration(row, role))
+
+    def exact_duration(self, row: Row, role: str) -> float:
+        """As `duration`, but not rounded, for a time that is still to be multiplied."""
+        index = self._table.column(row, role)
+        seconds = None if index is None else self._seconds(row, role, self._column(index, role))
         if seconds is None or not 0 <= seconds <= MAX_DURATION:
             raise self._table.error(
                 row,
-                "duration",
+                role,
                 f"is not a duration from 0 to {MAX_DURATION} s, such as 90, 1.5 h or 1:30",
             )
-        return on_grid(seconds)
+        return seconds
 
-    def _seconds(self, row: Row) -> float | None:
-        if (number := self.number(row, "duration")) is not None:
-            if self._unit is None and number > 0:
-                raise self._table.error(
-                    row, "duration", "has no unit; give --duration-unit s, min, h or d"
-                )
-            return number * (self._unit or 1)
-        text = str(self._table.cell(row, "duration")).lower()
+    def _column(self, index: int, role: str) -> _DurationColumn:
+        if index not in self._columns:
+            table, heading = self._table, self._table.headers[index]
+            unit, beside = unit_of(heading), index + 1
+            places = (
+                [beside]
+                if role_of("".join(table.headers[beside : beside + 1]))[0] == "unit"
+                else []
+            )
+            if unit is None and role == "lead-time":
+                unit = SECONDS_PER_UNIT["d"]
+            elif unit is None and table.has("unit"):
+                places.append(table.indexes["unit"])
+            if unit is None or sum(map(table.has, DURATION_ROLES)) == 1:
+                unit = self._given_unit or unit
+            unit_column = next(filter(self._has_time_units, places), None)
+            if unit_column is not None:
+                table.explained_columns.add(unit_column)
+            self._columns[index] = _DurationColumn(
+                heading.lower(), unit, unit_column, is_rate(heading)
+            )
+        return self._columns[index]
+
+    def _has_time_units(self, index: int) -> bool:
+        """If not, the column is the unit of a quantity."""
+        return self._has_unit_columns and any(_unit_in(r.cell(index)) for r in self._table.rows)
+
+    def _unit(self, row: Row, role: str, column: _DurationColumn) -> int:
+        cell = "" if column.unit_column is None else row.cell(column.unit_column)
+        if unit := _unit_in(cell) if cell != "" else column.unit:
+            return unit
+        if cell != "":
+            cause = (
+                f"is in {quoted(as_text(cell))}, which is no unit of time such as s, min, h or d"
+            )
+            raise self._table.error(row, role, f"{cause}; --column unit= leaves the units out")
+        raise self._table.error(row, role, "has no unit; give --duration-unit s, min, h or d")
+
+    def _seconds(self, row: Row, role: str, column: _DurationColumn) -> float | None:
+        if (number := self.number(row, role)) is not None:
+            if number <= 0:
+                return number
+            unit = self._unit(row, role, column)
+            return unit / number if column.is_rate else unit * number
+        text = str(self._table.cell(row, role)).lower()
+        if long := _DAYS_AND_CLOCK.fullmatch(text):
+            text = long.expand(r"\1d\2h\3m\4s")
         if clock := _CLOCK_DURATION.fullmatch(text):
             minutes = int(clock[1]) * 60 + int(clock[2])
             if clock[3]:
                 return minutes * 60 + float(clock[3].replace(",", "."))
-            return minutes if self._clock_starts_with_minutes(row) else minutes * 60
+            return minutes if self._starts_with_minutes(row, role, column) else minutes * 60
         if iso := _ISO_DURATION.fullmatch(text):
             text = (iso[1] or "") + (iso[2] or "")
         parts = _NUMBER_AND_UNIT.findall(text)
@@ -86,20 +156,19 @@ class AmountReader:
             return None
         seconds = 0.0
         for digits, word in parts:
-            unit = 60 if word == "m" else SECONDS_PER_UNIT.get(word)
-            if unit is None or (number := self._number(digits, row, "duration")) is None:
+            length = 60 if word == "m" else SECONDS_PER_UNIT.get(word)
+            if length is None or (number := self._number(digits, row, role)) is None:
                 return None
-            seconds += number * unit
+            seconds += number * length
         return seconds
 
-    def _clock_starts_with_minutes(self, row: Row) -> bool:
+    def _starts_with_minutes(self, row: Row, role: str, column: _DurationColumn) -> bool:
+        """Whether a value such as 1:30 is m:ss."""
         if self._given_unit:
             return self._given_unit <= 60
-        if self._unit in (1, 60):
-            raise self._table.error(
-                row, "duration", "may be h:mm or m:ss; give --duration-unit h or min"
-            )
-        return "m:s" in self._duration_heading and "h:m" not in self._duration_heading
+        if column.unit in (1, 60):
+            raise self._table.error(row, role, "may be h:mm or m:ss; give --duration-unit h or min")
+        return "m:s" in column.heading and "h:m" not in column.heading
 
     def _number(self, cell: Cell, row: Row, role: str) -> float | None:
         if not isinstance(cell, str):
@@ -119,6 +188,11 @@ class AmountReader:
         return values[self._detected_sign]
 
 
+def _unit_in(cell: Cell) -> int | None:
+    return SECONDS_PER_UNIT.get(as_text(cell).lower().rstrip("."))
+
+
+@lru_cache(maxsize=4096)
 def _values_by_sign(text: str) -> dict[str, float]:
     """The value under each decimal sign that the text allows."""
     return {

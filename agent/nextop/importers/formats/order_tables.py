@@ -1,109 +1,267 @@
 """Reads a table of orders: a row for each operation, or for each order of a routed product."""
 
-import re
-from itertools import groupby
+from collections import Counter
+from typing import Literal
 
 from msgspec.structs import replace
 
-from nextop.errors import FileError, MessageError
+from nextop.errors import FileError, MessageError, quoted
 from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
-from nextop.importers.reader_types import OrderFile, ReadOptions
-from nextop.importers.sheets import Row
+from nextop.importers.progress_rows import PROGRESS_ROLES, ProgressReader, choose_progress_columns
+from nextop.importers.reader_types import NOT_BEGUN, OrderFile, OrderStatus, ReadOptions, StepStatus
+from nextop.importers.route_rows import RouteReader
+from nextop.importers.settings import State
+from nextop.importers.sheets import Row, as_text
+from nextop.importers.step_rows import StepReader, choose_time_columns, optional_text
 from nextop.importers.tables import Table
 from nextop.shop.orders import Operation, Order
-from nextop.shop.routings import Routings
-from nextop.wire.limits import MAX_ALTERNATIVES
+from nextop.wire.limits import MAX_INTEGER
+from nextop.wording import count_text
 
-_ORDER_ROLES = ("order", "arrival", "due", "release", "weight")
-_STEP_NUMBER = re.compile(r"(?:op|step)?\W?(\d{1,15})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
+_ORDER_ROLES = ("order", "parent", "arrival", "due", "release", "weight", "product", "quantity")
+_STEP_ROLES = (
+    *("step", "task", "machine", "vendor", "tool", "family", "routing"),
+    *("duration", "piece-time", "setup", "lead-time", "unit", "base-quantity"),
+)
 
 
 def read_order_table(table: Table, options: ReadOptions, now: float) -> OrderFile:
-    has_product_routes = _choose_columns(table, options.routings)
-    reader = OrderRowReader(table, options)
-    by_order = reader.rows_by_order(table.rows)
-    arrivals = {name: _arrival(reader, rows) for name, rows in by_order.items()}
-    known = [arrival for arrival in arrivals.values() if arrival is not None]
-    first = min(known, default=now if reader.times.has_dates else 0.0)
-    orders = []
-    for name, rows in by_order.items():
-        arrival = first if (given := arrivals[name]) is None else given
-        if has_product_routes:
-            orders.append(_routed_order(reader, rows, arrival, options.routings))
-        else:
-            route = tuple(_operation(reader, step) for step in _steps(table, rows))
-            orders.append(reader.order(rows, arrival, route))
-    notes = [table.note_on_columns(), *table.notes, *reader.times.notes()]
-    if without_arrival := len(orders) - len(known):
-        when = "with the first" if known else "now" if reader.times.has_dates else "at 0"
-        notes.append(f"{without_arrival} order(s) have no arrival, and are taken to arrive {when}.")
-    return OrderFile(orders, notes + notes_on_due_dates(orders), has_dates=reader.times.has_dates)
+    return _OrderTableReader(table, options, now).read()
 
 
-def _choose_columns(table: Table, routings: Routings) -> bool:
+def _choose_columns(table: Table, options: ReadOptions) -> bool:
     """Selects the roles to read, and returns whether the routes come from the products."""
     if table.has("machine") or table.has("duration") or not table.has("product"):
-        table.require("machine", "duration")
-        table.select_roles(*_ORDER_ROLES, "step", "machine", "duration", "family")
+        if not table.has("machine") and table.has("routing"):
+            raise FileError(
+                f"line {table.header.line}: the orders name their routings; give the file that has"
+                " them with --routings, or --column machine=HEADER"
+            )
+        table.require("machine")
+        table.select_roles(*_ORDER_ROLES, *_STEP_ROLES, *PROGRESS_ROLES)
+        choose_time_columns(table, options)
+        choose_progress_columns(table)
         return False
-    if not routings.products:
+    if not options.routings.products:
         raise FileError(
             f"line {table.header.line}: the table has products but no machines; give --config"
-            " with the products' routings, or --column machine=HEADER"
+            " with the products' routings, or --routings FILE, or --column machine=HEADER"
         )
     table.require("quantity")
-    table.select_roles(*_ORDER_ROLES, "product", "quantity")
+    table.select_roles(*_ORDER_ROLES, "status", "order-status")
     return True
 
 
-def _arrival(reader: OrderRowReader, rows: list[Row]) -> float | None:
-    arrival = reader.time(rows, "arrival")
-    return reader.time(rows, "release") if arrival is None else arrival
+class _OrderTableReader:
+    """Reads one table, and counts what becomes of its rows."""
+
+    def __init__(self, table: Table, options: ReadOptions, now: float) -> None:
+        self._has_product_routes = _choose_columns(table, options)
+        self._table, self._options, self._now = table, options, now
+        self._reader = OrderRowReader(table, options)
+        self._routes = RouteReader(table)
+        self._steps = StepReader(self._reader, options)
+        self._progress = ProgressReader(self._reader, self._steps, options, now)
+        self._row_counts: Counter[str] = Counter()
+        self._planned_seconds = 0.0  # of the open steps, before what is done is taken off
+        self._out_of_turn = 0
+
+    def read(self) -> OrderFile:
+        reader, table = self._reader, self._table
+        by_order = reader.rows_by_order(table.rows)
+        read = self._routed_order if self._has_product_routes else self._listed_order
+        orders, statuses = [], {}
+        for name, rows in by_order.items():
+            order, statuses[name] = read(rows)
+            orders.append(order)
+        entered = {name: reader.time(rows, "arrival") for name, rows in by_order.items()}
+        past = [t for t in entered.values() if t and t <= self._now and reader.times.has_dates]
+        recorded_until = max([*past, *self._progress.actual_times], default=None)
+        orders, arrival_notes = self._with_arrivals(orders, entered, recorded_until)
+        orders, parent_notes = self._with_parts(orders, by_order, statuses)
+        notes = [
+            table.note_on_columns(),
+            *table.notes,
+            *reader.times.notes(),
+            *self._routes.notes(),
+            *self._progress.notes(),
+            *([] if self._has_product_routes else self._steps.notes()),
+            *parent_notes,
+            *arrival_notes,
+            *self._notes_on_dates(orders, statuses),
+            self._note_on_rows(statuses),
+        ]
+        return OrderFile(
+            orders,
+            notes,
+            self._steps.facilities(),
+            statuses=statuses if self._progress.has_progress else None,
+            recorded_until=recorded_until,
+            has_dates=reader.times.has_dates,
+            products=self._products(by_order),
+            warnings=(*self._routes.warnings(), *self._steps.warnings()),
+        )
+
+    def _with_arrivals(
+        self, orders: list[Order], entered: dict[str, float | None], recorded_until: float | None
+    ) -> tuple[list[Order], list[str]]:
+        """In a list of open work, an order with no arrival is waiting already."""
+        given = [o.release if entered[o.name] is None else entered[o.name] for o in orders]
+        known = [arrival for arrival in given if arrival is not None]
+        start, has_dates = self._options.start, self._reader.times.has_dates
+        is_open_work = start is not None or self._progress.has_progress
+        present = (start or recorded_until or self._now) if has_dates else 0.0
+        first = min([*known, present] if is_open_work else known, default=present)
+        orders = [
+            replace(order, arrival=first if arrival is None else arrival)
+            for order, arrival in zip(orders, given, strict=True)
+        ]
+        missing, notes = len(given) - len(known), []
+        if missing and not is_open_work:
+            when = "with the first" if known else "now" if has_dates else "at 0"
+            notes.append(f"{missing} order(s) have no arrival, and are taken to arrive {when}.")
+        if has_dates and not is_open_work:
+            notes.append(
+                "To plan these orders as the open work at one moment, give --start, such as"
+                " --start now or --start '2026-03-02 06:00'."
+            )
+        return orders, notes
+
+    def _routed_order(self, rows: list[Row]) -> tuple[Order, OrderStatus]:
+        """The order of one row, with the route that the config gives its product."""
+        table, (row, *repeats) = self._table, rows
+        if repeats:
+            raise table.error(repeats[0], "order", f"is already on line {row.line}")
+        state = _order_state(self._progress.states([rows]))
+        self._row_counts["open" if state == "held" else state] += 1
+        if state == "cancelled":
+            return self._reader.order(rows, 0.0, ()), OrderStatus(state)
+        product, quantity = table.name(row, "product"), self._reader.quantity(row)
+        try:
+            route = self._options.routings.route(product, quantity)
+        except MessageError as error:
+            role, _, cause = str(error).partition(": ")
+            raise FileError(f"{table.place(row, role)}: {cause}") from None
+        if state != "finished":
+            self._planned_seconds += sum(min(step.machines.values()) for step in route)
+        order = self._reader.order(rows, 0.0, route)
+        return replace(order, product=product, quantity=quantity), OrderStatus(state)
+
+    def _listed_order(self, rows: list[Row]) -> tuple[Order, OrderStatus]:
+        """A cancelled step is left out of the route, so a cancelled order has none."""
+        steps = self._routes.steps(rows)
+        states = self._progress.states(steps)
+        numbers = [as_text(self._table.cell(step[0], "step")) for step in steps]
+        uses = Counter(numbers)
+        route: list[Operation] = []
+        begun: dict[int, StepStatus] = {}
+        for step, state, number in zip(steps, states, numbers, strict=True):
+            is_open = state not in ("finished", "cancelled")
+            self._row_counts["open" if is_open else state] += 1
+            self._row_counts["alternative"] += len(step) - 1
+            if state == "cancelled":
+                continue
+            route.append(
+                self._steps.operation(
+                    step, number if number and uses[number] == 1 else None, is_open
+                )
+            )
+            if is_open and not self._steps.is_outside(step[0]):
+                self._planned_seconds += min(route[-1].machines.values())
+            if (status := self._progress.status(step, state, route[-1])) != NOT_BEGUN:
+                begun[len(route)] = status
+        finished = [place for place, each in begun.items() if each.state == "finished"]
+        self._out_of_turn += max(finished, default=0) - len(finished)
+        order = self._reader.order(rows, 0.0, tuple(route))
+        if self._table.has("quantity"):
+            order = replace(order, quantity=self._quantity(rows))
+        return order, OrderStatus(_order_state(states), begun)
+
+    def _quantity(self, rows: list[Row]) -> float | None:
+        """The pieces ordered, if the rows agree on them."""
+        cells = {self._table.cell(row, "quantity"): row for row in rows}
+        cells.pop("", None)
+        if len(cells) != 1:
+            return None
+        try:
+            return self._reader.amounts.positive(cells.popitem()[1], "quantity", MAX_INTEGER)
+        except FileError:  # only a time per piece needs it, and that has been read by now
+            return None
+
+    def _with_parts(
+        self, orders: list[Order], by_order: dict[str, list[Row]], statuses: dict[str, OrderStatus]
+    ) -> tuple[list[Order], list[str]]:
+        """Makes each parent an assembly, which waits for the orders that name it."""
+        if not self._table.has("parent"):
+            return orders, []
+        parts: dict[str, list[str]] = {}
+        own, unlisted = 0, dict[str, None]()
+        for name, rows in by_order.items():
+            parents = dict.fromkeys(optional_text(self._table, row, "parent") for row in rows)
+            for parent in filter(None, parents if statuses[name].state != "cancelled" else ()):
+                if parent == name:
+                    own += 1
+                elif parent in by_order:
+                    parts.setdefault(parent, []).append(name)
+                else:
+                    unlisted[parent] = None
+        note = (
+            f"{len(parts):,} order(s) are assemblies, and wait for the"
+            f" {sum(map(len, parts.values())):,} that name them under"
+            f" {quoted(self._table.heading('parent'))}."
+        )
+        if unlisted:
+            example = quoted(next(iter(unlisted)))
+            note += f" {len(unlisted):,} parent(s), such as {example}, are not in the file."
+        if own:
+            note += f" {own:,} order(s) name themselves, which is taken as no parent."
+        return [replace(each, after=tuple(parts.get(each.name, ()))) for each in orders], [note]
+
+    def _products(self, by_order: dict[str, list[Row]]) -> dict[str, str] | None:
+        """Where an order's rows name several, they are its materials."""
+        if not self._table.has("product"):
+            return None
+        cells = {
+            name: {as_text(self._table.cell(row, "product")) for row in rows} - {""}
+            for name, rows in by_order.items()
+        }
+        return {name: each.pop() for name, each in cells.items() if len(each) == 1}
+
+    def _notes_on_dates(self, orders: list[Order], statuses: dict[str, OrderStatus]) -> list[str]:
+        notes = notes_on_due_dates([o for o in orders if statuses[o.name].state != "cancelled"])
+        if several := self._reader.with_several_dues:
+            notes.append(f"{several:,} order(s) have several due dates. The earliest is used.")
+        if self._out_of_turn:
+            notes.append(
+                f"{self._out_of_turn:,} step(s) are open although a later step is finished."
+            )
+        return notes
+
+    def _note_on_rows(self, statuses: dict[str, OrderStatus]) -> str:
+        counts = self._row_counts
+        set_aside = self._table.skipped + len(self._routes.repeated_lines)
+        orders = count_text(sum(s.state in ("open", "held") for s in statuses.values()), "order")
+        noun = "open operation" if self._progress.has_progress else "operation"
+        kept = (
+            orders
+            if self._has_product_routes
+            else f"{count_text(counts['open'], noun)} of {orders}"
+        )
+        others = {
+            "finished": counts["finished"],
+            "cancelled": counts["cancelled"],
+            "with an alternative machine": counts["alternative"],
+            "set aside": set_aside,
+        }
+        return (
+            f"Read {count_text(len(self._table.rows) + self._table.skipped, 'row')}: {kept},"
+            f" with {self._planned_seconds / 3600:,.1f} h of work in the house"
+            + "".join(f"; {count:,} {what}" for what, count in others.items() if count)
+            + "."
+        )
 
 
-def _routed_order(
-    reader: OrderRowReader, rows: list[Row], arrival: float, routings: Routings
-) -> Order:
-    """The order of one row, with the route that the config gives its product."""
-    table = reader.table
-    row, *repeats = rows
-    if repeats:
-        raise table.error(repeats[0], "order", f"is already on line {row.line}")
-    product, quantity = table.name(row, "product"), reader.quantity(row)
-    try:
-        route = routings.route(product, quantity)
-    except MessageError as error:
-        role, _, cause = str(error).partition(": ")
-        raise FileError(f"{table.place(row, role)}: {cause}") from None
-    return replace(reader.order(rows, arrival, route), product=product, quantity=quantity)
-
-
-def _steps(table: Table, rows: list[Row]) -> list[list[Row]]:
-    """The rows of each step, one for each alternative machine.
-
-    Numbered steps are sorted, and named ones stay as listed.
-    """
-    if not table.has("step"):
-        return [[row] for row in rows]
-    labels = [table.name(row, "step") for row in rows]
-    numbers = [match[1].zfill(15) for label in labels if (match := _STEP_NUMBER.fullmatch(label))]
-    if len(numbers) == len(rows):
-        steps = sorted(zip(numbers, rows, strict=True))
-    else:
-        steps = list(zip(labels, rows, strict=True))
-    return [[row for _, row in group] for _, group in groupby(steps, key=lambda step: step[0])]
-
-
-def _operation(reader: OrderRowReader, rows: list[Row]) -> Operation:
-    table = reader.table
-    durations: dict[str, float] = {}
-    for row in rows:
-        machine = table.name(row, "machine")
-        if machine in durations:
-            raise table.error(row, "machine", "is listed twice for this step of the order")
-        if len(durations) == MAX_ALTERNATIVES:
-            raise table.error(row, "machine", f"is over the {MAX_ALTERNATIVES} allowed for a step")
-        durations[machine] = reader.amounts.duration(row)
-        reader.on_machines(row, {machine: 0.0})  # so that an unknown name gets its own line
-    family = reader.common_value(rows, "family", table.optional_name)
-    return Operation(reader.on_machines(rows[0], durations), family)
+def _order_state(states: list[State]) -> Literal["open", "held", "finished", "cancelled"]:
+    if not (left := set(states) - {"cancelled"}):
+        return "cancelled"
+    return "finished" if left == {"finished"} else "held" if "held" in left else "open"
