@@ -8,6 +8,8 @@ from nextop.importers.tables import Table
 from nextop.shop.calendars import Span
 from nextop.wire.limits import LATEST_TIME, MAX_DURATION
 
+DUPLICATES = "exact duplicate row(s)"
+
 
 class Report(NamedTuple):
     """A resource worked on an order from a start to an end."""

@@ -5,12 +5,13 @@ joins a queue, and every other state ends the stretch.
 """
 
 from collections import defaultdict
+from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
 from nextop.errors import FileError, quoted
-from nextop.importers.columns import normalised
-from nextop.importers.log_reports import LogReports
+from nextop.importers.columns import normalised, words_of
+from nextop.importers.log_reports import DUPLICATES, LogReports
 from nextop.importers.order_rows import OrderRowReader
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.settings import State
@@ -98,10 +99,8 @@ def select_event_columns(table: Table, options: ReadOptions, *others: str) -> No
     table.select_roles(*others, "lifecycle", "timestamp", *roles)
 
 
-def read_events(
-    reader: OrderRowReader, rows: list[Row], options: ReadOptions, log: LogReports
-) -> list[str]:
-    """Adds the work between these events to `log`, and returns notes on how it was found."""
+def read_events(reader: OrderRowReader, options: ReadOptions, log: LogReports) -> list[str]:
+    """Adds the work between the events to `log`, and returns notes on how it was found."""
     table, states = reader.table, _known_transitions(reader.table, options)
     if "running" not in states.values() and not table.has("duration"):
         raise FileError(
@@ -109,7 +108,7 @@ def read_events(
             " a column with --column start=HEADER, duration=HEADER or lifecycle=HEADER"
         )
     events = []
-    for row in rows:
+    for row in table.rows:
         if (state := states[as_text(table.cell(row, "lifecycle"))]) is None:
             log.set_aside(row, "event(s) without a transition")
         elif (time := reader.times.optional(row, "timestamp")) is None:
@@ -127,8 +126,9 @@ def read_events(
 def _add_pairs(reader: OrderRowReader, events: list[_Event], log: LogReports) -> list[str]:
     table = reader.table
     activities: dict[tuple[str, ...], list[_Event]] = defaultdict(list)
+    plain = cache(lambda cell: " ".join(words_of(as_text(cell).casefold())))
     for event in events:
-        activity = [as_text(table.cell(event.row, role)).casefold() for role in _ACTIVITY_ROLES]
+        activity = [plain(table.cell(event.row, role)) for role in _ACTIVITY_ROLES]
         activities[table.name(event.row, "order"), *activity].append(event)
     aborted = 0
     for first, last in (pair for each in activities.values() for pair in _pairs(each, log)):
@@ -171,10 +171,12 @@ def _pairs(events: list[_Event], log: LogReports) -> list[tuple[_Event, _Event]]
     """The starts of one activity of one order, each with the event that ended its work.
 
     An end goes with the latest start, so that an end that was never logged makes up no work.
-    Events of one instant may be listed in any sequence.
+    Events of one instant may be listed in any sequence. Equal rows are paired too, as two runs
+    may begin or end together.
     """
     running: list[_Event] = []
     pairs: list[tuple[_Event, _Event]] = []
+    unpaired: list[_Event] = []
 
     def ends_work(end: _Event) -> bool:
         for at in reversed(range(len(running))):
@@ -188,10 +190,14 @@ def _pairs(events: list[_Event], log: LogReports) -> list[tuple[_Event, _Event]]
         instant = list(group)
         ends = [each for each in instant if each.state != "running" and not ends_work(each)]
         running += [each for each in instant if each.state == "running"]
-        for end in ends:
-            if not ends_work(end):
-                log.set_aside(end.row, "event(s) that end work which was not running")
-    for start in running:
-        log.set_aside(start.row, "start(s) without an end")
-        log.unended.append(start.row)
+        unpaired += [end for end in ends if not ends_work(end)]
+    paired = {event.row.cells for pair in pairs for event in pair}
+    for event in unpaired + running:
+        if event.row.cells in paired:
+            log.set_aside(event.row, DUPLICATES)
+        elif event.state == "running":
+            log.set_aside(event.row, "start(s) without an end")
+            log.unended.append(event.row)
+        else:
+            log.set_aside(event.row, "event(s) that end work which was not running")
     return pairs

@@ -15,7 +15,7 @@ from nextop.importers.formats.event_logs import (
     transitions,
 )
 from nextop.importers.log_detection import is_production_log
-from nextop.importers.log_reports import LogReports, Report
+from nextop.importers.log_reports import DUPLICATES, LogReports, Report
 from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
 from nextop.importers.reader_types import OrderFile, OrderStatus, ReadOptions, StepStatus
 from nextop.importers.sheets import Row, as_text
@@ -46,11 +46,11 @@ def read_production_log(table: Table, options: ReadOptions) -> OrderFile:
     """With a `start`, the statuses say how far each order had got by then."""
     _choose_columns(table, options)
     reader, log = OrderRowReader(table, options), LogReports(table)
-    rows, has_dates = _distinct_rows(table, log), reader.times.has_dates
+    has_dates = reader.times.has_dates
     if table.has("timestamp"):
-        notes, warnings = read_events(reader, rows, options, log), []
+        notes, warnings = read_events(reader, options, log), []
     else:
-        notes, warnings = [], _add_reports(reader, rows, options, log)
+        notes, warnings = [], _add_reports(reader, options, log)
     reports = {name: sorted(each, key=_by_time) for name, each in log.by_order.items()}
     _check_reports(reader, log)
     shop = InferredShop(_work_spans(reports), options, has_dates=has_dates)
@@ -125,17 +125,15 @@ def _distinct_rows(table: Table, log: LogReports) -> list[Row]:
     distinct: dict[object, Row] = {}
     for row in table.rows:
         if row.cells in distinct:
-            log.set_aside(row, "exact duplicate row(s)")
+            log.set_aside(row, DUPLICATES)
         else:
             distinct[row.cells] = row
     return list(distinct.values())
 
 
-def _add_reports(
-    reader: OrderRowReader, rows: list[Row], options: ReadOptions, log: LogReports
-) -> list[str]:
+def _add_reports(reader: OrderRowReader, options: ReadOptions, log: LogReports) -> list[str]:
     """Adds a report for each row of work, and returns a warning on unknown statuses."""
-    table, queued = reader.table, []
+    table, rows, queued = reader.table, _distinct_rows(reader.table, log), []
     leads_to = transitions(table, "lifecycle", options)
     texts = {as_text(table.cell(row, "status")) for row in rows}
     states = {text: state_of(text, options.statuses) for text in texts}
