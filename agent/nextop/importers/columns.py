@@ -111,7 +111,9 @@ SECONDS_PER_UNIT = {
 }
 _PLURAL_UNIT = re.compile(r"hrs|.{3,}[sn]")
 _PIECE = r"(pcs?|pieces?|parts?|units?|ea|each|items?|st|stk|stuck|piezas?)"
-_PER_PIECE = re.compile(rf" (per|pro|je|par|por) {_PIECE}\b| each\b")
+_PER_PIECE = re.compile(
+    rf" (per|pro|je|par|por) ((?P<count>10{{1,4}})( {_PIECE})?|{_PIECE})\b| each\b"
+)
 _PIECES_PER_UNIT = re.compile(rf"\b{_PIECE} (per|pro|je|par|por) ({'|'.join(SECONDS_PER_UNIT)})$")
 
 
@@ -128,10 +130,16 @@ def normalised(header: str) -> str:
 
 def unit_of(header: str) -> int | None:
     """The time unit that a header names, in seconds: 60 for `Duration (min)` or `min/pc`."""
-    words = _PER_PIECE.sub("", _spelled_out(header)).split()
+    words = _PER_PIECE.sub("", _spelled_out(header)).rstrip("0123456789").split()  # as in Hours1
     if ":" in header.rstrip(":") or not words:  # (h:mm) is a form, not a unit
         return None
     return SECONDS_PER_UNIT.get(words[-1])
+
+
+def pieces_in(header: str) -> int:
+    """For how many pieces a time is given: 100 for `h/100 pcs`."""
+    match = _PER_PIECE.search(_spelled_out(header))
+    return int(match["count"] or 1) if match else 1
 
 
 def is_rate(header: str) -> bool:

@@ -77,7 +77,7 @@ class ProgressReader:
             if self._table.has(role)
         }
         self.has_progress = bool(self._meanings) or any(
-            self._table.cell(row, role) not in ("", "0", 0)
+            self._table.cell(row, role) not in (("",) if role == "hours-left" else ("", "0", 0))
             for role in filter(self._table.has, PROGRESS_ROLES)
             for row in self._table.rows
         )

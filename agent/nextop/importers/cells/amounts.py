@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nextop.errors import quoted
-from nextop.importers.columns import SECONDS_PER_UNIT, is_rate, role_of, unit_of
+from nextop.importers.columns import SECONDS_PER_UNIT, is_rate, pieces_in, role_of, unit_of
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.settings import DECIMAL_SIGNS
 from nextop.importers.sheets import Cell, Row, as_text
@@ -43,6 +43,7 @@ class _DurationColumn(NamedTuple):
     unit: int | None  # in seconds, where no unit column gives one
     unit_column: int | None
     is_rate: bool  # pieces per unit of time
+    pieces: int  # for which one value is given
 
 
 class AmountReader:
@@ -116,7 +117,11 @@ class AmountReader:
             if unit_column is not None:
                 table.explained_columns.add(unit_column)
             self._columns[index] = _DurationColumn(
-                heading.lower(), unit, unit_column, is_rate(heading)
+                heading.lower(),
+                unit,
+                unit_column,
+                is_rate(heading),
+                pieces_in(heading) if role == "piece-time" else 1,
             )
         return self._columns[index]
 
@@ -140,7 +145,7 @@ class AmountReader:
             if number <= 0:
                 return number
             unit = self._unit(row, role, column)
-            return unit / number if column.is_rate else unit * number
+            return unit / number if column.is_rate else unit * number / column.pieces
         text = str(self._table.cell(row, role)).lower()
         if long := _DAYS_AND_CLOCK.fullmatch(text):
             text = long.expand(r"\1d\2h\3m\4s")
