@@ -61,6 +61,16 @@ def test_the_readmes_commands_on_files_run(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {"config", "plan.svg", "rules.html"}
 
 
+def test_the_readmes_export_is_planned_as_shown(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "config").symlink_to(ROOT / "config")
+    for command in blocks(PAGES[0], "sh")[1].splitlines():
+        result = CliRunner().invoke(main, shlex.split(command, comments=True)[1:])
+    shown = set(blocks(PAGES[0], "text")[0].splitlines()) - {"..."}
+    assert shown <= set(result.output.splitlines())
+    assert len((tmp_path / "plan.csv").read_text().splitlines()) == 1 + 7
+
+
 def test_the_manuals_events_are_accepted_and_its_queries_answer(loop):
     order, offer, result, start = map(str.encode, blocks(ROOT / "docs" / "mqtt.md", "json")[:4])
     results = loop.send("orders", order)

@@ -45,3 +45,11 @@ def test_a_given_midnight_and_a_release_date_are_the_start_of_the_day(read, form
 @pytest.mark.parametrize("form", [table, lines])
 def test_the_last_day_of_9999_is_still_a_due_date(read, form):
     assert read(form("9999-12-31")).orders[0].due == at("9999-12-31T23:59:59Z")
+
+
+@pytest.mark.parametrize(("last", "hours"), [("00:00:00", 24), ("06:00:00", 0)])
+def test_a_column_of_nothing_but_midnights_holds_dates(read, last, hours):
+    times = ["16 00:00:00", "17 00:00:00", f"18 {last}"]
+    rows = "".join(f"\nA{n},saw,1,2026-03-{time}" for n, time in enumerate(times))
+    due = read(f"order,machine,hours,due{rows}").orders[0].due
+    assert due == at("2026-03-16T00:00:00Z") + hours * 3600

@@ -130,6 +130,11 @@ def test_running_work_goes_on_first_on_its_own_machine(work, policy):
     ]
 
 
+def test_dates_that_all_lie_after_the_start_are_a_plan(left):
+    table = "Job,Machine,Hours,Start,End\nA,saw,2,2026-03-17 06:00,2026-03-17 16:00"
+    assert left(table, start=SIX) == {"A": [2]}
+
+
 def test_a_running_step_has_worked_only_in_its_machines_hours(left):
     days = Calendar(
         "UTC", tuple((d * 24 * HOUR + 6.0 * HOUR, d * 24 * HOUR + 14.0 * HOUR) for d in range(5))

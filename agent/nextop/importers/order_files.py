@@ -111,7 +111,7 @@ def _read_table(sheets: list[Sheet], options: ReadOptions) -> OrderFile:
     if not table.rows:
         return OrderFile([], [])
     with in_sheet(table.sheet):
-        if is_production_log(table, options, _now()):
+        if is_production_log(table, options, options.start or _now()):
             source = read_production_log(table, options)
             unused = column_warnings(table, options.columns, ["due"])
         else:

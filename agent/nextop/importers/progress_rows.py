@@ -81,6 +81,10 @@ class ProgressReader:
             for role in filter(self._table.has, PROGRESS_ROLES)
             for row in self._table.rows
         )
+        starts = (reader.times.optional(row, "start") for row in self._table.rows)
+        self._are_all_planned = options.start is not None and all(
+            start is not None and start >= options.start for start in starts
+        )
         self.actual_times: set[float] = set()
         self._counts: Counter[str] = Counter()
 
@@ -143,7 +147,7 @@ class ProgressReader:
         latest = max((time for time in (start, end) if time is not None), default=None)
         if latest is None:
             return None, None
-        if times.has_dates and latest > self._now:
+        if self._are_all_planned or (times.has_dates and latest > self._now):
             self._counts["planned dates"] += 1
             return None, None
         self.actual_times.add(latest)

@@ -53,6 +53,9 @@ _TRAILING_TIME = re.compile(
     r" ?(Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
     re.ASCII | re.IGNORECASE,
 )
+# Databases export a date as midnight. With this many, and no other time, that is no chance.
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?([.,]0+)?|12:00(:00)? ?AM)$", re.IGNORECASE)
+_FEWEST_MIDNIGHTS = 3
 _COMPACT_TIME = re.compile(r"\dT\d")  # as in 20260302T0000
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
@@ -87,6 +90,8 @@ class TimeReader:
                 f"line {table.header.line}: {quoted(table.heading(dated[0]))} needs a unit in its"
                 f" header, as {quoted(table.heading(next(iter(self._units))))} has"
             )
+        dues = set(table.texts("due"))
+        self._are_dues_days = len(dues) >= _FEWEST_MIDNIGHTS and all(map(_MIDNIGHT.search, dues))
         self._has_local_times = False
         self._lines_at_clock_change: set[int] = set()
 
@@ -97,6 +102,11 @@ class TimeReader:
 
     def notes(self) -> list[str]:
         notes = [f"Times without a zone are in {self._zone.key}."] if self._has_local_times else []
+        if self._are_dues_days:
+            notes.append(
+                "Every due date is at 00:00, so each is taken as a date with no time;"
+                " due_time in the config says when it is due."
+            )
         if self._flag_unit:
             notes.append(f"Times that are plain numbers count from 0, in {self._flag_unit}.")
         if lines := self._lines_at_clock_change:
@@ -167,7 +177,7 @@ class TimeReader:
         """Whether the cell has a date with no time."""
         text = self._text(row, role)
         has_time = _TRAILING_TIME.search(text) or _COMPACT_TIME.search(text)
-        return moment.time() == time() and not has_time
+        return moment.time() == time() and (self._are_dues_days or not has_time)
 
     def _text(self, row: Row, role: str) -> str:
         """The cell's text, joined to the date if that has a column of its own."""
