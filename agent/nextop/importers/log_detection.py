@@ -1,6 +1,5 @@
 """Tells a log of work done from a list of orders. Both may have starts, ends and statuses."""
 
-import time
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -77,18 +76,21 @@ def _open_work(table: Table, options: ReadOptions, now: float) -> _Sign | None:
             return sign
     if 2 * len(running & timed) > len(table.rows):
         return _Sign([row for row in unended if row in timed], "have a duration but no end")
-    return _planned_starts(table, options, now if timed else None)
+    return _planned_starts(table, options, now, has_durations=bool(timed))
 
 
-def _planned_starts(table: Table, options: ReadOptions, now: float | None) -> _Sign | None:
+def _planned_starts(
+    table: Table, options: ReadOptions, now: float, *, has_durations: bool
+) -> _Sign | None:
     """A log may be planned from its middle, so only the clock shows that some starts are plans."""
     with suppress(FileError):  # the reader will say what is wrong
         times = OrderRowReader(table, options).times
         starts = [(at, row) for row in table.rows if (at := times.optional(row, "start"))]
         if not times.has_dates or not starts:
             return None
-        is_all_ahead = now is not None and all(at >= now for at, _ in starts)
-        tomorrow = time.time() + DAY  # whatever the zone
+        begin = now if options.start is None else options.start
+        is_all_ahead = has_durations and all(at >= begin for at, _ in starts)
+        tomorrow = now + DAY  # whatever the zone
         ahead = [row for at, row in starts if is_all_ahead or at > tomorrow]
         if len(ahead) > _FEW * len(starts):
             return _Sign(ahead, f"have their {quoted(table.heading('start'))} in the future")

@@ -60,9 +60,10 @@ class LogReports:
 
     def notes(self) -> list[str]:
         used = sum(map(len, self.rows.values()))
-        unused = sum(map(len, self._set_aside.values()))
+        unused = sum(map(len, self._set_aside.values())) + self._table.skipped
+        read = len(self._table.rows) + self._table.skipped
         return [
-            f"The log has {len(self._table.rows):,} row(s): {used:,} used, {unused:,} set aside.",
+            f"The log has {read:,} row(s): {used:,} used, {unused:,} set aside.",
             *(
                 f"Set aside {len(lines):,} {reason}, first on line {min(lines)}."
                 for reason, lines in self._set_aside.items()
