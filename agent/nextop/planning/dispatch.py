@@ -9,20 +9,23 @@ All choose on the same view of the shop, in rounds of bids:
 4. Machines that lost, or that have room for more, bid again.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 
 from msgspec import Struct
 
 from nextop.rules.rule import Priority, Rule, Tier
 from nextop.rules.terminals import Choice, Measures
-from nextop.shop.claims import Assignment, Claims
+from nextop.shop.claims import NO_CLAIMS, Assignment, Claims
 from nextop.shop.facilities import UNLIMITED
 from nextop.shop.jobs import JobOperation
 from nextop.shop.resources import Crew, Machine
 from nextop.shop.state import Shop
 
 _UNRANKED = Priority(Tier.ORDINARY, 0.0)  # where machines share nothing, bids need no order
+
+# Stands in for `Shop.startable`, and may leave out operations that cannot go first.
+Shortlist = Callable[[Machine, Claims], Sequence[JobOperation]]
 
 
 class _Bid(Struct, gc=False):
@@ -32,16 +35,21 @@ class _Bid(Struct, gc=False):
 
 
 def dispatch(
-    shop: Shop, rule: Rule, machines: Iterable[Machine], standing: Sequence[Assignment] = ()
+    shop: Shop,
+    rule: Rule,
+    machines: Iterable[Machine],
+    standing: Sequence[Assignment] = (),
+    shortlist: Shortlist | None = None,
 ) -> list[Assignment]:
     """What `machines` should start now, beside the `standing` assignments."""
     if standing or shop.is_shared:
-        return _Bidding(shop, rule, standing).run(list(machines))
+        return _Bidding(shop, rule, standing, shortlist).run(list(machines))
     choosing, made = shop.ready_machines(machines), []
     for machine in choosing:  # the usual case needs no bidding
-        operation = rule.choose(Choice(shop, machine, machine.queue, shop.now))
+        candidates = shortlist(machine, NO_CLAIMS) if shortlist else machine.queue
+        operation = rule.choose(Choice(shop, machine, candidates, shop.now))
         if len(operation.modes) > 1 and len(choosing) > 1:  # another machine may want it
-            return _Bidding(shop, rule, standing).run(choosing)
+            return _Bidding(shop, rule, standing, shortlist).run(choosing)
         made.append(Assignment(operation, machine))
     return made
 
@@ -57,11 +65,14 @@ def is_possible(shop: Shop, assignment: Assignment, claims: Claims) -> bool:
 class _Bidding:
     """The rounds of one dispatch."""
 
-    __slots__ = ("_claims", "_made", "_measures", "_rule", "_shop")
+    __slots__ = ("_candidates", "_claims", "_made", "_measures", "_rule", "_shop")
 
-    def __init__(self, shop: Shop, rule: Rule, standing: Sequence[Assignment]) -> None:
+    def __init__(
+        self, shop: Shop, rule: Rule, standing: Sequence[Assignment], shortlist: Shortlist | None
+    ) -> None:
         self._shop = shop
         self._rule = rule
+        self._candidates: Shortlist = shortlist or shop.startable
         self._claims = Claims(standing)
         self._made: list[Assignment] = []
         self._measures: Measures = {}
@@ -96,7 +107,7 @@ class _Bidding:
         best: dict[JobOperation, _Bid] = {}
         outbid = []
         for machine in machines:
-            if not (candidates := shop.startable(machine, self._claims)):
+            if not (candidates := self._candidates(machine, self._claims)):
                 continue
             choice = Choice(shop, machine, candidates, shop.now, self._measures)
             first = rule.first(choice) if shop.is_shared else (rule.choose(choice), _UNRANKED)

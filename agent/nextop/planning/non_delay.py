@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from nextop.planning.dispatch import dispatch
+from nextop.planning.dispatch import Shortlist, dispatch
 from nextop.planning.slots import Scatter, Slot, slot_of
 from nextop.rules.rule import Rule
 from nextop.shop.jobs import JobOperation
@@ -23,6 +23,7 @@ def run_non_delay(
     rule: Rule,
     arrivals: Iterable[tuple[float, Order]] = (),
     scatter: Scatter | None = None,
+    shortlist: Shortlist | None = None,
 ) -> Iterator[Slot]:
     """Run `shop` forward in time, yielding its unstarted work in order of start.
 
@@ -43,7 +44,7 @@ def run_non_delay(
         if affects_all:
             changed.update(shop.machines)
         started = []
-        for each in dispatch(shop, rule, changed.values()):
+        for each in dispatch(shop, rule, changed.values(), (), shortlist):
             started.append(shop.start(each.operation, each.machine, now, each.crew))
         for allocation in started:  # only now is the end of a load known
             slot = slot_of(allocation, changed[allocation.machine], scatter)

@@ -6,8 +6,10 @@ from math import inf
 from operator import itemgetter
 
 from nextop.planning.constructive import CONSTRUCTIVE_BUILDERS, book, book_running_work
+from nextop.planning.effort import check_builder_effort
 from nextop.planning.non_delay import run_non_delay
 from nextop.planning.policy import ON_EVENT, Policy, check_builder
+from nextop.planning.shortlists import Shortlists
 from nextop.planning.slots import Scatter, Slot
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
@@ -21,7 +23,10 @@ def replay(
     start: Shop | None = None,
     scatter: Scatter | None = None,
 ) -> list[Slot]:
-    """Schedule `orders`, each unknown to the rule until it arrives, after the work in `start`."""
+    """Schedule `orders`, each unknown to the rule until it arrives, after the work in `start`.
+
+    Raises `FileError` if too much work waits at once for this rule or builder.
+    """
     shop = Shop() if start is None else start.copy()
     check_builder(policy.builder, shop.facilities)
     arrivals = [
@@ -31,7 +36,7 @@ def replay(
     shop.expect_orders(order for _, order in arrivals)
     if policy.builder == "non_delay":
         # Such a plan, made again from where it has got to, goes on the same: one pass is enough.
-        return list(run_non_delay(shop, rule, arrivals, scatter))
+        return list(run_non_delay(shop, rule, arrivals, scatter, Shortlists(shop, rule).candidates))
     return sorted(
         _plan_at_each_arrival(shop, rule, policy, arrivals, scatter), key=lambda slot: slot.start
     )
@@ -57,6 +62,7 @@ def _plan_at_each_arrival(
     for now, next_point in zip(points, [*list(points)[1:], inf], strict=True):
         for order in points[now]:
             shop.admit(order)
+        check_builder_effort(shop, policy.builder, now)
         for slot in CONSTRUCTIVE_BUILDERS[policy.builder](shop.copy(), rule, now):
             if slot.start < next_point:
                 operation = shop.jobs[slot.order].current

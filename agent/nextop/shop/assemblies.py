@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from nextop.errors import quoted
-from nextop.shop.jobs import Job
+from nextop.shop.jobs import Job, QueueWatcher
 from nextop.shop.orders import Order, Urgency
 from nextop.shop.timegrid import on_grid
 
@@ -20,6 +20,7 @@ class Assemblies:
     def __init__(self, jobs: Mapping[str, Job]) -> None:
         self._jobs = jobs
         self._by_part: dict[str, tuple[str, ...]] = {}
+        self._watcher: QueueWatcher | None = None
 
     def __bool__(self) -> bool:
         return bool(self._by_part)
@@ -71,6 +72,8 @@ class Assemblies:
                 continue
             for operation in job.operations:
                 operation.urgency = urgency
+                if self._watcher and operation.is_queued:
+                    self._watcher(operation)
             names += job._awaited
 
     def _urgency_of(self, order: Order) -> Order | Urgency:

@@ -39,3 +39,6 @@ class Claims:
 
     def on(self, machine: Machine) -> Sequence[Assignment]:
         return self._by_machine.get(machine, ())
+
+
+NO_CLAIMS = Claims()

@@ -12,6 +12,7 @@ once (they *overlap*), and one step may run on several machines (the lot is *spl
 """
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Literal
 
 from msgspec import Struct
@@ -132,6 +133,9 @@ class JobOperation(Struct, eq=False, gc=False):
     def is_routed_to(self, machine: str) -> bool:
         """Whether the route lists this machine, whatever has been pinned or declined."""
         return machine in self.order.operations[self.number - 1].machines
+
+
+QueueWatcher = Callable[[JobOperation], None]  # see `Shop.watch_queues`
 
 
 class Job(Struct, eq=False, gc=False):

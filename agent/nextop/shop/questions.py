@@ -7,9 +7,9 @@ from typing import Literal
 from nextop.shop.assemblies import Assemblies
 from nextop.shop.batches import fits, part_loads
 from nextop.shop.calendars import ALWAYS
-from nextop.shop.claims import Claims
+from nextop.shop.claims import NO_CLAIMS, Claims
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.jobs import Job, JobOperation, QueueWatcher
 from nextop.shop.operators import Staff, new_operators
 from nextop.shop.resources import Allocation, Crew, Machine, Resource
 
@@ -19,7 +19,6 @@ Obstacle = Literal[
 ]
 
 _BUSY_STATES: tuple[MachineState, ...] = ("silent", "down", "running", "closed")
-_NO_CLAIMS = Claims()
 
 
 class ShopQuestions:
@@ -41,12 +40,13 @@ class ShopQuestions:
         self._queued_micros = 0
         self._next_decline_end = inf
         self._delayed: list[JobOperation] = []  # by `not_before`
+        self._watcher: QueueWatcher | None = None
 
     def obstacle(
         self,
         machine: Machine,
         operation: JobOperation | None = None,
-        claims: Claims = _NO_CLAIMS,
+        claims: Claims = NO_CLAIMS,
         crew: Crew = (),
     ) -> Obstacle | None:
         """What keeps a machine from starting this operation now, or any operation of its queue.
@@ -86,7 +86,7 @@ class ShopQuestions:
             return "not_queued"
         return "no_tool" if operation.needs and self.missing_tools(operation, claims) else None
 
-    def startable(self, machine: Machine, claims: Claims = _NO_CLAIMS) -> Sequence[JobOperation]:
+    def startable(self, machine: Machine, claims: Claims = NO_CLAIMS) -> Sequence[JobOperation]:
         """Of a ready machine's queue, the operations that have no `obstacle`."""
         queue = machine._queue
         if claims.operations:
@@ -97,7 +97,7 @@ class ShopQuestions:
             queue = [op for op in queue if not (op.needs and self.missing_tools(op, claims))]
         return queue
 
-    def missing_tools(self, operation: JobOperation, claims: Claims = _NO_CLAIMS) -> list[Resource]:
+    def missing_tools(self, operation: JobOperation, claims: Claims = NO_CLAIMS) -> list[Resource]:
         """Those that it needs, and that are all in use. One that is not configured is no limit."""
         return [
             tool
@@ -106,7 +106,7 @@ class ShopQuestions:
             and len(tool._allocations) + claims.tools.get(name, 0) >= tool.capacity
         ]
 
-    def part_loads(self, machine: Machine, claims: Claims = _NO_CLAIMS) -> dict[str | None, float]:
+    def part_loads(self, machine: Machine, claims: Claims = NO_CLAIMS) -> dict[str | None, float]:
         """The families for which a batch machine waits for a fuller load, and until when."""
         queue = (each for each in machine._queue if each not in claims.operations)
         return part_loads(machine.batch, queue, self.now) if machine.batch else {}
@@ -128,9 +128,7 @@ class ShopQuestions:
         operation, found = self.find_operation(order, step), self.machines.get(machine)
         return operation is not None and found is not None and not self.obstacle(found, operation)
 
-    def ready_machines(
-        self, among: Iterable[Machine], claims: Claims = _NO_CLAIMS
-    ) -> list[Machine]:
+    def ready_machines(self, among: Iterable[Machine], claims: Claims = NO_CLAIMS) -> list[Machine]:
         """Those that have a queue, and may start from it."""
         if self.is_shared and self.staff.are_all_taken(self.now, claims.operators):
             among = [each for each in among if each.is_unattended or not each.operators]

@@ -12,7 +12,7 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from nextop.shop.jobs import Job, JobOperation, new_job, progress_on_new_route
+from nextop.shop.jobs import Job, JobOperation, QueueWatcher, new_job, progress_on_new_route
 from nextop.shop.operators import Operator, Staff
 from nextop.shop.orders import Order, RouteProgress, StepProgress
 from nextop.shop.progress import recounted
@@ -30,6 +30,7 @@ class Shop(ShopQuestions):
 
     def copy(self) -> "Shop":
         shop = copy(self)
+        shop._watcher = None
         jobs = shop.jobs = {name: job.copy() for name, job in self.jobs.items()}
 
         def copy_of(operation: JobOperation) -> JobOperation:
@@ -355,6 +356,10 @@ class Shop(ShopQuestions):
 
     # Queues and totals
 
+    def watch_queues(self, watcher: QueueWatcher) -> None:
+        """Report each operation that joins its queues, or whose urgency changes while in them."""
+        self._watcher = self.assemblies._watcher = watcher
+
     def _rebuild(self, job: Job, order: Order, progress: RouteProgress) -> None:
         """Make a job's operations anew. Those that are running keep their allocations."""
         self._unschedule(job)
@@ -434,6 +439,8 @@ class Shop(ShopQuestions):
             insort(machine._queue, operation, key=_rank)
             machine._queued_micros += mode.micros
             self._queued_micros += mode.micros
+        if self._watcher:
+            self._watcher(operation)
 
     def _withdraw(self, operation: JobOperation) -> None:
         """Make a queued or delayed operation pending again."""
