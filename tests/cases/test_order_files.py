@@ -5,8 +5,13 @@ from pathlib import Path
 
 import pytest
 
+from nextop.importers.listings import listed_orders
+from nextop.importers.order_files import ReadOptions, read_order_file
+from nextop.wire.imports import ImportRequest
+from nextop.wire.messages import encode
 from tests.support.commands import nextop
 
+MAY = 1683504000  # when the order book was exported
 FILES = Path(__file__).parent / "files"
 HOUR = 3600
 
@@ -138,6 +143,20 @@ def test_routes_may_be_in_a_second_file():
 def test_errors_name_their_sheet():
     result = nextop("plan", FILES / "wrong-sheet.xlsx", "--sheet", "availability")
     assert "sheet 'Availability', line 1: no column is known as the order" in result.stderr
+
+
+def test_a_real_order_book_is_imported_and_gives_offers(data, loop):
+    source = read_order_file(data / "order-book" / "sap-open-orders.xlsx", ReadOptions(start=MAY))
+    request = encode(ImportRequest("1", "erp", orders=listed_orders(source, MAY)))
+    loop.tick(MAY)
+    loop.send("imports", request)
+    jobs, seq = loop.scheduler.shop.jobs, loop.historian.events.last_seq
+    left = [step for job in jobs.values() for step in job.operations if not step.is_finished]
+    assert (len(jobs), len(left)) == (2535, 4354)
+    assert len(loop.offers) > 10
+    assert [name for name in loop.offers.values() if jobs[name].awaited] == []
+    loop.send("imports", request)
+    assert loop.historian.events.last_seq == seq
 
 
 def test_a_real_order_book_is_planned_with_only_a_start(data):

@@ -2,6 +2,7 @@ import json
 import re
 
 from nextop_trainer.demo.processes import start_daemon
+from tests.support.commands import nextop
 from tests.support.loop import created
 from tests.support.secure_plant import SITE, USERS, write_config
 
@@ -21,6 +22,8 @@ WRITERS = {
     "status/agent": {"agent"},
     "status/trainer": {"trainer"},
     "roll-call": {"agent"},
+    "imports": {"erp", "agent"},
+    "imports/replies": {"agent"},
     "check": {"agent", "trainer"},
 }
 
@@ -76,6 +79,11 @@ def test_both_daemons_do_their_work_under_it(open_plant, tmp_path):
     erp.send(f"{SITE}operators/op-1/events", b'{"id": "e2", "event": "absent"}')
     erp.wait_for(f"{SITE}results", '"e2","status":"accepted"')
     erp.wait_for(f"{SITE}plan", '"A"')
+    for user in ("erp", "agent", "saw"):
+        (export := tmp_path / "export.csv").write_text(f"order,machine,hours\n{user},saw,1")
+        config = write_config(tmp_path, "import", mqtt=plant.login(user))
+        result = nextop("import", export, "--config", config)
+        assert ("Not authorized" if user == "saw" else "1 created") in result.output
     viewer.wait_for(f"{SITE}snapshots/ack", '"number"')
     plant.client("trainer").send(f"{SITE}rule", b'{"version": 1, "expression": "PT"}')
     viewer.wait_for(f"{SITE}status/agent", '"version":1')

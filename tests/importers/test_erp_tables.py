@@ -5,6 +5,7 @@ import re
 import pytest
 
 from nextop.errors import FileError
+from nextop.importers.columns import role_of, unit_of
 from nextop.shop.calendars import Calendar
 from nextop.shop.facilities import UNLIMITED, Facilities, Station
 from nextop.shop.routings import Routings
@@ -240,3 +241,17 @@ def test_an_unused_column_that_looks_important_gets_a_warning_with_its_flag(read
     )
     settled = {flag or "status": "Hours" if flag == "duration" else ""}
     assert read(table, columns=settled).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("header", "role", "unit"),
+    [
+        ("Hours done", "hours-done", 3600),
+        ("Minutes left", "hours-left", 60),
+        ("Hrs planned", "duration", 3600),
+        ("Days left", "", None),
+        ("Std Qty", "quantity", None),
+    ],
+)
+def test_a_unit_may_come_first_in_a_header(header, role, unit):
+    assert (role_of(header)[0], unit_of(header)) == (role, unit)

@@ -18,6 +18,7 @@ from nextop.importers.open_work import OpenWork
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.schedules import has_dates
 from nextop.importers.settings import FileSettings
+from nextop.importers.step_rows import OUTSIDE
 from nextop.shop.calendars import DAY, WEEK, Calendar
 from nextop.wire.limits import MAX_NAME_LENGTH
 from nextop.wording import HOUR, count_text, natural_sort_key
@@ -100,6 +101,8 @@ class ConfigDraft:
             yield "  # Vendors have no queue, and their lead time runs through nights and weekends."
         for name in vendors:
             yield from self._machine(name, taken)
+        if vendors and OUTSIDE not in taken:
+            yield f"  {OUTSIDE}: {{capacity: unlimited, calendar: always}}  # for any other vendor"
 
     def _machine(self, name: str, taken: set[str]) -> Iterator[str]:
         facts = self.machines[name]

@@ -15,6 +15,7 @@ _BUILT_IN_COMMANDS = {
     "check": "check",
     "explain": "explain",
     "export": "export",
+    "import": "import_orders",
     "init": "init",
     "plan": "plan",
     "schema": "schema",

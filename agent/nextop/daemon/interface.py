@@ -5,6 +5,7 @@ from typing import NamedTuple
 from nextop.gateways.offer_writer import GatewayWrite
 from nextop.gateways.readings import GatewayReport
 from nextop.mqtt.connection import Message
+from nextop.wire.messages import Result
 
 
 class ClockTick(NamedTuple):
@@ -45,6 +46,7 @@ class Reconnect(NamedTuple):
     """Close the link, so that the broker delivers every unacknowledged message again."""
 
 
+Reply = Result | Publish  # to an input; it is sent once that is on disk
 Received = Message | GatewayReport  # these are held until their commit
 Input = Received | ClockTick | Connected
 Output = Publish | GatewayWrite | Acknowledge | Reconnect

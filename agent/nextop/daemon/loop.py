@@ -31,6 +31,7 @@ from nextop.daemon.transactions import TransactionRunner
 from nextop.gateways.offer_writer import Encoder, OfferWriter
 from nextop.health import Health
 from nextop.historian.database import sole_owner
+from nextop.wire import imports
 from nextop.wire.messages import Status, encode, rule_message
 from nextop.wire.topics import Topics
 
@@ -127,5 +128,6 @@ class AgentLoop:
                 problems=list(problems.values()),
                 silent=sorted(silent),
                 instance=self._instance,
+                features=[imports.FEATURE],
             )
             yield Publish(self._topics.agent_status, encode(status), retain=True)

@@ -5,6 +5,7 @@ Nothing here publishes or commits, so the state can be thrown away and built aga
 
 import time
 import weakref
+from collections.abc import Sequence
 from contextlib import suppress
 
 import msgspec
@@ -14,10 +15,11 @@ from nextop.config.schema import Config
 from nextop.daemon.gateways import UnreadableLog
 from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.events import EventIntake, origin_of
+from nextop.daemon.intake.imports import ImportIntake
 from nextop.daemon.intake.machine_names import RemovedMachines, RemovedTools, follow_aliases
 from nextop.daemon.intake.recorder import EventRecorder
 from nextop.daemon.intake.rules import RuleIntake, starting_rule
-from nextop.daemon.interface import Received
+from nextop.daemon.interface import Publish, Received, Reply
 from nextop.daemon.publish.plans import PlanPublisher
 from nextop.daemon.publish.snapshots import SnapshotPublisher
 from nextop.errors import MessageError
@@ -40,7 +42,7 @@ from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler, new_scheduler
 from nextop.wire.events import IncomingEvent, Origin, Refusal
 from nextop.wire.fields import convert, parse_json
-from nextop.wire.messages import Result, Status, rule_message
+from nextop.wire.messages import Result, Status, encode, rule_message
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
@@ -80,6 +82,8 @@ class AgentState:
         self._removed_machines = RemovedMachines(config, scheduler.shop, health)
         self._removed_tools = RemovedTools(scheduler.shop, health)
         self._events = EventIntake(config, scheduler, recorder, historian, clocks)
+        largest = config.limits.payload_bytes
+        self._imports = ImportIntake(scheduler.shop, self._events, historian, largest)
         self._rules = RuleIntake(config, scheduler, historian, health)
         self._retention = Retention(historian.sql, config.retention, health)
         self._decided_after = historian.events.last_seq
@@ -87,7 +91,7 @@ class AgentState:
         self._gateways = GatewayManager(config, scheduler, self._events.reader, store, tag_writer)
         self._apply_outputs(self._gateways.on_start())
 
-    def handle(self, given: Received) -> list[Result]:
+    def handle(self, given: Received) -> Sequence[Reply]:
         """An input counts from when it was received, however much later it is applied."""
         self._follow_clock(given.received)
         if isinstance(given, Message):
@@ -144,7 +148,7 @@ class AgentState:
         if self._config.clock == "wall":
             self._recorder.follow_clock(now)
 
-    def _handle_message(self, message: Message) -> list[Result]:
+    def _handle_message(self, message: Message) -> Sequence[Reply]:
         topics, topic, results = self._topics, message.topic, []
         if self._events.is_event_topic(topic):
             is_redelivery = self._is_redelivery(message)
@@ -152,6 +156,8 @@ class AgentState:
             is_known_by_ids = all(r.id is not None and r.status == "accepted" for r in results)
             if not (is_redelivery or is_known_by_ids):
                 self._note_delivery(message)
+        elif topic == topics.imports and not message.retained:  # which would be an old export
+            return [Publish(topics.import_replies, encode(self._imports.handle_message(message)))]
         elif topic == topics.rule:
             try:
                 self._rules.handle_message(message)

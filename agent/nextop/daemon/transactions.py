@@ -12,7 +12,7 @@ from typing import TypeVar
 import msgspec
 import structlog
 
-from nextop.daemon.interface import Publish, Received
+from nextop.daemon.interface import Publish, Received, Reply
 from nextop.daemon.state import AgentState
 from nextop.daemon.storage import Storage
 from nextop.errors import MessageError
@@ -20,7 +20,6 @@ from nextop.health import Health
 from nextop.historian.recovery.outages import STORAGE_ERRORS, is_about_the_file
 from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
-from nextop.wire.messages import Result
 
 T = TypeVar("T")
 log = structlog.get_logger()
@@ -42,7 +41,7 @@ class TransactionRunner:
         self._held: list[Received] = []
         self._held_bytes = 0
         self._applied = 0  # how many of the held inputs the state has seen
-        self._results: list[Result] = []
+        self._results: list[Reply] = []
         self._faults: dict[int, MessageError] = {}  # by place among the held inputs
         self._roll_back()
 
@@ -61,7 +60,7 @@ class TransactionRunner:
         if results := self._guarded(lambda: self.state.on_tick(now, is_link_up)):
             self._results += results
 
-    def commit(self) -> tuple[list[Result], list[Message]]:
+    def commit(self) -> tuple[list[Reply], list[Message]]:
         """The results to send and the messages to acknowledge, of what is now on disk."""
         if not (self._storage.is_writable and self._guarded(self._commit)):
             return [], []

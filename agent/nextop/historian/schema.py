@@ -191,6 +191,24 @@ def _progress_and_presumptions(db: Database) -> None:
     )
 
 
+@migrations(name="004_imports")
+def _imports(db: Database) -> None:
+    run_script(
+        db,
+        """
+        CREATE TABLE imported_orders (
+            name TEXT PRIMARY KEY,
+            source TEXT NOT NULL,
+            state TEXT NOT NULL,
+            listed REAL NOT NULL,
+            digests TEXT NOT NULL,
+            own_hold INTEGER,
+            is_withdrawn INTEGER NOT NULL,
+            had_hold INTEGER NOT NULL
+        ) WITHOUT ROWID""",
+    )
+
+
 def _keep_size(db: Database, table: str, size: str) -> None:
     """A running total in `sizes`, since adding it up would read the whole table."""
     db.execute(f"INSERT INTO sizes SELECT '{table}', total({size.format(table)}) FROM {table}")

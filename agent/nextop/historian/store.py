@@ -15,6 +15,7 @@ from nextop.historian.schema import migrations
 from nextop.historian.tables.actuals import Actuals
 from nextop.historian.tables.decision_log import DecisionLog
 from nextop.historian.tables.event_log import EventLog
+from nextop.historian.tables.imported_orders import ImportedOrders
 from nextop.historian.tables.key_values import KeyValueTable
 from nextop.historian.tables.messages import Deliveries, EarlyReports, Refusals
 from nextop.historian.tables.order_tables import OrderTables
@@ -33,6 +34,7 @@ class Historian:
         self.sql = sql
         self.events = EventLog(sql)
         self.orders = OrderTables(sql)
+        self.imported_orders = ImportedOrders(sql)
         self.decisions = DecisionLog(sql)
         self.outbox = Outbox(sql)
         self.actuals = Actuals(sql)

@@ -4,8 +4,13 @@
 passes through these steps:
 
 1. `sheets` splits it into rows of cells.
-2. `tables` finds the header and the data rows, and `columns` gives each column its role.
-3. `order_rows` reads an order's fields from its rows, with `cells` for numbers and times.
+2. `layouts` finds the table, and joins it to its routings. `tables` finds the header and the data
+   rows, and `columns` gives each column its role.
+3. The `*_rows` modules read an order's fields, steps, route and progress from its rows, with
+   `cells` for numbers and times.
 4. `formats.order_tables` or `formats.production_logs` builds the orders. For a log,
    `shop_inference` also works out the machines and their working hours.
+
+Every reader returns whole routes and their statuses. From those, `open_work` selects what to plan,
+and `listings` what to import.
 """

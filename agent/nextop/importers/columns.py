@@ -153,7 +153,12 @@ def is_per_piece(header: str) -> bool:
 
 
 def _spelled_out(header: str) -> str:
-    return " ".join(words_of(header.replace("/", " per ")))
+    """With its unit last, also for `Hours left`. `Days left` are mostly those to the due date."""
+    words = words_of(header.replace("/", " per "))
+    is_unit_first = len(words) == 2 and SECONDS_PER_UNIT.get(words[0]) in (1, 60, 3600)
+    if is_unit_first and _PLURAL_UNIT.fullmatch(words[0]) and words[1] in _QUALIFIED_ROLES:
+        words.reverse()
+    return " ".join(words)
 
 
 def roles_among(headers: Sequence[str], overrides: Mapping[str, str]) -> set[str]:

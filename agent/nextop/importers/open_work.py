@@ -14,7 +14,7 @@ from nextop.planning.slots import Slot
 from nextop.rules.rule import Rule
 from nextop.shop.facilities import UNLIMITED, Facilities
 from nextop.shop.orders import Operation, Order, StepProgress
-from nextop.shop.progress import LEAST_SHARE_LEFT
+from nextop.shop.progress import share_left_after
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import on_grid
 from nextop.wording import count_text, names_text, time_text
@@ -137,29 +137,17 @@ def _counted_from(source: OrderFile, start: float) -> OrderFile:
     return source._replace(orders=orders, statuses=statuses, has_dates=True)
 
 
-def share_left_at(
-    operation: Operation, status: StepStatus, at: float, facilities: Facilities
-) -> float:
-    """A running step is taken to have kept its planned pace, in its machine's working hours."""
-    machine = status.machine or next(iter(operation.machines))
-    if status.since is None or status.since >= at or not operation.machines[machine]:
-        return status.share_left
-    station = facilities.station(machine)
-    calendar = None if station.unattended else station.calendar
-    worked = calendar.work_between(status.since, at) if calendar else at - status.since
-    least = min(status.share_left, LEAST_SHARE_LEFT)
-    return max(status.share_left - worked / operation.machines[machine], least)
-
-
 def _work_left(
     operation: Operation, status: StepStatus, at: float, facilities: Facilities, busy: Counter[str]
 ) -> Operation:
     """A running step stays on its machine. If the file names several, it is on the least busy."""
-    machines, share = operation.machines, share_left_at(operation, status, at, facilities)
+    machines, share = operation.machines, status.share_left
     if status.state == "running":
         machine = status.machine or min(machines, key=busy.__getitem__)
         machines = {machine: machines[machine]}
         busy[machine] += 1
+        station = facilities.station(machine)
+        share = share_left_after(share, status.since, at, machines[machine], station)
     elif share == 1:
         return operation
     return replace(operation, machines={m: on_grid(time * share) for m, time in machines.items()})

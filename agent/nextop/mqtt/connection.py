@@ -39,7 +39,7 @@ class Identity(NamedTuple):
     subscriptions: list[str]
     will: tuple[str, bytes] | None = None  # a retained topic and its payload
     persistent: bool = True  # whether the broker keeps the session, and its messages, meanwhile
-    requires_all_subscriptions: bool = True  # whether a refused subscription fails the connection
+    optional_subscriptions: tuple[str, ...] = ()  # the broker may refuse these of them
     largest_packet: int | None = None  # under MQTT 5, the broker drops larger ones unsent
 
 
@@ -138,8 +138,19 @@ class Connection:
         is_confirmed = self.publishes.confirmed == self.publishes.sent
         return is_confirmed and not self._outbox and not self.wants_to_write
 
+    def wait_until_subscribed(self, seconds: float) -> None:
+        """Or until it fails. Retained messages that come meanwhile are kept for `poll`."""
+        deadline = time.monotonic() + seconds
+        while not (self.subscribed or self.failure) and time.monotonic() < deadline:
+            self._exchange(0.05)
+
     def poll(self, timeout: float) -> list[Message]:
         """Wait up to `timeout` for traffic, then return the messages that have arrived."""
+        self._exchange(timeout)
+        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
+        return messages
+
+    def _exchange(self, timeout: float) -> None:
         client = self._client
         while self._has_room():
             if client.want_write():
@@ -156,8 +167,6 @@ class Connection:
         if client.socket() is None:
             cause = "the connection was closed" if self.accepted else explain_close(self._settings)
             self.failure = self.failure or cause
-        messages, self._inbox, self._inbox_bytes = self._inbox, [], 0
-        return messages
 
     def send(self, *messages: Message) -> None:
         """Publish messages, or acknowledge those that were received, strictly in order."""
@@ -226,8 +235,9 @@ class Connection:
         self, client: paho.Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
     ) -> None:
         answers = zip(self._identity.subscriptions, reasons, strict=False)
-        refused = [topic for topic, reason in answers if reason.is_failure]
-        if refused and self._identity.requires_all_subscriptions:
+        optional = self._identity.optional_subscriptions
+        refused = [topic for topic, code in answers if code.is_failure and topic not in optional]
+        if refused:
             self.failure = f"the broker refused the subscription to {', '.join(refused)}"
         else:
             self.subscribed = True

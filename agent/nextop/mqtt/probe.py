@@ -72,9 +72,7 @@ def _try_version(
         connection = Connection(settings, identity, version)
     except (OSError, UnicodeError) as error:
         raise BrokerError(getattr(error, "strerror", None) or str(error)) from None
-    deadline = time.monotonic() + ANSWER_SECONDS
-    while not (connection.subscribed or connection.failure) and time.monotonic() < deadline:
-        connection.poll(0.05)
+    connection.wait_until_subscribed(ANSWER_SECONDS)
     return connection
 
 

@@ -61,15 +61,17 @@ class SiteLink:
         self._guard = SingleAgentGuard(
             config.site, health, lambda payload: self.publish(topics.roll_call, payload)
         )
+        own_topics = (topics.agent_status, topics.roll_call, topics.offer("+"))
         publisher = Identity(
             f"nextop-{self.instance}",
-            [topics.agent_status, topics.roll_call, topics.offer("+")],
+            list(own_topics),
             persistent=False,
-            requires_all_subscriptions=False,
+            optional_subscriptions=own_topics,
         )
         subscriber = Identity(
             f"nextop-agent-{config.site}",
-            [*subscriptions, topics.roll_call],
+            [*subscriptions, topics.imports, topics.roll_call],
+            optional_subscriptions=(topics.imports,),  # an older ACL may refuse it
             will=(topics.agent_status, encode(Status("down"))),
             largest_packet=config.limits.payload_bytes + REFUSABLE_BYTES,
         )

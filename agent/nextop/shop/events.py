@@ -70,6 +70,7 @@ class Reopen(_Event, frozen=True, tag="reopen"):
     order: str
     step: int | None = None
     if_cancelled: bool = False  # a feed's release never opens finished work
+    by_import: bool = False  # so the ERP's statuses may finish these steps again
 
 
 class Reopened(_Event, frozen=True, tag="reopened"):

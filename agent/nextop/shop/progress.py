@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from nextop.shop.events import Finished, Paused, Progressed
+from nextop.shop.facilities import Station
 from nextop.shop.orders import StepProgress
 from nextop.shop.resources import Allocation, Machine
 from nextop.shop.timegrid import on_grid
@@ -84,3 +85,14 @@ def _worked(machine: Machine, allocation: Allocation, at: float) -> float | None
     expected, overrun = operation.duration_on(machine.name), machine.overrun(allocation, at)
     run = max(expected + overrun - hours.work_between(at, allocation.end), 0.0)
     return on_grid(before.worked + run)
+
+
+def share_left_after(
+    share: float, since: float | None, now: float, duration: float, station: Station
+) -> float:
+    """What a step has left if it has run at its planned pace since it had `share` left."""
+    if since is None or since >= now or not duration:
+        return share
+    calendar = None if station.unattended else station.calendar
+    worked = calendar.work_between(since, now) if calendar else now - since
+    return max(share - worked / duration, min(share, LEAST_SHARE_LEFT))

@@ -51,6 +51,7 @@ class Status(Struct, frozen=True, omit_defaults=True):
     problems: list[Problem] = []
     silent: list[str] = []  # machines
     instance: str | None = None  # one run of an agent
+    features: list[str] = []  # the requests that it answers
 
 
 encode = msgspec.json.encode

@@ -10,6 +10,7 @@ from msgspec import Struct
 from nextop.planning.offers import Offer
 from nextop.wire import events, limits
 from nextop.wire.fields import Time
+from nextop.wire.imports import ImportReply, ImportRequest
 from nextop.wire.messages import Result, RuleMessage, Status
 from nextop.wire.plans import PlanMessage, QueueMessage
 from nextop.wire.snapshots import Ack, Chunk
@@ -93,6 +94,8 @@ PAYLOADS: dict[str, Callable[[], Schema]] = {
     "plan": partial(_of_type, PlanMessage),
     "rule": partial(_of_type, RuleMessage),
     "status": partial(_of_type, Status),
+    "import": partial(_of_type, ImportRequest),
+    "import-reply": partial(_of_type, ImportReply),
     "snapshot": partial(_of_type, Chunk),
     "ack": partial(_of_type, Ack),
 }

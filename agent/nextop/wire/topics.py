@@ -15,6 +15,8 @@ class Topics:
         self.rule = f"{self.root}rule"
         self.snapshots = f"{self.root}snapshots"
         self.snapshot_acks = f"{self.root}snapshots/ack"
+        self.imports = f"{self.root}imports"
+        self.import_replies = f"{self.root}imports/replies"
         self.roll_call = f"{self.root}roll-call"
         self.check = f"{self.root}check"
         self.agent_status = f"{self.root}status/agent"

@@ -83,13 +83,26 @@ def _of_closed_order(event: OrderEvent, history: OrderTables) -> Meaning:
     raise problem(f"order: {name} is already {found[1]}")
 
 
+def is_new_order(event: Created, shop: Shop, history: OrderTables) -> bool:
+    """Whether its name is unknown, or that of an order which has long been over."""
+    if event.order in shop.jobs or _is_still_listed(event):
+        return False
+    if (found := history.find(event.order)) is None:
+        return True
+    is_long_closed = history.closed_at(event.order) <= event.at - REUSE_SECONDS
+    return is_long_closed and not _is_due_with(event, found[0])
+
+
+def _is_still_listed(event: Created) -> bool:
+    return event.listed is not None and event.at - event.listed < REUSE_SECONDS
+
+
 def _creation(event: Created, has_id: bool, shop: Shop, history: OrderTables) -> Meaning:
     name, remarks, after = quoted(event.order), [], []
-    is_still_listed = event.listed is not None and event.at - event.listed < REUSE_SECONDS
     if (found := history.find(event.order)) is not None:
         order, status = found
-        may_be_new = not (event.order in shop.jobs or is_still_listed or _is_due_with(event, order))
-        if may_be_new and (archived := history.archive(event.order, event.at - REUSE_SECONDS)):
+        if is_new_order(event, shop, history):
+            archived = history.archive(order)
             remarks.append(f"an earlier order had this name, and is now {quoted(archived)}")
         elif event.reopens and status == "cancelled":
             return _release_after_cancellation(event, shop, history)
@@ -99,7 +112,7 @@ def _creation(event: Created, has_id: bool, shop: Shop, history: OrderTables) ->
             is_repeat = not has_id and all(getattr(event, f) == getattr(order, f) for f in fields)
             problem = RepeatError if is_repeat else MessageError
             raise problem(f"order: {name} already exists ({status})")
-    elif is_still_listed:
+    elif _is_still_listed(event):
         raise MessageError(f"order: {name} already exists (closed, and no longer in the history)")
     if (step := event.running) is not None:
         at = max(event.at, shop.now)
@@ -162,7 +175,8 @@ def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> tuple[Reopene
     if event.step is None:  # no one has asked for a step that was done out of turn to be repeated
         done = [n for n in progress if n > step and _is_surely_complete(steps[n - 1])]
         progress |= dict.fromkeys(done, StepProgress(is_finished=True))
-    progress |= {n: replace(progress[n], is_reopened=True) for n in range(step, first_open)}
+    if not event.by_import:
+        progress |= {n: replace(progress[n], is_reopened=True) for n in range(step, first_open)}
     progress = {n: each for n, each in progress.items() if each is not NO_PROGRESS}
     return Reopened(event.at, event.order, order, step - 1, progress), remarks
 

@@ -32,7 +32,7 @@ def reconcile_route(event: Updated, job: Job, shop: Shop) -> Meaning:
             known = recounted(known, quantity)
         if not is_over:
             known = _with_remaining(known, step, event, shop)
-        elif old is not None and _is_reported_unfinished(old):
+        elif old is not None and is_reported_unfinished(old):
             remarks.append(f"step {number} stays open until its machine reports it as finished")
             is_over = False
         elif old is not None and old.running_on is not None:
@@ -76,7 +76,7 @@ def _is_said_finished(step: MatchedStep, event: Updated) -> bool:
     return step.listed <= event.done or event.progress.get(step.listed, NO_PROGRESS).is_finished
 
 
-def _is_reported_unfinished(step: JobOperation) -> bool:
+def is_reported_unfinished(step: JobOperation) -> bool:
     """Whether the floor's last word is that the step is running, paused or to be done again."""
     progress = step.progress
     if progress.is_reopened:
@@ -96,7 +96,7 @@ def _with_remaining(
     if old is not None and (allocation := shop.allocation_of(old)):
         if said.share_left == 1.0:  # the sender has not heard of the start
             return known
-        if _is_reported_unfinished(old):
+        if is_reported_unfinished(old):
             known = progress_by_time(shop.machines[allocation.machine], allocation, event.at)
             known = replace(known, reported_at=known.reported_at or allocation.start)
         return replace(known, share_left=said.share_left)

@@ -7,7 +7,7 @@ only where the broker would not get to that end without them.
 from collections import deque
 from collections.abc import Iterator
 
-from nextop.daemon.interface import Acknowledge, LinkStatus, Publish
+from nextop.daemon.interface import Acknowledge, LinkStatus, Publish, Reply
 from nextop.health import Health
 from nextop.mqtt.connection import MAX_BATCH, Message
 from nextop.wire.messages import Result, encode
@@ -22,10 +22,10 @@ class ResultSender:
     def __init__(self, topics: Topics, health: Health) -> None:
         self._topic = topics.results
         self._health = health
-        self._results: deque[Result] = deque()
+        self._results: deque[Reply] = deque()
         self._messages: deque[Message] = deque()
 
-    def add(self, results: list[Result], messages: list[Message], link: LinkStatus) -> None:
+    def add(self, results: list[Reply], messages: list[Message], link: LinkStatus) -> None:
         self._results += results
         # Those of a backlog may wait for long, and their payloads are no longer needed.
         self._messages += messages if link.is_up else [m._replace(payload=b"") for m in messages]
@@ -33,9 +33,10 @@ class ResultSender:
     def due(self, link: LinkStatus) -> Iterator[Publish | Acknowledge]:
         results, messages = self._results, self._messages
         while len(results) > (0 if link.is_up else MOST_KEPT_BACK):
-            result = results.popleft()
-            self._health.counts[result.status] += 1
-            yield Publish(self._topic, encode(result))
+            if isinstance(reply := results.popleft(), Result):
+                self._health.counts[reply.status] += 1
+                reply = Publish(self._topic, encode(reply))
+            yield reply
         kept_back = 0
         if not (link.is_up or link.is_stalled):
             kept_back = min(MOST_KEPT_BACK, link.most_unacknowledged // 2)

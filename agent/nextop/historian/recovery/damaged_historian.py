@@ -92,6 +92,7 @@ _CHECKS: dict[str, RowCheck] = {
     "checkpoints": lambda row: decode_checkpoint(row["shop"]),
     "operations": lambda row: min(msgspec.json.decode(row["machines"], type=dict[str, float])),
     "outbox": lambda row: read_chunk(unpack(row["chunk"])),
+    "imported_orders": lambda row: msgspec.json.decode(row["digests"], type=dict[str, int]),
     "state": _check_state,
     "early_reports": lambda row: decode_early_report(row["body"], row["source"]),
 }
@@ -120,6 +121,7 @@ def _copy_open_shop(copier: RowCopier) -> None:
         names |= {name for (name,) in copier.scan("orders", query)}
     copier.copy_keys("orders", names, "name")
     copier.copy_keys("operations", names)
+    copier.copy_keys("imported_orders", names)
 
 
 def _copy_newest_checkpoint(copier: RowCopier) -> tuple[int, set[str]]:

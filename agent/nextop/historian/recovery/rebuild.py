@@ -17,6 +17,7 @@ from nextop.historian.database import highest
 from nextop.historian.recovery.damaged_file import RowCopier
 from nextop.historian.store import Historian
 from nextop.historian.tables.event_log import EventLog, Provenance
+from nextop.historian.tables.imported_orders import ImportedOrders
 from nextop.historian.tables.order_tables import OrderTables, StepRecord, status_of
 from nextop.shop.events import Tick
 from nextop.shop.jobs import Job, JobOperation
@@ -194,13 +195,14 @@ def _step_as_replayed(shop: Shop, job: Job, operation: JobOperation) -> StepChan
 def _allow_resending(sql: sqlite3.Connection) -> None:
     """Forget what would make a lost order, sent again, look like a repeat.
 
-    That is the ids of its events, and the order feeds' digests of what an ERP last sent.
+    That is the ids of its events, and the digests of what an ERP last sent.
     """
     sql.execute(
         "UPDATE events SET event_id = NULL WHERE event_id IS NOT NULL"
         " AND order_name IS NOT NULL AND order_name NOT IN (SELECT name FROM orders)"
     )
     sql.execute("DELETE FROM gateway_state WHERE key LIKE 'order gists %'")
+    ImportedOrders(sql).allow_resending()
 
 
 def _restart_log(log: EventLog, shop: Shop, last_event: int) -> None:

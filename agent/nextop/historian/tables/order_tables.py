@@ -126,18 +126,20 @@ class OrderTables:
         )
         return self._sql.execute(query, (name,)).fetchall() == [("held",)]
 
-    def archive(self, name: str, closed_before: float) -> str | None:
-        """Free the name of an order that was closed by then. Returns what it is called now."""
+    def closed_at(self, name: str) -> float:
+        """When the last thing happened to a closed order. For any other, it is infinite."""
         row = self._sql.execute(
-            "SELECT arrival, max(arrival, coalesce(completed, 0),"
+            "SELECT max(arrival, coalesce(completed, 0),"
             " coalesce((SELECT clock FROM events WHERE seq = edited_by), 0),"
             " (SELECT max(coalesce(finished, started, 0)) FROM operations WHERE order_name = name))"
             " FROM orders WHERE name = ? AND status IN ('finished', 'cancelled')",
             (name,),
         ).fetchone()
-        if row is None or row[1] > closed_before:
-            return None
-        day, count = datetime.fromtimestamp(row[0], UTC).date(), 1
+        return inf if row is None else float(row[0])
+
+    def archive(self, order: Order) -> str:
+        """Free the name of a closed order. Returns what it is called now."""
+        name, day, count = order.name, datetime.fromtimestamp(order.arrival, UTC).date(), 1
         archived = f"{name} ({day})"
         while self.find(archived) is not None:
             archived = f"{name} ({day}, {(count := count + 1)})"
