@@ -110,6 +110,11 @@ def test_shortlists_keep_the_operations_between_which_only_rounding_decides():
         assert_same_schedule(waiting(orders), DEFAULT)
 
 
+@pytest.mark.parametrize("rule", ["OWT", "WINQ + exp(200*PT) - exp(150*PT)"])
+def test_shortlists_keep_waits_that_have_yet_to_begin_and_scores_that_overflow(rule):
+    assert_same_schedule(waiting(backlog(30, apart=2.0)), read_rule(rule))
+
+
 @pytest.mark.parametrize("rule", ["SPT", "EDD"])
 def test_a_waiting_part_moves_up_when_its_urgent_assembly_arrives(rule):
     orders = [*backlog(6), order("part", ("saw", 9))]

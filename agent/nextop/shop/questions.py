@@ -113,16 +113,18 @@ class ShopQuestions:
 
     def next_chance(self, machine: Machine) -> float:
         """When time alone may next let a machine start from its queue. It is always after now."""
-        if self.tools and all(map(self.missing_tools, machine._queue)):
-            return inf  # only a finish frees a tool, and a plan must end even if that never comes
         match self.obstacle(machine) if machine._queue else "not_queued":
             case "closed":
-                return machine.next_open(self.now)
+                chance = machine.next_open(self.now)
             case "no_operator":
-                return self.staff.next_on_duty(machine, self.now)
+                chance = self.staff.next_on_duty(machine, self.now)
             case None:
-                return min(self.part_loads(machine).values(), default=inf)
-        return inf
+                chance = min(self.part_loads(machine).values(), default=inf)
+            case _:
+                return inf
+        if chance < inf and self.tools and all(map(self.missing_tools, machine._queue)):
+            return inf  # only a finish frees a tool, and a plan must end even if that never comes
+        return chance
 
     def may_start(self, order: str, step: int, machine: str) -> bool:
         operation, found = self.find_operation(order, step), self.machines.get(machine)
