@@ -93,3 +93,13 @@ def test_an_existing_file_and_a_bad_site_are_refused(tmp_path):
     assert config.read_text() == "site: mine"
     assert "--site: 'a/b' cannot be part of a topic" in nextop("init", path, "--site", "a/b").stderr
     assert "\nsite: mine " in nextop("init", path, "--config", config).stdout
+
+
+def test_a_draft_reads_its_file_with_a_column_left_out_and_with_slips_of_spelling(tmp_path):
+    rows = [["order", "op", "machine", "hours", "status"]]
+    rows += [[n, "20.0", name, 1, "?"] for n, name in enumerate(["saw", "saw", "SAW"])]
+    config = draft(path := write_table(tmp_path / "a.csv", rows), "--column", "status=")
+    write_table(path, [rows[0], *rows[2:], [9, "20", "SAW", 1, "?"]])
+    result = nextop("plan", path, "--json", "--config", config)
+    operations = json.loads(result.stdout)["operations"]
+    assert [(row["machine"], row["number"]) for row in operations] == [("saw", "20")] * 3

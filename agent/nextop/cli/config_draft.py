@@ -38,7 +38,6 @@ class ConfigDraft:
     reading: ReadOptions
     work: OpenWork
     machines: dict[str, MachineFacts]
-    spellings: dict[str, list[str]]  # the other ways in which the file writes a machine's name
 
     def text(self) -> str:
         parts = (self._head(), self._calendars(), self._machines(), self._tools(), self._files())
@@ -94,7 +93,7 @@ class ConfigDraft:
         if self.work.source.statuses is not None and has_dates(self.work):
             yield f"# The hours are those of the work that is open on {self._day(self.work.start)}."
         yield "machines:"
-        taken = {*self.machines, *chain(*self.spellings.values())}
+        taken = set(self.machines)
         for name in self._names(vendors=False):
             yield from self._machine(name, taken)
         if vendors := self._names(vendors=True):
@@ -113,8 +112,8 @@ class ConfigDraft:
         elif self._own_hours(name):
             keys.append(f"calendar: {_scalar(f'{name} hours')}")
         taken.add(configured := _topic_level(name, taken))
-        if aliases := [name] * (configured != name) + self.spellings.get(name, []):
-            keys.append(f"aliases: [{', '.join(map(_scalar, aliases))}]")
+        if configured != name:
+            keys.append(f"aliases: [{_scalar(name)}]")
         yield _line(f"  {_scalar(configured)}: {{{', '.join(keys)}}}", self._load_text(facts))
         if configured != name:
             yield "    # Renamed, as / + and # cannot be part of an MQTT topic."

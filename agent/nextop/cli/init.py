@@ -62,5 +62,5 @@ def _draft(file: Path, reading: ReadOptions, site: str) -> bytes:
     with as_file_error(f"{file}: "):
         work = open_work(source, reading)
     print_notes(source)
-    draft = ConfigDraft(file.name, site, reading, work, machine_facts(source, work), {})
+    draft = ConfigDraft(file.name, site, reading, work, machine_facts(source, work))
     return draft.text().encode()

@@ -77,7 +77,7 @@ def _mapping(kind: inspect.DictType, sections: dict[str, Schema]) -> Schema:
 def _scalar(kind: inspect.Type) -> Schema:
     match kind:
         case inspect.StrType():
-            return {"type": ["string", "number", "boolean"], "minLength": 1}
+            return {"type": ["string", "number", "boolean"], "minLength": int(kind.min_length != 0)}
         case inspect.BoolType():
             return {"enum": [True, False, *_spellings(list(BOOLEANS))]}
         case inspect.LiteralType():

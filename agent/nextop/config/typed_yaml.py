@@ -59,7 +59,7 @@ class TypedYaml:
             return self._items(node, kind, key)
         if not isinstance(node, yaml.ScalarNode):
             raise self.error(key, "expected a single value")
-        if node.value == "":
+        if node.value == "" and (_is_null(node) or getattr(kind, "min_length", None) != 0):
             raise self.error(key, "has no value")
         value = self._scalar(node.value, kind, key)
         if isinstance(kind, inspect.FloatType | inspect.IntType):

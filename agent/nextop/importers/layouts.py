@@ -74,9 +74,11 @@ def find_table(
         table = _order_table(_choose_orders(found, options), options.columns)
     if table.sheet and len(sheets) > 1:
         table.notes.insert(0, f"Read the sheet {quoted(table.sheet)}.")
-    # Where the config lists the machines, a misspelt name is refused instead.
-    if table.has("machine") and options.routings.machines is None:
-        unify_machine_spellings(table)
+    if table.has("machine"):
+        names = options.routings
+        unify_machine_spellings(
+            table, {*(names.machines or ()), *names.work_centres, *names.aliases}
+        )
     return table
 
 

@@ -1,8 +1,8 @@
 """How a shop's order files are read: the `files` section of the configuration, and its flags."""
 
-from typing import Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 Role = Literal[
     "order", "step", "task", "machine", "vendor", "tool", "family", "parent", "routing",
@@ -15,6 +15,7 @@ State = Literal["open", "partial", "running", "held", "finished", "cancelled"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalSign = Literal["point", "comma"]
 DurationUnit = Literal["s", "min", "h", "d"]
+Header = Annotated[str, Meta(min_length=0)]  # an empty one leaves its role out
 TableKind = Literal["log", "orders"]
 
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -28,7 +29,7 @@ DECIMAL_SIGNS = {"point": ".", "comma": ","}
 class FileSettings(Struct, frozen=True):
     """What a user has settled about the shop's exports. What is None is detected."""
 
-    columns: dict[str, str] = {}  # role to header; an empty header leaves the role out
+    columns: dict[str, Header] = {}  # by role
     statuses: dict[str, State] = {}  # what the ERP's own words and codes mean
     date_order: DateOrder | None = None
     decimal: DecimalSign | None = None

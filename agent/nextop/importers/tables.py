@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -179,16 +179,20 @@ def _filled_cells(row: Row) -> list[str]:
     return [as_text(cell) for cell in row.cells if cell != ""]
 
 
-def unify_machine_spellings(table: Table) -> None:
-    """Gives each machine its commonest spelling, so that `SAW` among `saw` is not a second saw."""
-    usual: dict[str, str] = {}
+def unify_machine_spellings(table: Table, configured: Collection[str]) -> None:
+    """So that `SAW` among `saw` is not a second saw. The configured or commonest spelling wins."""
+    usual = {_spelling_key(name): name for name in sorted(configured)}
     corrections = {}
     for name, _ in Counter(table.texts("machine")).most_common():
-        key = " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())
-        if name.isprintable() and usual.setdefault(key, name) != name:
+        key = _spelling_key(name)
+        if name.isprintable() and name not in configured and usual.setdefault(key, name) != name:
             corrections[name] = usual[key]
             table.notes.append(f"The machine {quoted(name)} is taken as {quoted(usual[key])}.")
     for index, row in enumerate(table.rows) if corrections else ():
         at = table.column(row, "machine")
         if at is not None and (name := corrections.get(as_text(row.cell(at)), "")):
             table.rows[index] = row._replace(cells=(*row.cells[:at], name, *row.cells[at + 1 :]))
+
+
+def _spelling_key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().rstrip(".").split())

@@ -1,5 +1,6 @@
 """Reads a table of orders: a row for each operation, or for each order of a routed product."""
 
+import re
 from collections import Counter
 from typing import Literal
 
@@ -151,7 +152,8 @@ class _OrderTableReader:
         """A cancelled step is left out of the route, so a cancelled order has none."""
         steps = self._routes.steps(rows)
         states = self._progress.states(steps)
-        numbers = [as_text(self._table.cell(step[0], "step")) for step in steps]
+        labels = (as_text(self._table.cell(step[0], "step")) for step in steps)
+        numbers = [re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in labels]  # 20.0, from pandas
         uses = Counter(numbers)
         route: list[Operation] = []
         begun: dict[int, StepStatus] = {}
