@@ -124,6 +124,7 @@ def test_the_erps_progress_moves_an_order_that_no_machine_reports(erp, loop):
         ("hold open", False),
         ("hold resumed hold", False),
         ("held hold open", True),
+        ("hold held open", True),
         ("hold resumed held open", True),
         ("held dropped open", True),
         ("hold dropped open", False),
@@ -190,6 +191,41 @@ def test_a_withdrawn_order_frees_its_machine_unless_that_has_reported_the_run(er
     loop.report("mill", "started", "B")
     assert erp.drop("A") + erp.drop("B") == ["A cancelled", "B cancelled"]
     assert loop.offers == {"saw": "C"}
+
+
+def test_a_run_that_only_the_exports_have_shown_follows_them(erp, loop):
+    def running():
+        return [each.machine for each in loop.scheduler.shop.allocations]
+
+    erp.export("A,10,saw,8,running\n")
+    assert (erp.export("A,10,saw,8,paused,2\n"), running()) == (["A updated progress"], [])
+    assert erp.job().current.durations == {"saw": 6 * HOUR}
+    for machine in ("lathe", "mill"):
+        erp.export(f"A,10,{machine},8,running,2\n")
+        assert running() == [machine]
+    erp.export("A,10,mill,8,hold,2\n")
+    assert running() == []
+
+
+@pytest.mark.parametrize(
+    ("report", "action", "step"), [(None, "reopened", 1), ("started", "kept", 2)]
+)
+def test_the_erp_may_take_back_a_finish_until_the_floor_has_gone_on(
+    erp, loop, report, action, step
+):
+    erp.export(A.replace("saw,2,open", "saw,2,finished"))
+    if report:
+        loop.report("mill", report, "A")
+    assert (erp.export(A)[0].split()[1], erp.job().current.number) == (action, step)
+
+
+def test_nothing_that_a_machine_is_running_is_finished_by_an_export(erp, loop):
+    erp.export(A)
+    loop.report("saw", "started", "A")
+    assert erp.export(A.replace("saw,2,open", "saw,2,finished"))[0].startswith("A kept step 1")
+    assert erp.drop("A", "finished") == ["A kept saw has reported that it is running step 1"]
+    loop.report("saw", "finished", "A")
+    assert erp.drop("A", "finished") == ["A closed"]
 
 
 def test_each_source_has_its_own_orders_and_takes_over_those_sent_as_events(erp, loop):

@@ -132,7 +132,7 @@ def test_times_with_a_unit_in_the_header_count_from_zero(read):
         (["2026-03-16 25:00"], "is not a date and time"),
         (["2026-03-16 06:00 CET"], "is not a date and time"),
         (["NaN"], "is not a date and time"),
-        (["0001-01-01"], "is not a time from 1970 to 9999"),
+        (["1969-01-01"], "is not a time from 1970 to 9999"),
         (["120"], "is not a date; to count from 0, put a unit in the header"),
         (["06:00"], "has no date"),
         (["24:00.0"], "has no date or hour: a spreadsheet cut it"),

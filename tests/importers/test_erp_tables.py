@@ -6,6 +6,8 @@ import pytest
 
 from nextop.errors import FileError
 from nextop.importers.columns import role_of, unit_of
+from nextop.importers.open_work import open_work
+from nextop.importers.reader_types import ReadOptions
 from nextop.shop.calendars import Calendar
 from nextop.shop.facilities import UNLIMITED, Facilities, Station
 from nextop.shop.routings import Routings
@@ -255,3 +257,74 @@ def test_an_unused_column_that_looks_important_gets_a_warning_with_its_flag(read
 )
 def test_a_unit_may_come_first_in_a_header(header, role, unit):
     assert (role_of(header)[0], unit_of(header)) == (role, unit)
+
+
+def hours_left(source):
+    work = open_work(source, ReadOptions(start=1773644400))
+    return {
+        order.name: [round(min(step.machines.values()) / 3600, 2) for step in order.operations]
+        for order in work.source.orders
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [
+        ("Job,Machine,Hours,Status,On Hold\n1,a,1,Open,Yes\n2,a,2,Open,No", {"2": [2]}),
+        ("Job,Machine,Hours,Gesperrt,Cancelled\n1,a,1,X,\n2,a,2,,\n3,a,3,,X", {"2": [2]}),
+        ("Job,Machine,Hours,JobClosed,JobComplete\n1,a,1,True,0\n2,a,2,False,0", {"2": [2]}),
+        ("Job,Machine,Cycle time (s),Cavities,Sollmenge\n1,a,18,4,20000", {"1": [25]}),
+        ("Job,Machine,Qty,Cavities,Hours\n1,a,1200,4,20", {"1": [20]}),
+        ("Job,Machine,Qty,Qty remaining,min/pc\n1,a,100,0,6\n2,a,100,10,6", {"2": [1]}),
+        ("Job,Machine,Open Qty,min/pc\n1,a,10,6", {"1": [1]}),
+        ("Job,Machine,Hours,% Complete\n1,a,10,100\n2,a,10,40%", {"2": [6]}),
+        ("Job,Machine,Hours,Progress (%)\n1,a,10,1\n2,a,10,0.4", {"2": [6]}),
+        ("Job,Machine,Run Time,Run Time Unit of Meas. Code\n1,a,2,HOURS", {"1": [2]}),
+        ("Job,Machine,Qty,Cycle time,How\n1,a,50,10,Parts/Hr\n1,b,50,6,Min/Part", {"1": [5, 5]}),
+        ("Manufacturing Order,Work Order,Machine,Hours\n1,Cut,a,1\n1,Weld,b,2", {"1": [1, 2]}),
+        ("Job,Sequence,Operation,Machine,Hours\n1,0,20,b,2\n1,0,10,a,1", {"1": [1, 2]}),
+        ("Job,OpCode,OprSeq,Machine,Hours\n1,MILL,20,b,2\n1,SAW,10,a,1", {"1": [1, 2]}),
+        ("Job,AssemblySeq,OprSeq,Machine,Hours\n1,0,10,a,5\n1,1,10,b,2", {"1": [5, 2]}),
+        ("Job,Machine,Hours,Due\n1,a,1,00000000\n2,a,2,1900-01-01 00:00:00", {"1": [1], "2": [2]}),
+    ],
+)  # fmt: skip
+def test_the_work_that_is_left_is_what_a_planner_would_reckon(read, text, hours):
+    assert hours_left(read(text)) == hours
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Job,Machine,Cycle time (s),Target\n1,a,18,9", "is taken as the whole step's time"),
+        ("Job,Machine,Qty,Base quantity,Hours\n1,a,1200,100,2", "--column piece-time='Hours'"),
+        ("Order,Job,Machine,Hours\nS1,1,a,1\nS1,2,a,1", "'Job' looks like an order"),
+    ],
+)
+def test_a_doubtful_reading_gets_a_warning(read, text, warning):
+    assert warning in " ".join(read(text).warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ("Job,Machine,Cycle time (s),Cavities,Target\n1,a,18,4,9", "--column quantity=HEADER"),
+        ("Job,Machine,Run time,Method\n1,a,10,Parts/Hr", "--column piece-time=HEADER"),
+        ("Machine,Sequence,Order,Step,Work (h),Hours\na,1,1,1,1,1", "is a dispatch list"),
+    ],
+)
+def test_a_table_that_would_be_misread_is_refused(read, text, reason):
+    with pytest.raises(FileError, match=reason):
+        read(text)
+
+
+@pytest.mark.parametrize("header", ["No.", "Id"])
+def test_orders_with_their_own_copies_of_one_routing_keep_them_apart(read, header):
+    orders = [[header, "Routing No.", "Due"], [1, "R", "2026-03-20"], [2, "R", "2026-03-21"]]
+    routes = [["Order", "Routing No.", "Machine", "Hours"], [1, "R", "a", 1], [2, "R", "b", 2]]
+    source = read(workbook(Orders=orders, Routes=routes))
+    assert hours_left(source) == {"1": [1], "2": [2]}
+    is_joined = source.orders[0].due is not None
+    assert (is_joined, "sheet 'Orders'" in " ".join(source.warnings)) == (
+        header == "No.",
+        header == "Id",
+    )

@@ -197,4 +197,4 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused_unread(monkeypatch):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", bytes(1_000_001))
     with pytest.raises(FileError, match="unpacks to 1000001 bytes"):
-        sheets.workbook_sheets(data.getvalue(), None)
+        sheets.workbook_sheets(data.getvalue())

@@ -172,6 +172,7 @@ def _import_file(
                 changes = list(client.send(orders, dry_run=False))
             except BrokerError as error:
                 raise BrokerError(f"{error}. Some orders may be imported: run it again") from None
+    changes = list(dict.fromkeys(changes))
     names = {each.order for each in gone}
     changes = [replace(c, detail=c.detail or _GONE) if c.order in names else c for c in changes]
     open_names = {each.order for each in listed if each.state in ("open", "held")}

@@ -26,9 +26,15 @@ def version_of(path: Path) -> FileVersion:
 
 def newest_export(place: Path, pattern: str | None, routings: Path | None) -> FileVersion:
     """`place` is a file, or a folder of exports. The file of routings is not one of those."""
+    if not (versions := _exports(place, pattern, routings)):
+        raise FileError(f"{place} has no file like {pattern or '*.csv or *.xlsx'}")
+    return max(versions)
+
+
+def _exports(place: Path, pattern: str | None, routings: Path | None) -> list[FileVersion]:
     try:
         if not place.is_dir():
-            return version_of(place)
+            return [version_of(place)]
         versions, other = [], routings and routings.resolve()
         for path in place.iterdir():
             if _is_export(path, pattern) and path.resolve() != other:
@@ -36,9 +42,7 @@ def newest_export(place: Path, pattern: str | None, routings: Path | None) -> Fi
                     versions.append(version_of(path))
     except OSError as error:
         raise FileError(f"cannot read {place}: {error.strerror}") from None
-    if not versions:
-        raise FileError(f"{place} has no file like {pattern or '*.csv or *.xlsx'}")
-    return max(versions)
+    return versions
 
 
 def _is_export(path: Path, pattern: str | None) -> bool:
@@ -61,7 +65,8 @@ class WatchedFolder:
 
     def due(self, now: float) -> Path | None:
         """The export to import now, until `mark_done`. `now` is a monotonic time."""
-        export = newest_export(self._place, self._pattern, self._routings)
+        if not (export := max(_exports(self._place, self._pattern, self._routings), default=None)):
+            return None
         routings = [newest_export(self._routings, None, None)] if self._routings else []
         if (versions := [export, *routings]) != self._seen:
             self._seen, self._seen_at = versions, now

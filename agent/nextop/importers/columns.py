@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import lru_cache
 
 from nextop.errors import FileError, quoted, suggestion
@@ -11,15 +11,15 @@ from nextop.importers.settings import ROLES
 # Headers as `normalised` writes them, with "hours" for any unit of time. Where several columns fit
 # a role, the first here wins.
 _HEADERS_BY_ROLE = {
-    "order": "order workorder productionorder manufacturingorder shoporder wo mo job case"
+    "order": "order productionorder manufacturingorder workorder shoporder wo mo job case"
     " caseconceptname auftrag fertigungsauftrag ordre ordredefabrication of commande orden pedido"
     " prodorder mfgorder processorder worksorder betriebsauftrag aufnr",
     "step": "step sequence seq operationsequence opseq operation op vorgang arbeitsgang schritt"
     " etape paso operacion operact operationactivity oper opr oprseq vrg vornr avo arbeitsfolge",
-    "task": "task",
+    "task": "task assemblyseq",
     "machine": "machine resource workcentre workcenter workstation station equipment orgresource"
     " maschine maschinen arbeitsplatz ressource poste postedecharge maquina recurso workctr wc"
-    " arbpl machines eligiblemachines alternativemachines resourcegroup wcvendor",
+    " arbpl machines eligiblemachines alternativemachines resourcegroup resourcegrp wcvendor",
     "vendor": "vendor subcontractor outsidevendor supplier lieferant soustraitant fournisseur"
     " proveedor",
     "tool": "tool mould mold die fixture tooling tools werkzeug vorrichtung moule outillage molde",
@@ -35,18 +35,21 @@ _HEADERS_BY_ROLE = {
     "piece-time": "piecetime unittime stuckzeit tempsunitaire cycletime cyclehours zykluszeit"
     " taktzeit tempsdecycle tiempodeciclo",
     "setup": "setuptime setup setupduration rustzeit rusten tempsdereglage reglage"
-    " tiempodepreparacion",
-    "lead-time": "leadtime leadhours vendorleadtime planlieferzeit lieferzeit delai",
+    " tiempodepreparacion sethours",
+    "lead-time": "leadtime leadhours vendorleadtime planlieferzeit lieferzeit delai daysout",
     "unit": "timeunit zeiteinheit unit uom unitofmeasure einh einheit unite unidad",
     "quantity": "quantity qty orderquantity orderqty workorderqty pieces menge stuckzahl quantite"
     " cantidad makequantity runqty runquantity lotsize qtytomanufacture auftragsmenge"
-    " gesamteauftragsmenge vorgangsmenge losgrosse",
+    " gesamteauftragsmenge vorgangsmenge losgrosse sollmenge gesamtmenge prodqty makeqty"
+    " qtyordered orderedqty quantityordered orderedquantity qtytomake quantitytoproduce"
+    " inputquantity",
     "base-quantity": "basequantity baseqty basismenge cavities cavitation kavitaten",
     "status": "operationstatus opstatus operstatus stepstatus routingstatus statusvorgang"
     " vorgangsstatus status state systemstatus statut etat estado opcomplete",
     "order-status": "orderstatus jobstatus wostatus workorderstatus auftragsstatus statusauftrag"
     " systemstatusfauf jobcomplete jobclosed",
     "pieces-done": "yield gutmenge good goodqty goodquantity goodpieces",
+    "pieces-left": "openqty openquantity qtyopen restmenge offenemenge",
     "start": "start starttime starttimestamp startdatetime started startedat begin beginn startzeit"
     " actualstart debut inicio",
     "end": "end endtime endtimestamp enddatetime completetimestamp complete completiontime"
@@ -91,12 +94,16 @@ _QUALIFIERS = {
     "actual act real ist": _WORK_DONE | {r: r for r in ("start", "end", "start-date", "end-date")},
     "reported confirmed booked done completed complete finished produced worked": _WORK_DONE,
     "ruckgem ruckgemeldet ruckgemeldete": _WORK_DONE,
-    "remaining rem left rest": {"duration": "hours-left"},
+    "remaining rem left rest": {"duration": "hours-left", "quantity": "pieces-left"},
 }
 _QUALIFIED_ROLES = {word: roles for words, roles in _QUALIFIERS.items() for word in words.split()}
 # Two columns that fit one of these equally are an error. For another role, neither is used.
 _ROLES_TO_SETTLE = "order step machine duration piece-time setup start end arrival due release"
 
+_PERCENT_DONE = re.compile(
+    "(?=.*(percent|pct|prozent))(percent(age)?|pct|prozent|completed?|completion|done|progress"
+    "|fertig|fortschritt){2}"
+)
 _ID_SUFFIX = re.compile(r"s?(id|no|nr|num|number|nummer|name|code)$")
 _BRACKETS = re.compile(r"[(\[].*[)\]]", re.DOTALL)
 _OCCURRENCE = re.compile(r"(.*)#(\d{1,4})", re.DOTALL)
@@ -136,17 +143,20 @@ def unit_of(header: str) -> int | None:
     return SECONDS_PER_UNIT.get(words[-1])
 
 
+@lru_cache(maxsize=1024)
 def pieces_in(header: str) -> int:
     """For how many pieces a time is given: 100 for `h/100 pcs`."""
     match = _PER_PIECE.search(_spelled_out(header))
     return int(match["count"] or 1) if match else 1
 
 
+@lru_cache(maxsize=1024)
 def is_rate(header: str) -> bool:
     """Whether the header is one such as `Pieces/h`."""
     return bool(_PIECES_PER_UNIT.search(_spelled_out(header)))
 
 
+@lru_cache(maxsize=1024)
 def is_per_piece(header: str) -> bool:
     """Whether the header says so outright, as `Run time (min/pc)` does."""
     return is_rate(header) or bool(unit_of(header) and _PER_PIECE.search(_spelled_out(header)))
@@ -166,7 +176,14 @@ def roles_among(headers: Sequence[str], overrides: Mapping[str, str]) -> set[str
     named = {
         normalised(_split_occurrence(text)[0]): role for role, text in overrides.items() if text
     }
-    return {named.get(normalised(header)) or role_of(header)[0] for header in headers} - {""}
+    roles = {named.get(normalised(header)) or role_of(header)[0] for header in headers} - {""}
+    return roles | ({"order"} if _is_numbered_list(headers, roles) else set())
+
+
+def _is_numbered_list(headers: Sequence[str], roles: Collection[str]) -> bool:
+    """Whether this is a list of orders whose first column is headed only `No.`."""
+    is_list = "due" in roles and "order" not in roles and "machine" not in roles
+    return is_list and normalised(headers[0]) in ("no", "nr", "reference")
 
 
 def assign_roles(
@@ -192,6 +209,12 @@ def assign_roles(
         elif role in _ROLES_TO_SETTLE.split():
             names = " and ".join(quoted(column_name(headers, at)) for at in tied)
             raise FileError(f"{names} could each be the {role}; choose with --column {role}=HEADER")
+    if (
+        "order" not in overrides
+        and 0 not in indexes.values()
+        and _is_numbered_list(headers, indexes)
+    ):
+        indexes["order"] = 0
     for role, stand_in in (("start", "start-date"), ("end", "end-date"), ("step", "task")):
         if role not in indexes and role not in overrides and stand_in in indexes:
             indexes[role] = indexes.pop(stand_in)
@@ -235,6 +258,8 @@ def role_of(header: str) -> tuple[str, float]:
     """The header's role, or "" for none, and its rank: the lower, the better it fits."""
     if is_rate(header):
         return "piece-time", _LAST_RANK
+    if _PERCENT_DONE.fullmatch(normalised(header.replace("%", " percent "))):
+        return "percent-done", 0
     words = _PER_PIECE.sub("", _spelled_out(_BRACKETS.sub(" ", header))).split()
     words = [word for word in words if word != "per"]
     while len(words) > 1 and (words[-1] in SECONDS_PER_UNIT or words[-1] in ("in", "utc")):

@@ -21,7 +21,15 @@ from nextop.importers.tables import Table, make_table, unify_machine_spellings
 _HEADER_SEARCH_ROWS = 50
 _TIMES = {"duration", "piece-time", "setup"}
 _STEP_ROLES = {*_TIMES, "step", "task", "machine", "vendor", "tool", "lead-time", "base-quantity"}
-_PROGRESS_ROLES = {"status", "hours-done", "setup-done", "hours-left", "pieces-done"}
+_PROGRESS_ROLES = {
+    "status",
+    "hours-done",
+    "setup-done",
+    "hours-left",
+    "pieces-done",
+    "pieces-left",
+    "percent-done",
+}
 _JOIN_KEYS = ("routing", "order", "product")
 _STEP_NUMBER = re.compile(r"(?:^(?:op|operation|step)[\W_]*(?=\d+[\W_]*[^\W\d]))?(\d{1,4})", re.I)
 
@@ -63,6 +71,7 @@ def find_table(
     sheets: list[Sheet], options: ReadOptions, routings_file: RoutingsFile | None = None
 ) -> Table:
     found = _candidates(sheets, options)
+    pair = None
     if routings_file is not None:
         with as_file_error(f"--routings {routings_file.name}, "):
             routes = _choose_routings(_candidates(routings_file.sheets, options), options)
@@ -74,6 +83,13 @@ def find_table(
         table = _order_table(_choose_orders(found, options), options.columns)
     if table.sheet and len(sheets) > 1:
         table.notes.insert(0, f"Read the sheet {quoted(table.sheet)}.")
+    read = {table.sheet, pair[1].sheet if pair else None}
+    unread = [each for each in found if each.sheet not in read and {"due", "status"} & each.roles]
+    if unread and not options.sheet:
+        table.warnings.append(
+            f"Due dates or statuses on the sheet {_titles(unread)} are not used. If that has the"
+            " orders, give --sheet and --routings-sheet, and any --column order=HEADER."
+        )
     if table.has("machine"):
         names = options.routings
         unify_machine_spellings(
@@ -301,8 +317,7 @@ def _join(first: _Candidate, second: _Candidate, file: str, options: ReadOptions
         routings = _table(second, _overrides_for(second, options.columns))
         routings.require("machine")
     with in_sheet(orders.sheet):
-        key = next((role for role in _JOIN_KEYS if orders.has(role) and routings.has(role)), None)
-        if key is None:
+        if (key := _join_key(orders, routings, options)) is None:
             raise FileError(
                 f"line {orders.header.line}: no column links the orders to their routes; both"
                 " tables need a routing, order or product, or the header of --column routing=HEADER"
@@ -319,6 +334,23 @@ def _join(first: _Candidate, second: _Candidate, file: str, options: ReadOptions
         routings=routings,
         routings_place=place,
     )
+
+
+def _join_key(orders: Table, routings: Table, options: ReadOptions) -> str | None:
+    """Where each order has its own copy of a routing, the copies share the routing's number."""
+    keys = [role for role in _JOIN_KEYS if orders.has(role) and routings.has(role)]
+    if keys[:2] == ["routing", "order"] and "routing" not in options.columns:
+        listed, routed = (
+            {
+                (_join_value(each, row, "order"), _join_value(each, row, "routing"))
+                for row in each.rows
+            }
+            for each in (orders, routings)
+        )
+        names = {name for name, _ in listed}
+        if (own := {pair for pair in routed if pair[0] in names}) and own <= listed:
+            return "order"
+    return next(iter(keys), None)
 
 
 def _overrides_for(candidate: _Candidate, overrides: Mapping[str, str]) -> dict[str, str]:

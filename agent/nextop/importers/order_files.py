@@ -117,7 +117,8 @@ def _read_table(sheets: list[Sheet], options: ReadOptions) -> OrderFile:
         else:
             source = read_order_table(table, options, _now())
             unused = column_warnings(table, options.columns)
-    return source._replace(notes=notes + source.notes, warnings=(*unused, *source.warnings))
+    warnings = (*table.warnings, *unused, *source.warnings)
+    return source._replace(notes=notes + source.notes, warnings=warnings)
 
 
 def _read_routings(options: ReadOptions) -> tuple[RoutingsFile | None, list[str]]:

@@ -1,5 +1,6 @@
 """Reads how far an order has got: from statuses, hours and pieces done, starts and ends."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -17,12 +18,18 @@ from nextop.shop.progress import LEAST_SHARE_LEFT
 from nextop.wording import names_text
 
 PROGRESS_ROLES = (
-    *("status", "order-status", "hours-done", "setup-done", "hours-left", "pieces-done"),
+    *("status", "order-status", "hours-done", "setup-done", "hours-left"),
+    *("pieces-done", "pieces-left", "percent-done"),
     *("start", "end", "start-date", "end-date"),
 )
 _STATUS_ROLES = ("status", "order-status")
 _BEGUN = ("running", "partial")
 _FINISHED_WORDS = ("complete", "closed", "finished", "done", "erledigt", "fertig")
+_FLAG_WORDS: dict[State, str] = {  # in the header of a column of yes and no
+    "cancelled": "cancel|delet|losch|storn|void",
+    "finished": "closed|complete|abgeschlossen|erledigt",
+    "held": "hold|held|sperr|blocked|locked",
+}
 _ANSWERS: dict[str, State] = {
     **dict.fromkeys(("true", "yes", "y", "x", "1", "wahr", "ja", "j"), "finished"),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", ""), "open"),
@@ -54,6 +61,18 @@ def _holds_answers(table: Table, role: str) -> bool:
     return is_question and all(value.lower() in _ANSWERS for value in _values(table, role))
 
 
+def _flag_columns(table: Table) -> dict[int, State]:
+    """The columns beside the statuses that are like `On hold`, with the state that yes means."""
+    flags: dict[int, State] = {}
+    for at in table.unused_columns():
+        header = normalised(table.headers[at])
+        states = [state for state, words in _FLAG_WORDS.items() if re.search(words, header)]
+        is_flag = states and not re.match("not|nicht|un|in(?=compl)", header)
+        if is_flag and all(as_text(row.cell(at)).lower() in _ANSWERS for row in table.rows):
+            flags[at] = states[0]
+    return flags
+
+
 def _differs_in_an_order(table: Table, role: str) -> bool:
     pairs = {(table.cell(row, "order"), table.cell(row, role)) for row in table.rows}
     return len(pairs) > len(_values(table, "order"))
@@ -76,8 +95,13 @@ class ProgressReader:
             for role in _STATUS_ROLES
             if self._table.has(role)
         }
-        self.has_progress = bool(self._meanings) or any(
-            self._table.cell(row, role) not in (("",) if role == "hours-left" else ("", "0", 0))
+        self._flags = (
+            {} if options.columns.get("order-status") == "" else _flag_columns(self._table)
+        )
+        self._table.explained_columns.update(self._flags)
+        self._whole = self._whole_of_percentages()
+        self.has_progress = bool(self._meanings or self._flags) or any(
+            self._table.cell(row, role) not in (("",) if role.endswith("-left") else ("", "0", 0))
             for role in filter(self._table.has, PROGRESS_ROLES)
             for row in self._table.rows
         )
@@ -115,7 +139,15 @@ class ProgressReader:
             self._counts["running order"] += 1  # it is the order's status, on each of its rows
             own = ["partial"] * len(own)
         of_order = self._stated([row for rows in steps for row in rows], "order-status")
-        return [_first_of([state, "open" if of_order in _BEGUN else of_order]) for state in own]
+        of_order = "open" if of_order in _BEGUN else of_order
+        return [
+            _first_of([state, of_order, *self._flagged(rows[0])])
+            for state, rows in zip(own, steps, strict=True)
+        ]
+
+    def _flagged(self, row: Row) -> list[State]:
+        answers = ((_ANSWERS[as_text(row.cell(at)).lower()], s) for at, s in self._flags.items())
+        return [state for answer, state in answers if answer == "finished"]
 
     def _stated(self, rows: list[Row], role: str) -> State:
         """Where alternative machines differ, one that was cancelled does not cancel the step."""
@@ -154,9 +186,25 @@ class ProgressReader:
         return start, end
 
     def _pieces(self, row: Row) -> tuple[float, float]:
-        """The pieces made and ordered."""
-        made = self._reader.amounts.count(row, "pieces-done")
-        return made, self._reader.amounts.count(row, "quantity") if made else 0.0
+        """The pieces made and ordered, or else a percentage and its whole."""
+        count = self._reader.amounts.count
+        if made := count(row, "pieces-done"):
+            return made, count(row, "quantity")
+        if self._table.cell(row, "pieces-left") != "" and (ordered := count(row, "quantity")):
+            return max(ordered - count(row, "pieces-left"), 0.0), ordered
+        return self._percentage(row), self._whole
+
+    def _percentage(self, row: Row) -> float:
+        text = as_text(self._table.cell(row, "percent-done")).rstrip("% ").replace(",", ".")
+        if not re.fullmatch(r"(\d+\.?\d*)?", text, re.ASCII):
+            raise self._table.error(row, "percent-done", "is not a percentage")
+        return float(text or 0)
+
+    def _whole_of_percentages(self) -> float:
+        """A spreadsheet stores 50% as 0.5."""
+        rows = self._table.rows if self._table.has("percent-done") else []
+        has_sign = any("%" in text for text in self._table.texts("percent-done"))
+        return 100.0 if has_sign or max(map(self._percentage, rows), default=0) > 1 else 1.0
 
     def status(self, rows: list[Row], state: State, operation: Operation) -> StepStatus:
         if not self.has_progress:
@@ -201,6 +249,10 @@ class ProgressReader:
             )
             + "."
             for role, meanings in self._meanings.items()
+        ]
+        notes += [
+            f"A row with yes under {self._table.label(at)} is read as {state}."
+            for at, state in self._flags.items()
         ]
         remarks = {
             "used up": "open step(s) have used up their planned hours or pieces. Each is taken to"

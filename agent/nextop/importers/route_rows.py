@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from itertools import groupby, pairwise
 
-from nextop.importers.columns import normalised
-from nextop.importers.sheets import Cell, Row
+from nextop.importers.columns import normalised, role_of
+from nextop.importers.sheets import Cell, Row, as_text
 from nextop.importers.tables import Table
 
 _STEP_NUMBER = re.compile(r"(?:op|step)?\W?(\d{1,15})(?:[.,]0+)?", re.ASCII | re.IGNORECASE)
@@ -19,6 +20,21 @@ _JOINED_HEADER = re.compile(
 )
 
 _Cells = tuple[Cell, ...]
+
+
+def choose_step_column(table: Table, named: Collection[str]) -> None:
+    """Of two columns that may be the step, only the values tell which gives the sequence."""
+    if not table.has("step") or "step" in named:
+        return
+
+    def has_sequence(at: int) -> bool:
+        pairs = {(table.cell(row, "order"), as_text(row.cell(at))) for row in table.rows}
+        is_numbered = all(_STEP_NUMBER.fullmatch(text) for _, text in pairs)
+        return is_numbered and len(pairs) > len({order for order, _ in pairs})
+
+    others = [at for at in table.unused_columns() if role_of(table.headers[at])[0] == "step"]
+    if others and not has_sequence(table.indexes["step"]):
+        table.indexes["step"] = next(filter(has_sequence, others), table.indexes["step"])
 
 
 class RouteReader:

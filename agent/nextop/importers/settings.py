@@ -7,7 +7,8 @@ from msgspec import Meta, Struct
 Role = Literal[
     "order", "step", "task", "machine", "vendor", "tool", "family", "parent", "routing",
     "duration", "piece-time", "setup", "lead-time", "unit", "quantity", "base-quantity",
-    "status", "order-status", "hours-done", "setup-done", "hours-left", "pieces-done",
+    "status", "order-status", "hours-done", "setup-done", "hours-left",
+    "pieces-done", "pieces-left", "percent-done",
     "start", "end", "start-date", "end-date", "lifecycle", "timestamp", "activity",
     "arrival", "due", "release", "weight", "product",
 ]  # fmt: skip

@@ -47,10 +47,25 @@ def choose_time_columns(table: Table, options: ReadOptions) -> None:
             "piece-time" in named or (_is_total(table) and table.has("quantity"))
         )
         del indexes["duration" if is_by_piece else "piece-time"]
+    if not table.has("quantity") and table.has("pieces-left") and "quantity" not in named:
+        indexes["quantity"] = indexes.pop("pieces-left")
+        indexes.pop("pieces-done", None)
+    if all(map(table.has, ("duration", "quantity", "base-quantity"))) and "duration" not in named:
+        heading = quoted(table.heading("duration"))  # real exports from SAP have it both ways
+        table.warnings.append(
+            f"{heading} is taken to be for the whole lot, and not for the"
+            f" {quoted(table.heading('base-quantity'))}. Say which it is with"
+            f" --column duration={heading} or --column piece-time={heading}."
+        )
     if table.has("piece-time") and not table.has("quantity"):
-        if "piece-time" in named or is_per_piece(table.heading("piece-time")):
+        heading = table.heading("piece-time")
+        if "piece-time" in named or is_per_piece(heading) or table.has("base-quantity"):
             table.require("quantity")
-        indexes["duration"] = indexes.pop("piece-time")  # a cycle time, and one cycle
+        indexes["duration"] = indexes.pop("piece-time")
+        table.warnings.append(
+            f"{quoted(heading)} is taken as the whole step's time, as no column is known as the"
+            " quantity. Give --column quantity=HEADER, or else --column duration=HEADER."
+        )
     if not table.has("piece-time"):
         table.require("duration")
         indexes.pop("base-quantity", None)

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 
 from nextop.errors import FileError, MessageError, as_file_error, quoted
 from nextop.importers.columns import SECONDS_PER_UNIT, assign_roles, column_name
@@ -19,7 +20,13 @@ _TOTAL = re.compile(
 _AMOUNT = re.compile(r"[-+*\d.,:' ]+|[A-Z]{1,3}")  # SAP puts stars before a total, and units after
 _ROUNDED_NUMBER = re.compile(r"\d[.,]\d+E\+\d\d")
 # How databases, pandas and SAP write an empty cell.
-_NO_VALUE = frozenset(("NULL", "\\N", "NaT", "00.00.0000", "00/00/0000", "0000-00-00"))
+_NO_DATES = (
+    *("00.00.0000", "00/00/0000", "0000-00-00", "00000000"),
+    *(f"{year}-01-01" for year in ("0001", "1753", "1900")),
+    *(f"{day}{year}" for day in ("01.01.", "01/01/", "1/1/") for year in ("0001", "1753", "1900")),
+)
+_MIDNIGHTS = ("", " 00:00", " 00:00:00", " 00:00:00.000", "T00:00:00", " 12:00:00 AM")
+_NO_VALUE = frozenset(("NULL", "\\N", "NaT", *map("".join, product(_NO_DATES, _MIDNIGHTS))))
 
 
 @dataclass
@@ -33,6 +40,7 @@ class Table:
     sheet: str | None = None
     skipped: int = 0  # the count of total, header and remark rows
     explained_columns: set[int] = field(default_factory=set)  # no role, but units or in a note
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def headers(self) -> list[str]:

@@ -32,7 +32,8 @@ _LOOKS = (
 _BY_ROLE = {
     "order-status": "a status",
     **dict.fromkeys(("piece-time", "hours-done", "setup-done", "hours-left"), "a time"),
-    "pieces-done": "pieces done",
+    **dict.fromkeys(("pieces-done", "pieces-left", "percent-done"), "progress"),
+    "order": "an order",
 } | {role: what for _, what, role in _LOOKS if role not in ("", "release")}
 
 
@@ -44,9 +45,16 @@ def column_warnings(
     for index in table.unused_columns():
         what, role = _looks_like(table.headers[index])
         is_wanted = role and role not in overrides and (roles is None or role in roles)
+        if role == "order" and is_wanted:
+            is_wanted = _splits_an_order(table, index)
         if is_wanted and any(row.cell(index) != "" for row in table.rows):
             found.setdefault((what, role), []).append(index)
     return [_warning(table, what, role, indexes) for (what, role), indexes in found.items()]
+
+
+def _splits_an_order(table: Table, index: int) -> bool:
+    pairs = {(table.cell(row, "order"), row.cell(index)) for row in table.rows}
+    return len(pairs) > len({order for order, _ in pairs})
 
 
 def _looks_like(header: str) -> tuple[str, str]:
@@ -64,10 +72,11 @@ def _looks_like(header: str) -> tuple[str, str]:
 
 def _warning(table: Table, what: str, role: str, indexes: list[int]) -> str:
     labels = list(map(table.label, indexes))
-    subject = f"{names_text(labels)} {'looks' if len(labels) == 1 else 'each look'}"
+    looks, are = ("looks", "is") if len(labels) == 1 else ("each look", "are")
     instead = f" in place of {table.label(table.indexes[role])}" if table.has(role) else ""
     use = "To start no order before it" if role == "release" else f"To use it{instead}"
     needs = ", with --column quantity=HEADER" if role == "pieces-done" else ""
     return (
-        f"{subject} like {what}, but is not used. {use}, give --column {role}={labels[0]}{needs}."
+        f"{names_text(labels)} {looks} like {what}, but {are} not used."
+        f" {use}, give --column {role}={labels[0]}{needs}."
     )

@@ -100,6 +100,7 @@ def _with_remaining(
             known = progress_by_time(shop.machines[allocation.machine], allocation, event.at)
             known = replace(known, reported_at=known.reported_at or allocation.start)
         return replace(known, share_left=said.share_left)
-    if known.machine is not None or known.is_finished:
+    is_unreported = known.is_presumed and known.worked is None and said.share_left != 1.0
+    if (known.machine is not None and not is_unreported) or known.is_finished:
         return known
     return replace(known, share_left=said.share_left, worked=said.worked)

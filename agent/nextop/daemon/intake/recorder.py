@@ -18,9 +18,11 @@ from nextop.shop.events import (
     Declined,
     Event,
     Finished,
+    Held,
     OrderEvent,
     Presumed,
     Request,
+    Resumed,
     SetBack,
     Started,
     StepReport,
@@ -202,6 +204,8 @@ class EventRecorder:
         shop, history = self._shop, self._historian.orders
         if isinstance(given, StepReport | Declined):
             meaning = reconcile_report(given, source.ts is not None, shop, history)
+        elif isinstance(given, Held) and self._is_held_by_import(given.order):
+            meaning = Meaning(given, [Resumed(given.at, given.order)])  # so that it outlasts that
         elif isinstance(given, OrderEvent | Request):
             meaning = reconcile_order_event(given, source.event_id is not None, shop, history)
         else:
@@ -211,6 +215,12 @@ class EventRecorder:
         anomalies.append(self._apply(meaning.event, source, *meaning.remarks, *remarks))
         anomalies += [self._apply(event, inferred) for event in meaning.after]
         return "; ".join(filter(None, anomalies)) or None
+
+    def _is_held_by_import(self, order: str) -> bool:
+        job = self._shop.jobs.get(order)
+        return (
+            job is not None and job.is_held and self._historian.imported_orders.has_own_hold(order)
+        )
 
     def _apply(self, event: Event, source: Provenance, *remarks: str) -> str | None:
         historian = self._historian

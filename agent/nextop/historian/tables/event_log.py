@@ -78,10 +78,6 @@ class EventLog:
         about = (event.seq, event.topic, event.order, event.machine)
         return self._sql.execute(f"{query} LIMIT 1", about).fetchone() is None
 
-    def has_later(self, seq: int, order: str, kind: str) -> bool:
-        query = "SELECT 1 FROM events WHERE seq > ? AND order_name = ? AND kind = ? LIMIT 1"
-        return self._sql.execute(query, (seq, order, kind)).fetchone() is not None
-
     def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
         self.last_seq += 1
         self._sql.execute(

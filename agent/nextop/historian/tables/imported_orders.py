@@ -17,7 +17,7 @@ class ImportedOrder(Struct, frozen=True):
     source: str
     state: ListedState
     listed: float  # the shop's time, to within some days
-    digests: dict[str, int]  # of each field that the export gave
+    digests: dict[str, int]  # of each fact that the export gave
     own_hold: int | None = None  # the event with which an import put it on hold
     is_withdrawn: bool = False  # an import, and not the floor, ended it
     had_hold: bool = False  # the floor had it on hold then
@@ -43,6 +43,14 @@ class ImportedOrders:
         row["digests"] = msgspec.json.encode(record.digests).decode()
         query = "INSERT OR REPLACE INTO imported_orders VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
         self._sql.execute(query, (name, *row.values()))
+
+    def has_own_hold(self, name: str) -> bool:
+        """Whether the order's latest hold is one that an import made."""
+        query = (
+            "SELECT 1 FROM imported_orders WHERE name = ?1 AND own_hold IS NOT NULL AND NOT EXISTS"
+            " (SELECT 1 FROM events WHERE seq > own_hold AND order_name = ?1 AND kind = 'held')"
+        )
+        return self._sql.execute(query, (name,)).fetchone() is not None
 
     def still_open(self, source: str) -> list[str]:
         """The open orders that this source last listed as open or held."""

@@ -5,7 +5,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nextop.errors import quoted
-from nextop.importers.columns import SECONDS_PER_UNIT, is_rate, pieces_in, role_of, unit_of
+from nextop.importers.columns import (
+    SECONDS_PER_UNIT,
+    is_per_piece,
+    is_rate,
+    pieces_in,
+    role_of,
+    unit_of,
+)
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.settings import DECIMAL_SIGNS
 from nextop.importers.sheets import Cell, Row, as_text
@@ -19,7 +26,7 @@ DURATION_ROLES = (
 )
 _NUMERIC_ROLES = (
     *DURATION_ROLES,
-    *("weight", "quantity", "base-quantity", "pieces-done"),
+    *("weight", "quantity", "base-quantity", "pieces-done", "pieces-left"),
     *("arrival", "due", "release", "start", "end"),
 )
 _NUMBER_BY_DECIMAL_SIGN = {
@@ -102,11 +109,10 @@ class AmountReader:
         if index not in self._columns:
             table, heading = self._table, self._table.headers[index]
             unit, beside = unit_of(heading), index + 1
-            places = (
-                [beside]
-                if role_of("".join(table.headers[beside : beside + 1]))[0] == "unit"
-                else []
-            )
+            is_headed = role_of("".join(table.headers[beside : beside + 1]))[0] == "unit"
+            cells = {row.cell(beside) for row in table.rows} - {""}
+            is_free = beside not in table.indexes.values()
+            places = [beside] if is_headed or (is_free and all(map(_unit_in, cells))) else []
             if unit is None and role == "lead-time":
                 unit = SECONDS_PER_UNIT["d"]
             elif unit is None and table.has("unit"):
@@ -140,12 +146,19 @@ class AmountReader:
             raise self._table.error(row, role, f"{cause}; --column unit= leaves the units out")
         raise self._table.error(row, role, "has no unit; give --duration-unit s, min, h or d")
 
+    def _in_seconds(self, number: float, row: Row, role: str, column: _DurationColumn) -> float:
+        unit = self._unit(row, role, column)
+        text = "" if column.unit_column is None else as_text(row.cell(column.unit_column))
+        if is_per_piece(text) and role != "piece-time":
+            cause = f"is in {quoted(text)}; give its column as --column piece-time=HEADER"
+            raise self._table.error(row, role, cause)
+        if column.is_rate or is_rate(text):
+            return unit / number
+        return unit * number / max(column.pieces, pieces_in(text))
+
     def _seconds(self, row: Row, role: str, column: _DurationColumn) -> float | None:
         if (number := self.number(row, role)) is not None:
-            if number <= 0:
-                return number
-            unit = self._unit(row, role, column)
-            return unit / number if column.is_rate else unit * number / column.pieces
+            return number if number <= 0 else self._in_seconds(number, row, role, column)
         text = str(self._table.cell(row, role)).lower()
         if long := _DAYS_AND_CLOCK.fullmatch(text):
             text = long.expand(r"\1d\2h\3m\4s")
@@ -193,8 +206,11 @@ class AmountReader:
         return values[self._detected_sign]
 
 
+@lru_cache(maxsize=4096)
 def _unit_in(cell: Cell) -> int | None:
-    return SECONDS_PER_UNIT.get(as_text(cell).lower().rstrip("."))
+    """From such as `min`, `Min/Part` or `Parts/Hr`."""
+    text = as_text(cell)
+    return unit_of(text) if is_per_piece(text) else SECONDS_PER_UNIT.get(text.lower().rstrip("."))
 
 
 @lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ from nextop.errors import FileError, MessageError, quoted
 from nextop.importers.order_rows import OrderRowReader, notes_on_due_dates
 from nextop.importers.progress_rows import PROGRESS_ROLES, ProgressReader, choose_progress_columns
 from nextop.importers.reader_types import NOT_BEGUN, OrderFile, OrderStatus, ReadOptions, StepStatus
-from nextop.importers.route_rows import RouteReader
+from nextop.importers.route_rows import RouteReader, choose_step_column
 from nextop.importers.settings import State
 from nextop.importers.sheets import Row, as_text
 from nextop.importers.step_rows import StepReader, choose_time_columns, optional_text
@@ -24,6 +24,7 @@ _STEP_ROLES = (
     *("step", "task", "machine", "vendor", "tool", "family", "routing"),
     *("duration", "piece-time", "setup", "lead-time", "unit", "base-quantity"),
 )
+_DISPATCH_LIST = {"Machine", "Sequence", "Step", "Work (h)"}  # as `plan --output` writes it
 
 
 def read_order_table(table: Table, options: ReadOptions, now: float) -> OrderFile:
@@ -32,6 +33,8 @@ def read_order_table(table: Table, options: ReadOptions, now: float) -> OrderFil
 
 def _choose_columns(table: Table, options: ReadOptions) -> bool:
     """Selects the roles to read, and returns whether the routes come from the products."""
+    if _DISPATCH_LIST.issubset(table.headers):
+        raise FileError(f"line {table.header.line}: this is a dispatch list, and no export")
     if table.has("machine") or table.has("duration") or not table.has("product"):
         if not table.has("machine") and table.has("routing"):
             raise FileError(
@@ -40,6 +43,7 @@ def _choose_columns(table: Table, options: ReadOptions) -> bool:
             )
         table.require("machine")
         table.select_roles(*_ORDER_ROLES, *_STEP_ROLES, *PROGRESS_ROLES)
+        choose_step_column(table, options.columns)
         choose_time_columns(table, options)
         choose_progress_columns(table)
         return False
