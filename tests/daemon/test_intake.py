@@ -224,3 +224,17 @@ def test_a_machine_that_left_the_configuration_may_finish_its_work(open_loop):
     loop = open_loop(machines={"saw": {}})
     reports = [loop.report("old", kind, "A", 1.0).status for kind in ("started", "finished", "up")]
     assert reports == ["accepted", "accepted", "rejected"]
+
+
+def test_a_part_and_a_customer_are_kept_as_text_and_never_refuse_an_order(loop):
+    def labels():
+        order = loop.historian.orders.find("A")[0]
+        assert order == loop.scheduler.shop.jobs["A"].order
+        return order.makes, order.customer
+
+    loop.order("A", ("saw", 60), product="shaft", customer={"id": 7})
+    assert labels() == ("shaft", None)
+    loop.edit("updated", "A", part=4711, customer="North\nWorks" + "x" * 300)
+    assert labels() == ("4711", ("North Works" + "x" * 300)[:200])
+    loop.edit("updated", "A", customer=None)
+    assert labels() == ("4711", None)

@@ -77,8 +77,7 @@ def _rows(schedule: Schedule, due_time: float) -> Iterator[_Row]:
 
 
 def _order_row(schedule: Schedule, order: Order, due_time: float) -> _Row:
-    product = (schedule.work.source.products or {}).get(order.name) or order.product
-    row = _Row(order=order.name, product=product, quantity=order.quantity)
+    row = _Row(order=order.name, product=order.makes, quantity=order.quantity)
     if order.due is None:
         return row
     row = row._replace(due=_due_date(order.due, schedule.zone, due_time))

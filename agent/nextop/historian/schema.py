@@ -191,11 +191,15 @@ def _progress_and_presumptions(db: Database) -> None:
     )
 
 
-@migrations(name="004_imports")
-def _imports(db: Database) -> None:
+@migrations(name="004_imports_and_actions")
+def _imports_and_actions(db: Database) -> None:
     run_script(
         db,
         """
+        ALTER TABLE orders ADD COLUMN part TEXT;
+        ALTER TABLE orders ADD COLUMN customer TEXT;
+        ALTER TABLE events ADD COLUMN actor TEXT;
+        ALTER TABLE events ADD COLUMN undone_by INTEGER;
         CREATE TABLE imported_orders (
             name TEXT PRIMARY KEY,
             source TEXT NOT NULL,

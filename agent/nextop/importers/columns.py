@@ -72,6 +72,7 @@ _HEADERS_BY_ROLE = {
     "weight": "weight orderweight gewichtung ponderation",
     "product": "product part item article sku material partdesc partdescription produkt artikel"
     " teil produit producto articulo",
+    "customer": "customername kundenname customer client kunde cliente",
 }
 _ROLE_AND_RANK: dict[str, tuple[str, float]] = {
     name: (role, rank)
@@ -80,7 +81,7 @@ _ROLE_AND_RANK: dict[str, tuple[str, float]] = {
 }
 _LAST_RANK = len(_ROLE_AND_RANK)
 _MOST_WORDS = 6
-_NAME_ROLES = "order step task machine vendor tool family parent routing product"
+_NAME_ROLES = "order step task machine vendor tool family parent routing product customer"
 _WORK_DONE = {
     "duration": "hours-done",
     "setup": "setup-done",

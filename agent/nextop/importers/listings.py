@@ -24,6 +24,8 @@ def _open_order(order: Order, status: OrderStatus, over: set[str], now: float) -
     is_coming = order.arrival > now
     details: dict[str, Any] = {
         "quantity": order.quantity,
+        "part": order.part,
+        "customer": order.customer,
         "due": order.due,
         "weight": None if order.weight == 1 else order.weight,
         "release": max(order.arrival, order.release or 0.0) if is_coming else order.release,

@@ -64,7 +64,6 @@ class OrderFile(NamedTuple):
     statuses: dict[str, OrderStatus] | None = None  # None unless the file lists open work
     recorded_until: float | None = None  # the latest past moment in a list of open work
     has_dates: bool = True  # if not, its times count from 0
-    products: dict[str, str] | None = None  # what each order makes, for people to read
     warnings: tuple[str, ...] = ()  # what may make a plan wrong
 
     def status(self, order: str) -> OrderStatus:

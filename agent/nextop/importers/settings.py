@@ -10,7 +10,7 @@ Role = Literal[
     "status", "order-status", "hours-done", "setup-done", "hours-left",
     "pieces-done", "pieces-left", "percent-done",
     "start", "end", "start-date", "end-date", "lifecycle", "timestamp", "activity",
-    "arrival", "due", "release", "weight", "product",
+    "arrival", "due", "release", "weight", "product", "customer",
 ]  # fmt: skip
 State = Literal["open", "partial", "running", "held", "finished", "cancelled"]
 DateOrder = Literal["dmy", "mdy", "ymd"]

@@ -32,6 +32,8 @@ class Created(_Event, frozen=True, tag="created"):
     running: int | None = None  # the step that the sender says is running
     reopens: bool = False  # a feed has released it, so a cancelled order of this name goes on
     listed: float | None = None  # when that feed last listed it, if it has not withdrawn it since
+    part: str | None = None
+    customer: str | None = None
 
 
 class Updated(_Event, frozen=True, tag="updated"):
@@ -55,6 +57,8 @@ class Updated(_Event, frozen=True, tag="updated"):
     progress: RouteProgress = {}
     running: int | None = None
     route_progress: RouteProgress | None = None  # without it, progress follows similar steps
+    part: str | UnsetType | None = UNSET
+    customer: str | UnsetType | None = UNSET
 
 
 class Rework(_Event, frozen=True, tag="rework"):
@@ -190,6 +194,7 @@ class Down(_Event, frozen=True, tag="down"):
     machine: str
     until: float | None = None
     restart: bool = False
+    reason: str | None = None
 
 
 class Up(_Event, frozen=True, tag="up"):

@@ -71,6 +71,12 @@ class Order(Struct, frozen=True, gc=False, omit_defaults=True):
     product: str | None = None  # these two where the route came from a routing
     quantity: float | None = None
     after: tuple[str, ...] = ()  # the orders that must finish before it starts
+    part: str | None = None  # these two are only for people to read
+    customer: str | None = None
+
+    @property
+    def makes(self) -> str | None:
+        return self.part or self.product
 
     @property
     def is_parked(self) -> bool:

@@ -21,6 +21,7 @@ from nextop.wire.fields import (
     convert,
     parse_json,
     read_due,
+    read_label,
     read_name,
     read_time,
     read_topic_level,
@@ -37,6 +38,7 @@ Pieces = Annotated[float, Meta(ge=0, le=MAX_QUANTITY)]
 Size = Annotated[float, Meta(ge=limits.SIZES[0], le=limits.SIZES[1])]
 Names = Annotated[list[Name], Meta(max_length=limits.MAX_LISTED_NAMES)]
 Reason = Annotated[str, Meta(max_length=limits.MAX_NAME_LENGTH)]
+Label = Any  # text to show. Senders had their own uses for these names, so any value will do
 Weight = Annotated[float, Meta(gt=0, le=limits.MAX_WEIGHT)]
 
 
@@ -78,6 +80,8 @@ class OrderDetailsPayload(OrderPayload):
     weight: Weight | None = None
     release: Time | UnsetType | None = UNSET
     after: Names | UnsetType | None = UNSET
+    part: Label = UNSET
+    customer: Label = UNSET
 
 
 class StepPayload(OrderPayload):
@@ -125,6 +129,7 @@ class DownPayload(Struct):
 
     until: Time | None = None
     restart: bool | None = None
+    reason: Label = None
 
 
 class AttendancePayload(Struct):
@@ -258,7 +263,7 @@ class EventReader:
         if kind == "down":
             down = convert(fields, DownPayload)
             until = _time_or_none(down.until, "until", self.zone)
-            return events.Down(at, machine, until, bool(down.restart))
+            return events.Down(at, machine, until, bool(down.restart), read_label(down.reason))
         return self._step_event(kind, machine, _with_whole_step(fields), at)
 
     def operator_event(self, name: str, fields: dict[str, Any], at: float) -> events.OperatorEvent:
@@ -314,6 +319,11 @@ class EventReader:
             given["release"] = _time_or_none(details.release, "release", self.zone)
         if details.after is not UNSET:
             given["after"] = tuple(dict.fromkeys(_names(details.after, "after")))
+        part = details.part
+        if part is UNSET and details.operations and details.product is not None:
+            part = details.product  # beside its own routing, that is only a name
+        labels = {"part": part, "customer": details.customer}
+        given |= {name: read_label(text) for name, text in labels.items() if text is not UNSET}
         plain = {"weight": details.weight, "expedite": details.expedite}
         return given | {name: value for name, value in plain.items() if value is not None}
 

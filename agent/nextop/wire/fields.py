@@ -172,6 +172,13 @@ def read_name(value: str | int, field: str) -> str:
     return name
 
 
+def read_label(value: object) -> str | None:
+    """Text that is only shown, and so is no reason to refuse an event. It is cut to fit."""
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        return None
+    return _UNUSABLE.sub(" ", str(value)[:MAX_NAME_LENGTH]).strip() or None
+
+
 def read_topic_level(value: str | int, field: str) -> str:
     """A name that will stand in topics, as those of sites and machines do."""
     name = read_name(value, field)

@@ -29,7 +29,7 @@ from nextop.shop.state import Shop
 from nextop.wire.imports import Action, Change, ListedOrder
 
 _RELIST_SECONDS = 7 * DAY  # so that an unchanged order's record is seldom written again
-_PLAIN_FIELDS = ("due", "weight", "release", "expedite", "after")
+_PLAIN_FIELDS = ("due", "weight", "release", "expedite", "after", "part", "customer")
 _ROUTE_FIELDS = frozenset({"operations", "product", "quantity", "progress"})
 
 # Applies an event, unless this is a dry run. It returns any remark, or raises `MessageError`.

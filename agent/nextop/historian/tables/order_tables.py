@@ -20,6 +20,7 @@ from nextop.wire.snapshots import OrderRecord
 _DURATIONS = msgspec.json.Decoder(dict[str, float])
 _NAMES = msgspec.json.Decoder(tuple[str, ...])
 _COLUMNS = "name, arrival, due, weight, release_time, expedite, product, quantity, status"
+_NEWER_COLUMNS = ("after_orders", "part", "customer")
 _ROW = "WHERE order_name = ? AND step = ?"
 _PROGRESS = "share_left = ?, good = ?, scrap = ?, pinned = ?"
 _TIMES = {  # what each new state does with the time of the change
@@ -175,9 +176,12 @@ class OrderTables:
 
     @cached_property
     def _order_columns(self) -> str:
-        return f"{'after_orders' if self._is_current_format else 'NULL'}, {_COLUMNS}"
+        present = {row[1] for row in self._sql.execute("PRAGMA table_info(orders)")}
+        newer = [each if each in present else "NULL" for each in _NEWER_COLUMNS]
+        return ", ".join([*newer, _COLUMNS])
 
-    def _order(self, after: str | None, name: str, arrival: float, *details: Any) -> Order:
+    def _order(self, *row: Any) -> Order:
+        after, part, customer, name, arrival, *details = row
         newer = "operation_number, needs, size" if self._is_current_format else "NULL, NULL, 1.0"
         query = (
             f"SELECT machines, family, transfer, rework, {newer} FROM operations"
@@ -208,6 +212,8 @@ class OrderTables:
             product,
             quantity,
             _read_names(after),
+            part,
+            customer,
         )
 
     def _left_at_arrival(self, order: Order) -> Order:
@@ -236,13 +242,13 @@ class OrderTables:
     def _write_order(self, job: Job, seq: int) -> None:
         order = job.order
         self._sql.execute(
-            f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by, after_orders)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            f"INSERT OR REPLACE INTO orders (number, {_COLUMNS}, edited_by,"
+            f" {', '.join(_NEWER_COLUMNS)}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 job.rank[1],
                 *(order.name, order.arrival, order.due, order.weight, order.release),
                 *(order.expedite, order.product, order.quantity, status_of(job), seq),
-                _names_column(order.after),
+                *(_names_column(order.after), order.part, order.customer),
             ),
         )
         self._sql.executemany(

@@ -16,10 +16,21 @@ from nextop.importers.sheets import Row, as_text
 from nextop.importers.step_rows import StepReader, choose_time_columns, optional_text
 from nextop.importers.tables import Table
 from nextop.shop.orders import Operation, Order
+from nextop.wire.fields import read_label
 from nextop.wire.limits import MAX_INTEGER
 from nextop.wording import count_text
 
-_ORDER_ROLES = ("order", "parent", "arrival", "due", "release", "weight", "product", "quantity")
+_ORDER_ROLES = (
+    "order",
+    "parent",
+    "arrival",
+    "due",
+    "release",
+    "weight",
+    "product",
+    "quantity",
+    "customer",
+)
 _STEP_ROLES = (
     *("step", "task", "machine", "vendor", "tool", "family", "routing"),
     *("duration", "piece-time", "setup", "lead-time", "unit", "base-quantity"),
@@ -78,7 +89,8 @@ class _OrderTableReader:
         orders, statuses = [], {}
         for name, rows in by_order.items():
             order, statuses[name] = read(rows)
-            orders.append(order)
+            part = None if order.product else self._label(rows, "product")
+            orders.append(replace(order, part=part, customer=self._label(rows, "customer")))
         entered = {name: reader.time(rows, "arrival") for name, rows in by_order.items()}
         past = [t for t in entered.values() if t and t <= self._now and reader.times.has_dates]
         recorded_until = max([*past, *self._progress.actual_times], default=None)
@@ -103,7 +115,6 @@ class _OrderTableReader:
             statuses=statuses if self._progress.has_progress else None,
             recorded_until=recorded_until,
             has_dates=reader.times.has_dates,
-            products=self._products(by_order),
             warnings=(*self._routes.warnings(), *self._steps.warnings()),
         )
 
@@ -223,15 +234,12 @@ class _OrderTableReader:
             note += f" {own:,} order(s) name themselves, which is taken as no parent."
         return [replace(each, after=tuple(parts.get(each.name, ()))) for each in orders], [note]
 
-    def _products(self, by_order: dict[str, list[Row]]) -> dict[str, str] | None:
-        """Where an order's rows name several, they are its materials."""
-        if not self._table.has("product"):
+    def _label(self, rows: list[Row], role: str) -> str | None:
+        """Where an order's rows name several products, they are its materials."""
+        if not self._table.has(role):
             return None
-        cells = {
-            name: {as_text(self._table.cell(row, "product")) for row in rows} - {""}
-            for name, rows in by_order.items()
-        }
-        return {name: each.pop() for name, each in cells.items() if len(each) == 1}
+        texts = {as_text(self._table.cell(row, role)) for row in rows} - {""}
+        return read_label(texts.pop()) if len(texts) == 1 else None
 
     def _notes_on_dates(self, orders: list[Order], statuses: dict[str, OrderStatus]) -> list[str]:
         notes = notes_on_due_dates([o for o in orders if statuses[o.name].state != "cancelled"])
