@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from math import ceil, floor, inf, isfinite
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 # A unit takes over once there are two of it: "90 s" and "36 h" read better than fractions.
 _UNITS = (("d", DAY), ("h", HOUR), ("min", MINUTE))
 MAX_TIME = 253_370_000_000.0  # dates end with the year 9999
+_NEAR_DAYS = 3  # further off, a weekday could be the last one or the next
+_DAY_WORDS = {-1: "yesterday", 0: "today", 1: "tomorrow"}
 _ROUND_PERIODS = (
     *(1, 2, 5, 10, 15, 30),
     *(count * MINUTE for count in (1, 2, 5, 10, 15, 30)),
@@ -83,12 +85,27 @@ def round_period(least: float) -> float:
     )
 
 
+def due_day(due: float, zone: tzinfo, due_time: float) -> date | None:
+    """The ERP's date for an order that is due at `due_time`, in seconds from 00:00, or else None.
+
+    With 24:00, that is the day before the one that the clock then shows.
+    """
+    if not 0 <= due <= MAX_TIME:
+        return None
+    offset = timedelta(seconds=due_time)
+    # The nearest such moment is compared in Unix time, as the clocks may skip `due_time`.
+    day = (datetime.fromtimestamp(due, zone) - offset + timedelta(hours=12)).date()
+    moment = datetime(day.year, day.month, day.day, tzinfo=zone) + offset
+    return day if 0 <= round(due) - moment.timestamp() < MINUTE else None
+
+
 class TimeFormatter:
     """Formats times in the site's zone, as briefly as they can be for a reader at `now`."""
 
-    def __init__(self, zone: tzinfo, now: float) -> None:
+    def __init__(self, zone: tzinfo, now: float, due_time: float = DAY) -> None:
         self.zone = zone
         self.now = now
+        self._due_time = due_time
         self._today = self._local(now).date()
 
     def _local(self, time: float) -> datetime:
@@ -97,11 +114,20 @@ class TimeFormatter:
     def short(self, time: float) -> str:
         """Such as "07:10", "Tue 06:00" or "9 Mar 06:00"."""
         local = self._local(time)
-        days, hour = abs((local.date() - self._today).days), f"{local.hour:02}:{local.minute:02}"
-        if days < 4:  # further off, a weekday could be the last one or the next
-            return f"{local:%a} {hour}" if days else hour
-        year = "" if local.year == self._today.year else f" {local.year}"
-        return f"{local.day} {local:%b}{year} {hour}"
+        day, hour = local.date(), f"{local.hour:02}:{local.minute:02}"
+        return hour if day == self._today else f"{self._day(day)} {hour}"
+
+    def due(self, time: float) -> str:
+        """Such as "today", "Tue" or "9 Mar", or like `short` if it has a time of its own."""
+        if (day := due_day(time, self.zone, self._due_time)) is None:
+            return self.short(time)
+        return _DAY_WORDS.get((day - self._today).days) or self._day(day)
+
+    def _day(self, day: date) -> str:
+        if abs((day - self._today).days) <= _NEAR_DAYS:
+            return f"{day:%a}"
+        year = "" if day.year == self._today.year else f" {day.year}"
+        return f"{day.day} {day:%b}{year}"
 
     def full(self, time: float) -> str:
         """Such as "Mon 2 Mar 2026 07:10"."""

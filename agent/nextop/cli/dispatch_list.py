@@ -2,14 +2,14 @@
 
 from codecs import BOM_UTF8
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, tzinfo
 from typing import NamedTuple
 
 from nextop.cli.output_files import csv_lines
 from nextop.importers.schedules import Schedule
 from nextop.planning.slots import Slot
 from nextop.shop.orders import Order
-from nextop.wording import DAY, HOUR, MAX_TIME, MINUTE
+from nextop.wording import DAY, HOUR, MAX_TIME, MINUTE, due_day
 
 HEADINGS = (
     "Machine", "Sequence", "Order", "Operation", "Step", "Product", "Quantity", "Start", "End",
@@ -80,7 +80,8 @@ def _order_row(schedule: Schedule, order: Order, due_time: float) -> _Row:
     row = _Row(order=order.name, product=order.makes, quantity=order.quantity)
     if order.due is None:
         return row
-    row = row._replace(due=_due_date(order.due, schedule.zone, due_time))
+    day = due_day(order.due, schedule.zone, due_time)
+    row = row._replace(due=day or _wall_clock(order.due, schedule.zone))
     if delay := schedule.late.get(order.name):
         return row._replace(late="yes", days_late=max(round(delay / DAY, 2), 0.01))
     return row._replace(late="no" if order.name in schedule.ends else None)
@@ -108,15 +109,6 @@ def _wall_clock(seconds: float, zone: tzinfo) -> datetime | str:
     if seconds > MAX_TIME:
         return "after 9998"
     return datetime.fromtimestamp(round(seconds), zone).replace(second=0, tzinfo=None)
-
-
-def _due_date(due: float, zone: tzinfo, due_time: float) -> date | str:
-    """An order that is due at `due_time` shows only its day, as the ERP does, and not the next."""
-    moment = _wall_clock(due, zone)
-    if isinstance(moment, str):
-        return moment
-    day = moment - timedelta(seconds=due_time)
-    return day.date() if day.time() == time() else moment
 
 
 def _csv_value(value: object) -> object:
