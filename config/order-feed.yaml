@@ -8,6 +8,8 @@ order_feeds:
     order: "No"
     due: Dates.Due
     quantity: Qty
+    part: Description               # these two are only shown, and an order may leave them out
+    customer: Customer.Name
     operations:                     # for routings defined under products, use "product: Material"
       items: Routing
       sequence: Op                  # leave it out if the operations are already in sequence

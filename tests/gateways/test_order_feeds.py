@@ -204,3 +204,28 @@ def test_bad_statuses_of_operations_are_refused_with_their_key(tmp_path, paths, 
     (tmp_path / "c.yaml").write_text(yaml.safe_dump({"site": "s", "order_feeds": [feed]}))
     with pytest.raises(FileError, match=reason):
         load_config(tmp_path / "c.yaml")
+
+
+LABELS = {"Description": "Shaft 25 x 310", "Customer": {"Name": 4711}}
+
+
+def test_the_part_and_the_customer_follow_the_erp_and_undo_no_planners_hold(bench):
+    def after(change):
+        assert send(bench, change, change) == ["accepted", "duplicate"]
+        job = bench.scheduler.shop.jobs["7"]
+        return job.order.part, job.order.customer, job.is_held
+
+    assert after({}) == (None, None, False)
+    bench.edit("held", "7")
+    assert after(LABELS) == ("Shaft 25 x 310", "4711", True)
+    assert after({"Description": ""}) == (None, "4711", True)
+
+
+def test_an_order_with_only_an_earlier_versions_digest_gets_its_labels(open_bench):
+    bench = open_bench(order_feeds=[FEED | {"operations": FEED["operations"] | {"number": None}}])
+    bench.order("7", ("mill", 1800), ("saw", 2400))
+    bench.edit("held", "7")
+    store_digest_as_the_first_release_did(bench)
+    assert send(bench, LABELS, LABELS) == ["accepted", "duplicate"]
+    job = bench.scheduler.shop.jobs["7"]
+    assert (job.is_held, job.order.part) == (True, "Shaft 25 x 310")

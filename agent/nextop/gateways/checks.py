@@ -131,7 +131,8 @@ def _check_address(machine: MachineTags, gateway: Gateway) -> None:
 def _check_feed(feed: OrderFeed) -> None:
     if feed.operations and feed.product:
         raise SettingError("product", "give operations or product, not both")
-    if not (feed.operations or feed.product or feed.status or feed.due or feed.weight):
+    changes = (feed.status, feed.due, feed.weight, feed.part, feed.customer)
+    if not (feed.operations or feed.product or any(changes)):
         raise SettingError("operations", "missing; give them, or product and quantity")
     if not feed.quantity and (feed.product or (feed.operations and feed.operations.per_piece)):
         raise SettingError("quantity", "missing")

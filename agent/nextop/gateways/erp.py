@@ -42,6 +42,7 @@ _ABSENT = object()
 _WITHDRAWN = ("cancelled", "closed")
 _LISTING_SECONDS = 7 * DAY  # so that an unchanged order is seldom written again
 _GIST_KEYS = ("machine", "duration", "family")
+_LABELS = frozenset(("part", "customer"))
 _CLOSED_ORDER = re.compile(r"order: .* (already exists \(.*\)|is already finished)")
 _PACKED_DATE = re.compile(r"(\d{4})(\d\d)(\d\d)", re.ASCII)
 _ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
@@ -50,7 +51,7 @@ _ODATA_TIME = re.compile(r"/Date\((\d{1,15})\)/", re.ASCII)
 class Listing(NamedTuple):
     """What an ERP said of an order, as digests. Older formats stored only the gist."""
 
-    gist: str  # without the operations' numbers and progress, or the quantity beside them
+    gist: str  # without labels, the operations' numbers and progress, or the quantity beside them
     whole: str | None
     time: float | None  # the shop's
 
@@ -125,6 +126,7 @@ class FeedReader:
         is_open = job is not None and not job.is_cancelled
         is_gist_known = known is not None and known.gist == listing.gist
         has_more = any(len(each) > len(_GIST_KEYS) for each in fields.get("operations", ()))
+        has_more = has_more or not _LABELS.isdisjoint(fields)
         if known is not None and known.whole is None:
             is_unchanged = is_gist_known and not (has_more and is_open)
         else:
@@ -247,6 +249,7 @@ def _order_digest(status: str, fields: dict[str, Any]) -> str:
 
 
 def _gist(fields: dict[str, Any]) -> dict[str, Any]:
+    fields = {name: value for name, value in fields.items() if name not in _LABELS}
     if "operations" not in fields:
         return fields
     route = [{key: each[key] for key in _GIST_KEYS} for each in fields["operations"]]
@@ -289,6 +292,9 @@ def _details(feed: OrderFeed, item: dict[str, Any]) -> dict[str, Any]:
     for name, path in (("due", feed.due), ("release", feed.release)):
         if (value := pick(item, path, _ABSENT)) is not _ABSENT:
             details[name] = _time(value)
+    for name, path in (("part", feed.part), ("customer", feed.customer)):
+        if (value := pick(item, path, _ABSENT)) is not _ABSENT:
+            details[name] = value
     if feed.after and pick(item, feed.after, _ABSENT) is not _ABSENT:
         details["after"] = _names(item, feed.after)
     if feed.weight and pick(item, feed.weight) not in (None, ""):
