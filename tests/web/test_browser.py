@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support import one_shift_floor
 from tests.support.browser import PHONE, WALL, chromium_path, open_browser
 from tests.support.plant import eventually
 from tests.support.resource_floor import SETTINGS, run_resource_floor
@@ -11,8 +12,28 @@ from tests.support.untidy_floor import REASON, run_untidy_floor
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "\"'&amp;", "..", ".", "a?b=%2F %", "炉 ü", "W" * 200]
 SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
     .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
-CUT_NAMES = """() => [...document.querySelectorAll(".order .tail")]
-    .filter(each => each.scrollWidth > each.clientWidth).map(each => each.innerText)"""
+# The words and times of the tiles that leave their boxes, or are broken in the middle.
+CLIPPED = """() => {
+    const tiles = document.getElementById("machines");
+    const texts = document.createTreeWalker(tiles, NodeFilter.SHOW_TEXT);
+    const found = [], range = document.createRange();
+    while (texts.nextNode()) {
+        const text = texts.currentNode;
+        for (const word of text.data.matchAll(/\\S+/g)) {
+            range.setStart(text, word.index);
+            range.setEnd(text, word.index + word[0].length);
+            const lines = range.getClientRects(), box = range.getBoundingClientRect();
+            const mayBreak = word[0].length > 20 || word[0] === "VF-2";
+            let isCut = lines.length === 0 || (lines.length > 1 && !mayBreak);
+            for (let each = text.parentElement; each !== tiles; each = each.parentElement) {
+                const { left, right, bottom } = each.getBoundingClientRect();
+                isCut ||= box.left < left - 1 || box.right > right + 1 || box.top > bottom - 5;
+            }
+            if (isCut) found.push(word[0]);
+        }
+    }
+    return found;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +93,7 @@ def test_fifty_machines_fit_a_wall_and_a_refresh_keeps_the_readers_place(site, v
     last_tile = page.locator("a.tile").nth(49).bounding_box()
     assert last_tile["y"] + last_tile["height"] < WALL["height"]
     assert page.evaluate(SPILLS) == []
-    assert page.evaluate(CUT_NAMES) == []
+    assert page.evaluate(CLIPPED) == []
     page.click("summary")
     page.evaluate("document.querySelector('.rows > div').scrollTop = 300; scrollTo(0, 700)")
     site.order("one more", ("CNC-1", 60))
@@ -122,3 +143,22 @@ def test_operators_loads_and_parts_fit_a_phone(open_site, visit):
     page.click("a.tile:has-text('bench')")
     assert page.locator("#running tbody tr").count() == 2
     assert page.evaluate(SPILLS) == []
+
+
+@pytest.mark.parametrize("count", [1, 12, 20, 50])
+def test_no_name_or_time_on_a_tile_is_clipped_at_any_width(open_site, visit, count):
+    site = open_site(**one_shift_floor.settings(count))
+    closing = one_shift_floor.FRIDAY + 15 * 3600
+    one_shift_floor.run_one_shift_floor(site, closing - 3600, closing)
+    first, *others = one_shift_floor.machine_names(count)
+    site.report(first, "down", ts=closing, until=closing + 400 * 86400)
+    for name in others[:2]:
+        site.report(name, "paused", ts=closing)
+    for now in (closing, closing + 86400):  # offered and running, and then closed and overdue
+        site.tick(now)
+        page = visit(site, WALL)
+        last_tile = page.locator("a.tile").nth(count - 1).bounding_box()
+        assert last_tile["y"] + last_tile["height"] < WALL["height"]
+        for width in (390, 768, 1024, 1280, 1366, 1920):
+            page.set_viewport_size({"width": width, "height": 900})
+            assert (width, page.evaluate(CLIPPED), page.evaluate(SPILLS)) == (width, [], [])

@@ -162,7 +162,8 @@ def test_the_operator_sees_the_offer_and_the_queue_in_the_plans_sequence(open_si
     site.report("saw", "finished", "A", ts=SIX + 60)
     reply = site.get("/machine?name=saw")
     assert reply.text("task") == (
-        "saw Start next takes 5 min B Step 1 of 2 Changeover 10 min, to steel Then to m1 or m2"
+        "saw Station screen Start next takes 5 min B Step 1 of 2"
+        " Changeover 10 min, to steel Then to m1 or m2"
     )
     assert "B step 1 5 min now long step 1 15 min 06:16" in reply.text("queue")
     assert site.get("/machine?name=nobody").status == site.get("/machine").status == 404
@@ -213,7 +214,7 @@ def test_work_that_needs_a_silent_machine_has_no_end_and_the_page_says_why(open_
     site.tick(SIX + 300)
     reply, own_page = site.get(), site.get("/machine?name=saw")
     assert "saw No signal A step 1 end unknown" in reply.text("machines")
-    assert own_page.text("task").startswith("saw No signal end unknown A")
+    assert own_page.text("task").startswith("saw Station screen No signal end unknown A")
     assert "end unknown 1 waiting then" not in reply.text("machines")
     assert "Bottleneck lathe 15 min" in reply.text()
     assert "Down No signal" in reply.text("gantt")
@@ -251,3 +252,23 @@ def test_anomalies_are_listed_while_they_are_among_the_latest_events(site, monke
 def test_the_chart_has_shorter_machine_names_for_a_phone(site):
     site.order("A", ("Five axis centre no. 12", 60), ts=SIX)
     assert re.search(r'names narrow">.*?>Five …no. 12<', site.get().body.decode(), re.DOTALL)
+
+
+def test_a_late_order_has_its_customer_its_part_its_due_day_and_a_link(site):
+    labels = {"customer": "<Acme>", "part": "Shaft", "quantity": 1200}
+    site.order("A&1", ("saw", 86400), ts=SIX, due="2026-03-02", **labels)
+    reply = site.get()
+    assert "Late by A&1 <Acme> 1,200 \N{MULTIPLICATION SIGN} Shaft today 6 h" in reply.text("late")
+    assert b'href="order?name=A%261"' in reply.body
+    reply = site.get("/machine?name=saw")
+    assert "Shaft Customer <Acme> Order due today, expected late" in reply.text("task")
+    assert b'href="station?name=saw">Station screen<' in reply.body
+
+
+def test_a_late_assembly_names_the_part_that_comes_last_or_will_not_come(site):
+    for name, seconds in (("P1", 600), ("P2", 1800), ("P3", 1200)):
+        site.order(name, (f"for {name}", seconds), ts=SIX, part=f"{name} gear")
+    site.order("PUMP", ("bench", 600), ts=SIX, due=SIX - 60, after=["P1", "P2", "P3"])
+    assert "PUMP waits for P2 ( P2 gear , step 1 of 1) and 2 more" in site.get().text("late")
+    site.edit("cancelled", "P3")
+    assert "PUMP waits for P3 (cancelled) and 2 more" in site.get().text("late")

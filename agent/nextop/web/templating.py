@@ -31,6 +31,6 @@ def static_text(name: str) -> str:
     return (_FOLDER / "static" / name).read_text(encoding="utf-8")
 
 
-def _link(machine: str) -> str:
-    """A machine's address. In a path, browsers would resolve the names `.` and `..`."""
-    return f"machine?name={quote(machine, safe='')}"
+def _link(name: str, page: str = "machine") -> str:
+    """The address of a name's page. In a path, browsers would resolve the names `.` and `..`."""
+    return f"{page}?name={quote(name, safe='')}"

@@ -1,6 +1,6 @@
 """The assemblies that wait for parts, as the page lists them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from heapq import nsmallest
 from math import inf
 from typing import NamedTuple
@@ -42,3 +42,9 @@ def waiting_assemblies(shop: Shop, jobs: Iterable[Job]) -> list[WaitingAssembly]
         return not assembly.parts[0].is_stuck, inf if due is None else due
 
     return nsmallest(MAX_ASSEMBLIES, map(view, jobs), key=place)
+
+
+def last_part(shop: Shop, job: Job, ends: Mapping[str, float]) -> Part | None:
+    """The part that holds an order up: a stuck one, or else the last by the planned `ends`."""
+    parts = (Part(name, shop.jobs.get(name)) for name in job.awaited)
+    return max(parts, key=lambda part: (part.is_stuck, ends.get(part.name, inf)), default=None)

@@ -110,8 +110,9 @@ class History:
         self.refusals = recent.refusals(MAX_REFUSALS)
         self.anomalies = recent.anomalies(MAX_ANOMALIES, MAX_ANOMALY_EVENTS)
         self.reasons = recent.stated_reasons(each.order.name for each in shop.marked_steps)
-        parts = (part.name for each in shop.assemblies for part in each.parts if part.job is None)
-        self.cancelled_parts = recent.cancelled(parts)
+        parts = [part for each in shop.assemblies for part in each.parts]
+        parts += [each.awaited for each in shop.most_late if each.awaited]
+        self.cancelled_parts = recent.cancelled(part.name for part in parts if part.job is None)
         self.adopted_rules = recent.rules(MAX_RULES)
         self.rules = [rule_view(rule) for rule in throttle(self.adopted_rules)]
         if self._are_trends_stale(recent, shop):

@@ -1,7 +1,7 @@
 """The shop as the page shows it: each machine, and the orders that will be late."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from heapq import nlargest
 from math import inf
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from nextop.shop.questions import MachineState
 from nextop.shop.resources import Crew, Machine
 from nextop.shop.state import Shop
 from nextop.web.throttle import Throttle
-from nextop.web.views.assemblies import WaitingAssembly, waiting_assemblies
+from nextop.web.views.assemblies import Part, WaitingAssembly, last_part, waiting_assemblies
 from nextop.wording import natural_sort_key
 
 MAX_QUEUE_ROWS = 30
@@ -101,6 +101,7 @@ class LateOrder(Struct, gc=False):
     completion: float | None  # None if it has no planned end: it will be at least so late
     tardiness: float
     silent_machine: str | None = None  # one whose silence leaves it with no planned end
+    awaited: Part | None = None  # the part that it will wait for longest
 
 
 class ShopView(NamedTuple):
@@ -181,14 +182,7 @@ def shop_view(
     for name in throttle(names):
         shop.machines[name].calendar = facilities.station(name).calendar
         machines[name] = _machine_view(shop, name, claims, plan, backlogs[name], throttle)
-    late = []
-    for job in throttle(jobs):
-        name, due = job.order.name, job.order.due
-        if due is not None and (end := max(plan.last_end.get(name, 0.0), shop.now)) > due:
-            if name in plan.complete:
-                late.append(LateOrder(job, end, end - due))
-            else:
-                late.append(LateOrder(job, None, end - due, _blocking_silent_machine(shop, job)))
+    late = list(_late_orders(shop, throttle(jobs), plan))
     busiest = max(machines.values(), key=_time_to_clear, default=None)
     return ShopView(
         now=shop.now,
@@ -212,6 +206,16 @@ def shop_view(
         live=shop,
         offered=offered,
     )
+
+
+def _late_orders(shop: Shop, jobs: Iterable[Job], plan: _RemainingPlan) -> Iterator[LateOrder]:
+    ends = {name: plan.last_end[name] for name in plan.complete}
+    for job in jobs:
+        name, due = job.order.name, job.order.due
+        if due is not None and (end := max(plan.last_end.get(name, 0.0), shop.now)) > due:
+            completion = end if name in ends else None
+            silent = None if name in ends else _blocking_silent_machine(shop, job)
+            yield LateOrder(job, completion, end - due, silent, last_part(shop, job, ends))
 
 
 def _is_marked(operation: JobOperation) -> bool:
