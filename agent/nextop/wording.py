@@ -143,18 +143,23 @@ class TimeFormatter:
 
     def ticks(self, start: float, end: float, max_count: int) -> list[tuple[float, str]]:
         """Round times for a chart's axis, with their labels."""
-        step, is_long = round_period((end - start) / max_count), end - start > 14 * DAY
-        return [
-            (time, self._tick(time, step, is_long)) for time in self.round_times(start, end, step)
-        ]
+        step = round_period((end - start) / max_count)
 
-    def _tick(self, time: float, step: float, is_long: bool) -> str:
+        def label(time: float) -> str:
+            local = self._local(time)
+            is_day = step >= MINUTE and not (local.hour or local.minute)
+            return self.day_label(time, end - start) if is_day else self.hour_label(time, step)
+
+        return [(time, label(time)) for time in self.round_times(start, end, step)]
+
+    def hour_label(self, time: float, step: float) -> str:
+        """For an axis with a tick every `step` seconds."""
+        return f"{self._local(time):{'%H:%M:%S' if step < MINUTE else '%H:%M'}}"
+
+    def day_label(self, time: float, span: float) -> str:
+        """For an axis of `span` seconds: "Mon 9", or "9 Mar" on a long one."""
         local = self._local(time)
-        if step < MINUTE:
-            return f"{local:%H:%M:%S}"
-        if local.hour or local.minute:
-            return f"{local:%H:%M}"
-        return f"{local.day} {local:%b}" if is_long else f"{local:%a} {local.day}"
+        return f"{local.day} {local:%b}" if span > 14 * DAY else f"{local:%a} {local.day}"
 
     def _offset(self, time: float) -> float:
         offset = self._local(time).utcoffset()

@@ -198,7 +198,7 @@ def test_an_order_with_no_planned_end_is_late_once_a_planned_step_is(site):
     reply = site.get()
     assert "1 order, the worst first" in reply.text("late")
     assert "A no planned end 06:10 ≥ 20 min" in reply.text("late")
-    assert ("planned late", "A step 1, 06:00 to 06:30") in titles(reply)
+    assert ("planned late", "A step 1, 06:00 to 06:30, due 06:10") in titles(reply)
 
 
 @pytest.mark.parametrize("builder", ["non_delay", "active"])
@@ -220,10 +220,10 @@ def test_work_that_needs_a_silent_machine_has_no_end_and_the_page_says_why(open_
     assert "Down No signal" in reply.text("gantt")
     assert b"<progress" not in reply.body + own_page.body
     assert set(titles(reply)) == {
-        ("running late", "A step 1, from 06:00"),
+        ("running late", "A step 1, from 06:00, due 06:01"),
         ("silent", "No signal: nothing is planned here until it reports"),
-        ("planned late", "B step 1, 06:05 to 06:15"),
-        ("planned late", "C step 1, 06:05 to 06:20"),
+        ("planned late", "B step 1, 06:05 to 06:15, due 06:02"),
+        ("planned late", "C step 1, 06:05 to 06:20, due 06:15"),
     }
     assert reply.text("late").endswith(
         "B no planned end: no signal from saw 06:02 ≥ 13 min"

@@ -39,7 +39,11 @@ def test_closed_time_and_late_orders_are_marked_in_the_sites_zone(tmp_path):
     assert {title: rect["class"] for title, rect in bars(tmp_path / "g.svg").items()} == {
         "<a>&ü step 1, Mon 2 Mar 2026 21:00 to Tue 3 Mar 2026 07:00": "hue0 tardy",
         "Closed, Mon 2 Mar 2026 22:00 to Tue 3 Mar 2026 06:00": "closed",
+        "Shop closed, Mon 2 Mar 2026 22:00 to Tue 3 Mar 2026 06:00": "fold",
     }
+    drawn = bars(tmp_path / "g.svg").values()
+    widths = {rect["class"]: float(rect["width"][:-1]) for rect in drawn}
+    assert widths["closed"] == widths["fold"] < 1.5
 
 
 def test_an_instance_is_drawn_in_plain_numbers_even_if_it_takes_no_time(tmp_path):

@@ -7,11 +7,14 @@ from msgspec.structs import replace
 
 from nextop.importers.schedules import Schedule, has_dates
 from nextop.shop.calendars import DAY
+from nextop.shop.facilities import UNLIMITED
 from nextop.shop.state import Shop
-from nextop.web.charts.gantt import Gantt, Lane, slot_bar
+from nextop.web.charts.gantt import Gantt, Lane, idle_spans, slot_bar
 from nextop.web.charts.rows import in_rows
+from nextop.web.charts.time_axis import TimeAxis
 from nextop.web.charts.trends import round_number
 from nextop.web.templating import make_templates, static_text
+from nextop.web.views.closed_time import closed_spans, shop_hours
 from nextop.wording import (
     MAX_TIME,
     TimeFormatter,
@@ -41,8 +44,11 @@ def draw_schedule(schedule: Schedule, as_html: bool) -> str:
     width = min(max(PIXELS_PER_OPERATION * busiest, MIN_WIDTH), MAX_WIDTH)
     if has_dates(schedule.work) and end < MAX_TIME:
         times = TimeFormatter(zone, start)
-        ticks, format_time = times.ticks(start, end, width // PIXELS_PER_TICK), times.full
-        axis = f"From {times.full(start)} to {times.full(end)}, {zone}"
+        hours = shop_hours(source.facilities, (lane.machine for lane in lanes))
+        closed = closed_spans(hours, start, end) if end - start <= MOST_SHADED_SECONDS else []
+        axis = TimeAxis(start, end, width, idle_spans(closed, lanes))
+        (ticks, days), format_time = axis.labels(times), times.full
+        extent = f"From {times.full(start)} to {times.full(end)}, {zone}"
         summary = _summary(schedule, rounded_duration)
     else:
 
@@ -51,14 +57,15 @@ def draw_schedule(schedule: Schedule, as_html: bool) -> str:
 
         step = round_number((end - start) * PIXELS_PER_TICK / width)
         marks = [start + count * step for count in range(ceil((end - start) / step))]
+        axis, days = TimeAxis(start, end, width), []
         ticks = [(time, format_time(time)) for time in marks]
-        axis = "Seconds from the first arrival"
+        extent = "Seconds from the first arrival"
         summary = _summary(schedule, lambda seconds: f"{format_time(start + seconds)} s")
     if beyond:
         summary += f" Cut off, as it ends beyond the horizon: {names_text(sorted(beyond), 3)}."
     label = shortened(" ".join(schedule.rule.label.split()), 80)
-    heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, axis]
-    chart = Gantt(lanes, start, end, ticks, format_time, width, 34)
+    heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, extent]
+    chart = Gantt(lanes, axis, ticks, days, format_time, 34)
     template = make_templates().get_template("schedule.html" if as_html else "schedule.svg")
     return template.render(chart=chart, heading=heading, style=static_text("gantt.css"))
 
@@ -84,5 +91,6 @@ def _lanes(schedule: Schedule, start: float, end: float) -> list[Lane]:
         closed = calendar.closed_between(start, end) if calendar else []
         shown = (replace(s, step=schedule.work.whole_route_step(s)) for s in slots if s.start < end)
         bars = in_rows((slot_bar(slot, machine, kinds[slot.order]) for slot in shown), machine)
-        lanes.append(Lane(name, bars, closed, [], is_unattended=machine.is_unattended))
+        is_vendor = machine.capacity == UNLIMITED
+        lanes.append(Lane(name, bars, closed, [], False, machine.is_unattended, is_vendor))
     return lanes

@@ -24,6 +24,7 @@ from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.facilities import UNLIMITED
 from nextop.shop.resources import Machine
 from nextop.web.throttle import Throttle
+from nextop.web.views.closed_time import closed_around, working_window
 from nextop.web.views.rules import RuleView, rule_view
 from nextop.web.views.runs import past_work
 from nextop.web.views.shop import ShopView
@@ -34,7 +35,7 @@ MAX_REFUSALS = 10
 MAX_ANOMALIES = 5
 MAX_ANOMALY_EVENTS = 2000  # no index finds anomalies, so only so many events are searched
 MAX_GANTT_EVENTS = 12_000
-GANTT_OPERATIONS_BACK = 5  # of mean duration, at least
+GANTT_OPERATIONS_BACK = 5  # of mean duration
 TREND_SECONDS = 28 * DAY
 MAX_TREND_EVENTS = 30_000
 MAX_TREND_PERIODS = 36
@@ -63,7 +64,8 @@ class History:
         self._throttle = throttle
         self._trends_seq = 0
         self.failure: str | None = None
-        self.gantt_seconds = 0.0  # how far back the Gantt chart goes
+        self.gantt_seconds = 0.0  # how far back the Gantt chart goes, in working time
+        self.closed: list[Span] = []  # the whole shop, around that chart's window
         self._clear()
 
     def _clear(self) -> None:
@@ -87,6 +89,7 @@ class History:
     def update(self, shop: ShopView, times: TimeFormatter) -> None:
         """If the file cannot be read, `failure` says why, and nothing old is left on show."""
         self.gantt_seconds = _gantt_seconds(shop, self.gantt_seconds)
+        self.closed = closed_around(shop.hours, shop.now, self.gantt_seconds)
         try:
             with read_recent(self._path) as recent:
                 self._read(recent, shop, times)
@@ -102,7 +105,8 @@ class History:
 
     def _read(self, recent: RecentHistory, shop: ShopView, times: TimeFormatter) -> None:
         throttle = self._throttle
-        event_range = recent.since(shop.now - self.gantt_seconds, MAX_GANTT_EVENTS)
+        start, _ = working_window(self.closed, shop.now, self.gantt_seconds)
+        event_range = recent.since(start, MAX_GANTT_EVENTS)
         self.finished = defaultdict(list)
         for work in past_work(recent, event_range, throttle):
             self.finished[work.machine].append(work)
@@ -132,15 +136,16 @@ class History:
 
 def _gantt_seconds(shop: ShopView, previous: float) -> float:
     """How far back to go. It stays as it was while that will do, so that the chart is steady."""
-    running = (each.operation for each in shop.live.allocations)
-    duration = shop.mean_duration or max(
-        (op.modes[0].duration for op in running if op.order.name not in shop.beyond_horizon),
-        default=0.0,
-    )
+    running = [
+        (shop.live.machines[each.machine].capacity != UNLIMITED, each.operation.modes[0].duration)
+        for each in shop.live.allocations
+        if each.operation.order.name not in shop.beyond_horizon
+    ]
+    duration = shop.mean_duration or max(running, default=(False, 0.0))[1]  # a vendor's comes last
     if not duration:
         return previous or 2 * HOUR
     ideal = min(max(GANTT_OPERATIONS_BACK * duration, 60), 14 * DAY)
-    return previous if 0.6 < previous / ideal < 2.5 else round_period(ideal)
+    return previous if 0.6 < previous / ideal < 1.8 else ideal
 
 
 def _breakdowns(

@@ -22,6 +22,7 @@ from nextop.planning.waits import (
     waits_for,
     why_waiting,
 )
+from nextop.shop.calendars import Hours
 from nextop.shop.claims import Assignment, Claims
 from nextop.shop.facilities import UNLIMITED, Facilities
 from nextop.shop.jobs import Job, JobOperation
@@ -30,6 +31,7 @@ from nextop.shop.resources import Crew, Machine
 from nextop.shop.state import Shop
 from nextop.web.throttle import Throttle
 from nextop.web.views.assemblies import Part, WaitingAssembly, last_part, waiting_assemblies
+from nextop.web.views.closed_time import shop_hours
 from nextop.wording import natural_sort_key
 
 MAX_QUEUE_ROWS = 30
@@ -116,7 +118,8 @@ class ShopView(NamedTuple):
     late_orders: frozenset[str]
     tardiness: float
     bottleneck: MachineView | None
-    mean_duration: float | None  # of the unstarted operations
+    mean_duration: float | None  # of the unstarted operations, apart from vendors'
+    hours: set[Hours]  # the shop is open while any of them is
     marked_steps: list[JobOperation]  # those that wait, and are paused, pinned or declined
     beyond_horizon: dict[str, None]  # those of the unplanned orders that would end too far ahead
     operators: list[OperatorStatus]
@@ -195,6 +198,7 @@ def shop_view(
         tardiness=sum(order.tardiness for order in late),
         bottleneck=busiest if busiest and _time_to_clear(busiest) else None,
         mean_duration=mean_duration,
+        hours=shop_hours(facilities, names),
         marked_steps=[each for job in throttle(jobs) for each in job.unstarted if _is_marked(each)],
         beyond_horizon={
             name: None for name in plan.beyond_horizon if not shop.jobs[name].is_cancelled
@@ -277,12 +281,13 @@ def _backlogs(
     backlogs: dict[str, float] = defaultdict(float)
     count, total = 0, 0.0
     absent = {name for name, each in shop.machines.items() if each.expected_up(shop.now) == inf}
+    vendors = {name for name, each in shop.machines.items() if each.capacity == UNLIMITED}
     for job in throttle(jobs):
         for operation in job.unstarted if job.is_active else ():
             modes = [m for m in operation.modes if m.machine not in absent] or operation.modes
             for mode in modes:
                 backlogs[mode.machine] += mode.duration / len(modes)
-            if job.order.name not in plan.beyond_horizon:
+            if job.order.name not in plan.beyond_horizon and modes[0].machine not in vendors:
                 count, total = count + 1, total + sum(m.duration for m in modes) / len(modes)
     return backlogs, total / count if count else None
 
