@@ -23,7 +23,7 @@ from nextop.shop.assemblies import any_cycle, cycle_text
 from nextop.shop.facilities import Facilities, Station
 from nextop.textfile import decode, is_windows_text, read_bytes
 
-__all__ = ["OrderFile", "ReadOptions", "read_order_file"]
+__all__ = ["OrderFile", "ReadOptions", "merge_facilities", "read_order_file"]
 
 _Settings = TypeVar("_Settings", Facilities, Station)
 _CODE_PAGE_NOTE = "The text is not UTF-8 and was read as Windows-1252; --encoding names another."
@@ -46,7 +46,7 @@ def read_order_file(path: Path, options: ReadOptions = DEFAULT_OPTIONS) -> Order
     source = _with_known_parts(source, path)
     return source._replace(
         orders=sorted(source.orders, key=lambda order: order.arrival),
-        facilities=_merge_facilities(options.facilities, source.facilities),
+        facilities=merge_facilities(options.facilities, source.facilities),
     )
 
 
@@ -133,7 +133,7 @@ def _read_routings(options: ReadOptions) -> tuple[RoutingsFile | None, list[str]
     return RoutingsFile(str(path), text_sheets(text)), [f"In {path}: {note}" for note in notes]
 
 
-def _merge_facilities(configured: Facilities, found: Facilities) -> Facilities:
+def merge_facilities(configured: Facilities, found: Facilities) -> Facilities:
     """The configured facilities, with the file's wherever the config says nothing."""
     stations = {
         machine: _merged(configured.station(machine), found.station(machine))

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from msgspec import Struct
 
 from nextop.importers.settings import FileSettings
+from nextop.planning.floor_history import Run
 from nextop.shop.disturbances import CALM, Disturbances
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.orders import Order
@@ -65,6 +66,7 @@ class OrderFile(NamedTuple):
     recorded_until: float | None = None  # the latest past moment in a list of open work
     has_dates: bool = True  # if not, its times count from 0
     warnings: tuple[str, ...] = ()  # what may make a plan wrong
+    runs: dict[str, list[Run]] | None = None  # by order, one for each step, where it is a log
 
     def status(self, order: str) -> OrderStatus:
         return (self.statuses or {}).get(order, UNTOUCHED)

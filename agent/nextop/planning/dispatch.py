@@ -11,10 +11,11 @@ All choose on the same view of the shop, in rounds of bids:
 
 from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
+from typing import Protocol
 
 from msgspec import Struct
 
-from nextop.rules.rule import Priority, Rule, Tier
+from nextop.rules.rule import Priority, Tier
 from nextop.rules.terminals import Choice, Measures
 from nextop.shop.claims import NO_CLAIMS, Assignment, Claims
 from nextop.shop.facilities import UNLIMITED
@@ -24,8 +25,18 @@ from nextop.shop.state import Shop
 
 _UNRANKED = Priority(Tier.ORDINARY, 0.0)  # where machines share nothing, bids need no order
 
-# Stands in for `Shop.startable`, and may leave out operations that cannot go first.
+# Stands in for `Shop.startable`, and may leave out operations that cannot go first, or all.
 Shortlist = Callable[[Machine, Claims], Sequence[JobOperation]]
+
+
+class Ranker(Protocol):
+    """What dispatch asks of a `Rule`. A review answers with the floor's own sequence instead."""
+
+    def choose(self, choice: Choice) -> JobOperation: ...
+
+    def first(self, choice: Choice) -> tuple[JobOperation, Priority]: ...
+
+    def ranked(self, choice: Choice) -> list[JobOperation]: ...
 
 
 class _Bid(Struct, gc=False):
@@ -36,7 +47,7 @@ class _Bid(Struct, gc=False):
 
 def dispatch(
     shop: Shop,
-    rule: Rule,
+    rule: Ranker,
     machines: Iterable[Machine],
     standing: Sequence[Assignment] = (),
     shortlist: Shortlist | None = None,
@@ -47,6 +58,8 @@ def dispatch(
     choosing, made = shop.ready_machines(machines), []
     for machine in choosing:  # the usual case needs no bidding
         candidates = shortlist(machine, NO_CLAIMS) if shortlist else machine.queue
+        if not candidates:
+            continue
         operation = rule.choose(Choice(shop, machine, candidates, shop.now))
         if len(operation.modes) > 1 and len(choosing) > 1:  # another machine may want it
             return _Bidding(shop, rule, standing, shortlist).run(choosing)
@@ -68,7 +81,7 @@ class _Bidding:
     __slots__ = ("_candidates", "_claims", "_made", "_measures", "_rule", "_shop")
 
     def __init__(
-        self, shop: Shop, rule: Rule, standing: Sequence[Assignment], shortlist: Shortlist | None
+        self, shop: Shop, rule: Ranker, standing: Sequence[Assignment], shortlist: Shortlist | None
     ) -> None:
         self._shop = shop
         self._rule = rule

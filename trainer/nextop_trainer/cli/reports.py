@@ -1,4 +1,4 @@
-"""The `--report` option of `compare` and `train`."""
+"""The `--report` option of `compare`, `train` and `review`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,12 +39,12 @@ def report_file(path: Path | None) -> Iterator[OutputFile | None]:
 
 
 def report_context(
-    source: OrderFile, config: Config | None, policy: Policy, objective: Objective, seed: int
+    source: OrderFile, config: Config | None, policy: Policy, objective: Objective, seed: int | None
 ) -> "ReportContext":
     from nextop_trainer.reports.context import ReportContext
 
     given = click.get_current_context().params
-    name = click.format_filename(given["file"], shorten=True)
+    name = click.format_filename(given["file"] or (config or Config()).historian_path, shorten=True)
     zone = ZoneInfo(given["timezone"] or (config or Config()).timezone)
     return ReportContext(
         name, config.site if config else None, zone, source, policy, objective, seed

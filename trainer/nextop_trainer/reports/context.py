@@ -35,7 +35,7 @@ def order_measure(objective: Objective) -> str:
 
 
 class ReportContext(NamedTuple):
-    """The input of a `compare` or `train` run, as its report describes it."""
+    """The input of a `compare`, `train` or `review` run, as its report describes it."""
 
     file_name: str
     site: str | None
@@ -43,7 +43,7 @@ class ReportContext(NamedTuple):
     source: OrderFile
     policy: Policy
     objective: Objective
-    seed: int
+    seed: int | None  # None where nothing is random
 
     @property
     def measure(self) -> str:
@@ -86,8 +86,7 @@ class ReportContext(NamedTuple):
             f" {count_text(len(machines), 'machine')}. Orders with a due date:"
             f" {with_due:,} of {len(source.orders):,}.",
             f"{_BUILDERS[policy.builder]} New orders are taken in {intake}.",
-            self._facilities(machines),
-            *self._loads_and_assemblies(machines),
+            *self.shop_lines(),
             self._disturbances(),
         ]
         if source.actual_flow_time is not None:
@@ -98,6 +97,11 @@ class ReportContext(NamedTuple):
                 f" knows nothing of waits for {waits}material or decisions."
             )
         return lines
+
+    def shop_lines(self) -> list[str]:
+        steps = (step for order in self.source.orders for step in order.operations)
+        machines = {name for step in steps for name in step.machines}
+        return [self._facilities(machines), *self._loads_and_assemblies(machines)]
 
     def _supplies(self) -> str:
         operators, tools = self.source.facilities.operators, self.source.facilities.tools

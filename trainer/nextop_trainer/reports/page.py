@@ -1,4 +1,4 @@
-"""Renders the HTML reports, with the wording and chart scales that both use.
+"""Renders the HTML reports, with the wording and chart scales that they share.
 
 Charts are placed in percentages, so they fit any width while their text keeps its size.
 """

@@ -22,6 +22,7 @@ from nextop.importers.sheets import Row, as_text
 from nextop.importers.shop_inference import InferredShop, WorkSpans
 from nextop.importers.statuses import state_of
 from nextop.importers.tables import Table
+from nextop.planning.floor_history import Run
 from nextop.shop.calendars import DAY, Span, merged, without
 from nextop.shop.orders import Operation
 from nextop.shop.timegrid import on_grid
@@ -90,6 +91,7 @@ def read_production_log(table: Table, options: ReadOptions) -> OrderFile:
         statuses=statuses,
         has_dates=has_dates,
         warnings=tuple(warnings),
+        runs={name: _runs(route) for name, route in visits.items()},
     )
 
 
@@ -232,6 +234,13 @@ def _visits(reader: OrderRowReader, shop: InferredShop, reports: list[Report]) -
         span = run[0].span[0], max(report.span[1] for report in run)
         visits.append(_Visit(operation, resource, span, reported, worked))
     return visits
+
+
+def _runs(route: list[_Visit]) -> list[Run]:
+    return [
+        Run(step, operation, name if name in operation.machines else None, *span, _seconds(worked))
+        for step, (operation, name, span, _, worked) in enumerate(route, 1)
+    ]
 
 
 def _seconds(spans: list[Span]) -> float:

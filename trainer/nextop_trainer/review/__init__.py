@@ -1,0 +1,1 @@
+"""What the floor did, beside what a rule would have done. It needs only the base install."""
