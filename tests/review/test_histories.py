@@ -203,6 +203,13 @@ def test_each_rule_that_the_agent_ran_has_its_own_time(site):
     assert site.json("review", "--since", T + 7 * HOUR)["rules"] == ["LPT"]
 
 
+def test_a_renamed_machine_keeps_its_history(site):
+    site.reconfigure(machines={"saw": {}, "unused": {}})
+    play(site, CASES[next(iter(CASES))][0])
+    site.reconfigure(machines={"cut": {"aliases": ["saw"]}, "idle": {"aliases": ["unused"]}})
+    assert [each["machine"] for each in site.json("review")["machines"]] == ["cut"]
+
+
 def test_a_pruned_historian_is_reviewed_from_its_oldest_checkpoint(site):
     floor = HabitFloor(site, 0, "obey", Setting(orders=20)).run(T + 8 * HOUR)
     historian, kept_from = site.historian, site.scheduler.shop.now

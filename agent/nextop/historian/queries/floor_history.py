@@ -53,7 +53,7 @@ def read_floor_history(
             break
         try:
             watcher.apply(decode_event(body), clock)
-        except (MessageError, LookupError) as error:
+        except (MessageError, LookupError, ValueError) as error:
             raise StorageError(f"event {seq} of the log cannot be replayed ({error})") from None
         start, end = min(start, clock), max(end, clock)
     return watcher.history(min(start, end), end)._replace(rules=_rules(historian))
@@ -106,13 +106,14 @@ class _Watcher:
         self._note_starts(None)
 
     def apply(self, event: events.Event, clock: float) -> None:
-        outcome = apply_event(self._shop, event, clock)
         if isinstance(event, events.Renamed):
+            self._shop.machine(event.old)  # the agent may have known it only from its configuration
             self._renamings.append(event)
             self._running = {
                 (order, step, event.machine if machine == event.old else machine): each
                 for (order, step, machine), each in self._running.items()
             }
+        outcome = apply_event(self._shop, event, clock)
         name = getattr(event, "order", "")
         job = self._shop.jobs.get(name) or outcome.edited
         if job and (isinstance(event, events.Created) or name not in self._by_name):
