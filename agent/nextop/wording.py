@@ -105,7 +105,7 @@ class TimeFormatter:
     def __init__(self, zone: tzinfo, now: float, due_time: float = DAY) -> None:
         self.zone = zone
         self.now = now
-        self._due_time = due_time
+        self.due_time = due_time
         self._today = self._local(now).date()
 
     def _local(self, time: float) -> datetime:
@@ -119,7 +119,7 @@ class TimeFormatter:
 
     def due(self, time: float) -> str:
         """Such as "today", "Tue" or "9 Mar", or like `short` if it has a time of its own."""
-        if (day := due_day(time, self.zone, self._due_time)) is None:
+        if (day := due_day(time, self.zone, self.due_time)) is None:
             return self.short(time)
         return _DAY_WORDS.get((day - self._today).days) or self._day(day)
 

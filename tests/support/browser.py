@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 WALL = {"width": 1920, "height": 1080}
 PHONE = {"width": 390, "height": 844}
+SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
+    .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
 OFFLINE = [
     "--disable-background-networking",
     "--disable-component-update",

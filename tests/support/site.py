@@ -3,15 +3,20 @@
 import html
 import http.client
 import re
+import sqlite3
 import sys
 import threading
 import time
+from functools import partial
 from math import inf
 from random import Random
 from typing import NamedTuple
+from unittest.mock import patch
 from urllib.parse import urlsplit
 
+from nextop.daemon.interface import ClockTick
 from nextop.web.page import WebPage
+from nextop.wire.actions import ActionResult
 from tests.support.loop import LoopDriver, created
 from tests.support.plant import eventually
 
@@ -32,10 +37,10 @@ class Reply(NamedTuple):
         return " ".join(html.unescape(re.sub("<[^>]*>", " ", part)).split())
 
 
-def fetch(address, path="/", method="GET", **headers):
+def fetch(address, path="/", method="GET", body=None, **headers):
     connection = http.client.HTTPConnection(urlsplit(address).netloc, timeout=60)
     try:
-        connection.request(method, path, None, {k.replace("_", "-"): v for k, v in headers.items()})
+        connection.request(method, path, body, {k.replace("_", "-"): v for k, v in headers.items()})
         response = connection.getresponse()
         return Reply(response.status, dict(response.headers), response.read())
     finally:
@@ -46,7 +51,9 @@ class PageDriver(LoopDriver):
     """Serves a loop's page on loopback, and fetches it."""
 
     def __init__(self, folder, **settings):
-        super().__init__(folder, **{"web": {"port": 0}} | settings)
+        # Here two threads take turns at being the loop.
+        with patch("sqlite3.connect", partial(sqlite3.connect, check_same_thread=False)):
+            super().__init__(folder, **{"web": {"port": 0}} | settings)
         self.historian.sql.execute("PRAGMA synchronous = OFF")
         self.health.is_connected = True
         self.health.is_loop_waiting.set()
@@ -69,7 +76,15 @@ class PageDriver(LoopDriver):
         while not self._stop.wait(0.005):
             with self.loop_lock:
                 self.health.on_turn(self.health.is_connected)
-                self.page.on_turn_end(self.scheduler, self.loop.state.plans.latest)
+                if actions := self.page.actions.pop_all():
+                    self.turn(*actions, ClockTick(time.time()))
+                    for each in self.outputs:
+                        if isinstance(each, ActionResult):
+                            self.page.actions.answer(each)
+                state = self.loop.state
+                self.page.on_turn_end(
+                    self.scheduler, state.plans.latest, state.historian.events.last_seq
+                )
 
     def send(self, topic, payload, retained=False):
         with self.loop_lock:

@@ -3,15 +3,13 @@
 import pytest
 
 from tests.support import one_shift_floor
-from tests.support.browser import PHONE, WALL, chromium_path, open_browser
+from tests.support.browser import PHONE, SPILLS, WALL
 from tests.support.plant import eventually
 from tests.support.resource_floor import SETTINGS, run_resource_floor
 from tests.support.site import MONDAY
 from tests.support.untidy_floor import REASON, run_untidy_floor
 
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "\"'&amp;", "..", ".", "a?b=%2F %", "炉 ü", "W" * 200]
-SPILLS = """() => [document.documentElement, ...document.querySelectorAll(".card, .tile")]
-    .filter(each => each.scrollWidth > each.clientWidth + 1).map(each => each.innerText)"""
 # The words and times of the tiles that leave their boxes, or are broken in the middle.
 CLIPPED = """() => {
     const tiles = document.getElementById("machines");
@@ -34,35 +32,6 @@ CLIPPED = """() => {
     }
     return found;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if chromium_path() is None:
-        pytest.skip("Chromium is not on PATH")
-    with open_browser() as running:
-        yield running
-
-
-@pytest.fixture
-def visit(browser):
-    page, complaints = browser.new_page(), []
-    page.set_default_timeout(60_000)
-    page.on("pageerror", lambda error: complaints.append(error))
-    page.on("dialog", lambda dialog: complaints.append(dialog))
-    page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line))
-    page.clock.install()
-
-    def visited(site, size):
-        site.replan()
-        page.on("request", lambda r: r.url.startswith(site.address) or complaints.append(r))
-        page.set_viewport_size(size)
-        page.goto(site.address)
-        return page
-
-    yield visited
-    page.close()
-    assert complaints == []
 
 
 def refresh_until(page, is_met):

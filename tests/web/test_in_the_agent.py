@@ -3,9 +3,11 @@ import re
 import subprocess
 import sys
 
+from nextop_trainer.demo.processes import free_port, wait_until_listening
 from tests.support.loop import created
 from tests.support.plant import Plant, eventually
 from tests.support.site import fetch
+from tests.support.visitor import Visitor, station
 
 
 def test_a_real_agent_serves_its_page_and_healthz_follows_the_broker(tmp_path, mosquitto):
@@ -28,3 +30,21 @@ def test_an_agent_without_a_page_imports_none_of_its_libraries():
     code = "import sys, nextop.daemon.agent, nextop.cli.plan; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert {"waitress", "jinja2"} & set(modules) == set()
+
+
+def test_a_confirmed_press_outlasts_a_kill_and_needs_no_broker(plant):
+    port = free_port()
+    agent = plant.start("agent", web={"port": port, "actions": True})
+    plant.watcher.ask("orders", created("A", ("saw", 600)))
+    visitor = Visitor(f"http://127.0.0.1:{port}/")
+    assert visitor.press(station("saw"), "Start")["status"] == "accepted"
+    plant.watcher.until("results", topic="machines/saw/events", status="accepted")
+    plant.broker.kill()
+    form = visitor.form(station("saw"), "Finish")
+    assert visitor.post("/act", form).status == 200
+    agent.kill()
+    assert plant.rows("agent", "SELECT status FROM orders") == [("finished",)]
+    agent.start()
+    wait_until_listening(agent, port)
+    assert b"counts once" in visitor.post("/act", form).body
+    assert visitor.press(station("saw"), "Undo")["text"] == "Undone: Finished A."

@@ -128,7 +128,7 @@ def test_the_pages_copy_of_the_shop_does_not_change_with_the_live_one(loop):
     with ThreadPoolExecutor(1) as asker:
         asked = asker.submit(copier.request, None, 60)
         eventually(lambda: copier.is_requested)
-        copier.copy_state(loop.scheduler, None)
+        copier.copy_state(loop.scheduler, None, 1)
     loop.report("saw", "finished", "A")
     assert loop.scheduler.shop.jobs["A"].current.number == 2
     assert asked.result().shop.jobs["A"].current.number == 1

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from nextop.config.connection import Mqtt
 from nextop.config.schema import Config
-from nextop.errors import SettingError
+from nextop.errors import SettingError, StorageError
 from nextop.mqtt.credentials import check_secrets
 from nextop.mqtt.probe import BrokerError, connect, denied_topics, time_echoes
 from nextop.shop.facilities import UNLIMITED
@@ -33,6 +33,8 @@ def run_checks(config: Config, role: Role | None) -> Iterator[Finding]:
     yield Finding("config", "ok", f"valid, for {', '.join(each.site for each in sites)}")
     yield from _check_shop(config)
     yield _check_data_dir(Path(config.data_dir))
+    if config.web and config.web.actions:
+        yield _check_users(config)
     try:
         check_secrets(config)
     except SettingError as error:
@@ -80,6 +82,20 @@ def _check_data_dir(folder: Path) -> Finding:
     state = "is writable" if nearest == folder else "can be made"
     detail = f"{folder} {state}, with {megabytes:,} MB free"
     return Finding("data_dir", "ok" if megabytes >= 100 else "warning", detail)
+
+
+def _check_users(config: Config) -> Finding:
+    from nextop.web.users import Users
+
+    try:
+        users = Users(config.users_path).all() if config.users_path.exists() else []
+    except StorageError as error:
+        return Finding("users", "failed", str(error))
+    if users:
+        return Finding("users", "ok", f"{count_text(len(users), 'user')} may act on the page")
+    if config.web and config.web.host in ("127.0.0.1", "::1", "localhost"):
+        return Finding("users", "ok", "none, so any browser on this host may act on the page")
+    return Finding("users", "warning", "none, so no one can act on the page; see `nextop user add`")
 
 
 def _check_secret_files(config: Config) -> Finding:

@@ -20,6 +20,7 @@ _BUILT_IN_COMMANDS = {
     "plan": "plan",
     "schema": "schema",
     "status": "status",
+    "user": "user",
 }
 _PLUGIN_GROUP = "nextop.commands"
 

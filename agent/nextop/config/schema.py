@@ -30,10 +30,11 @@ class Limits(Struct, frozen=True):
 
 
 class Web(Struct, frozen=True):
-    """The address on which the agent serves its page."""
+    """The address on which the agent serves its page, and whether people may act on it."""
 
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65535)] = 8080
+    actions: bool = False
 
 
 class PaperSettings(Struct, frozen=True):
@@ -125,6 +126,10 @@ class Config(FloorSettings, frozen=True, kw_only=True):
     @property
     def historian_path(self) -> Path:
         return Path(self.data_dir, f"{self.site}.historian.db")
+
+    @property
+    def users_path(self) -> Path:
+        return Path(self.data_dir, f"{self.site}.users.db")
 
     @property
     def trainer_path(self) -> Path:

@@ -26,6 +26,7 @@ from nextop.health import Health
 from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
 from nextop.web.page import WebPage
+from nextop.wire.actions import ActionResult
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
@@ -71,14 +72,17 @@ class Agent:
             self._send(output)
         self._plan_until_traffic()
         if self._web is not None:
-            self._web.on_turn_end(self._loop.state.scheduler, self._loop.state.plans.latest)
+            state = self._loop.state
+            self._web.on_turn_end(
+                state.scheduler, state.plans.latest, state.historian.events.last_seq
+            )
 
     def _wait(self) -> None:
         timeout = 0.0 if self._loop.has_maintenance else self._next_tick - time.monotonic()
         if self._may_plan():
             timeout = min(timeout, self._loop.state.plans.seconds_until_due())
         self._health.is_loop_waiting.set()
-        Link.wait(self._links(), timeout)
+        self._wait_for_traffic(timeout)
         self._health.is_loop_waiting.clear()
 
     def _poll(self) -> list[Input]:
@@ -89,6 +93,7 @@ class Agent:
             inputs.append(Connected(self._link.machines_on_broker))
         inputs += messages
         inputs += self._gateways.poll()
+        inputs += [] if self._web is None else self._web.actions.pop_all()
         if has_just_connected or time.monotonic() >= self._next_tick:
             self._next_tick = time.monotonic() + TICK_SECONDS
             inputs.append(ClockTick(time.time()))
@@ -102,6 +107,8 @@ class Agent:
                 self._link.acknowledge(*messages)
             case GatewayWrite():
                 self._gateways.publish([output], self._link)
+            case ActionResult() if self._web is not None:
+                self._web.actions.answer(output)
             case Reconnect():
                 self._link.close()
 
@@ -109,14 +116,15 @@ class Agent:
         for output in self._loop.state.plans.work() if self._may_plan() else ():
             if output is not None:
                 self._send(output)
-            elif Link.wait(self._links(), 0):
+            elif self._wait_for_traffic(0):
                 return
 
     def _may_plan(self) -> bool:
         return self._link.is_keeping_up and not self._loop.state.is_suspended
 
-    def _links(self) -> list[Link]:
-        return self._link.parts + self._gateways.links
+    def _wait_for_traffic(self, timeout: float) -> bool:
+        others = [] if self._web is None else [self._web.actions.socket]
+        return Link.wait(self._link.parts + self._gateways.links, timeout, others)
 
 
 def _subscriptions(config: Config) -> list[str]:

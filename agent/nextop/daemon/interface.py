@@ -5,6 +5,7 @@ from typing import NamedTuple
 from nextop.gateways.offer_writer import GatewayWrite
 from nextop.gateways.readings import GatewayReport
 from nextop.mqtt.connection import Message
+from nextop.wire.actions import ActionResult, PageAction
 from nextop.wire.messages import Result
 
 
@@ -46,7 +47,7 @@ class Reconnect(NamedTuple):
     """Close the link, so that the broker delivers every unacknowledged message again."""
 
 
-Reply = Result | Publish  # to an input; it is sent once that is on disk
-Received = Message | GatewayReport  # these are held until their commit
+Reply = Result | Publish | ActionResult  # to an input; it is sent once that is on disk
+Received = Message | GatewayReport | PageAction  # these are held until their commit
 Input = Received | ClockTick | Connected
-Output = Publish | GatewayWrite | Acknowledge | Reconnect
+Output = Publish | GatewayWrite | Acknowledge | Reconnect | ActionResult

@@ -13,6 +13,7 @@ import structlog
 
 from nextop.config.schema import Config
 from nextop.daemon.gateways import UnreadableLog
+from nextop.daemon.intake.actions import ActionIntake
 from nextop.daemon.intake.clocks import SenderClocks
 from nextop.daemon.intake.events import EventIntake, origin_of
 from nextop.daemon.intake.imports import ImportIntake
@@ -40,6 +41,7 @@ from nextop.historian.retention import Retention
 from nextop.historian.store import Historian
 from nextop.mqtt.connection import Message
 from nextop.planning.scheduler import Scheduler, new_scheduler
+from nextop.wire.actions import ActionResult, PageAction
 from nextop.wire.events import IncomingEvent, Origin, Refusal
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import Result, Status, encode, rule_message
@@ -84,6 +86,7 @@ class AgentState:
         self._events = EventIntake(config, scheduler, recorder, historian, clocks)
         largest = config.limits.payload_bytes
         self._imports = ImportIntake(scheduler.shop, self._events, historian, largest)
+        self._actions = ActionIntake(scheduler.shop, self._events, historian)
         self._rules = RuleIntake(config, scheduler, historian, health)
         self._retention = Retention(historian.sql, config.retention, health)
         self._decided_after = historian.events.last_seq
@@ -96,12 +99,16 @@ class AgentState:
         self._follow_clock(given.received)
         if isinstance(given, Message):
             results = self._handle_message(given)
+        elif isinstance(given, PageAction):
+            results = self._actions.handle(given)
         else:
             results = self._apply_outputs(self._gateways.handle_report(given))
         self._decide()
         return results
 
-    def refuse(self, given: Received, error: MessageError) -> Result:
+    def refuse(self, given: Received, error: MessageError) -> Reply:
+        if isinstance(given, PageAction):
+            return ActionResult(given.id, "rejected", "The agent failed on this; see its log.")
         if isinstance(given, Message):
             origin = origin_of(given, self._topics)
         else:
@@ -162,7 +169,7 @@ class AgentState:
             try:
                 self._rules.handle_message(message)
             except MessageError as error:
-                results = [self.refuse(message, error)]
+                return [self.refuse(message, error)]
         elif topic == topics.snapshot_acks:
             self.snapshots.handle_ack(message.payload)
         elif topic == topics.trainer_status:

@@ -31,7 +31,7 @@ def open_database(
 
     A write waits `busy_seconds` for another process's lock.
     """
-    with _checked_connection(path, migrations, "rwc", busy_seconds) as db:
+    with checked_connection(path, migrations, "rwc", busy_seconds) as db:
         if not db.table_names():
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")  # only possible before any table
         db.execute("PRAGMA journal_mode = WAL")
@@ -46,14 +46,14 @@ def open_database(
 
 @contextmanager
 def read_database(path: Path, migrations: Migrations) -> Iterator[Database]:
-    with _checked_connection(path, migrations, "ro") as db:
+    with checked_connection(path, migrations, "ro") as db:
         if not migrations.applied(db):
             raise StorageError(f"{path} is a database, but not a nextop {migrations.name}")
         yield db
 
 
 @contextmanager
-def _checked_connection(
+def checked_connection(
     path: Path, migrations: Migrations, mode: str, busy_seconds: float = BUSY_SECONDS
 ) -> Iterator[Database]:
     """SQLite's errors while the file is open become `StorageError`."""

@@ -17,6 +17,7 @@ from nextop.historian.tables.decision_log import DecisionLog
 from nextop.historian.tables.event_log import EventLog
 from nextop.historian.tables.imported_orders import ImportedOrders
 from nextop.historian.tables.key_values import KeyValueTable
+from nextop.historian.tables.last_actions import LastActions
 from nextop.historian.tables.messages import Deliveries, EarlyReports, Refusals
 from nextop.historian.tables.order_tables import OrderTables
 from nextop.historian.tables.outbox import Outbox
@@ -35,6 +36,7 @@ class Historian:
         self.events = EventLog(sql)
         self.orders = OrderTables(sql)
         self.imported_orders = ImportedOrders(sql)
+        self.last_actions = LastActions(sql)
         self.decisions = DecisionLog(sql)
         self.outbox = Outbox(sql)
         self.actuals = Actuals(sql)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from socket import socket
 from typing import NamedTuple
 
 import structlog
@@ -87,9 +88,9 @@ class Link:
         return 20 if is_old else 65535
 
     @staticmethod
-    def wait(links: Sequence["Link"], timeout: float) -> bool:
-        """Wait until any link has traffic, and return whether one has. Then `poll(0)` each."""
-        readers, writers = [], []
+    def wait(links: Sequence["Link"], timeout: float, others: Sequence[socket] = ()) -> bool:
+        """Wait until any link or other socket has traffic, and return whether one has."""
+        readers, writers = list(others), []
         for link in links:
             connection, deadline = link._connection, link._deadline  # noqa: SLF001 (its own class)
             if connection is None:

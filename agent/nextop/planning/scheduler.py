@@ -26,6 +26,7 @@ from nextop.shop.events import (
     Pinned,
     Started,
     Tick,
+    Undone,
     Unpinned,
     Updated,
 )
@@ -89,7 +90,9 @@ class Scheduler(ABC):
         if not self._check_expected(event, outcome) or outcome.anomalies:
             self.pending.note_change(self._reschedule, self.shop.now)
         is_expedite = isinstance(event, Updated) and event.expedite is True
-        if is_expedite or isinstance(event, Pinned | Unpinned | Declined | Paused | Absent):
+        if is_expedite or isinstance(
+            event, Pinned | Unpinned | Declined | Paused | Absent | Undone
+        ):
             self.pending.intervention = True
         if (is_expedite or isinstance(event, Pinned)) and (job := outcome.edited):
             self._overrule_offers_for(job)

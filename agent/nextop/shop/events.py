@@ -8,6 +8,7 @@ from typing import Literal
 from msgspec import UNSET, Struct, UnsetType
 
 from nextop.shop.orders import Operation, Order, RouteProgress
+from nextop.shop.record_types import JobRecord, MachineRecord
 
 
 class _Event(Struct, frozen=True, omit_defaults=True, tag_field="event"):
@@ -246,6 +247,16 @@ class Presumed(_Event, frozen=True, tag="presumed"):
     step: int | None = None
 
 
+class Undone(_Event, frozen=True, tag="undone"):
+    """A report is taken back. These orders and machines are as they were before it."""
+
+    machine: str
+    order: str | None  # that the report was about
+    jobs: tuple[JobRecord, ...] = ()
+    closed: tuple[str, ...] = ()  # the orders that it had opened again
+    machines: tuple[MachineRecord, ...] = ()
+
+
 class Renamed(_Event, frozen=True, tag="renamed"):
     """The machine that was called `old` has this name from now on."""
 
@@ -267,7 +278,7 @@ OrderEvent = Created | Updated | Held | Resumed | Cancelled | Closed | Pinned | 
 StepReport = Started | Progressed | Paused | Finished
 MachineEvent = StepReport | Declined | Down | Up
 OperatorEvent = Absent | Present
-_OwnEvent = Late | Revived | Reopened | Presumed | Renamed | SetBack | Tick
+_OwnEvent = Late | Revived | Reopened | Presumed | Undone | Renamed | SetBack | Tick
 Event = OrderEvent | MachineEvent | OperatorEvent | _OwnEvent
 Request = Rework | Reopen  # the historian is needed to make an event of these
 

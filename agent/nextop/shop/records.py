@@ -1,84 +1,17 @@
-"""A shop as plain data, for checkpoints and snapshots. The field names are stored, so they stay."""
+"""Records a shop as plain data, and restores it."""
 
 from math import inf
 
-from msgspec import Struct
-
 from nextop.shop.facilities import PLAIN, Facilities
 from nextop.shop.jobs import Job, new_job
-from nextop.shop.orders import Order, RouteProgress
-from nextop.shop.resources import Allocation, Crew, Downtime, Machine
+from nextop.shop.record_types import JobRecord, MachineRecord, OperatorRecord, RunRecord, ShopRecord
+from nextop.shop.resources import Allocation, Downtime, Machine
 from nextop.shop.state import Shop
 
 
-class RunRecord(Struct, frozen=True, omit_defaults=True):
-    """An allocation."""
-
-    step: int
-    machine: str
-    start: float
-    end: float
-    setup: float = 0.0
-    crew: Crew = ()
-    is_unloading: bool = False
-    is_overtime: bool = False  # its crew started it, or took it over, outside their shifts
-
-
-class JobRecord(Struct, frozen=True, omit_defaults=True):
-    """An open order and its progress.
-
-    `running_on`, `started` and `setup` are those of its current operation, which then ends when
-    its machine's work does. Where that does not say it all, `runs` has every allocation.
-    """
-
-    order: Order
-    number: int  # its order of receipt
-    ready: float
-    done: int = 0  # how many operations are finished
-    running_on: str | None = None
-    started: float = 0.0
-    held: bool = False
-    cancelled: bool = False
-    setup: float = 0.0
-    progress: RouteProgress = {}
-    runs: tuple[RunRecord, ...] = ()
-    awaited: tuple[str, ...] = ()
-
-
-class MachineRecord(Struct, frozen=True, omit_defaults=True):
-    """A machine's state. Its queue follows from the jobs."""
-
-    name: str
-    busy_until: float = 0.0
-    down_since: float | None = None
-    down_until: float | None = None
-    family: str | None = None
-    reported_up: float = 0.0
-    finish_score: int = 0
-
-
-class OperatorRecord(Struct, frozen=True, omit_defaults=True):
-    """An operator's absence or overtime."""
-
-    name: str
-    absent_until: float | None = 0.0  # None if no end was given
-    present_until: float = 0.0
-    reported_at: float = 0.0
-
-
-class ShopRecord(Struct, frozen=True, omit_defaults=True):
-    """All that a restart needs to know of a shop, beside its facilities."""
-
-    now: float
-    orders_received: int
-    machines: list[MachineRecord]
-    jobs: list[JobRecord]
-    operators: list[OperatorRecord] = []
-
-
 def record_shop(shop: Shop) -> ShopRecord:
-    machines = [_record_machine(machine) for machine in shop.machines.values()]
-    jobs = [_record_job(shop, job) for job in shop.jobs.values()]
+    machines = [record_machine(machine) for machine in shop.machines.values()]
+    jobs = [record_job(shop, job) for job in shop.jobs.values()]
     operators = [
         OperatorRecord(
             name, None if o.absent_until == inf else o.absent_until, o.present_until, o._reported_at
@@ -89,7 +22,7 @@ def record_shop(shop: Shop) -> ShopRecord:
     return ShopRecord(shop.now, shop.orders_received, machines, jobs, operators)
 
 
-def _record_machine(machine: Machine) -> MachineRecord:
+def record_machine(machine: Machine) -> MachineRecord:
     since, until = machine.downtime or (None, None)
     return MachineRecord(
         machine.name,
@@ -102,10 +35,11 @@ def _record_machine(machine: Machine) -> MachineRecord:
     )
 
 
-def _record_job(shop: Shop, job: Job) -> JobRecord:
+def record_job(shop: Shop, job: Job, with_runs: bool = False) -> JobRecord:
+    """`with_runs` makes a record that can be restored without its machine's."""
     current = job.current
     allocation, allocations = shop.allocation_of(current), shop.allocations_of(job)
-    is_simple = all(
+    is_simple = not with_runs and all(
         each is allocation
         and not (each.crew or each.is_unloading)
         and len(shop.machines[each.machine].allocations) == 1
@@ -139,21 +73,25 @@ def restore_shop(record: ShopRecord, facilities: Facilities = PLAIN) -> Shop:
     shop = Shop(record.now, facilities)
     shop.orders_received = record.orders_received
     for stored in record.machines:
-        machine = shop.machine(stored.name)
-        machine._idle_since, machine._family = stored.busy_until, stored.family
-        machine._reported_up, machine._finish_score = stored.reported_up, stored.finish_score
-        if stored.down_since is not None:
-            machine._set_downtime(Downtime(stored.down_since, stored.down_until))
+        restore_machine(shop, stored)
     for operator in record.operators:
         absent_until = inf if operator.absent_until is None else operator.absent_until
         shop.set_attendance(operator.name, absent_until, operator.present_until)
         shop.staff.operators[operator.name]._reported_at = operator.reported_at
     for job in record.jobs:
-        _restore_job(shop, job)
+        restore_job(shop, job)
     return shop
 
 
-def _restore_job(shop: Shop, stored: JobRecord) -> None:
+def restore_machine(shop: Shop, stored: MachineRecord) -> None:
+    machine, since = shop.machine(stored.name), stored.down_since
+    machine._idle_since, machine._family = stored.busy_until, stored.family
+    machine._reported_up, machine._finish_score = stored.reported_up, stored.finish_score
+    machine._set_downtime(None if since is None else Downtime(since, stored.down_until))
+    shop.staff.note_change()
+
+
+def restore_job(shop: Shop, stored: JobRecord) -> None:
     job = new_job(
         stored.order, stored.number, shop.facilities.transfer, stored.done + 1, stored.progress
     )

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 from nextop.errors import MessageError, quoted
 from nextop.shop.events import Renamed
 from nextop.shop.outcomes import Outcome
-from nextop.shop.records import JobRecord, MachineRecord, record_shop, restore_shop
+from nextop.shop.record_types import JobRecord, MachineRecord
+from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
 
 T = TypeVar("T")

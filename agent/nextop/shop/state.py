@@ -113,18 +113,28 @@ class Shop(ShopQuestions):
         self._part_ends = {part: inf for order in orders for part in order.after}
 
     def admit(self, order: Order, finished_parts: Sequence[str] = ()) -> Job:
-        """An assembly that has not begun waits for this order, even if it had finished before."""
         self.orders_received += 1
         job = new_job(order, self.orders_received, self.facilities.transfer)
         self._schedule(job)
-        for assembly in self.assemblies.naming(order.name) if self.has_assemblies else ():
-            if assembly.started_count == 0 and order.name not in assembly._awaited:
-                self.await_parts(assembly, [*assembly._awaited, order.name], self.now)
+        self.make_assemblies_wait(order.name)
         if order.after:
             ends = {part: self._part_ends.get(part, inf) for part in order.after}
             parts = [part for part in ends if ends[part] == inf and part not in finished_parts]
             self.await_parts(job, parts, max([order.arrival, *set(ends.values()) - {inf}]))
         return job
+
+    def make_assemblies_wait(self, part: str) -> None:
+        """An assembly that has not begun waits for this order, even if it had finished before."""
+        for assembly in self.assemblies.naming(part) if self.has_assemblies else ():
+            if assembly.started_count == 0 and part not in assembly._awaited:
+                self.await_parts(assembly, [*assembly._awaited, part], self.now)
+
+    def discard(self, job: Job, at: float) -> None:
+        """Take a job out of the shop, to put another record of it in its place."""
+        self._unschedule(job)
+        for allocation in self.allocations_of(job):
+            self._release(allocation, at)
+        del self.jobs[job.order.name]
 
     def await_parts(self, job: Job, parts: Sequence[str], at: float) -> None:
         """Set the orders that a job waits for. It waits for none if that would close a cycle."""

@@ -6,7 +6,7 @@ Every transition raises before its first change, so a refused event changes noth
 from collections.abc import Callable
 from typing import Any
 
-from nextop.shop import availability, events, floor_reports, order_changes, renaming
+from nextop.shop import availability, events, floor_reports, order_changes, renaming, undoing
 from nextop.shop.outcomes import Outcome
 from nextop.shop.state import Shop
 
@@ -32,6 +32,7 @@ _TRANSITIONS: dict[type, Callable[[Shop, Any, Outcome], None]] = {
     events.Revived: floor_reports.revive,
     events.Presumed: floor_reports.presume_overdue,
     events.Late: floor_reports.note_late,
+    events.Undone: undoing.undo,
     events.Renamed: renaming.rename,
     events.SetBack: lambda shop, event, outcome: shop.set_back(event.at),
     events.Tick: lambda shop, event, outcome: None,

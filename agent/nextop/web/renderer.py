@@ -5,39 +5,65 @@ import time
 import zlib
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from contextlib import suppress
+from datetime import date
+from typing import Any, Literal, NamedTuple
 
 from nextop import __version__
 from nextop.config.schema import Config
+from nextop.errors import NextopError, StorageError, quoted
 from nextop.health import Health
+from nextop.historian.queries.recent import read_recent
+from nextop.web.access import VIEWER, Visitor
 from nextop.web.charts.gantt import live_gantt
 from nextop.web.charts.trends import trend_charts
 from nextop.web.monitoring import health_check, shop_metrics
 from nextop.web.templating import make_templates
 from nextop.web.throttle import Throttle
+from nextop.web.views.dispatch import dispatch_view
 from nextop.web.views.history import History
+from nextop.web.views.orders import order_view, orders_view
 from nextop.web.views.rules import terminal_meanings
 from nextop.web.views.shop import ShopView, StateCopy, shop_view
+from nextop.web.views.station import station_view
 from nextop.wording import TimeFormatter
 
 MIN_CACHE_SECONDS = 1.0
 MAX_CACHE_SECONDS = 4.0
 CACHE_SECONDS_PER_CPU_SECOND = 10  # so any number of viewers take a tenth of one core at most
+MAX_CACHED_PAGES = 250
 COPY_TIMEOUT_SECONDS = 3.0
 RENDER_TIMEOUT_SECONDS = 12.0
 MAX_OVERVIEW_MACHINES = 200
 _GZIP = 31  # zlib's code for that format
 
+Context = dict[str, Any]
+
 
 class PageKey(NamedTuple):
     """Which page to render."""
 
-    template: str
-    machine: str = ""
+    page: str  # its template's name
+    name: str = ""  # of a machine or an order, or the words of a search
+    option: str = ""
+    visitor: Visitor = VIEWER
 
 
-OVERVIEW = PageKey("overview.html")
+OVERVIEW = PageKey("overview")
 METRICS = PageKey("metrics")  # the shop's part of them, which needs no template
+
+
+class NoSuchPageError(NextopError):
+    """An address that names what the shop does not have."""
+
+    def __init__(self, thing: Literal["machine", "order", "day"], name: str) -> None:
+        causes = {
+            "machine": f"no machine is called {quoted(name)}, or no order has named it yet",
+            "order": f"the order {quoted(name)} never came, or is no longer kept",
+            "day": f"{quoted(name)} is not a day such as 2026-03-02",
+        }
+        super().__init__(causes[thing])
+        self.heading = f"No such {thing}"
 
 
 class RenderedPage(NamedTuple):
@@ -64,104 +90,167 @@ class PageRenderer:
         self._health = health
         self._request_copy = request_copy
         self._facilities = config.facilities()
-        self._zone = config.zone()
         self._throttle = Throttle(health.is_loop_waiting)
         self._history = History(config.historian_path, self._throttle)
         self._templates = make_templates()
-        self._templates.globals.update(site=config.site, version=__version__)
+        takes_actions = bool(config.web and config.web.actions)
+        self._templates.globals.update(
+            site=config.site, version=__version__, takes_actions=takes_actions
+        )
         for name in self._templates.list_templates(filter_func=lambda n: "schedule" not in n):
             self._templates.get_template(name)  # compiling cannot be throttled, so it is done first
         self._executor = ThreadPoolExecutor(1, "page")
         self._lock = threading.Lock()
         self._is_closed = False
-        self._pending: dict[PageKey, Future[RenderedPage | None]] = {}
+        self._pending: dict[tuple[PageKey, int], Future[RenderedPage]] = {}
         self._cache: dict[PageKey, RenderedPage] = {}
         self._cached_until = 0.0
-        self._shop: ShopView | None = None
-        self._state_fingerprint: object = None
+        self._actions = self._actions_shown = 0  # counts
+        self._state: tuple[StateCopy, ShopView] | None = None
         self._health_fingerprint: object = None
+        self._is_history_current = False
 
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
             self._executor.shutdown(wait=False, cancel_futures=True)
 
-    def get(self, key: PageKey) -> RenderedPage | None:
-        """None for an unknown machine. Raises `TimeoutError` if the loop does not answer."""
-        if time.monotonic() < self._cached_until and (page := self._cache.get(key)):
+    def expire(self) -> None:
+        """After an action, whose maker is to see its effect at once."""
+        with self._lock:
+            self._actions += 1
+
+    def get(self, key: PageKey) -> RenderedPage:
+        """Raises `NoSuchPageError`, or `TimeoutError` if the loop does not answer."""
+        if self._is_fresh() and (page := self._cache.get(key)):
             return page
         with self._lock:
             if self._is_closed:
                 raise CancelledError
             self._pending = {k: future for k, future in self._pending.items() if not future.done()}
-            if key not in self._pending:
-                self._pending[key] = self._executor.submit(self._refresh_page, key)
-            future = self._pending[key]
+            if (wanted := (key, self._actions)) not in self._pending:
+                self._pending[wanted] = self._executor.submit(self._refresh_page, key)
+            future = self._pending[wanted]
         return future.result(RENDER_TIMEOUT_SECONDS)
 
-    def render_notice(self, heading: str, lines: list[str]) -> bytes:
-        """An error page, which needs nothing of the loop."""
-        template = self._templates.get_template("notice.html")
-        return template.render(heading=heading, lines=lines).encode(errors="replace")
+    def render_alone(self, page: str, **context: object) -> bytes:
+        """A page that needs nothing of the loop."""
+        template = self._templates.get_template(f"{page}.html")
+        return template.render(context).encode(errors="replace")
 
-    def _refresh_page(self, key: PageKey) -> RenderedPage | None:
+    def _is_fresh(self) -> bool:
+        return time.monotonic() < self._cached_until and self._actions_shown == self._actions
+
+    def _refresh_page(self, key: PageKey) -> RenderedPage:
         began, cached_until = time.thread_time(), self._cached_until
-        if time.monotonic() >= cached_until or self._shop is None:
-            self._refresh_views()
-            cached_until = time.monotonic() + MIN_CACHE_SECONDS
-        shop = self._shop
-        assert shop is not None
-        if key not in self._cache and (key in (OVERVIEW, METRICS) or key.machine in shop.machines):
-            self._cache[key] = self._render(shop, key)
-        cached_until += CACHE_SECONDS_PER_CPU_SECOND * (time.thread_time() - began)
-        self._cached_until = min(cached_until, time.monotonic() + MAX_CACHE_SECONDS)
-        return self._cache.get(key)
+        if not self._is_fresh() or self._state is None:
+            actions = self._actions
+            self._refresh_state()
+            cached_until, self._actions_shown = time.monotonic() + MIN_CACHE_SECONDS, actions
+        assert self._state is not None
+        try:
+            if (page := self._cache.get(key)) is None:
+                page = self._render(*self._state, key)
+                self._cache = (self._cache if len(self._cache) < MAX_CACHED_PAGES else {}) | {
+                    key: page
+                }
+            return page
+        finally:
+            cached_until += CACHE_SECONDS_PER_CPU_SECOND * (time.thread_time() - began)
+            self._cached_until = min(cached_until, time.monotonic() + MAX_CACHE_SECONDS)
 
-    def _refresh_views(self) -> None:
+    def _refresh_state(self) -> None:
         """Ask the loop for its state. If anything has changed, the cached pages are dropped."""
         health = self._health
         counts = [health.counts[status] for status in ("accepted", "duplicate", "rejected")]
         health_fingerprint = (counts, health_check(health), health.trainer)
         is_same = health_fingerprint == self._health_fingerprint and self._history.failure is None
-        known = self._state_fingerprint if is_same else None
+        known = self._state[0].fingerprint if is_same and self._state else None
         if (state := self._request_copy(known, COPY_TIMEOUT_SECONDS)) is None:
             return
-        # The fingerprint is cleared first, so that a fault below makes the next request try again.
-        self._cache, self._shop, self._state_fingerprint = {}, None, None
+        # The state is cleared first, so that a fault below makes the next request try again.
+        self._cache, self._state, self._is_history_current = {}, None, False
         listed = self._config.machine_names()
-        self._shop = shop = shop_view(state, listed, self._facilities, self._throttle)
-        self._history.update(shop, TimeFormatter(self._zone, shop.now))
-        self._state_fingerprint, self._health_fingerprint = state.fingerprint, health_fingerprint
+        self._state = state, shop_view(state, listed, self._facilities, self._throttle)
+        self._health_fingerprint = health_fingerprint
 
-    def _render(self, shop: ShopView, key: PageKey) -> RenderedPage:
+    def _render(self, state: StateCopy, shop: ShopView, key: PageKey) -> RenderedPage:
+        config = self._config
+        times = TimeFormatter(config.zone(), shop.now, config.due_seconds())
         texts: Iterable[str]
         if key == METRICS:
-            texts = shop_metrics(shop, self._history.followed)
+            texts = shop_metrics(shop, self._current_history(shop, times).followed)
         else:
-            template = self._templates.get_template(key.template)
-            texts = stream = template.stream(self._context(shop, key.machine))
+            context = {
+                "by_events": config.clock == "events",
+                "health": self._health,
+                "findings": health_check(self._health),
+                "shop": shop,
+                "times": times,
+                "key": key,
+                "seen": state.last_event,
+            }
+            page, own = self._own_context(state, shop, key, times)
+            texts = stream = self._templates.get_template(f"{page}.html").stream(context | own)
             stream.enable_buffering(40)
         gzip = zlib.compressobj(3, wbits=_GZIP, memLevel=4)
         parts = [gzip.compress(text.encode(errors="replace")) for text in self._throttle(texts)]
         gzipped = b"".join([*parts, gzip.flush()])
         return RenderedPage(gzipped, f'W/"{zlib.crc32(gzipped):x}-{len(gzipped):x}"')
 
-    def _context(self, shop: ShopView, machine: str) -> dict[str, Any]:
-        config, history, times = self._config, self._history, TimeFormatter(self._zone, shop.now)
+    def _own_context(
+        self, state: StateCopy, shop: ShopView, key: PageKey, times: TimeFormatter
+    ) -> tuple[str, Context]:
+        """The template, and what only it needs."""
+        name, path = key.name, self._config.historian_path
+        is_of_machine = key.page == "machine" or (name and key.page in ("station", "dispatch"))
+        if is_of_machine and name not in shop.machines:
+            raise NoSuchPageError("machine", name)
+        if key.page in ("overview", "machine"):
+            return key.page, self._charts_context(shop, name, times)
+        if key.page == "dispatch":
+            day = _day(key.option) if key.option else None
+            lists = dispatch_view(shop, state.slots, day, times, self._throttle)
+            return key.page, {"lists": lists}
+        if key.page == "station" and not name:
+            return "stations", {}
+        if key.page == "station":
+            last_action = None
+            with suppress(StorageError), read_recent(path) as recent:  # the work must go on
+                last_action = recent.last_actions.find(name)
+            return key.page, {"station": station_view(shop, name, last_action, bool(key.option))}
+        with read_recent(path) as recent:
+            if key.page == "orders":
+                return key.page, {"orders": orders_view(shop, recent, name, self._throttle)}
+            if (view := order_view(shop, state.slots, recent, name, times)) is None:
+                raise NoSuchPageError("order", name)
+            return key.page, {"view": view}
+
+    def _current_history(self, shop: ShopView, times: TimeFormatter) -> History:
+        """It is the costly part, and a station's screen does without it."""
+        if not self._is_history_current:
+            self._history.update(shop, times)
+            self._is_history_current = True
+        return self._history
+
+    def _charts_context(self, shop: ShopView, machine: str, times: TimeFormatter) -> Context:
+        config, history = self._config, self._current_history(shop, times)
         if machine:
             views, trends = [shop.machines[machine]], None
         else:
             views, trends = [*shop.machines.values()][:MAX_OVERVIEW_MACHINES], history.trends
         return {
-            "by_events": config.clock == "events",
             "broker": f"{config.mqtt.host}:{config.mqtt.port}",
-            "health": self._health,
-            "findings": health_check(self._health),
-            "shop": shop,
             "views": views,
             "history": history,
             "terminals": terminal_meanings(shop.rule.rule),
-            "times": times,
             "chart": live_gantt(shop, views, history, times, self._throttle),
             "trend_charts": trend_charts(trends, history.adopted_rules, times) if trends else [],
         }
+
+
+def _day(text: str) -> date:
+    with suppress(ValueError):
+        if 1970 < (day := date.fromisoformat(text)).year < 9999:
+            return day
+    raise NoSuchPageError("day", text)

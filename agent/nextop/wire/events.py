@@ -152,6 +152,7 @@ class Origin(NamedTuple):
     ts: float | None = None  # the sender's time
     payload: bytes | None = None  # stored in place of `item`, if it was all of a message
     is_retained: bool = False
+    actor: str | None = None  # who did it on the page
 
 
 class IncomingEvent(NamedTuple):

@@ -23,14 +23,8 @@ from nextop.shop.calendars import WEEK, Calendar
 from nextop.shop.disturbances import CALM, Breakdown, Disturbances, Timing
 from nextop.shop.facilities import PLAIN, UNLIMITED, Facilities
 from nextop.shop.orders import NO_PROGRESS, Order
-from nextop.shop.records import (
-    JobRecord,
-    MachineRecord,
-    OperatorRecord,
-    ShopRecord,
-    record_shop,
-    restore_shop,
-)
+from nextop.shop.record_types import JobRecord, MachineRecord, OperatorRecord, ShopRecord
+from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.wire import limits
 from nextop.wire.messages import RuleMessage, encode

@@ -197,7 +197,9 @@ class EventIntake:
 
 def _provenance(origin: Origin, digest: int | None) -> Provenance:
     event_id = None if origin.id is None else str(origin.id)
-    return Provenance(origin.topic, event_id, origin.ts, origin.received, digest=digest)
+    return Provenance(
+        origin.topic, event_id, origin.ts, origin.received, digest=digest, actor=origin.actor
+    )
 
 
 def _check_limits(shop: Shop, event: Event | Request, limits: Limits) -> None:

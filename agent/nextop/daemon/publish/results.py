@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from nextop.daemon.interface import Acknowledge, LinkStatus, Publish, Reply
 from nextop.health import Health
 from nextop.mqtt.connection import MAX_BATCH, Message
+from nextop.wire.actions import ActionResult
 from nextop.wire.messages import Result, encode
 from nextop.wire.topics import Topics
 
@@ -22,15 +23,22 @@ class ResultSender:
     def __init__(self, topics: Topics, health: Health) -> None:
         self._topic = topics.results
         self._health = health
-        self._results: deque[Reply] = deque()
+        self._results: deque[Result | Publish] = deque()
+        self._for_page: list[ActionResult] = []  # these need no broker
         self._messages: deque[Message] = deque()
 
     def add(self, results: list[Reply], messages: list[Message], link: LinkStatus) -> None:
-        self._results += results
+        for reply in results:
+            if isinstance(reply, ActionResult):
+                self._for_page.append(reply)
+            else:
+                self._results.append(reply)
         # Those of a backlog may wait for long, and their payloads are no longer needed.
         self._messages += messages if link.is_up else [m._replace(payload=b"") for m in messages]
 
-    def due(self, link: LinkStatus) -> Iterator[Publish | Acknowledge]:
+    def due(self, link: LinkStatus) -> Iterator[Publish | Acknowledge | ActionResult]:
+        answers, self._for_page = self._for_page, []
+        yield from answers
         results, messages = self._results, self._messages
         while len(results) > (0 if link.is_up else MOST_KEPT_BACK):
             if isinstance(reply := results.popleft(), Result):

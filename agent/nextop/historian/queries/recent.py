@@ -1,6 +1,7 @@
 """Reads the latest history for the web page, in another thread than the one that writes it.
 
-Every query runs over a range of primary keys, so its cost does not grow with the file.
+Apart from the search, every query runs over a range of primary keys, so its cost does not
+grow with the file.
 """
 
 import json
@@ -14,8 +15,11 @@ from typing import Literal, NamedTuple
 from nextop.errors import StorageError
 from nextop.historian.database import connect, lowest
 from nextop.historian.queries.steps import StatedReasons, stated_reasons
-from nextop.historian.tables.event_log import EventLog
+from nextop.historian.tables.event_log import EventLog, decode_event
+from nextop.historian.tables.last_actions import LastActions
+from nextop.historian.tables.order_tables import OrderTables
 from nextop.shop.disturbances import Breakdown
+from nextop.shop.events import Event
 
 BUSY_SECONDS = 0.2
 CACHE_KB = 200
@@ -115,12 +119,35 @@ class Anomaly(NamedTuple):
     remark: str
 
 
+class LoggedReport(NamedTuple):
+    """An event about an order, and where it came from."""
+
+    event: Event
+    topic: str
+    actor: str | None
+    anomaly: str | None
+    is_undone: bool
+
+
+class FoundOrder(NamedTuple):
+    """An order in the result of a search."""
+
+    name: str
+    status: str
+    due: float | None
+    makes: str | None
+    quantity: float | None
+    customer: str | None
+
+
 class RecentHistory:
     """The page's queries, on a read-only connection."""
 
     def __init__(self, sql: sqlite3.Connection) -> None:
         self._sql = sql
         self.events = EventLog(sql)
+        self.orders = OrderTables(sql)
+        self.last_actions = LastActions(sql)
 
     def since(self, start: float, most_events: int) -> EventRange:
         """It begins later than `start` if the history does, or has too many events."""
@@ -147,7 +174,7 @@ class RecentHistory:
         query = """
             SELECT events.order_name, step, json_extract(body, '$.at')
             FROM events CROSS JOIN json_each(body, '$.beside') AS run CROSS JOIN operations
-            WHERE seq >= ? AND kind = 'started' AND instr(body, '"beside"')
+            WHERE seq >= ? AND kind = 'started' AND undone_by IS NULL AND instr(body, '"beside"')
                 AND operations.order_name = events.order_name
                 AND step = json_extract(run.value, '$[0]')
                 AND step = coalesce(json_extract(body, '$.step'), step)
@@ -171,7 +198,7 @@ class RecentHistory:
             SELECT kind, json_extract(body, '$.at'), machine, order_name,
                 json_extract(body, '$.step'), json_extract(body, '$.old'),
                 json_extract(body, '$.shares_machine') IS 1, json_extract(body, '$.beside')
-            FROM events WHERE seq >= ? AND (
+            FROM events WHERE seq >= ? AND undone_by IS NULL AND (
                 kind IN ('started', 'revived', 'paused', 'finished', 'presumed')
                 OR kind IN ('closed', 'reopened', 'renamed')
                 OR (kind = 'down' AND json_extract(body, '$.restart'))
@@ -217,10 +244,42 @@ class RecentHistory:
         """Among the last `most_events` events. The newest first, cut short."""
         query = (
             "SELECT received, substr(topic, 1, 250), kind, order_name, substr(anomaly, 1, 400)"
-            " FROM events WHERE seq > ? AND anomaly IS NOT NULL ORDER BY seq DESC LIMIT ?"
+            " FROM events WHERE seq > ? AND anomaly IS NOT NULL AND undone_by IS NULL"
+            " ORDER BY seq DESC LIMIT ?"
         )
         rows = self._sql.execute(query, (self.events.last_seq - most_events, count))
         return list(map(Anomaly._make, rows))
+
+    def reports(self, order: str, event_range: EventRange, count: int) -> list[LoggedReport]:
+        """The newest first."""
+        query = (
+            "SELECT body, topic, actor, anomaly, undone_by IS NOT NULL FROM events"
+            " WHERE seq >= ? AND order_name = ? ORDER BY seq DESC LIMIT ?"
+        )
+        rows = self._sql.execute(query, (event_range.seq, order, count))
+        return [LoggedReport(decode_event(body), *rest) for body, *rest in rows]
+
+    def search(self, text: str, count: int) -> list[FoundOrder]:
+        """By a piece of the name, part or customer. With no text, it finds the open orders."""
+        query = """
+            SELECT name, status, due, coalesce(part, product), quantity, customer FROM orders
+            WHERE CASE WHEN ?1 = '' THEN status IN ('open', 'held') ELSE instr(lower(
+                printf('%s%c%s%c%s', name, char(10), coalesce(part, product), char(10), customer)
+            ), lower(?1)) END
+            ORDER BY name != ?1, status NOT IN ('open', 'held'),
+                CASE WHEN status IN ('open', 'held') THEN coalesce(due, 1e999) ELSE -number END
+            LIMIT ?2"""
+        return list(map(FoundOrder._make, self._sql.execute(query, (text, count))))
+
+    def with_doubtful_ends(self, unreported: list[str], most_events: int, count: int) -> list[str]:
+        """The lately changed orders with a presumed or a short end, on machines that report."""
+        query = f"""
+            SELECT name FROM {_STEPS} AND orders.status != 'cancelled'
+                AND (presumed_at IS NOT NULL OR (finished IS NOT NULL AND share_left > 0))
+                AND coalesce(machine, '') NOT IN (SELECT value FROM json_each(?2))
+            GROUP BY name ORDER BY max(coalesce(presumed_at, finished)) DESC LIMIT ?3"""
+        given = (self.events.last_seq - most_events, json.dumps(unreported), count)
+        return [name for (name,) in self._sql.execute(query, given)]
 
 
 @contextmanager

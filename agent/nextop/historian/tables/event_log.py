@@ -13,7 +13,8 @@ from nextop.historian.damage import DamageError, unpack
 from nextop.historian.database import highest
 from nextop.shop.events import Event, kind_of
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.records import ShopRecord, record_shop, restore_shop
+from nextop.shop.record_types import ShopRecord
+from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.state import Shop
 from nextop.shop.transitions import apply_event
 
@@ -33,6 +34,7 @@ class Provenance(NamedTuple):
     offered: str | None = None  # at a start that names its order: the order that was on offer
     digest: int | None = None  # of what it says, if it came on an event topic with an id
     is_time_doubtful: bool = False  # so that it is to teach no duration
+    actor: str | None = None  # who did it on the page
 
 
 class LoggedEvent(NamedTuple):
@@ -81,12 +83,12 @@ class EventLog:
     def append(self, event: Event, source: Provenance, clock: float, anomaly: str | None) -> int:
         self.last_seq += 1
         self._sql.execute(
-            "INSERT INTO events (seq, topic, event_id, ts, received, offered, digest, kind,"
-            " order_name, machine, clock, anomaly, body)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO events (seq, topic, event_id, ts, received, offered, digest, actor,"
+            " kind, order_name, machine, clock, anomaly, body)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 *(self.last_seq, source.topic, source.event_id, source.ts, source.received),
-                *(source.offered, source.digest),
+                *(source.offered, source.digest, source.actor),
                 kind_of(event),
                 getattr(event, "order", None),
                 getattr(event, "machine", None),

@@ -4,6 +4,7 @@
 
 const REFRESH_MS = 2000;
 const STALE_MS = 15000;
+const OWN_ATTRIBUTES = ["open", "aria-disabled"]; // set in the browser, and not by the agent
 
 let etag = null;
 let lastContact = Date.now();
@@ -17,7 +18,7 @@ function morph(old, fresh) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
   } else if (!old.isEqualNode(fresh)) {
     for (const name of old.getAttributeNames()) {
-      if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
+      if (!OWN_ATTRIBUTES.includes(name) && !fresh.hasAttribute(name)) old.removeAttribute(name);
     }
     for (const { name, value } of fresh.attributes) {
       if (old.getAttribute(name) !== value) old.setAttribute(name, value);
@@ -67,18 +68,26 @@ async function fetchPage() {
   }
 }
 
-let isFetching = false;
+let fetching = null;
 
-async function refresh() {
-  showContact();
-  if (isFetching || document.hidden) return; // a tab that nobody sees costs the agent nothing
-  isFetching = true;
+async function fetchAndShow() {
   const asked = Date.now();
   const isFresh = await fetchPage();
-  isFetching = false;
+  fetching = null;
   failures = isFresh ? 0 : failures + 1;
   if (isFresh) lastContact = asked;
   showContact();
+}
+
+function refresh() {
+  showContact();
+  if (!document.hidden) fetching ??= fetchAndShow(); // a tab that nobody sees costs the agent nothing
+}
+
+// After an action. A fetch that is under way may be from before it.
+async function refreshNow() {
+  await fetching;
+  await (fetching ??= fetchAndShow());
 }
 
 // Where the Gantt chart is wider than the screen, start at "now", which is a third of the way in.

@@ -47,6 +47,7 @@ class StateCopy(NamedTuple):
     offers: dict[str, Offer]
     slots: list[Slot]
     rule: VersionedRule
+    last_event: int
 
 
 class QueueRow(Struct, gc=False):
