@@ -61,3 +61,11 @@ def open_loop(tmp_path):
 @pytest.fixture
 def loop(open_loop):
     return open_loop()
+
+
+@pytest.fixture
+def plant(tmp_path, mosquitto):
+    from tests.support.plant import Plant
+
+    with Plant(tmp_path, mosquitto) as running:
+        yield running

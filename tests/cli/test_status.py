@@ -4,21 +4,13 @@ import shlex
 import sqlite3
 from contextlib import closing
 
-import pytest
-
 from nextop.historian.queries.exports import EXPORT_TABLES
 from nextop_trainer.demo.processes import free_port
 from tests.support.commands import nextop
 from tests.support.files import ROOT
 from tests.support.generators import EPOCH as T
 from tests.support.loop import created
-from tests.support.plant import Plant, eventually
-
-
-@pytest.fixture
-def plant(tmp_path, mosquitto):
-    with Plant(tmp_path, mosquitto) as plant:
-        yield plant
+from tests.support.plant import eventually
 
 
 def test_status_follows_a_real_agent_and_never_disturbs_it(plant, tmp_path):

@@ -6,7 +6,6 @@ import pytest
 from click.testing import CliRunner
 
 from nextop.cli.main import main
-from tests.support.plant import Plant
 from tests.support.secure_plant import SecurePlant, make_secrets, write_config
 
 
@@ -25,12 +24,6 @@ def open_plant(tmp_path, mosquitto, secrets):
         yield lambda **edits: stack.enter_context(
             SecurePlant(tmp_path, mosquitto, secrets, **edits)
         )
-
-
-@pytest.fixture
-def plant(tmp_path, mosquitto):
-    with Plant(tmp_path, mosquitto) as running:
-        yield running
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from nextop.shop.state import Shop
 from nextop_trainer.review.findings import review_period
 from nextop_trainer.review.period import period_of
 from nextop_trainer.review.replays import replay_floor, replay_rule
+from tests.daemon.test_actions import press, undo
 from tests.formats.test_stored_formats import restore
 from tests.planning.test_obedient_floor import ObedientFloor, without_instant_work
 from tests.planning.test_truthful_floor import open_floor
@@ -322,3 +323,21 @@ def test_what_cannot_be_reviewed_is_refused(site, arguments, message):
     result = site.run("review", *arguments)
     assert (result.exit_code, result.stdout) == (1, "")
     assert message in result.stderr
+
+
+def test_what_was_undone_never_happened(site):
+    site.order("A", ("saw", HOUR), ts=T)
+    site.order("B", ("saw", HOUR))
+    site.report("saw", "started", "B")
+    site.tick(T + 600)
+    press(site, "unstart", "saw", ("B", 1))
+    press(site, "start", "saw", ("A", 1))
+    for minutes, kind in ((20, "finish"), (30, "down"), (40, "start")):
+        site.tick(T + 60 * minutes)
+        press(site, kind, "saw", ("B" if kind == "start" else "A", 1))
+        site.tick(T + 60 * minutes + 300)
+        assert undo(site, "saw").status == "accepted"
+    site.report("saw", "finished", "A", ts=T + 4200)
+    history = history_of(site)
+    runs = [(o.order.name, r.worked, r.certainty) for o in history.orders for r in o.runs]
+    assert (runs, history.downtime()) == ([("A", HOUR, "measured")], {})

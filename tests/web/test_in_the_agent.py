@@ -38,7 +38,7 @@ def test_a_confirmed_press_outlasts_a_kill_and_needs_no_broker(plant):
     plant.watcher.ask("orders", created("A", ("saw", 600)))
     visitor = Visitor(f"http://127.0.0.1:{port}/")
     assert visitor.press(station("saw"), "Start")["status"] == "accepted"
-    plant.watcher.until("results", topic="machines/saw/events", status="accepted")
+    eventually(lambda: plant.watcher.last("results")["topic"] == "machines/saw/events")
     plant.broker.kill()
     form = visitor.form(station("saw"), "Finish")
     assert visitor.post("/act", form).status == 200

@@ -20,6 +20,7 @@ def rename(shop: Shop, event: Renamed, outcome: Outcome) -> None:
     running = [each.machine for each in shop.allocations if each.machine in names]
     if len(set(running)) > 1:
         raise MessageError(f"machine: {' and '.join(map(quoted, names))} are both running")
+    shop.machine(event.old)  # a replay has not met one that was only configured
     record = record_shop(shop)
     both = [each for each in record.machines if each.name in names]
     # Both names may have been in use, and then the later news counts.

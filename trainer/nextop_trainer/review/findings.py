@@ -218,9 +218,8 @@ def _gain(floor: list[_Cost], by_rule: list[_Cost], cuts: list[float], doubt: fl
     reach = _reach([(b / ratio - a) / scale for a, b in zip(before, after, strict=True)])
     if max(abs(1 - ratio), reach) < _ROUNDING:
         return Gain(0.0, 0.0, 0.0)
-    factor = exp(
-        reach + min(doubt, 1.0)
-    )  # on the ratio's logarithm, so that gains and losses are alike
+    # On the ratio's logarithm, so that gains and losses are alike.
+    factor = exp(reach + min(doubt, 1.0))
     return Gain(1 - ratio, 1 - ratio * factor, 1 - ratio / factor)
 
 

@@ -13,7 +13,7 @@ from nextop.shop.calendars import Span
 from nextop.shop.facilities import Facilities
 from nextop.shop.jobs import new_job
 from nextop.shop.orders import Order
-from nextop.shop.records import JobRecord, MachineRecord, RunRecord, ShopRecord
+from nextop.shop.record_types import JobRecord, MachineRecord, RunRecord, ShopRecord
 from nextop.shop.state import Shop
 from nextop_trainer.review.steps import Step, steps_of
 

@@ -47,7 +47,8 @@ def read_floor_history(
     start, end = shop.now if after else inf, shop.now
     watcher = _Watcher(shop)
     rows = sql.execute("SELECT seq, body, clock FROM events WHERE seq > ? ORDER BY seq", (after,))
-    for seq, body, clock in rows:
+    taken_back = _taken_back(historian, after)
+    for seq, body, clock in (row for row in rows if row[0] not in taken_back):
         if clock >= until:
             end = until
             break
@@ -57,6 +58,18 @@ def read_floor_history(
             raise StorageError(f"event {seq} of the log cannot be replayed ({error})") from None
         start, end = min(start, clock), max(end, clock)
     return watcher.history(min(start, end), end)._replace(rules=_rules(historian))
+
+
+def _taken_back(historian: Historian, after: int) -> set[int]:
+    """The actions that were undone, with their `undone` events: together they change nothing."""
+    if not historian.has_column("events", "undone_by"):
+        return set()
+    query = (
+        "SELECT seq, undone_by FROM events WHERE seq > ?1 AND undone_by NOT IN"
+        " (SELECT undone_by FROM events WHERE seq <= ?1 AND undone_by IS NOT NULL)"
+        " AND undone_by IS NOT NULL"
+    )
+    return {seq for pair in historian.sql.execute(query, (after,)) for seq in pair}
 
 
 def _first_checkpoint(historian: Historian, since: float) -> int:
@@ -107,7 +120,6 @@ class _Watcher:
 
     def apply(self, event: events.Event, clock: float) -> None:
         if isinstance(event, events.Renamed):
-            self._shop.machine(event.old)  # the agent may have known it only from its configuration
             self._renamings.append(event)
             self._running = {
                 (order, step, event.machine if machine == event.old else machine): each
@@ -198,7 +210,7 @@ class _Watcher:
             run.end = max(event.at, run.start)
             if not _reports_end(event, order, machine):
                 is_slip = run.end - run.start < SLIP_SECONDS and self._is_still_to_do(key)
-                if is_slip or key[:2] in withdrawn:
+                if is_slip or key[:2] in withdrawn or isinstance(event, events.Undone):
                     history = self._by_name[order]  # the wrong job was entered, and put right
                     history.runs = [each for each in history.runs if each is not run]
                 elif run.certainty == "measured":
