@@ -15,11 +15,14 @@ from nextop.historian.recovery.damaged_historian import recover_historian
 from nextop.historian.store import open_read_only
 from nextop.importers.order_files import read_order_file
 from nextop.shop.state import Shop
+from nextop.web.users import Users
 from nextop.wire.snapshots import read_chunk
 from nextop_trainer.reports.console import list_rules
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import migrations
+from tests.daemon.test_actions import undo
+from tests.daemon.test_imports import Erp
 from tests.support.commands import nextop
 
 START = 1772431200
@@ -142,6 +145,22 @@ def test_a_historian_of_format_3_keeps_its_crews_tools_loads_and_waits(tmp_path,
         "op-2",
     )
     assert loop.historian.orders.find("A")[0].operations[0].size == 1.5
+
+
+def test_a_historian_of_format_4_keeps_its_imports_and_what_can_be_undone(tmp_path, open_loop):
+    restore("historian-4.sql", tmp_path / "s.historian.db")
+    loop = open_loop()
+    running = loop.scheduler.shop.jobs["A"].current
+    assert (running.running_on, running.order.customer) == ("saw", "North Works")
+    assert undo(loop, "mill").text == "Undone: Finished C."
+    rows = "A,10,saw,2,open\nA,20,mill,1,open\nB,10,saw,3,open\nC,10,mill,1,open\n"
+    assert Erp(loop, tmp_path).export(rows) == ["B resumed"]
+
+
+def test_a_users_file_of_format_1_opens_whole(tmp_path):
+    users = Users(restore("users-1.sql", tmp_path / "s.users.db"))
+    assert users.check_password("op-1", "4711", "", START) == ("op-1", "operator")
+    assert users.user_of_session("the secret", START) == ("op-1", "operator")
 
 
 def test_a_rules_base_of_format_1_opens_whole(tmp_path):

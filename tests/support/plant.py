@@ -123,6 +123,6 @@ class Plant(ExitStack):
         wait_until_listening(self.broker, self.port)
 
     def rows(self, daemon, query):
-        (path,) = (self.folder / daemon).glob("s.*.db")
+        (path,) = (self.folder / daemon).glob("s.[ht]*.db")
         with closing(sqlite3.connect(path)) as sql:
             return sql.execute(query).fetchall()
