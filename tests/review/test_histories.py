@@ -341,3 +341,18 @@ def test_what_was_undone_never_happened(site):
     history = history_of(site)
     runs = [(o.order.name, r.worked, r.certainty) for o in history.orders for r in o.runs]
     assert (runs, history.downtime()) == ([("A", HOUR, "measured")], {})
+
+
+@pytest.mark.parametrize("correction", [{}, {"quantity": 10}])
+def test_a_supervisors_correction_does_not_make_a_step_last_until_the_press(site, correction):
+    for name in "AB":
+        site.order(name, ("saw", HOUR), ts=T, quantity=10)
+    site.report("saw", "started", "A")
+    if correction:
+        site.report("saw", "finished", "A", ts=T + HOUR, quantity=7)
+    site.report("saw", "started", "B", ts=T + HOUR)
+    site.report("saw", "finished", "B", ts=T + 2 * HOUR)
+    site.tick(T + 7 * HOUR)
+    assert press(site, "finish", "saw", ("A", 1), **correction).status == "accepted"
+    assert site.rows("SELECT finished, presumed_at FROM operations")[0] == (T + HOUR, None)
+    assert ends(site)[0] == {"A": 1, "B": 2}

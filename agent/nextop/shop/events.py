@@ -227,6 +227,7 @@ class Late(_Event, frozen=True, tag="late"):
     report: Literal["started", "finished"]
     quantity: float | None = None
     scrap: float | None = None
+    keeps_end: bool = False  # it says that the step was done, and not when
 
 
 class Revived(_Event, frozen=True, tag="revived"):

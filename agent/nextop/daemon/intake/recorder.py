@@ -4,6 +4,7 @@ import time
 from math import inf
 
 import structlog
+from msgspec.structs import replace
 
 from nextop.daemon.intake.assumptions import with_assumptions
 from nextop.daemon.intake.reconcile_orders import reconcile_order_event
@@ -19,6 +20,7 @@ from nextop.shop.events import (
     Event,
     Finished,
     Held,
+    Late,
     OrderEvent,
     Presumed,
     Request,
@@ -204,6 +206,8 @@ class EventRecorder:
         shop, history = self._shop, self._historian.orders
         if isinstance(given, StepReport | Declined):
             meaning = reconcile_report(given, source.ts is not None, shop, history)
+            if isinstance(meaning.event, Late) and source.actor is not None:  # a correction
+                meaning = meaning._replace(event=replace(meaning.event, keeps_end=True))
         elif isinstance(given, Held) and self._is_held_by_import(given.order):
             meaning = Meaning(given, [Resumed(given.at, given.order)])  # so that it outlasts that
         elif isinstance(given, OrderEvent | Request):

@@ -235,7 +235,7 @@ class _Watcher:
 
     def _note_late_report(self, late: events.Late) -> None:
         history = self._by_name.get(late.order)
-        if history is None or not len(history.done_before) < late.step:
+        if history is None or late.keeps_end or not len(history.done_before) < late.step:
             return
         if not (runs := _runs_of(history, late.step)):
             planned = history.order.operations[late.step - 1]

@@ -326,8 +326,9 @@ class OrderTables:
 
     def _complete_step(self, late: Late) -> None:
         key = (late.order, late.step)
+        at = "coalesce(finished, presumed_at, ?)" if late.keeps_end else "?"
         self._sql.execute(
-            f"UPDATE operations SET status = 'finished', machine = ?, {late.report} = ? {_ROW}",
+            f"UPDATE operations SET status = 'finished', machine = ?, {late.report} = {at} {_ROW}",
             (late.machine, late.at, *key),
         )
         if late.report == "finished":
