@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import pytest
 from tests.support.loop import created
 from tests.support.plant import Watcher, eventually
 from tests.support.site import fetch
+from tests.support.visitor import Visitor, order_page, station
 
 
 def start_demo(path, *arguments):
@@ -54,7 +56,33 @@ def test_a_stopped_demo_leaves_no_process(mosquitto, stop):
     eventually(lambda: all(map(is_gone, children)), 10)
 
 
-def test_the_watched_demo_serves_its_page_trains_and_takes_a_users_events_until_ctrl_c(mosquitto):
+def offered(watcher, machine):
+    return [each["order"] for each in watcher.all(f"machines/{machine}/next")]
+
+
+def visit_the_demo(visitor, watcher):
+    def press(*arguments, **typed):
+        assert visitor.press(*arguments, **typed)["status"] == "accepted"
+
+    def is_finished(order):
+        return " Finished " in visitor.get(order_page(order)).text("order")
+
+    bench = station("bench")
+    assert re.search(r"B-\d .*\d+ \S \w+.* first of 3", visitor.get(bench).text("job"))
+    assert watcher.all("machines/bench/events") == []
+    press(order_page("B-1"), "Hold")
+    press(order_page("B-2"), "Expedite")
+    press(bench, "Start")
+    press(bench, "Finish")
+    # A job that the visitor starts on one of the shop's own machines must not block it.
+    watcher.ask("orders", created("stray", ("saw", 60), release=time.time() + 30 * 86400))
+    press(station("saw"), "Go", code="stray")
+    eventually(lambda: "stray" in str(watcher.all("machines/saw/events")))
+    eventually(lambda: is_finished("B-2") and is_finished("stray"))
+    eventually(lambda: "B-4" in visitor.get(bench).text())
+
+
+def test_the_watched_demo_serves_its_page_trains_and_takes_a_visitors_work_until_ctrl_c(mosquitto):
     command = [sys.executable, "-m", "nextop", "demo", "--watch"]
     command += ["--orders", "150", "--seconds", "1", "--speed", "1200"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -71,8 +99,10 @@ def test_the_watched_demo_serves_its_page_trains_and_takes_a_users_events_until_
             with closing(Watcher(int(re.search(r"-p (\d+)", story)[1]), "demo")) as user:
                 user.send("orders", b"not an order")
                 user.send("orders", created("mine", ("saw", 60), ("paint", 60), expedite=True))
-                eventually(lambda: "mine" in [o["order"] for o in user.all("machines/paint/next")])
-            eventually(lambda: "training" in fetch(address).text("links"))
+                eventually(lambda: "mine" in offered(user, "paint"))
+                eventually(lambda: "training" in fetch(address).text("links"))
+                assert f"{address}station?name=bench" in story
+                visit_the_demo(Visitor(address), user)
             assert "per order" in fetch(address).text("flow_time")
         finally:
             demo.send_signal(signal.SIGINT)

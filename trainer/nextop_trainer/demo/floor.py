@@ -27,6 +27,7 @@ POLL_SECONDS = 0.1
 
 
 def created_event(order: Order) -> dict[str, Any]:
+    labels = {"part": order.part, "quantity": order.quantity, "customer": order.customer}
     return {
         "event": "created",
         "ts": order.arrival,
@@ -36,7 +37,7 @@ def created_event(order: Order) -> dict[str, Any]:
         "weight": order.weight,
         "release": order.release,
         "expedite": order.expedite,
-    }
+    } | {key: value for key, value in labels.items() if value is not None}
 
 
 class SimulatedFloor:
@@ -45,16 +46,23 @@ class SimulatedFloor:
     `on_quiet` is called whenever a poll receives nothing. It may raise.
     """
 
-    def __init__(self, site: str, mqtt: Mqtt, on_quiet: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        site: str,
+        mqtt: Mqtt,
+        on_quiet: Callable[[], None] = lambda: None,
+        reads_plan: bool = False,
+    ) -> None:
         topics = self.topics = Topics(site)
         subscriptions = [topics.results, topics.offer("+"), topics.rule]
         subscriptions += [topics.agent_status, topics.trainer_status]
+        subscriptions += [topics.plan] if reads_plan else []
         self._link = Link(mqtt, Identity(f"nextop-floor-{site}", subscriptions))
         self._on_quiet = on_quiet
         self.offers: dict[str, dict[str, Any]] = {}
         self._awaiting_result: set[int] = set()
         self._sent = 0
-        self.latest: dict[str, dict[str, Any]] = {}  # the rule and the two statuses, by topic
+        self.latest: dict[str, dict[str, Any]] = {}  # the rule, the plan and the statuses, by topic
         self.slots: list[Slot] = []
         self.now = 0.0
         self.raises_on_rejection = True

@@ -7,6 +7,8 @@ from itertools import count, product
 from random import Random
 from typing import Any
 
+from msgspec.structs import replace
+
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Operation, Order
 from nextop.shop.state import Shop
@@ -18,6 +20,13 @@ MIDDLE = {"lathe": 20, "mill": 21, "drill": 18, "grinder": 19, "welder": 19}
 LAST = {"paint": 18, "inspect": 17}
 MACHINES = FIRST | MIDDLE | LAST
 OVEN, VENDOR = "oven", "plater"  # some routes go to them before their last stage
+BENCH = "bench"  # the visitor's. Only its own orders go there, so no other order waits for it
+BENCH_PREFIX, BENCH_ORDERS = "B-", 3  # so many are kept there
+BENCH_MINUTES, BENCH_DUE_SECONDS = (10, 40), 24 * 3600
+VISITOR_CHECK_SECONDS = 900
+PARTS = ("Shaft", "Bracket", "Housing", "Flange", "Gear", "Frame", "Bush", "Cover", "Pulley")
+CUSTOMERS = ("Pump works", "Boatyard", "Farm machinery", "Lift service", "Conveyor plant")
+QUANTITIES = (5, 10, 12, 20, 25, 40, 50)
 OVEN_SHARE, VENDOR_SHARE = 0.4, 0.15  # of the orders
 OVEN_SECONDS = {"harden": 5400.0, "anneal": 3600.0}  # by family
 VENDOR_HOURS = (3, 6)
@@ -44,6 +53,7 @@ SHOP_CONFIG = {
         "mill": {"unattended": True},
         OVEN: {"unattended": True, "batch": {"size": 4, "min_size": 3, "max_wait": 3600}},
         VENDOR: {"capacity": "unlimited", "calendar": "always"},
+        BENCH: {"calendar": "always"},
     },
     "operators": {
         f"op-{number}": {"machines": list(machines), "calendar": shift}
@@ -78,6 +88,20 @@ def _generate_orders(random: Random, start: float) -> Iterator[Order]:
         yield Order(f"WO-{number}", arrival, tuple(steps), due - due % 900)
 
 
+def _bench_order(random: Random, name: str, now: float) -> Order:
+    seconds = 60.0 * random.randint(*BENCH_MINUTES)
+    steps = Operation({BENCH: seconds}), Operation({"inspect": 60.0 * LAST["inspect"]})
+    return Order(name, now, steps, now - now % 900 + BENCH_DUE_SECONDS)
+
+
+def _labelled(order: Order) -> Order:
+    """With dice of its own, so that what people read has no effect on the shop."""
+    choice = Random(order.name).choice
+    return replace(
+        order, part=choice(PARTS), quantity=choice(QUANTITIES), customer=choice(CUSTOMERS)
+    )
+
+
 def _offered_steps(offer: dict[str, Any]) -> list[_Step]:
     steps = offer.get("batch", [offer] if offer["order"] is not None else [])
     return [{key: s[key] for key in ("order", "step", "operator") if key in s} for s in steps]
@@ -89,7 +113,8 @@ class SampleShop:
     Each start is by the operator that the offer names. At the end of a shift the relief takes
     over, or the operator stays to finish.
 
-    The user may publish events too, so it tolerates unknown orders and rejected events.
+    A visitor may publish events and press buttons too. So it tolerates unknown orders and rejected
+    events, and finishes what the visitor starts on its machines. It never works at the bench.
     """
 
     def __init__(self, floor: SimulatedFloor, facilities: Facilities, seed: int) -> None:
@@ -99,6 +124,8 @@ class SampleShop:
         self._open: dict[str, Order] = {}
         self._machines = {n: Shop(0.0, facilities).machine(n) for n in (*MACHINES, OVEN, VENDOR)}
         self._busy: set[str] = set()  # fetching, running or down; the vendor only while fetching
+        self._freed_at = dict.fromkeys(self._machines, floor.now)
+        self._bench_names = (f"{BENCH_PREFIX}{number}" for number in count(1))
         self._event_queue: list[tuple[float, int, Callable[[], None]]] = []
         self._sequence = count()  # orders the events of one instant
         self._fails_at = {name: floor.now + self._uptime() for name in self._machines}
@@ -121,6 +148,40 @@ class SampleShop:
                 self._busy.add(name)
                 fetched = floor.now + self._random.randint(*FETCH_SECONDS)
                 self._schedule(fetched, partial(self._start, name))
+
+    def admit_visitor(self) -> None:
+        """From now on the bench has work. The floor must read the plan."""
+        for _ in range(BENCH_ORDERS):
+            self._send_bench_order()
+        self._floor.await_results()
+        self._schedule(self._floor.now + VISITOR_CHECK_SECONDS, self._look_after_visitor)
+
+    def _look_after_visitor(self) -> None:
+        """Only the plan shows what others have done."""
+        floor = self._floor
+        plan = floor.latest.get(floor.topics.plan, {"operations": [], "unplanned": []})
+        at_bench = {each["order"] for each in plan["operations"] if each["machine"] == BENCH}
+        stopped = {name for name in plan["unplanned"] if name.startswith(BENCH_PREFIX)}
+        if len(at_bench | stopped) < BENCH_ORDERS:
+            self._send_bench_order()
+        for row in plan["operations"]:
+            name = row["machine"]
+            if name in self._machines and name not in (VENDOR, *self._busy):
+                is_running = self._freed_at[name] < plan["ts"] > row["start"]
+                if is_running and row["end"] <= floor.now:
+                    self._report(name, "finished", order=row["order"], step=row["step"])
+        self._schedule(floor.now + VISITOR_CHECK_SECONDS, self._look_after_visitor)
+
+    def _send_bench_order(self) -> None:
+        self._send_order(_bench_order(self._random, next(self._bench_names), self._floor.now))
+
+    def _send_order(self, order: Order) -> None:
+        self._open[order.name] = order
+        self._floor.send(self._floor.topics.orders, [created_event(_labelled(order))])
+
+    def _set_free(self, name: str) -> None:
+        self._busy.remove(name)
+        self._freed_at[name] = self._floor.now
 
     def _schedule(self, time: float, action: Callable[[], None]) -> None:
         heappush(self._event_queue, (time, next(self._sequence), action))
@@ -145,22 +206,21 @@ class SampleShop:
         self._schedule(order.arrival, partial(self._arrive, order))
 
     def _arrive(self, order: Order) -> None:
-        self._open[order.name] = order
+        self._send_order(order)
         self.arrived += 1
-        self._floor.send(self._floor.topics.orders, [created_event(order)])
         self._schedule_next_order()
 
     def _start(self, name: str) -> None:
         machine, now = self._machines[name], self._floor.now
         steps = _offered_steps(self._floor.offers[name])
         if not steps or machine.next_open(now) > now:
-            self._busy.remove(name)
+            self._set_free(name)
             return
         self._report_steps(name, "started", steps)
         steps = [{key: each[key] for key in ("order", "step")} for each in steps]
         ends = [machine.run_hours.add_work(now, self._draw_duration(name, s)) for s in steps]
         if name == VENDOR:
-            self._busy.remove(name)
+            self._set_free(name)
             for step, end in zip(steps, ends, strict=True):
                 self._schedule(end, partial(self._report_steps, name, "finished", [step]))
         else:
@@ -179,7 +239,7 @@ class SampleShop:
         now = self._floor.now
         self._report_steps(name, "finished", steps)
         if now < self._fails_at[name]:
-            self._busy.remove(name)
+            self._set_free(name)
             return
         repaired = now + 60 * self._random.randint(*REPAIR_MINUTES)
         self._fails_at[name] = repaired + self._uptime()
@@ -188,4 +248,4 @@ class SampleShop:
 
     def _end_repair(self, name: str) -> None:
         self._report(name, "up")
-        self._busy.remove(name)
+        self._set_free(name)

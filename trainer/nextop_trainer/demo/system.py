@@ -36,7 +36,9 @@ def new_rule_text(floor: SimulatedFloor) -> str:
 
 
 @contextmanager
-def start_demo_system(settings: dict[str, Any], echo: Echo) -> Iterator[DemoSystem]:
+def start_demo_system(
+    settings: dict[str, Any], echo: Echo, reads_plan: bool = False
+) -> Iterator[DemoSystem]:
     configure_logging("error")
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: sys.exit(128 + number))
@@ -60,7 +62,7 @@ def start_demo_system(settings: dict[str, Any], echo: Echo) -> Iterator[DemoSyst
             for child in children:
                 child.check_alive()
 
-        floor = stack.enter_context(closing(SimulatedFloor(SITE, mqtt, check_children)))
+        floor = stack.enter_context(closing(SimulatedFloor(SITE, mqtt, check_children, reads_plan)))
         floor.wait(lambda: floor.rule_version is not None, "the agent to start")
         broker = "Mosquitto" if mosquitto else "amqtt"
         echo(f"Started {broker} on {HOST}:{port}, the agent and the trainer.")

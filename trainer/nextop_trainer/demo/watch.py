@@ -7,7 +7,13 @@ from contextlib import suppress
 from nextop.config.loading import load_config
 from nextop_trainer.demo.floor import SimulatedFloor
 from nextop_trainer.demo.processes import HOST, free_port, wait_until_listening
-from nextop_trainer.demo.sample_shop import MEAN_GAP_SECONDS, SHOP_CONFIG, SampleShop
+from nextop_trainer.demo.sample_shop import (
+    BENCH,
+    BENCH_ORDERS,
+    MEAN_GAP_SECONDS,
+    SHOP_CONFIG,
+    SampleShop,
+)
 from nextop_trainer.demo.system import (
     SITE,
     STARTING_RULE,
@@ -23,9 +29,9 @@ LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 
 
 def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, echo: Echo) -> None:
-    port, needed = free_port(), history_orders + ORDERS_BEFORE_TRAINING
+    port, needed = free_port(), history_orders + BENCH_ORDERS + ORDERS_BEFORE_TRAINING
     settings = SHOP_CONFIG | {
-        "web": {"host": HOST, "port": port},
+        "web": {"host": HOST, "port": port, "actions": True},
         "reschedule": {"period": 1800},
         "training": {
             "min_orders": needed,
@@ -34,7 +40,7 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, ech
             "seed": seed,
         },
     }
-    with suppress(KeyboardInterrupt), start_demo_system(settings, echo) as system:
+    with suppress(KeyboardInterrupt), start_demo_system(settings, echo, reads_plan=True) as system:
         wait_until_listening(system.agent, port)
         system.floor.now = float(max(round(time.time()) - history_orders * MEAN_GAP_SECONDS, 0))
         shop = SampleShop(system.floor, load_config(system.config).facilities(), seed)
@@ -43,6 +49,10 @@ def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, ech
             while shop.arrived < history_orders:
                 shop.step()
                 report(shop.arrived / history_orders, f"{shop.arrived} orders by {STARTING_RULE}")
+        shop.admit_visitor()
+        echo(f"The {BENCH} is yours. Nothing starts there until you press Start:")
+        echo(f"  http://{HOST}:{port}/station?name={BENCH}")
+        echo(f"You are also the supervisor, at http://{HOST}:{port}/orders")
         echo(f"The shop now runs at {speed:g} times the real pace.")
         echo(f"The trainer waits until it has heard of {needed} orders, and then mines a rule.")
         _run_at_speed(system.floor, shop, speed, echo)
