@@ -50,9 +50,12 @@ class Visitor:
     def sign_in(self, name, password, **more):
         return self.post("/login", {"name": name, "password": password, **more})
 
-    def form(self, path, label, **typed):
-        """What the first button of this name would send, or None if it cannot be pressed."""
-        forms = _Forms(self.get(path).body.decode())
+    def form(self, page, label, **typed):
+        """What the first button of this name would send, or None if it cannot be pressed.
+
+        `page` is a path, or a reply that was fetched earlier.
+        """
+        forms = _Forms((self.get(page) if isinstance(page, str) else page).body.decode())
         button = next((each for each in forms.buttons if each["aria-label"] == label), None)
         if button is None or "disabled" in button:
             return None
