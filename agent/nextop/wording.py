@@ -121,11 +121,16 @@ class TimeFormatter:
         """Such as "today", "Tue" or "9 Mar", or like `short` if it has a time of its own."""
         if (day := due_day(time, self.zone, self.due_time)) is None:
             return self.short(time)
-        return _DAY_WORDS.get((day - self._today).days) or self._day(day)
+        if word := _DAY_WORDS.get((day - self._today).days):
+            return word
+        return self._date(day) if day < self._today else self._day(day)  # "Tue" would be the next
 
     def _day(self, day: date) -> str:
         if abs((day - self._today).days) <= _NEAR_DAYS:
             return f"{day:%a}"
+        return self._date(day)
+
+    def _date(self, day: date) -> str:
         year = "" if day.year == self._today.year else f" {day.year}"
         return f"{day.day} {day:%b}{year}"
 

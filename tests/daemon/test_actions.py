@@ -89,6 +89,7 @@ def test_a_scan_acts_by_the_orders_state(floor):
         return press(floor, "scan", machine, code=code).text
 
     assert scan("a") == "Started A."
+    assert press(floor, "scan", "saw", code="A", shown_running=[]).status == "duplicate"
     floor.tick(NOW + HOUR)
     assert scan("A") == "Finished A."
     assert scan("A") == "A is already finished on saw."
@@ -151,12 +152,25 @@ def test_work_that_is_only_presumed_since_is_undone_too(open_loop):
 
 
 def test_a_supervisor_takes_back_a_machines_wrong_start(floor):
-    floor.report("saw", "started", "B")
-    assert press(floor, "unstart", "mill", ("B", 1)).status == "rejected"
-    assert press(floor, "unstart", "saw", ("B", 1)).status == "accepted"
+    floor.report("mill", "started", "A")
+    assert press(floor, "unstart", "saw", ("A", 2)).status == "rejected"
+    assert press(floor, "unstart", "mill", ("A", 2)).status == "accepted"
     assert floor.rows("SELECT DISTINCT status, started FROM operations") == [("unstarted", None)]
     floor.restart()
     assert (running(floor), floor.offers) == ({}, {"saw": "A"})
+
+
+def test_a_finish_that_looks_like_a_slip_is_taken_with_a_remark(floor):
+    press(floor, "start", "saw", ("A", 1))
+    floor.tick(NOW + 3)
+    assert press(floor, "finish", "saw", ("A", 1))[2:] == (
+        "Finished A. It had run for only 3 s.",
+        True,
+    )
+    undo(floor, "saw")
+    floor.tick(NOW + HOUR)
+    press(floor, "count", "saw", ("A", 1), quantity=4)
+    assert "last count was 4, but all 10" in press(floor, "finish", "saw", ("A", 1)).text
 
 
 SHOP = {

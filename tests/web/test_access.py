@@ -132,6 +132,7 @@ def test_once_there_is_a_user_everyone_signs_in_and_roles_are_kept_apart(staffed
     form = [each for each in visitor.form(SAW, "Start") if each[0] != "do"]
     for kind in ("hold", "close", "unstart"):
         assert visitor.post("/act", [*form, ("do", f"{kind}:1:A")]).status == 403
+    assert visitor.post("/act", [*form, ("do", "finish:1:A"), ("correction", "1")]).status == 403
     visitor.press(SAW, "Start")
     visitor.sign_in("lead", PASSWORD)
     visitor.press(ORDER, "Hold")
@@ -213,7 +214,7 @@ def test_a_press_that_the_loop_does_not_take_in_time_never_acts(open_floor, monk
     monkeypatch.setattr(action_queue, "ANSWER_SECONDS", 0.05)
     with site.loop_lock:
         reply = visitor.post("/act", form)
-    assert (reply.status, "did not arrive" in json.loads(reply.body)["text"]) == (503, True)
+    assert (reply.status, "not answering" in json.loads(reply.body)["text"]) == (503, True)
     assert (visitor.form(SAW, "Start"), acted(site)) == (form, [])
 
 

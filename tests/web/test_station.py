@@ -52,10 +52,12 @@ def test_each_button_acts_with_one_press_and_suits_a_glove(site, visit):
     boxes = [button(page, name).bounding_box() for name in BUTTONS]
     assert min(min(box["width"], box["height"]) for box in boxes) >= 64
     assert max(box["y"] + box["height"] for box in boxes) < 600
-    press(page, "Start", "Started WO-1")
-    page.get_by_label("Pieces").fill("4")
     page.get_by_label("Reason").fill("Blade")
     page.keyboard.press("Enter")
+    press(page, "Run this: WO-2", "Started WO-2")
+    press(page, "Undo", "Undone: Started WO-2")
+    press(page, "Start", "Started WO-1")
+    page.get_by_label("Pieces").fill("4")
     press(page, "Pause", "Paused WO-1")
     expect(page.locator("#job")).to_contain_text("4 of 10 pieces good")
     expect(page.get_by_label("Pieces")).to_have_value("")
@@ -65,6 +67,7 @@ def test_each_button_acts_with_one_press_and_suits_a_glove(site, visit):
     press(page, "Down", "saw as down")
     press(page, "Up", "saw as up")
     assert logged(site) == [
+        *("started WO-2", "undone WO-2"),
         *("started WO-1", "paused WO-1", "started WO-3", "finished WO-3", "undone WO-3"),
         *("down", "up"),
     ]
@@ -86,7 +89,12 @@ def test_a_press_whose_answer_is_lost_says_so_and_can_be_sent_again(site, visit)
     press(page, "Skip", "no contact with the agent")
     page.clock.run_for(60_000)
     press(page, "Send again", "counts once")
-    assert logged(site) == ["declined WO-1"]
+    press(page, "Start", "Started WO-2")
+    page.route("**/act", lambda route: route.abort(), times=2)
+    press(page, "Finish", "Finish did not arrive")
+    press(page, "Run this: WO-3", "Finish, Run this: WO-3 did not arrive")
+    press(page, "Finish", "Started WO-3")
+    assert logged(site) == ["declined WO-1", "started WO-2", "finished WO-2", "started WO-3"]
 
 
 def test_a_scan_works_wherever_the_focus_is_and_a_second_read_counts_once(site, visit):

@@ -114,7 +114,8 @@ def test_a_doubt_comes_with_the_press_that_settles_it(site, lead, reports, doubt
         ("Finish", {"quantity": "ten"}, "Pieces: 'ten' is not a plain number"),
         ("Finish", {"quantity": "1,000"}, "Pieces: '1,000' is not a plain number"),
         ("Pause", {"scrap": "-1"}, "Scrap: '-1' is not"),
-        ("Count", {}, "quantity: missing"),
+        ("Count", {}, "Fill in Pieces or Scrap"),
+        ("Run this: B", {"quantity": "4"}, "Pieces are filled in"),
         ("Go", {"code": " "}, "Scan or type"),
     ],
 )
@@ -123,6 +124,38 @@ def test_a_mistyped_field_is_named_and_nothing_is_recorded(site, lead, label, ty
     answer = lead.press(station("saw"), label, **typed)
     assert (answer["status"], reason in answer["text"]) == ("rejected", True)
     assert site.scheduler.shop.jobs["A"].current.running_on == "saw"
+
+
+def test_a_correction_is_not_the_stations_last_action_and_keeps_a_finishs_time(site, lead):
+    lead.press(station("saw"), "Run this: A")
+    site.tick(SEVEN + HOUR)
+    assert "only 10 are ordered" in lead.press(station("saw"), "Finish", quantity="100")["text"]
+    site.tick(SEVEN + 2 * HOUR)
+    answer = lead.press(A, "Set the pieces", quantity="10")
+    assert (answer["text"], answer["has_remark"]) == ("Saved the count for step 1 of A.", False)
+    assert "from 07:00 until 08:00 · 10 of 10" in site.get(A).text("route")
+    assert "Last: Finished A" in site.get(station("saw")).text()
+
+
+def test_an_order_that_was_closed_by_mistake_goes_on_where_it_stopped(site, lead):
+    site.report("saw", "paused", "A", quantity=6)
+    for label in ("Close", "Reopen"):
+        lead.press(A, label)
+    assert "24 min left · 6 of 10" in site.get(A).text("route")
+
+
+def test_skipped_jobs_stay_listed_and_undo_brings_the_offer_back(open_site):
+    site = open_site(web={"port": 0, "actions": True}, site="t", dispatch={"offer_hold": 300})
+    site.order("A", ("saw", 60), ts=SEVEN, due="2026-02-28")
+    site.order("B", ("saw", 120))
+    operator, saw = Visitor(site.address), station("saw")
+    for label in ("Skip", "Undo"):
+        operator.press(saw, label)
+    assert "A Step 1 of 1 · due 28 Feb, overdue" in site.get(saw).text("job")
+    for _ in "AB":
+        operator.press(saw, "Skip")
+    assert site.get(saw).text("waiting").count("skipped until 08:00") == 2
+    assert operator.press(saw, "Run this: A")["status"] == "accepted"
 
 
 def test_a_dispatch_list_has_the_steps_that_touch_its_day(site):

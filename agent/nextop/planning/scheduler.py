@@ -96,6 +96,8 @@ class Scheduler(ABC):
             self.pending.intervention = True
         if (is_expedite or isinstance(event, Pinned)) and (job := outcome.edited):
             self._overrule_offers_for(job)
+        if isinstance(event, Undone):  # its offer was made on what never happened
+            self._overruled.add(event.machine)
 
     def decide(self) -> Decision:
         """Bring the offers up to date with the shop and its time."""

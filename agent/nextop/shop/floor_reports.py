@@ -313,7 +313,8 @@ def decline(shop: Shop, event: events.Declined, outcome: Outcome) -> None:
 
 
 def note_late(shop: Shop, event: events.Late, outcome: Outcome) -> None:
-    outcome.anomalies.append("the report came late")
+    if not event.keeps_end:
+        outcome.anomalies.append("the report came late")
     if event.report == "finished":
         shop.machine(event.machine)._count_end(is_reported=True)
 

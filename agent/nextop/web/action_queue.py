@@ -12,7 +12,7 @@ ANSWER_SECONDS = 5.0
 
 
 class UnconfirmedError(NextopError):
-    """An action that the loop has not confirmed in time."""
+    """An action that the loop has not confirmed in time. The message says why."""
 
 
 class ActionQueue:
@@ -42,8 +42,8 @@ class ActionQueue:
             self._waiting.remove(entry)
             if action in self._queued:  # so that it does not act long after the person has given up
                 self._queued.remove(action)
-                raise UnconfirmedError("This press did not arrive: the agent is not answering.")
-        raise UnconfirmedError("This press is not confirmed: the agent could not store it yet.")
+                raise UnconfirmedError("the agent is not answering.")
+        raise UnconfirmedError("the agent could not store it yet.")
 
     def wake_loop(self) -> None:
         with self._lock, suppress(OSError):  # it is closed

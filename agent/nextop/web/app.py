@@ -191,7 +191,8 @@ class App:
         self.access.check_token(request, visitor)
         try:
             action = read_action(request.form, visitor.name, visitor.name in self._operators)
-            if visitor.role != "supervisor" and action.kind not in STATION_ACTIONS:
+            is_of_station = action.kind in STATION_ACTIONS and not action.is_correction
+            if visitor.role != "supervisor" and not is_of_station:
                 raise Forbidden("Only a supervisor may do that.")
             result = self._actions.submit(action)
         except MessageError as error:

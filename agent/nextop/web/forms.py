@@ -26,7 +26,7 @@ _SHOWN_STEPS = {
     **dict.fromkeys(("start", "skip"), "offered"),
     **dict.fromkeys(("pause", "finish", "count"), "running"),
 }
-_WITH_PIECES = ("pause", "finish", "count", "scan")
+_WITH_PIECES = ("start", "pause", "finish", "count", "scan")
 _WITH_REASON = ("pause", "skip", "down")
 _COUNT = re.compile(r"\d{1,12}([.,]\d{1,2}|[.,]\d{4,6})?", re.ASCII)  # 1,000 may be a thousand
 _NUMBER = re.compile(r"\d{1,15}", re.ASCII)
@@ -44,7 +44,9 @@ def read_action(form: Form, actor: str, is_operator: bool) -> PageAction:
     details = _details(kind, form)
     if is_operator and kind in ("start", "scan"):
         details["operator"] = actor
-    if len(targets) > 1 and details.keys() & {"quantity", "scrap"}:
+    if kind == "count" and not details:
+        raise MessageError("Fill in Pieces or Scrap first.")
+    if len(targets) > 1 and kind != "start" and details.keys() & {"quantity", "scrap"}:
         raise MessageError("Pieces are for one order. Use the button beside that order.")
     machine = form.get("machine")
     # `seen` is the last event that the screen knew of. So the same press on the same screen has
@@ -58,6 +60,7 @@ def read_action(form: Form, actor: str, is_operator: bool) -> PageAction:
         machine,
         targets,
         details,
+        "correction" in form,
     )
 
 
@@ -81,7 +84,8 @@ def _details(kind: str, form: Form) -> dict[str, Any]:
 def _own_details(kind: str, form: Form) -> dict[str, Any]:
     match kind:
         case "scan":
-            return {"code": _required(form, "code", "Scan or type an order's number.")}
+            code = _required(form, "code", "Scan or type an order's number.")
+            return {"code": code, "shown_running": form.getlist("shown_running")}
         case "undo" if _NUMBER.fullmatch(text := form.get("last_event", "")):
             return {"last_event": int(text)}
         case "undo":

@@ -24,6 +24,7 @@ Role = Literal["operator", "supervisor"]
 ROLES: tuple[Role, ...] = get_args(Role)
 
 LOCAL_USER = "local"  # who acts where no one has to sign in
+_RESERVED = (LOCAL_USER, "nextop", "import", "erp")  # they stand for others in an order's history
 SHORTEST_PASSWORD: dict[Role, int] = {"operator": 4, "supervisor": 8}
 LONGEST_PASSWORD = 200
 # After so many wrong passwords, each further one doubles the wait for the next try.
@@ -76,7 +77,7 @@ class Users:
 
     def add(self, user: User, password: str) -> bool:
         """Returns whether it replaces a user of that name, whose sessions then end."""
-        if read_name(user.name, "NAME") != user.name.strip() or user.name.lower() == LOCAL_USER:
+        if read_name(user.name, "NAME") != user.name.strip() or user.name.lower() in _RESERVED:
             raise NextopError(f"NAME: {quoted(user.name)} cannot be used")
         if not (shortest := SHORTEST_PASSWORD[user.role]) <= len(password) <= LONGEST_PASSWORD:
             raise NextopError(

@@ -34,6 +34,7 @@ class PageAction(Struct, frozen=True):
     machine: str | None = None
     targets: tuple[Target, ...] = ()  # several for a load
     details: dict[str, Any] = {}  # further fields, by their names in the event
+    is_correction: bool = False  # a supervisor says how a step stands, away from its station
 
 
 class ActionResult(NamedTuple):

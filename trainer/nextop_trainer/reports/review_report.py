@@ -194,18 +194,19 @@ class ReviewWording:
 
     def _rows(self) -> list[_Row]:
         review, gains = self._review, self._review.gains
+        is_judged = review.verdict != "too_little"
 
         def times(name: str, field: str, gain: Gain | None = None) -> _Row:
             pair = getattr(review.floor, field), getattr(review.by_rule, field)
             unit, length = duration_unit(max(pair))
             floor, by_rule = (f"{each / length:,.1f} {unit}" for each in pair)
-            return name, floor, by_rule, gain
+            return name, floor, by_rule, gain if is_judged else None
 
         def counts(name: str, field: str, gain: Gain | None = None) -> _Row:
             floor, by_rule = (
                 f"{getattr(each, field):,}" for each in (review.floor, review.by_rule)
             )
-            return name, floor, by_rule, gain
+            return name, floor, by_rule, gain if is_judged else None
 
         rows = [
             times("Mean flow time", "mean_flow_time", gains["flow_time"]),

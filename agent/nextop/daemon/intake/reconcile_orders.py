@@ -170,8 +170,7 @@ def _reopening(event: Reopen, shop: Shop, history: OrderTables) -> tuple[Reopene
     else:
         sure = list(map(_is_surely_complete, steps))
         step = len(steps) if sure[-1] else len(steps) - [*reversed(sure), True].index(True) + 1
-        why = "" if event.by_import else "no step was given, so "
-        remarks.append(f"{why}the order is open again from step {step}")
+        remarks.append(f"the order is open again from step {step}")
     progress = {n: _progress_to_redo(each) for n, each in enumerate(steps[step - 1 :], step)}
     if event.step is None:  # no one has asked for a step that was done out of turn to be repeated
         done = [n for n in progress if n > step and _is_surely_complete(steps[n - 1])]

@@ -246,7 +246,7 @@ def _is_left_early(run: Allocation, at: float, shop: Shop) -> bool:
     return is_early and not shop.jobs[run.operation.order.name].is_cancelled
 
 
-def _is_slip(run: Allocation, at: float) -> bool:
+def is_slip(run: Allocation, at: float) -> bool:
     seconds = max(at - run.start, 0.0)
     return seconds < SLIP_SECONDS and not is_plausible(
         run.operation.planned_on(run.machine), seconds
@@ -261,7 +261,7 @@ def _pause_if_early(allocation: Allocation, at: float, shop: Shop) -> list[Event
     job = shop.jobs[operation.order.name]
     is_counted = operation.progress.good is not None and job.order.quantity is not None
     is_odd = len(shop.allocations_of(job)) > 1 or not operation.is_routed_to(machine.name)
-    is_wrong_job = is_odd and _is_slip(allocation, at)
+    is_wrong_job = is_odd and is_slip(allocation, at)
     is_unlikely = is_counted or is_wrong_job or job.lacks_parts
     if is_unlikely or machine.reports_finishes or not machine.reports:
         return [Paused(at, machine.name, job.order.name, operation.number, presumed=True)]
@@ -270,7 +270,7 @@ def _pause_if_early(allocation: Allocation, at: float, shop: Shop) -> list[Event
 
 def _undo_start(allocation: Allocation, at: float, shop: Shop, history: OrderTables) -> list[Event]:
     """If a start was a slip, open any earlier steps that were presumed over only because of it."""
-    if not (_is_slip(allocation, at) and _is_left_early(allocation, at, shop)):
+    if not (is_slip(allocation, at) and _is_left_early(allocation, at, shop)):
         return []
     job = shop.jobs[allocation.operation.order.name]
     steps, number = history.steps_of(job.order.name), allocation.operation.number

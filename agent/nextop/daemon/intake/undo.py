@@ -93,15 +93,19 @@ class Undoer:
         return action, Undone(self._shop.now, machine, action.order, jobs, closed, action.machines)
 
     def never_started(self, machine: str, order: str, step: int | None) -> Undone:
+        """Earlier steps that were presumed over only because of that start are open again."""
         stored = record_job(self._shop, open_job(self._shop, order), with_runs=True)
         runs = tuple(run for run in stored.runs if (run.machine, run.step) != (machine, step))
         if runs == stored.runs:
             raise MessageError(
                 f"step: {quoted(machine)} is not running that step of {quoted(order)}"
             )
-        return Undone(
-            self._shop.now, machine, order, (replace(stored, runs=runs, running_on=None),)
-        )
+        (start,) = (run.start for run in stored.runs if run not in runs)
+        earlier = dict(enumerate(self._historian.orders.steps_of(order)[: stored.done], 1))
+        if passed := {n: each.progress for n, each in earlier.items() if each.presumed_at == start}:
+            stored = replace(stored, done=min(passed) - 1, progress=passed | stored.progress)
+        job = replace(stored, runs=runs, running_on=None)
+        return Undone(self._shop.now, machine, order, (job,))
 
     def _is_only_presumed(self, action: LastAction, order: str) -> bool:
         """A next station that does not report is taken to start at once, which is no obstacle."""

@@ -46,7 +46,7 @@ def _names(column: str) -> str:
 _AFTER = _names("after_orders")
 # By its SQL: the table and the column that an older format lacks.
 _NEWER_COLUMNS = {
-    "offered": ("events", "offered"),
+    **{name: ("events", name) for name in ("offered", "actor", "undone_by")},
     "offered_operator": ("decisions", "offered_operator"),
     _AFTER: ("orders", "after_orders"),
 }
@@ -131,7 +131,7 @@ EXPORT_TABLES = {
             **_same("machine offered anomaly topic"),
             "event_id": "event_id",
             "sent": "ts",
-            **_same("received body"),
+            **_same("received body actor undone_by"),
         },
     ),
     "decisions": ExportTable(

@@ -101,7 +101,11 @@ class OrderTables:
             self._write_step(change)
             self._close_if_done(change.job, at)
         if isinstance(event, Closed):  # no later report is to open it again
-            query = "UPDATE operations SET presumed_at = NULL, share_left = 0 WHERE order_name = ?"
+            query = (  # a step that was cut off keeps what it had left, for a `reopened`
+                "UPDATE operations SET presumed_at = NULL, share_left = CASE WHEN"
+                " coalesce(finished, presumed_at) IS NULL THEN share_left ELSE 0 END"
+                " WHERE order_name = ?"
+            )
             self._sql.execute(query, (event.order,))
 
     def find(self, name: str) -> tuple[Order, str] | None:

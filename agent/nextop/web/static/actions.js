@@ -7,11 +7,10 @@ const REST_MS = 800; // a second press within this is a bounce, though the scree
 const RESCAN_MS = 1500;
 const SCANNER_KEY_MS = 50; // no one types so fast
 const STRAY_KEY_MS = 3000; // keys from longer ago are no part of the next code
-const SHORTEST_FAST_CODE = 4;
+const SHORTEST_FAST_CODE = 2;
 
 const answer = document.getElementById("answer");
-const again = document.getElementById("again");
-let unconfirmed = null; // the body of a press that may not have arrived
+let unconfirmed = []; // the presses that may not have arrived, the oldest first
 let hiding = 0;
 let isSending = false;
 
@@ -20,7 +19,7 @@ function show(status, text) {
   answer.className = status;
   answer.hidden = false;
   answer.firstElementChild.textContent = text;
-  again.hidden = status !== "unconfirmed";
+  answer.querySelectorAll("button").forEach((each) => (each.hidden = status !== "unconfirmed"));
   if (["accepted", "remarked", "duplicate"].includes(status)) {
     hiding = setTimeout(() => (answer.hidden = true), SHOWN_MS * (status === "remarked" ? 3 : 1));
   }
@@ -33,26 +32,48 @@ async function post(body) {
     const headers = { Accept: "application/json" };
     return await (await fetch("act", { method: "POST", body, headers, signal: abort.signal })).json();
   } catch {
-    return { status: "unconfirmed", text: "This press did not arrive: there is no contact with the agent." };
+    return { status: "unconfirmed", text: "there is no contact with the agent." };
   } finally {
     clearTimeout(timer);
   }
 }
 
-async function send(body) {
+// Earlier presses that did not arrive go first, so that none is lost or overtaken.
+async function send(press) {
+  const isRepeat = unconfirmed.some(({ name, body }) => name === press?.name && body.get("do") === press.body.get("do"));
+  if (press && !isRepeat) unconfirmed.push(press);
   isSending = true;
-  document.body.classList.add("sending");
   show("sending", "Sending…");
-  const { status, text, has_remark: hasRemark } = await post(body);
-  unconfirmed = status === "unconfirmed" ? body : null;
-  show(hasRemark ? "remarked" : status, unconfirmed ? `${text} Send it again: it counts only once.` : text);
-  if (status === "accepted") {
-    document.querySelectorAll("form.act input:not([type=hidden])").forEach((each) => (each.value = ""));
+  const answers = [];
+  while (unconfirmed.length && answers.at(-1)?.status !== "unconfirmed") {
+    answers.push(await post(unconfirmed[0].body));
+    if (answers.at(-1).status !== "unconfirmed") unconfirmed.shift();
   }
-  if (!unconfirmed) await refreshNow();
+  const has = (status) => answers.some((each) => each.status === status);
+  if (has("accepted")) clearFields();
+  const texts = answers.map(({ status, text }) => {
+    if (status !== "unconfirmed") return text;
+    const names = unconfirmed.map(({ name }) => name).join(", ");
+    return `${names} did not arrive, or is not confirmed: ${text} Send it again. It counts only once.`;
+  });
+  const isRemarked = answers.some((each) => each.has_remark);
+  const worst = ["unconfirmed", "rejected"].find(has) ?? (isRemarked ? "remarked" : answers.at(-1).status);
+  show(worst, texts.join(" "));
+  if (!unconfirmed.length) await refreshNow();
   isSending = false;
-  document.body.classList.remove("sending");
 }
+
+function clearFields(form = "form.act") {
+  document.querySelectorAll(`${form} input:not([type=hidden], #code)`).forEach((each) => (each.value = ""));
+}
+
+// Pieces that were typed for one job must not go to the next, if that is started from elsewhere.
+const shownRunning = () => [...document.getElementsByName("shown_running")].map((each) => each.value).join();
+let lastRunning = shownRunning();
+document.addEventListener("refreshed", () => {
+  if (lastRunning && lastRunning !== shownRunning()) clearFields("#press");
+  lastRunning = shownRunning();
+});
 
 // The refresh leaves `aria-disabled` alone, so the button rests whatever it has become meanwhile.
 function rest(button) {
@@ -60,12 +81,13 @@ function rest(button) {
   setTimeout(() => button.removeAttribute("aria-disabled"), REST_MS);
 }
 
-let lastScan = { code: "", at: 0 };
+const recentScans = new Set();
 
 function isRescan(code) {
-  const isSame = code === lastScan.code && Date.now() - lastScan.at < RESCAN_MS;
-  lastScan = { code, at: Date.now() };
-  return isSame;
+  if (recentScans.has(code)) return true;
+  recentScans.add(code);
+  setTimeout(() => recentScans.delete(code), RESCAN_MS);
+  return false;
 }
 
 async function untilSent() {
@@ -79,7 +101,7 @@ async function scan(code) {
   const body = new URLSearchParams(new FormData(document.getElementById("press")));
   body.set("do", "scan");
   body.set("code", code);
-  send(body);
+  send({ name: `The scan of ${code}`, body });
 }
 
 document.addEventListener("submit", async (event) => {
@@ -92,15 +114,18 @@ document.addEventListener("submit", async (event) => {
     const body = new URLSearchParams(new FormData(form));
     body.set("do", button.value);
     rest(button);
+    const name = (button.getAttribute("aria-label") ?? button.textContent).trim();
     await untilSent();
-    send(body);
+    send({ name, body });
   }
 });
 
 document.addEventListener("click", ({ target }) => {
   if (target.id === "print") window.print();
-  else if (target === again && unconfirmed && !isSending) send(unconfirmed);
-  else if (answer.contains(target) && !unconfirmed) answer.hidden = true;
+  if (isSending || !answer.contains(target)) return;
+  if (target.id === "forget") unconfirmed = [];
+  if (target.id === "again") send();
+  else if (!unconfirmed.length) answer.hidden = true;
 });
 
 // A keyboard-wedge scanner types a code and then Enter or Tab, wherever the focus is.

@@ -58,6 +58,7 @@ async function fetchPage() {
     morph(document.getElementById("live"), live);
     opened.forEach((id) => document.getElementById(id)?.setAttribute("open", ""));
     document.title = page.title;
+    document.dispatchEvent(new Event("refreshed"));
     etag = response.headers.get("ETag");
     return true;
   } catch {

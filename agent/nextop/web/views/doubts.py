@@ -71,7 +71,7 @@ def _about_ends(shop: Shop, order: Order, steps: Sequence[StepRecord]) -> Iterat
         elif step.is_short and (pieces := pieces_text(order.quantity, step.good, step.scrap)):
             text = f"Its {what} finished on {machine} with only {pieces}."
             whole = {"quantity": f"{order.quantity:.6f}".removesuffix(".000000")}
-            mends = [Mend("All were made", "finish", number, machine, whole)]
+            mends = [Mend("All were made", "count", number, machine, whole)]
             yield Doubt(order.name, text, [*mends, Mend("Make the rest", "reopen", number)])
 
 

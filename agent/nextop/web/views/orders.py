@@ -136,7 +136,8 @@ def _waits(shop: ShopView, job: Job, recent: RecentHistory, zone: tzinfo) -> Ite
 
 def _history_row(report: LoggedReport, times: TimeFormatter) -> HistoryRow:
     event, kind = report.event, events.kind_of(report.event)
-    words = [_KIND_TEXTS.get(kind, kind.capitalize())]
+    is_confirmation = isinstance(event, events.Late) and event.keeps_end
+    words = ["Confirmed" if is_confirmation else _KIND_TEXTS.get(kind, kind.capitalize())]
     if isinstance(event, events.Reopened):
         words.append(f"from step {event.done + 1}")
     elif step := getattr(event, "step", None):

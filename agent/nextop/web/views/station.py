@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nextop.historian.tables.last_actions import LastAction
 from nextop.planning.candidates import rank_queue
+from nextop.planning.reasons import kept_from
 from nextop.shop.jobs import JobOperation
 from nextop.web.views.shop import MachineView, QueueRow, ShopView
 from nextop.wording import rounded_duration
@@ -18,7 +19,7 @@ class StationView(NamedTuple):
     offered: list[JobOperation]
     running: list[JobOperation]
     why: str | None
-    queue: list[QueueRow]  # without those on offer here
+    queue: list[QueueRow]  # without those on offer here, and then those that were skipped
     unlisted: int
     elsewhere: dict[JobOperation, str]  # on offer to these machines
     last_action: LastAction | None
@@ -44,13 +45,20 @@ def station_view(
     if shows_all:
         listed = {row.operation for row in rows}
         rows += [QueueRow(each, None) for each in view.machine.queue if each not in listed]
+    unlisted = view.queue_length - len(rows)
+    skipped = [
+        each for each in kept_from(shop.live, name) if name in each.current.progress.declined
+    ]
+    rows += [
+        QueueRow(job.current, None) for job in skipped if job.current not in view.machine.queue
+    ]
     return StationView(
         view,
         offered,
         [each.operation for each in view.machine.allocations],
         _why_offered(shop, view, offered[0]) if offered else None,
         [row for row in rows if row.operation not in offered],
-        view.queue_length - len(rows),
+        unlisted,
         {each.operation: each.machine.name for each in shop.offered if each.machine.name != name},
         last_action,
     )
