@@ -142,7 +142,9 @@ class ActionIntake:
             report = reader.machine_event(machine, fields, now, is_known=True)
             if action.is_correction and isinstance(report, Progressed) and self._is_over(report):
                 about = (now, machine, report.order, report.step or 0)
-                return fields, Late(*about, "finished", report.quantity, report.scrap)
+                return fields, Late(
+                    *about, "finished", report.quantity, report.scrap, keeps_end=True
+                )
             return fields, report
         if action.kind in ("absent", "present"):
             attendance = reader.operator_event(fields["operator"], fields, now)

@@ -98,7 +98,8 @@ async function scan(code) {
   document.getElementById("code").value = "";
   if (!code || isRescan(code)) return;
   await untilSent(); // two orders may be scanned in quick succession
-  const body = new URLSearchParams(new FormData(document.getElementById("press")));
+  const fields = ["scan", "press"].flatMap((id) => [...new FormData(document.getElementById(id))]);
+  const body = new URLSearchParams(fields);
   body.set("do", "scan");
   body.set("code", code);
   send({ name: `The scan of ${code}`, body });
