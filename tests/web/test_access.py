@@ -1,6 +1,7 @@
 """Each guard of the page's actions, on the real server."""
 
 import json
+import socket
 import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -93,6 +94,13 @@ def test_another_site_or_a_proxy_does_not_count_as_the_local_browser(open_floor,
     headers = {name: text.format(urlsplit(site.address).port) for name, text in headers.items()}
     assert visitor.post("/act", visitor.form(SAW, "Start"), **headers).status == 403
     assert acted(site) == []
+
+
+def test_a_proxy_that_adds_no_header_is_known_by_its_old_protocol(open_floor):
+    site, _ = open_floor()
+    with socket.create_connection(("127.0.0.1", urlsplit(site.address).port)) as proxy:
+        proxy.sendall(f"GET {SAW} HTTP/1.0\r\nHost: localhost\r\n\r\n".encode())
+        assert b"the buttons need a user" in proxy.makefile("rb").read()
 
 
 def test_a_form_needs_its_own_sessions_token_and_a_post(staffed):

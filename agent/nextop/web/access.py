@@ -136,6 +136,9 @@ class Access:
         """Whether it comes from a browser on this host, and not through a proxy."""
         if self.loopback_port is None or any(name in request.headers for name in _PROXY_HEADERS):
             return False
+        # A proxy that adds no header may still speak this, as nginx does. No browser does.
+        if request.environ.get("SERVER_PROTOCOL") == "HTTP/1.0":
+            return False
         name = _host_of(request)[0]
         return self._is_own_name(name) or _is_loopback(name)
 
