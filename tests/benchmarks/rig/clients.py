@@ -31,12 +31,12 @@ class Caller:
     def publish(self, topic, payload):
         self._client.publish(topic, payload, 1)
 
-    def ask(self, topic, payload, answered_on):
+    def ask(self, topic, payload, answered_on, containing=b""):
         """The answer, and the seconds that it took."""
         self._received.clear()
         began = time.perf_counter()
         self.publish(topic, payload)
-        answer, at = self.wait_for(answered_on)
+        answer, at = self.wait_for(answered_on, containing)
         return answer, at - began
 
     def exchange(self, topic, payload, ends_on):

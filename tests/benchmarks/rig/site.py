@@ -155,7 +155,7 @@ class Site(ExitStack):
                     offer, took = caller.ask(
                         SITE + topic, payload, f"{SITE}machines/{machine}/next"
                     )
-                    caller.wait_for(SITE + "results", b"accepted")
+                    assert b"accepted" in caller.wait_for(SITE + "results", _about(topic))[0]
                     seconds.append(took)
                     order = json.loads(offer)["order"]
                 if pace.before_start:
@@ -256,6 +256,11 @@ class FullSite(Site):
                 assert b"accepted" in result
 
 
+def _about(topic):
+    """Tells an event's result from those of presses at other machines."""
+    return f'"{topic}"'.encode()
+
+
 def _send_each(caller, events):
     for topic, payload in events:
-        assert b"accepted" in caller.ask(SITE + topic, payload, SITE + "results")[0]
+        assert b"accepted" in caller.ask(SITE + topic, payload, SITE + "results", _about(topic))[0]
