@@ -47,7 +47,7 @@ def test_the_trends_of_a_day_worked_out_by_hand(open_site):
 def test_the_trends_agree_with_plain_sums_over_the_tables(site, seed):
     site.run_random_orders(["a", "b", "c"], orders=25, hours=14, gap=1700, seed=seed)
     site.get()
-    shop = site.page._renderer._state[1]
+    shop = site.page._pages._whole._whole_view
     quiet = threading.Event()
     quiet.set()
     with read_recent(site.config.historian_path) as recent:

@@ -3,6 +3,7 @@ import json
 import re
 import socket
 import sqlite3
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -15,6 +16,7 @@ from nextop.web import monitoring, page, renderer, server
 from tests.support.files import ROOT
 from tests.support.plant import eventually
 from tests.support.site import MONDAY, fetch
+from tests.support.visitor import order_page, station
 
 
 def samples(reply):
@@ -175,3 +177,35 @@ def test_closing_frees_the_port_for_a_reload(open_site):
     address = first.address
     first.stop()
     assert open_site(web={"port": urlsplit(address).port}).address == address
+
+
+def test_a_stations_screen_does_not_wait_for_the_overview(site, monkeypatch):
+    site.order("A", ("saw", 60), ts=MONDAY)
+    is_drawing, may_end, draw = threading.Event(), threading.Event(), renderer.live_gantt
+
+    def slow_gantt(*given):
+        is_drawing.set()
+        may_end.wait(60)
+        return draw(*given)
+
+    monkeypatch.setattr(renderer, "live_gantt", slow_gantt)
+    with ThreadPoolExecutor(1) as wall:
+        overview = wall.submit(site.get)
+        assert is_drawing.wait(60)
+        statuses = [fetch(site.address, path).status for path in (station("saw"), order_page("A"))]
+        may_end.set()
+    assert (statuses, overview.result().status) == ([200, 200], 200)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_focused_page_is_the_same_as_one_drawn_from_the_whole_shop(open_site, monkeypatch, seed):
+    site = open_site(work_centres={"mill": ["m1", "m2"]})
+    site.run_random_orders(["a", "b", "mill"], orders=16, hours=2, seed=seed)
+    paths = [
+        *map(station, ["a", "b", "m1", "m2"]),
+        *(order_page(f"WO-{n}") for n in range(1001, 1017)),
+    ]
+    focused = [site.get(path).body for path in paths]
+    assert any(b"is-late" in each for each in focused[:4])
+    monkeypatch.setattr(renderer.PageKey, "is_focused", False)
+    assert [site.get(path).body for path in paths] == focused

@@ -23,7 +23,7 @@ from nextop.web.access import VIEWER, Access, Barrier
 from nextop.web.action_queue import ActionQueue, UnconfirmedError
 from nextop.web.forms import read_action
 from nextop.web.monitoring import METRICS_TYPE, agent_metrics, health_check
-from nextop.web.renderer import METRICS, OVERVIEW, NoSuchPageError, PageKey, PageRenderer
+from nextop.web.renderer import METRICS, OVERVIEW, NoSuchPageError, PageKey, Pages
 from nextop.web.templating import static_text
 from nextop.web.users import TooManyGuessesError
 from nextop.wire.actions import STATION_ACTIONS
@@ -62,17 +62,15 @@ Handler = Callable[[Request], Response]
 class App:
     """Answers each route."""
 
-    def __init__(
-        self, config: Config, health: Health, renderer: PageRenderer, actions: ActionQueue
-    ) -> None:
+    def __init__(self, config: Config, health: Health, pages: Pages, actions: ActionQueue) -> None:
         self.access = Access(config)
         self._operators = config.routings().operators
         self._health = health
-        self._renderer = renderer
+        self._pages = pages
         self._actions = actions
         self._takes_actions = bool(config.web and config.web.actions)
         self._last_fault = ""
-        pages: dict[str, Handler] = {
+        views: dict[str, Handler] = {
             "/": partial(self._page, key=OVERVIEW),
             "/machine": self._machine,
             "/station": partial(self._own_page, "station", "name", "all"),
@@ -83,12 +81,12 @@ class App:
             "/metrics": self._metrics,
         }
         for name, kind in STATIC_TYPES.items():
-            pages[f"/{name}"] = partial(_static_file, static_text(name).encode(), kind)
+            views[f"/{name}"] = partial(_static_file, static_text(name).encode(), kind)
         forms: dict[str, Handler] = {}
         if self._takes_actions:
-            pages["/login"] = self._login_form
+            views["/login"] = self._login_form
             forms = {"/act": self._act, "/login": self._sign_in, "/logout": self._sign_out}
-        rules = [Rule(path, endpoint=each, methods=["GET"]) for path, each in pages.items()]
+        rules = [Rule(path, endpoint=each, methods=["GET"]) for path, each in views.items()]
         rules += [Rule(path, endpoint=each, methods=["POST"]) for path, each in forms.items()]
         self._routes = Map(rules, merge_slashes=False).bind("")
 
@@ -142,7 +140,7 @@ class App:
         try:
             if self._is_stuck():
                 raise TimeoutError
-            page = self._renderer.get(key)
+            page = self._pages.get(key)
         except (TimeoutError, CancelledError):
             reasons = [finding.detail for finding in health_check(self._health)]
             return self._notice(503, "The agent does not answer", reasons)
@@ -161,7 +159,7 @@ class App:
         self, status: int, heading: str, lines: list[str], back: str | None = None
     ) -> Response:
         """With `back`, it answers a form, and so is not to be refreshed."""
-        body = self._renderer.render_alone("notice", heading=heading, lines=lines, back=back)
+        body = self._pages.render_alone("notice", heading=heading, lines=lines, back=back)
         return Response(body, status, mimetype="text/html")
 
     def _healthz(self, _request: Request) -> Response:
@@ -178,7 +176,7 @@ class App:
         of_shop = b""  # better missing than stale
         with suppress(TimeoutError, CancelledError):
             if not self._is_stuck():
-                of_shop = self._renderer.get(METRICS).body
+                of_shop = self._pages.get(METRICS).body
         of_agent = "".join(agent_metrics(self._health)).encode(errors="replace")
         return Response(of_agent + of_shop, content_type=METRICS_TYPE)
 
@@ -199,7 +197,7 @@ class App:
             return self._answer(request, 400, str(error))
         except UnconfirmedError as error:
             return self._answer(request, 503, str(error), "unconfirmed")
-        self._renderer.expire()
+        self._pages.expire()
         status = 409 if result.status == "rejected" else 200
         return self._answer(request, status, result.text, result.status, result.has_remark)
 
@@ -223,7 +221,7 @@ class App:
         barrier = self.access.visitor(request).barrier
         if not problem and barrier in ("no_users", "users_unreadable"):
             problem = BARRIERS[barrier]
-        body = self._renderer.render_alone("login", problem=problem, back=_way_back(request))
+        body = self._pages.render_alone("login", problem=problem, back=_way_back(request))
         return Response(body, status, mimetype="text/html")
 
     def _sign_in(self, request: Request) -> Response:

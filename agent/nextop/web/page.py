@@ -67,16 +67,16 @@ class WebPage:
     def __init__(self, config: Config, health: Health) -> None:
         # An agent without a page does not load Jinja, Werkzeug and waitress.
         from nextop.web.app import App
-        from nextop.web.renderer import PageRenderer
+        from nextop.web.renderer import Pages
         from nextop.web.server import Server
 
         assert config.web is not None
         self._health = health
         self.actions = ActionQueue()
-        self._copier = StateCopier(self.actions.wake_loop)
+        self._copiers = [StateCopier(self.actions.wake_loop) for _ in range(2)]
         self._failure: str | None = None
-        self._renderer = PageRenderer(config, health, self._copier.request)
-        self.server = Server(config.web, App(config, health, self._renderer, self.actions))
+        self._pages = Pages(config, health, *(each.request for each in self._copiers))
+        self.server = Server(config.web, App(config, health, self._pages, self.actions))
 
     def on_turn_end(self, scheduler: Scheduler, plan: Plan | None, last_event: int) -> None:
         """`plan` is the latest one published."""
@@ -87,13 +87,15 @@ class WebPage:
             else:
                 self._health.report("no_page", failure)
         try:
-            if self._copier.is_requested:
-                self._copier.copy_state(scheduler, plan, last_event)
+            for copier in self._copiers:
+                if copier.is_requested:
+                    copier.copy_state(scheduler, plan, last_event)
         except Exception:  # dispatching matters more than the page
             log.exception("fault in the page")
 
     def close(self) -> None:
-        self._copier.close()
-        self._renderer.close()
+        for copier in self._copiers:
+            copier.close()
+        self._pages.close()
         self.server.close()
         self.actions.close()

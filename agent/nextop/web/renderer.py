@@ -1,4 +1,8 @@
-"""Renders the pages on one thread of their own, and caches them until the shop changes."""
+"""Renders the pages on two threads of their own, and caches them until the shop changes.
+
+A station's screen and an order's page have one to themselves. They are quick to draw, and after a
+press they must not wait for the pages that show the whole shop.
+"""
 
 import threading
 import time
@@ -8,6 +12,8 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
 from typing import Any, Literal, NamedTuple
+
+from jinja2 import Environment
 
 from nextop import __version__
 from nextop.config.schema import Config
@@ -24,13 +30,13 @@ from nextop.web.views.dispatch import dispatch_view
 from nextop.web.views.history import History
 from nextop.web.views.orders import order_view, orders_view
 from nextop.web.views.rules import terminal_meanings
-from nextop.web.views.shop import ShopView, StateCopy, shop_view
+from nextop.web.views.shop import Focus, ShopView, StateCopy, shop_view
 from nextop.web.views.station import station_view
 from nextop.wording import TimeFormatter
 
 MIN_CACHE_SECONDS = 1.0
 MAX_CACHE_SECONDS = 4.0
-CACHE_SECONDS_PER_CPU_SECOND = 10  # so any number of viewers take a tenth of one core at most
+CACHE_SECONDS_PER_CPU_SECOND = 10  # so a renderer takes a tenth of a core, for any viewers
 MAX_CACHED_PAGES = 250
 COPY_TIMEOUT_SECONDS = 3.0
 RENDER_TIMEOUT_SECONDS = 12.0
@@ -38,6 +44,7 @@ MAX_OVERVIEW_MACHINES = 200
 _GZIP = 31  # zlib's code for that format
 
 Context = dict[str, Any]
+RequestCopy = Callable[[object, float], StateCopy | None]
 
 
 class PageKey(NamedTuple):
@@ -47,6 +54,11 @@ class PageKey(NamedTuple):
     name: str = ""  # of a machine or an order, or the words of a search
     option: str = ""
     visitor: Visitor = VIEWER
+
+    @property
+    def is_focused(self) -> bool:
+        """Whether it needs only a small part of the shop."""
+        return self.page == "order" or (self.page == "station" and bool(self.name))
 
 
 OVERVIEW = PageKey("overview")
@@ -77,21 +89,12 @@ class RenderedPage(NamedTuple):
         return zlib.decompress(self.gzipped, _GZIP)
 
 
-class PageRenderer:
-    """Gives the server's threads their pages. Those that want the same one share a rendering."""
+class Pages:
+    """Gives the server's threads their pages. Each renderer has its own copy of the state."""
 
     def __init__(
-        self,
-        config: Config,
-        health: Health,
-        request_copy: Callable[[object, float], StateCopy | None],
+        self, config: Config, health: Health, for_whole: RequestCopy, for_focused: RequestCopy
     ) -> None:
-        self._config = config
-        self._health = health
-        self._request_copy = request_copy
-        self._facilities = config.facilities()
-        self._throttle = Throttle(health.is_loop_waiting)
-        self._history = History(config.historian_path, self._throttle)
         self._templates = make_templates()
         takes_actions = bool(config.web and config.web.actions)
         self._templates.globals.update(
@@ -99,6 +102,48 @@ class PageRenderer:
         )
         for name in self._templates.list_templates(filter_func=lambda n: "schedule" not in n):
             self._templates.get_template(name)  # compiling cannot be throttled, so it is done first
+        given, is_idle = (config, health, self._templates), health.is_loop_waiting
+        self._whole = PageRenderer(*given, Throttle(is_idle), for_whole)
+        # After a press the loop is busy with the new plan, which the screen is not to wait for.
+        self._focused = PageRenderer(*given, Throttle(is_idle, busy_waits=0), for_focused)
+
+    def close(self) -> None:
+        self._whole.close()
+        self._focused.close()
+
+    def expire(self) -> None:
+        """After an action, whose maker is to see its effect at once."""
+        self._whole.expire()
+        self._focused.expire()
+
+    def get(self, key: PageKey) -> RenderedPage:
+        """Raises `NoSuchPageError`, or `TimeoutError` if the loop does not answer."""
+        return (self._focused if key.is_focused else self._whole).get(key)
+
+    def render_alone(self, page: str, **context: object) -> bytes:
+        """A page that needs nothing of the loop."""
+        template = self._templates.get_template(f"{page}.html")
+        return template.render(context).encode(errors="replace")
+
+
+class PageRenderer:
+    """Renders pages on one thread. Those who want the same one share a rendering."""
+
+    def __init__(
+        self,
+        config: Config,
+        health: Health,
+        templates: Environment,
+        throttle: Throttle,
+        request_copy: RequestCopy,
+    ) -> None:
+        self._config = config
+        self._health = health
+        self._request_copy = request_copy
+        self._facilities = config.facilities()
+        self._throttle = throttle
+        self._history = History(config.historian_path, self._throttle)
+        self._templates = templates
         self._executor = ThreadPoolExecutor(1, "page")
         self._lock = threading.Lock()
         self._is_closed = False
@@ -106,7 +151,8 @@ class PageRenderer:
         self._cache: dict[PageKey, RenderedPage] = {}
         self._cached_until = 0.0
         self._actions = self._actions_shown = 0  # counts
-        self._state: tuple[StateCopy, ShopView] | None = None
+        self._state: StateCopy | None = None
+        self._whole_view: ShopView | None = None
         self._health_fingerprint: object = None
         self._is_history_current = False
 
@@ -116,12 +162,10 @@ class PageRenderer:
             self._executor.shutdown(wait=False, cancel_futures=True)
 
     def expire(self) -> None:
-        """After an action, whose maker is to see its effect at once."""
         with self._lock:
             self._actions += 1
 
     def get(self, key: PageKey) -> RenderedPage:
-        """Raises `NoSuchPageError`, or `TimeoutError` if the loop does not answer."""
         if self._is_fresh() and (page := self._cache.get(key)):
             return page
         with self._lock:
@@ -132,11 +176,6 @@ class PageRenderer:
                 self._pending[wanted] = self._executor.submit(self._refresh_page, key)
             future = self._pending[wanted]
         return future.result(RENDER_TIMEOUT_SECONDS)
-
-    def render_alone(self, page: str, **context: object) -> bytes:
-        """A page that needs nothing of the loop."""
-        template = self._templates.get_template(f"{page}.html")
-        return template.render(context).encode(errors="replace")
 
     def _is_fresh(self) -> bool:
         return time.monotonic() < self._cached_until and self._actions_shown == self._actions
@@ -150,7 +189,7 @@ class PageRenderer:
         assert self._state is not None
         try:
             if (page := self._cache.get(key)) is None:
-                page = self._render(*self._state, key)
+                page = self._render(self._state, self._view(self._state, key), key)
                 self._cache = (self._cache if len(self._cache) < MAX_CACHED_PAGES else {}) | {
                     key: page
                 }
@@ -165,14 +204,23 @@ class PageRenderer:
         counts = [health.counts[status] for status in ("accepted", "duplicate", "rejected")]
         health_fingerprint = (counts, health_check(health), health.trainer)
         is_same = health_fingerprint == self._health_fingerprint and self._history.failure is None
-        known = self._state[0].fingerprint if is_same and self._state else None
+        known = self._state.fingerprint if is_same and self._state else None
         if (state := self._request_copy(known, COPY_TIMEOUT_SECONDS)) is None:
             return
-        # The state is cleared first, so that a fault below makes the next request try again.
-        self._cache, self._state, self._is_history_current = {}, None, False
-        listed = self._config.machine_names()
-        self._state = state, shop_view(state, listed, self._facilities, self._throttle)
-        self._health_fingerprint = health_fingerprint
+        self._cache, self._whole_view, self._is_history_current = {}, None, False
+        self._state, self._health_fingerprint = state, health_fingerprint
+
+    def _view(self, state: StateCopy, key: PageKey) -> ShopView:
+        is_of_machine = key.page == "machine" or (key.name and key.page in ("station", "dispatch"))
+        if is_of_machine and key.name not in state.shop.machines:
+            raise NoSuchPageError("machine", key.name)
+        given = state, self._config.machine_names(), self._facilities, self._throttle
+        if key.is_focused:
+            focus_on = Focus.on_order if key.page == "order" else Focus.on_station
+            return shop_view(*given, focus_on(state.shop, key.name))
+        if self._whole_view is None:
+            self._whole_view = shop_view(*given)
+        return self._whole_view
 
     def _render(self, state: StateCopy, shop: ShopView, key: PageKey) -> RenderedPage:
         config = self._config
@@ -203,9 +251,6 @@ class PageRenderer:
     ) -> tuple[str, Context]:
         """The template, and what only it needs."""
         name, path = key.name, self._config.historian_path
-        is_of_machine = key.page == "machine" or (name and key.page in ("station", "dispatch"))
-        if is_of_machine and name not in shop.machines:
-            raise NoSuchPageError("machine", name)
         if key.page in ("overview", "machine"):
             return key.page, self._charts_context(shop, name, times)
         if key.page == "dispatch":

@@ -18,7 +18,7 @@ from nextop.web.app import App
 log = structlog.get_logger()
 
 RETRY_SECONDS = 5.0  # between attempts to listen
-THREADS = 8  # they mostly wait for the one that renders
+THREADS = 16  # they mostly wait for a renderer, and one must be left for a press
 MAX_CONNECTIONS = 300
 # The longest that the loop waits for the GIL when a thread does not pause. Python's is 5 ms.
 GIL_SWITCH_SECONDS = 0.0002

@@ -17,8 +17,8 @@ MAX_BUSY_WAITS = 3  # a loop that is never idle still lets the page have a twent
 class Throttle:
     """Wraps a long iteration, so that it pauses often, and for longer while the loop is busy."""
 
-    def __init__(self, loop_is_idle: threading.Event) -> None:
-        self._loop_is_idle = loop_is_idle
+    def __init__(self, loop_is_idle: threading.Event, busy_waits: int = MAX_BUSY_WAITS) -> None:
+        self._loop_is_idle, self._busy_waits = loop_is_idle, busy_waits
         self._next_pause = 0.0
 
     def __call__(self, items: Iterable[T]) -> Iterator[T]:
@@ -29,7 +29,7 @@ class Throttle:
 
     def _pause(self) -> None:
         time.sleep(PAUSE_SECONDS)
-        for _ in range(MAX_BUSY_WAITS):
+        for _ in range(self._busy_waits):
             if self._loop_is_idle.is_set():
                 break
             time.sleep(BUSY_WAIT_SECONDS)

@@ -141,18 +141,38 @@ class ShopView(NamedTuple):
         return [each for each in self.marked_steps if each.is_routed_to(machine)]
 
 
+class Focus(NamedTuple):
+    """The part of the shop that one page shows. Its view is far quicker to make than the whole."""
+
+    machines: set[str]
+    orders: set[str]
+
+    @classmethod
+    def on_station(cls, shop: Shop, name: str) -> "Focus":
+        machine = shop.machines[name]
+        steps = [*machine.queue, *(each.operation for each in machine.allocations)]
+        return cls({name}, {each.order.name for each in steps})
+
+    @classmethod
+    def on_order(cls, shop: Shop, name: str) -> "Focus":
+        """With the queues that it stands in."""
+        if (job := shop.jobs.get(name)) is None:
+            return cls(set(), set())
+        machines = set(job.current.durations) if job.current.is_queued else set()
+        return cls(machines, {name}.union(*(cls.on_station(shop, m).orders for m in machines)))
+
+
 class _RemainingPlan:
     """The slots that the floor has yet to finish, by machine and by order."""
 
-    def __init__(self, state: StateCopy, throttle: Throttle) -> None:
+    def __init__(self, shop: Shop, planned: Iterable[Slot]) -> None:
         self.unstarted: dict[str, list[Slot]] = defaultdict(list)  # by machine
         self.current_slot: dict[str, Slot] = {}
         self.last_end: dict[str, float] = {}
         self.complete: set[str] = set()  # the orders whose last step is planned
         self.beyond_horizon: dict[str, None] = {}
-        shop = state.shop
         horizon = shop.now + shop.facilities.horizon
-        for slot in throttle(state.slots):
+        for slot in planned:
             is_unstarted = is_to_come(shop, slot)
             if slot.machine in shop.machines and (is_unstarted or is_running(shop, slot)):
                 job, slots = shop.jobs[slot.order], self.unstarted[slot.machine]
@@ -169,22 +189,30 @@ class _RemainingPlan:
 
 
 def shop_view(
-    state: StateCopy, listed: list[str], facilities: Facilities, throttle: Throttle
+    state: StateCopy,
+    listed: list[str],
+    facilities: Facilities,
+    throttle: Throttle,
+    focus: Focus | None = None,
 ) -> ShopView:
-    """The `listed` machines come first, in that order.
+    """The `listed` machines come first, in that order. With a `focus`, totals are only of that.
 
     A calendar has a cache, so `facilities` must be the page's own and not the loop's.
     """
-    shop, plan = state.shop, _RemainingPlan(state, throttle)
-    jobs = [job for job in shop.jobs.values() if not job.is_cancelled]
+    shop = state.shop
+    for name, machine in shop.machines.items():
+        machine.calendar = facilities.station(name).calendar
+    shown, orders = focus or (shop.machines.keys(), shop.jobs.keys())
+    slots = (s for s in throttle(state.slots) if s.order in orders or s.machine in shown)
+    plan = _RemainingPlan(shop, slots)
+    jobs = [shop.jobs[name] for name in orders if not shop.jobs[name].is_cancelled]
     backlogs, mean_duration = _backlogs(shop, jobs, plan, throttle)
     offered = assignments_of(state.offers.values(), shop)
     claims, assemblies = Claims(offered), [job for job in throttle(jobs) if job.awaited]
-    names = [name for name in listed if name in shop.machines]
-    names += sorted(shop.machines.keys() - names, key=natural_sort_key)
+    names = [name for name in listed if name in shown]
+    names += sorted(shown - set(names), key=natural_sort_key)
     machines = {}
     for name in throttle(names):
-        shop.machines[name].calendar = facilities.station(name).calendar
         machines[name] = _machine_view(shop, name, claims, plan, backlogs[name], throttle)
     late = list(_late_orders(shop, throttle(jobs), plan))
     busiest = max(machines.values(), key=_time_to_clear, default=None)
