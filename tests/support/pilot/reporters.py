@@ -197,7 +197,7 @@ class Supervisor(Person):
             name, number = re.match(r"(\d+): .*?step (\d+)", doubts[0]).groups()
             step = floor.orders[name].steps[int(number) - 1]
             assert step.state == "finished", f"only a forgotten Finish explains: {doubts[0]}"
-            self._press("It was done", f"Finished {name}")
+            self._press("It was done", f"Finished step {number} of {name}")
             self._tally["doubts settled"] += 1
 
     def _doubts(self):
