@@ -225,7 +225,8 @@ def test_a_pruned_historian_is_reviewed_from_its_oldest_checkpoint(site):
     assert review["fidelity"]["distance"] < 0.01
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# On the three named floors, a station that does not report ends a long step and needs an operator.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 60, 78, 114}))
 def test_with_every_shared_resource_an_obedient_floor_is_replayed_as_planned(open_loop, seed):
     random = Random(seed)
     shop, rule = resource_shop(random, FEATURES[seed % 2 :]), random_rule(random)

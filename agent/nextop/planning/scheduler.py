@@ -185,6 +185,9 @@ class Scheduler(ABC):
         timeout, machine = self._dispatch.offer_timeout, self.shop.machines.get(offer.machine)
         if offer.operator is None or timeout is None or machine is None:
             return False
+        operation = self.shop.find_operation(offer.order or "", offer.step or 0)
+        if operation is None or not operation.is_queued:  # taken since the last decision
+            return False
         return machine.work_between(offer.ts, self.shop.now) >= timeout
 
     def _dispatch_from_queues(self, standing: dict[str, Offer]) -> list[Assignment]:
