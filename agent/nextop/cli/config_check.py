@@ -88,7 +88,7 @@ def _check_users(config: Config) -> Finding:
     from nextop.web.users import Users
 
     try:
-        users = Users(config.users_path).all() if config.users_path.exists() else []
+        users = Users(config.users_path).all()
     except StorageError as error:
         return Finding("users", "failed", str(error))
     if users:

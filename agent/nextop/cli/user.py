@@ -59,8 +59,7 @@ def remove(name: str, config_path: Path) -> None:
 @options.json_option
 def list_users(config_path: Path, as_json: bool) -> None:
     """List the users and their roles."""
-    path = load_config(config_path).users_path
-    users = Users(path).all() if path.exists() else []
+    users = Users(load_config(config_path).users_path).all()
     if as_json:
         options.print_json({"users": [each._asdict() for each in users]})
     else:

@@ -91,10 +91,7 @@ def find_table(
             " orders, give --sheet and --routings-sheet, and any --column order=HEADER."
         )
     if table.has("machine"):
-        names = options.routings
-        unify_machine_spellings(
-            table, {*(names.machines or ()), *names.work_centres, *names.aliases}
-        )
+        unify_machine_spellings(table, options.routings.known_names())
     return table
 
 

@@ -74,8 +74,7 @@ def _flag_columns(table: Table) -> dict[int, State]:
 
 
 def _differs_in_an_order(table: Table, role: str) -> bool:
-    pairs = {(table.cell(row, "order"), table.cell(row, role)) for row in table.rows}
-    return len(pairs) > len(_values(table, "order"))
+    return table.varies_in_an_order(lambda row: table.cell(row, role))
 
 
 def _first_of(states: Iterable[State]) -> State:

@@ -28,9 +28,8 @@ def choose_step_column(table: Table, named: Collection[str]) -> None:
         return
 
     def has_sequence(at: int) -> bool:
-        pairs = {(table.cell(row, "order"), as_text(row.cell(at))) for row in table.rows}
-        is_numbered = all(_STEP_NUMBER.fullmatch(text) for _, text in pairs)
-        return is_numbered and len(pairs) > len({order for order, _ in pairs})
+        is_numbered = all(_STEP_NUMBER.fullmatch(as_text(row.cell(at))) for row in table.rows)
+        return is_numbered and table.varies_in_an_order(lambda row: as_text(row.cell(at)))
 
     others = [at for at in table.unused_columns() if role_of(table.headers[at])[0] == "step"]
     if others and not has_sequence(table.indexes["step"]):

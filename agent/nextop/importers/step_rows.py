@@ -93,8 +93,8 @@ class StepReader:
 
     def __init__(self, reader: OrderRowReader, options: ReadOptions) -> None:
         self._reader, self._table, self._options = reader, reader.table, options
-        routings = options.routings
-        self._configured = {*(routings.machines or ()), *routings.work_centres, *routings.aliases}
+        self._configured = options.routings.known_names()
+        self._run_role = "piece-time" if self._table.has("piece-time") else "duration"
         cells = {as_text(self._table.cell(row, "machine")) for row in self._table.rows}
         self._known = self._configured.union(*(_bracketed(cell) or [cell] for cell in cells))
         self._machines_in = cache(self._split_machines)
@@ -111,8 +111,7 @@ class StepReader:
 
     def time(self, row: Row) -> StepTime:
         """An empty cell is no time, unless nothing else tells the time of a step in the house."""
-        table = self._table
-        role = "piece-time" if table.has("piece-time") else "duration"
+        table, role = self._table, self._run_role
         setup, run, lead = (self.seconds(row, each) for each in ("setup", role, "lead-time"))
         if run and role == "piece-time":
             per_cycle = self._reader.amounts.positive(row, "base-quantity", MAX_INTEGER) or 1.0
@@ -179,8 +178,7 @@ class StepReader:
         return names, on_grid(time.in_house)
 
     def _check_own_work(self, row: Row, names: list[str], time: StepTime) -> None:
-        table = self._table
-        role = "piece-time" if table.has("piece-time") else "duration"
+        table, role = self._table, self._run_role
         if table.cell(row, role) == "" and not time.setup:
             raise table.error(row, role, "is empty")
         if not time.in_house and self._options.facilities.station(names[0]).capacity != UNLIMITED:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -105,6 +105,10 @@ class Table:
     def select_roles(self, *roles: str) -> None:
         """Drops every other role, so that the note on columns lists its column as not used."""
         self.indexes = {role: index for role, index in self.indexes.items() if role in roles}
+
+    def varies_in_an_order(self, value_of: Callable[[Row], Cell]) -> bool:
+        pairs = {(self.cell(row, "order"), value_of(row)) for row in self.rows}
+        return len(pairs) > len({order for order, _ in pairs})
 
     def unused_columns(self) -> list[int]:
         used = {*self.indexes.values(), *self.explained_columns}

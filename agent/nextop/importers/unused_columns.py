@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 
 from nextop.importers.columns import normalised, role_of, unit_of
+from nextop.importers.sheets import Row
 from nextop.importers.tables import Table
 from nextop.wording import names_text
 
@@ -46,15 +48,10 @@ def column_warnings(
         what, role = _looks_like(table.headers[index])
         is_wanted = role and role not in overrides and (roles is None or role in roles)
         if role == "order" and is_wanted:
-            is_wanted = _splits_an_order(table, index)
+            is_wanted = table.varies_in_an_order(partial(Row.cell, index=index))
         if is_wanted and any(row.cell(index) != "" for row in table.rows):
             found.setdefault((what, role), []).append(index)
     return [_warning(table, what, role, indexes) for (what, role), indexes in found.items()]
-
-
-def _splits_an_order(table: Table, index: int) -> bool:
-    pairs = {(table.cell(row, "order"), row.cell(index)) for row in table.rows}
-    return len(pairs) > len({order for order, _ in pairs})
 
 
 def _looks_like(header: str) -> tuple[str, str]:

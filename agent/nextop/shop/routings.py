@@ -43,6 +43,10 @@ class Routings(Struct, frozen=True):
     tools: tuple[str, ...] = ()
     operators: tuple[str, ...] = ()
 
+    def known_names(self) -> set[str]:
+        """All that the config lets stand for a machine."""
+        return {*(self.machines or ()), *self.work_centres, *self.aliases}
+
     def configured_name(self, machine: str) -> str:
         return self.aliases.get(machine, machine)
 

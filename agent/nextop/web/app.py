@@ -26,7 +26,6 @@ from nextop.web.monitoring import METRICS_TYPE, agent_metrics, health_check
 from nextop.web.renderer import METRICS, OVERVIEW, NoSuchPageError, PageKey, Pages
 from nextop.web.templating import static_text
 from nextop.web.users import TooManyGuessesError
-from nextop.wire.actions import STATION_ACTIONS
 from nextop.wire.limits import MAX_NAME_LENGTH
 
 log = structlog.get_logger()
@@ -189,8 +188,7 @@ class App:
         self.access.check_token(request, visitor)
         try:
             action = read_action(request.form, visitor.name, visitor.name in self._operators)
-            is_of_station = action.kind in STATION_ACTIONS and not action.is_correction
-            if visitor.role != "supervisor" and not is_of_station:
+            if visitor.role != "supervisor" and not action.is_at_station:
                 raise Forbidden("Only a supervisor may do that.")
             result = self._actions.submit(action)
         except MessageError as error:

@@ -190,9 +190,9 @@ class PageRenderer:
         try:
             if (page := self._cache.get(key)) is None:
                 page = self._render(self._state, self._view(self._state, key), key)
-                self._cache = (self._cache if len(self._cache) < MAX_CACHED_PAGES else {}) | {
-                    key: page
-                }
+                if len(self._cache) >= MAX_CACHED_PAGES:
+                    self._cache = {}
+                self._cache[key] = page
             return page
         finally:
             cached_until += CACHE_SECONDS_PER_CPU_SECOND * (time.thread_time() - began)

@@ -95,6 +95,8 @@ class Users:
                 raise NextopError(f"there is no user {quoted(name)}")
 
     def all(self) -> list[User]:
+        if not self._path.exists():  # listing makes no file
+            return []
         with self._transaction() as sql:
             return list(map(User._make, sql.execute("SELECT name, role FROM users ORDER BY name")))
 

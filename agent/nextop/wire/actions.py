@@ -36,6 +36,11 @@ class PageAction(Struct, frozen=True):
     details: dict[str, Any] = {}  # further fields, by their names in the event
     is_correction: bool = False  # a supervisor says how a step stands, away from its station
 
+    @property
+    def is_at_station(self) -> bool:
+        """An operator may do these, and the station's Undo takes them back."""
+        return self.kind in STATION_ACTIONS and not self.is_correction
+
 
 class ActionResult(NamedTuple):
     """What became of an action. It is given once the action is on disk."""

@@ -99,8 +99,8 @@ def review_period(period: Period, rules: Rules, objective: Objective) -> Review 
     if not (orders and begun):
         return None
     cuts = _cuts([r.completions[each.order.name] for r in (floor, by_rule) for each in orders])
-    fidelity = _fidelity(period, orders, floor)
     real, gains = _real_completions(period, orders), dict[str, Gain | None]()
+    fidelity = _fidelity(period, orders, real, floor)
     for each in dict.fromkeys((*_ALWAYS_SHOWN, objective)):
         doubt = max(fidelity.distance, _cost_error(orders, real, floor.completions, each))
         before, after = (_costs(orders, replay.completions, each) for replay in (floor, by_rule))
@@ -303,8 +303,9 @@ def _cost_error(
     return fsum(abs(a - b) for a, b in pairs) / whole if whole else 0.0
 
 
-def _fidelity(period: Period, orders: list[ReviewedOrder], floor: Replay) -> Fidelity:
-    ends = _real_completions(period, orders)
+def _fidelity(
+    period: Period, orders: list[ReviewedOrder], ends: dict[str, float], floor: Replay
+) -> Fidelity:
     real = [(each, ends[each.order.name]) for each in orders if each.order.name in ends]
     replayed = [(each, floor.completions[each.order.name]) for each, _ in real]
     flow = [

@@ -94,8 +94,7 @@ class ActionIntake:
             self._check_start(action)
         orders = [each.order for each in action.targets]
         events = [self._event(action, target) for target in action.targets or (None,)]
-        is_at_station = action.kind in STATION_ACTIONS and not action.is_correction
-        before = self._undoer.before(machine, orders) if is_at_station else None
+        before = self._undoer.before(machine, orders) if action.is_at_station else None
         doubts = [text for each in action.targets for text in self._doubts(action, each)]
         results += [self._submit(action, *each, number) for number, each in enumerate(events)]
         _raise_unless_accepted(results)
