@@ -7,6 +7,7 @@ from math import inf
 
 import structlog
 
+from nextop.wire.forecasts import ForecastMessage
 from nextop.wire.messages import Problem, Status
 
 log = structlog.get_logger()
@@ -24,6 +25,7 @@ class Health:
         self.is_connected = False
         self.clock_jumped_to = 0.0  # Unix time, at the latest jump or start behind the history
         self.trainer: Status | None = None  # as last received
+        self.forecast: ForecastMessage | None = None  # likewise, however old it is
         self.problems: dict[str, Problem] = {}  # replaced, never edited
         self.counts: Counter[str] = Counter()  # accepted, duplicate, rejected, offers, unreadable
         self.offer_seconds = 0.0  # summed over `counts["answered"]` turns, from receipt to offers

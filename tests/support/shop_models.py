@@ -35,6 +35,23 @@ def product_model(products: int = 8, load: float = 0.9) -> ShopModel:
     return ShopModel(route, mean_gap=2 * busiest / products / load)
 
 
+def lot_model() -> ShopModel:
+    """Twelve products in lots of 2 to 28, on two machines at load 0.93 and six at 0.7."""
+    design, mean_gap, mean_lot = Random(12), 1800.0, 15
+    routings = [
+        {machine: design.uniform(1, 9) for machine in design.sample(range(8), design.randint(3, 6))}
+        for _ in range(12)
+    ]
+    means = [mean_lot * sum(each.get(m, 0) for each in routings) / 12 for m in range(8)]
+    paces = [(0.93 if m < 2 else 0.7) * mean_gap / mean for m, mean in enumerate(means)]
+
+    def route(random: Random) -> Route:
+        lot, routing = random.randint(2, 28), random.choice(routings)
+        return [(f"M{m + 1}", on_grid(lot * time * paces[m])) for m, time in routing.items()]
+
+    return ShopModel(route, mean_gap)
+
+
 # The detailed shop has shifts, changeovers, alternative machines, breakdowns and scatter.
 HOUR = 3600.0
 DETAILED_START = 1767571200.0  # a Monday

@@ -140,6 +140,7 @@ def _check_broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
         else:
             yield Finding("tcp_nodelay", "ok", "the broker sends without delay")
         needed = [each for role in roles for each in _published_topics(config, role)]
+        needed += [each for role in roles for each in _forecast_topics(config, role)]
         denied = denied_topics(connection, topic, needed) if version == "5" else None
     if denied is None:
         detail = "only an MQTT 5 broker that holds back QoS 2 messages can be asked harmlessly"
@@ -150,6 +151,9 @@ def _check_broker(config: Config, roles: list[Role]) -> Iterator[Finding]:
         if missing := [each for each in _published_topics(config, role) if each in denied]:
             detail = f"the broker's ACL keeps the {role} from publishing on {', '.join(missing)}"
             yield Finding("publish", "failed", detail)
+        elif missing := [each for each in _forecast_topics(config, role) if each in denied]:
+            detail = f"forecasts need the broker's ACL to let the {role} publish on {missing[0]}"
+            yield Finding("publish", "warning", detail)
         else:
             yield Finding("publish", "ok", f"this login may publish on the {role}'s topics")
     yield _check_subscriptions(replace(mqtt, protocol=version), config, roles)
@@ -166,6 +170,13 @@ def _published_topics(config: Config, role: Role) -> list[str]:
     machine = next(iter(config.machines or ()), "any")
     own = [topics.results, topics.offer(machine), topics.queue(machine), topics.plan]
     return [*own, topics.agent_status, topics.roll_call, *[topics.snapshots] * config.snapshots]
+
+
+def _forecast_topics(config: Config, role: Role) -> list[str]:
+    topics = Topics(config.site)
+    if role == "trainer":
+        return [topics.forecast, topics.forecast_quotes]
+    return [topics.forecast_state, topics.quote_replies] if config.asks_for_forecasts else []
 
 
 def _check_subscriptions(mqtt: Mqtt, config: Config, roles: list[Role]) -> Finding:

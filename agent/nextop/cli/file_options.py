@@ -171,7 +171,8 @@ def _read_start(text: str | None, zone: str) -> float | None:
 def input_paths() -> list[Path | None]:
     """The files that the running command reads, which it must not overwrite."""
     given = click.get_current_context().params
-    return [given["file"], given["config_path"], given["routings_file"]]
+    names = ("file", "config_path", "routings_file", "history_path", "changed_path")
+    return [given.get(name) for name in names]
 
 
 def read_open_work(file: Path, reading: ReadOptions) -> OpenWork:

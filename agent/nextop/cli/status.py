@@ -23,6 +23,7 @@ from nextop.mqtt.link import PROBE_SECONDS, Link
 from nextop.planning.waits import WAIT_TEXTS, OperatorStatus, ToolStatus
 from nextop.rules.catalogue import with_name
 from nextop.wire.fields import convert, parse_json
+from nextop.wire.forecasts import ForecastMessage, TrackRecord, read_signed
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wire.topics import Topics
 from nextop.wording import count_text, duration_text, names_text, time_text
@@ -39,6 +40,15 @@ class _Source(Struct):
     failure: str | None
 
 
+class _ForecastSummary(Struct):
+    """The trainer's latest forecast, in brief."""
+
+    age: float
+    is_stale: bool
+    at_risk: int
+    record: TrackRecord
+
+
 class _Report(Struct):
     """All that the command found, as `--json` prints it."""
 
@@ -51,6 +61,7 @@ class _Report(Struct):
     trainer: Status | None
     rule: RuleMessage | None
     shop: Overview | None
+    forecast: _ForecastSummary | None
 
 
 @click.command()
@@ -70,7 +81,7 @@ def status(config_path: Path, as_json: bool) -> None:
 
 def _gather(config: Config) -> _Report:
     topics, path = Topics(config.site), config.historian_path
-    payloads, broker_failure = _read_retained(config, [topics.agent_status, topics.trainer_status])
+    payloads, broker_failure = _read_retained(config, topics)
     agent_status = _decode(payloads.get(topics.agent_status, b""))
     agent = agent_status if agent_status and agent_status.status == "up" else None
     # An agent that cannot write goes on from memory, or stops offering.
@@ -95,12 +106,26 @@ def _gather(config: Config) -> _Report:
         _decode(payloads.get(topics.trainer_status, b"")),
         agent.rule if agent and agent.rule else shop.rule if shop else None,
         shop,
+        _summary(payloads.get(topics.forecast, b""), config),
     )
 
 
-def _read_retained(config: Config, topics: list[str]) -> tuple[dict[str, bytes], str | None]:
+def _summary(payload: bytes, config: Config) -> _ForecastSummary | None:
+    with suppress(NextopError):
+        topic, key = Topics(config.site).forecast, config.signing_key()
+        forecast = read_signed(topic, payload, ForecastMessage, key)
+        age, at_risk = forecast.age(time.time()), sum(each.is_at_risk for each in forecast.orders)
+        return _ForecastSummary(age, age > config.forecast.stale_after, at_risk, forecast.record)
+    return None
+
+
+def _read_retained(config: Config, site: Topics) -> tuple[dict[str, bytes], str | None]:
     """The payloads that the broker retains, by topic, or else why it was not reached."""
-    identity = Identity(f"nextop-status-{uuid.uuid4().hex[:9]}", topics, persistent=False)
+    topics, client_id = (
+        [site.agent_status, site.trainer_status, site.forecast],
+        uuid.uuid4().hex[:9],
+    )
+    identity = Identity(f"nextop-status-{client_id}", topics, None, False, (site.forecast,))
     try:
         with closing(Link(config.mqtt, identity, log_up=False, log_down=False)) as link:
             payloads = _receive(link, len(topics))
@@ -140,6 +165,10 @@ def _text(report: _Report, config: Config) -> str:
         facts.append(("Historian", str(report.historian.failure)))
     else:
         facts += _shop_facts(shop, config)
+    if (forecast := report.forecast) is not None:
+        at_risk = f"{count_text(forecast.at_risk, 'order')} at risk. {forecast.record}"
+        state = "too old to use" if forecast.is_stale else at_risk
+        facts.append(("Forecast", f"{duration_text(round(forecast.age))} old: {state}"))
     lines = [paragraph(f"{name:<11}{text}", " " * 11) for name, text in facts]
     if shop is not None and shop.machines:
         headings = ("machine", "state", "running", "offer", "queue", "work", "offers taken")

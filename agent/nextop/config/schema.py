@@ -37,6 +37,17 @@ class Web(Struct, frozen=True):
     actions: bool = False
 
 
+class ForecastSettings(Struct, frozen=True):
+    """How often the agent asks the trainer for a forecast, and for how long one is shown."""
+
+    every: Annotated[float, Meta(ge=1, le=1e6)] | None = 60.0
+    stale_after: Annotated[float, Meta(ge=1, le=1e7)] = 900.0
+
+    def __post_init__(self) -> None:
+        if self.every is not None and self.stale_after <= self.every:
+            raise ValueError("stale_after must be longer than every")
+
+
 class PaperSettings(Struct, frozen=True):
     """The parameters of the `paper` preset for which the paper gives no value."""
 
@@ -85,6 +96,7 @@ class Config(FloorSettings, frozen=True, kw_only=True):
     correct_durations: bool = True
     reschedule: Reschedule = Reschedule()
     snapshots: bool = True
+    forecast: ForecastSettings = ForecastSettings()
     gateways: list[Gateway] = field(default_factory=list)
     order_feeds: list[OrderFeed] = field(default_factory=list)
     files: FileSettings = FileSettings()
@@ -110,6 +122,14 @@ class Config(FloorSettings, frozen=True, kw_only=True):
             )
             for name, own in sites.items()
         }
+
+    def signing_key(self) -> bytes | None:
+        return None if self.signing is None else self.signing.read_key()
+
+    @property
+    def asks_for_forecasts(self) -> bool:
+        """Without snapshots, the trainer would have no history, and could score no forecast."""
+        return self.snapshots and self.forecast.every is not None
 
     @property
     def agent_objective(self) -> Objective:

@@ -27,6 +27,7 @@ from nextop.mqtt.link import Link
 from nextop.mqtt.site_link import SiteLink
 from nextop.web.page import WebPage
 from nextop.wire.actions import ActionResult
+from nextop.wire.forecasts import QuoteReply
 from nextop.wire.topics import Topics
 
 log = structlog.get_logger()
@@ -107,7 +108,7 @@ class Agent:
                 self._link.acknowledge(*messages)
             case GatewayWrite():
                 self._gateways.publish([output], self._link)
-            case ActionResult() if self._web is not None:
+            case ActionResult() | QuoteReply() if self._web is not None:
                 self._web.actions.answer(output)
             case Reconnect():
                 self._link.close()

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from nextop.gateways.offer_writer import GatewayWrite
 from nextop.gateways.readings import GatewayReport
 from nextop.mqtt.connection import Message
-from nextop.wire.actions import ActionResult, PageAction
+from nextop.wire.actions import ActionResult, PageAction, PageQuote
+from nextop.wire.forecasts import QuoteReply
 from nextop.wire.messages import Result
 
 
@@ -49,5 +50,5 @@ class Reconnect(NamedTuple):
 
 Reply = Result | Publish | ActionResult  # to an input; it is sent once that is on disk
 Received = Message | GatewayReport | PageAction  # these are held until their commit
-Input = Received | ClockTick | Connected
-Output = Publish | GatewayWrite | Acknowledge | Reconnect | ActionResult
+Input = Received | PageQuote | ClockTick | Connected
+Output = Publish | GatewayWrite | Acknowledge | Reconnect | ActionResult | QuoteReply

@@ -11,6 +11,7 @@ from functools import partial
 
 from nextop import __version__
 from nextop.config.schema import Config
+from nextop.daemon.forecasts import ForecastExchange
 from nextop.daemon.gateways import UnreadableLog
 from nextop.daemon.intake.clocks import ClockJumpDetector
 from nextop.daemon.interface import (
@@ -31,7 +32,9 @@ from nextop.daemon.transactions import TransactionRunner
 from nextop.gateways.offer_writer import Encoder, OfferWriter
 from nextop.health import Health
 from nextop.historian.database import sole_owner
-from nextop.wire import imports
+from nextop.mqtt.connection import Message
+from nextop.wire import forecasts, imports
+from nextop.wire.actions import PageQuote
 from nextop.wire.messages import Status, encode, rule_message
 from nextop.wire.topics import Topics
 
@@ -55,6 +58,7 @@ class AgentLoop:
         self._offers = OfferPublisher(self._topics, health)
         self._tag_writer = OfferWriter(config.gateways, health, encoders)
         self._results = ResultSender(self._topics, health)
+        self._forecasts = ForecastExchange(config, health)
         self._published_status: tuple[object, ...] = ()
         new_state = partial(AgentState, config, health, self._tag_writer, UnreadableLog(health))
         with ExitStack() as stack:
@@ -78,7 +82,7 @@ class AgentLoop:
         for given in inputs:
             if isinstance(given, Connected):
                 self._on_connected(given)
-        if received := [given for given in inputs if isinstance(given, Received)]:
+        if received := [self._to_store(given) for given in inputs if isinstance(given, Received)]:
             runner.handle(received, link.most_unacknowledged)
         for given in inputs:
             if isinstance(given, ClockTick):
@@ -93,6 +97,7 @@ class AgentLoop:
         self._health.on_turn(link.is_up)
         yield from self._due_status(link)
         yield from self._results.due(link)
+        yield from self._exchange_forecasts(inputs, link)
 
         if runner.has_room_again:
             yield Reconnect()
@@ -104,9 +109,25 @@ class AgentLoop:
     def close(self) -> None:
         self._resources.close()
 
+    def _to_store(self, given: Received) -> Received:
+        """A message about forecasts only needs its acknowledgement, in its turn."""
+        if isinstance(given, Message) and given.topic in self._forecasts.topics:
+            return given._replace(payload=b"")
+        return given
+
+    def _exchange_forecasts(self, inputs: Sequence[Input], link: LinkStatus) -> Iterator[Output]:
+        exchange = self._forecasts
+        for given in inputs:
+            if isinstance(given, PageQuote) or (
+                isinstance(given, Message) and given.topic in exchange.topics
+            ):
+                exchange.handle(given, self.state)
+        yield from exchange.due(self.state, link.is_up)
+
     def _on_connected(self, connected: Connected) -> None:
         self._offers.on_reconnect(connected.machines_on_broker)
         self._tag_writer.on_reconnect()
+        self._forecasts.on_reconnect()
         self._published_status = ()
         self.state.on_reconnect()
 
@@ -119,8 +140,9 @@ class AgentLoop:
     def _due_status(self, link: LinkStatus) -> Iterator[Publish]:
         scheduler, problems = self.state.scheduler, self._health.problems
         rule, silent = rule_message(scheduler.rule), scheduler.shop.silent_machines
-        if link.is_up and (rule, problems, silent) != self._published_status:
-            self._published_status = rule, problems, silent
+        can_forecast = self._forecasts.obstacle is None
+        if link.is_up and (rule, problems, silent, can_forecast) != self._published_status:
+            self._published_status = rule, problems, silent, can_forecast
             status = Status(
                 "up",
                 rule,
@@ -128,6 +150,6 @@ class AgentLoop:
                 problems=list(problems.values()),
                 silent=sorted(silent),
                 instance=self._instance,
-                features=[imports.FEATURE],
+                features=[imports.FEATURE, *[forecasts.FEATURE] * can_forecast],
             )
             yield Publish(self._topics.agent_status, encode(status), retain=True)

@@ -84,6 +84,7 @@ class AgentState:
         self._removed_machines = RemovedMachines(config, scheduler.shop, health)
         self._removed_tools = RemovedTools(scheduler.shop, health)
         self._events = EventIntake(config, scheduler, recorder, historian, clocks)
+        self.reader = self._events.reader
         largest = config.limits.payload_bytes
         self._imports = ImportIntake(scheduler.shop, self._events, historian, largest)
         self._actions = ActionIntake(scheduler.shop, self._events, historian)
@@ -91,7 +92,7 @@ class AgentState:
         self._retention = Retention(historian.sql, config.retention, health)
         self._decided_after = historian.events.last_seq
         store = historian.gateway_state
-        self._gateways = GatewayManager(config, scheduler, self._events.reader, store, tag_writer)
+        self._gateways = GatewayManager(config, scheduler, self.reader, store, tag_writer)
         self._apply_outputs(self._gateways.on_start())
 
     def handle(self, given: Received) -> Sequence[Reply]:

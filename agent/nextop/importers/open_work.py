@@ -30,7 +30,11 @@ class OpenWork(NamedTuple):
     held: tuple[Order, ...] = ()  # not to be planned: on hold, or in need of a part that is
 
     def schedule(self, rule: Rule, policy: Policy) -> list[Slot]:
-        """Running steps go on first: they are pinned to their machines."""
+        shop, coming = self.shop_at_start()
+        return replay(coming, rule, policy, shop)
+
+    def shop_at_start(self) -> tuple[Shop, list[Order]]:
+        """With the orders still to come. Running steps go on first, pinned to their machines."""
         shop, coming = Shop(self.start, self.source.facilities), []
         shop.expect_orders(self.source.orders)
         for order in self.source.orders:
@@ -41,7 +45,7 @@ class OpenWork(NamedTuple):
             for step in self.running.get(order.name, ()):
                 (machine,) = order.operations[step - 1].machines
                 shop.set_progress(job, step, StepProgress(pinned=machine))
-        return replay(coming, rule, policy, shop)
+        return shop, coming
 
     def whole_route_step(self, slot: Slot) -> int:
         return self.steps[slot.order][slot.step - 1] if slot.order in self.steps else slot.step

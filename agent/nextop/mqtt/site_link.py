@@ -68,10 +68,11 @@ class SiteLink:
             persistent=False,
             optional_subscriptions=own_topics,
         )
+        newer_topics = (topics.imports, *topics.about_forecasts)  # an older ACL may refuse them
         subscriber = Identity(
             f"nextop-agent-{config.site}",
-            [*subscriptions, topics.imports, topics.roll_call],
-            optional_subscriptions=(topics.imports,),  # an older ACL may refuse it
+            [*subscriptions, *newer_topics, topics.roll_call],
+            optional_subscriptions=newer_topics,
             will=(topics.agent_status, encode(Status("down"))),
             largest_packet=config.limits.payload_bytes + REFUSABLE_BYTES,
         )

@@ -1,14 +1,17 @@
-"""Carries actions from the server's threads to the agent's loop, and the answers back."""
+"""Carries actions and quotes from the server's threads to the loop, and the answers back."""
 
 import socket
 import threading
 from concurrent.futures import Future
 from contextlib import suppress
+from typing import Any, cast
 
 from nextop.errors import NextopError
-from nextop.wire.actions import ActionResult, PageAction
+from nextop.wire.actions import ActionResult, PageAction, PageQuote
+from nextop.wire.forecasts import QuoteReply
 
 ANSWER_SECONDS = 5.0
+QUOTE_SECONDS = 60.0
 
 
 class UnconfirmedError(NextopError):
@@ -23,19 +26,27 @@ class ActionQueue:
         self.socket.setblocking(False)
         self._waker.setblocking(False)
         self._lock = threading.Lock()
-        self._queued: list[PageAction] = []
-        self._waiting: list[tuple[str, Future[ActionResult]]] = []
+        self._queued: list[PageAction | PageQuote] = []
+        self._waiting: list[tuple[str, Future[Any]]] = []
         self._is_woken = False
 
     def submit(self, action: PageAction) -> ActionResult:
         """Returns once the action is on disk, or has been refused."""
-        entry = action.id, Future[ActionResult]()
+        return cast(
+            ActionResult, self._ask(action, ANSWER_SECONDS, "the agent could not store it yet.")
+        )
+
+    def quote(self, request: PageQuote) -> QuoteReply:
+        return cast(QuoteReply, self._ask(request, QUOTE_SECONDS, "the trainer has not answered."))
+
+    def _ask(self, action: PageAction | PageQuote, seconds: float, why_late: str) -> object:
+        entry = action.id, Future[Any]()
         with self._lock:
             self._queued.append(action)
             self._waiting.append(entry)
         self.wake_loop()
         with suppress(TimeoutError):
-            return entry[1].result(ANSWER_SECONDS)
+            return entry[1].result(seconds)
         with self._lock:
             if entry[1].done():
                 return entry[1].result()
@@ -43,7 +54,7 @@ class ActionQueue:
             if action in self._queued:  # so that it does not act long after the person has given up
                 self._queued.remove(action)
                 raise UnconfirmedError("the agent is not answering.")
-        raise UnconfirmedError("the agent could not store it yet.")
+        raise UnconfirmedError(why_late)
 
     def wake_loop(self) -> None:
         with self._lock, suppress(OSError):  # it is closed
@@ -51,7 +62,7 @@ class ActionQueue:
                 self._waker.send(b"!")
                 self._is_woken = True
 
-    def pop_all(self) -> list[PageAction]:
+    def pop_all(self) -> list[PageAction | PageQuote]:
         """The loop calls this in every turn."""
         if not self._is_woken:
             return []
@@ -61,7 +72,7 @@ class ActionQueue:
             actions, self._queued = self._queued, []
         return actions
 
-    def answer(self, result: ActionResult) -> None:
+    def answer(self, result: ActionResult | QuoteReply) -> None:
         """Of two equal presses, the first gets the first answer."""
         with self._lock:
             if entry := next((each for each in self._waiting if each[0] == result.id), None):

@@ -23,6 +23,7 @@ from nextop.web.access import VIEWER, Access, Barrier
 from nextop.web.action_queue import ActionQueue, UnconfirmedError
 from nextop.web.forms import read_action
 from nextop.web.monitoring import METRICS_TYPE, agent_metrics, health_check
+from nextop.web.quotes import QuotePage
 from nextop.web.renderer import METRICS, OVERVIEW, NoSuchPageError, PageKey, Pages
 from nextop.web.templating import static_text
 from nextop.web.users import TooManyGuessesError
@@ -67,6 +68,7 @@ class App:
         self._health = health
         self._pages = pages
         self._actions = actions
+        self._quotes = QuotePage(config, actions)
         self._takes_actions = bool(config.web and config.web.actions)
         self._last_fault = ""
         views: dict[str, Handler] = {
@@ -76,6 +78,7 @@ class App:
             "/order": partial(self._own_page, "order", "name", ""),
             "/orders": partial(self._own_page, "orders", "q", ""),
             "/dispatch": partial(self._own_page, "dispatch", "machine", "day"),
+            "/quote": self._quote,
             "/healthz": self._healthz,
             "/metrics": self._metrics,
         }
@@ -131,6 +134,10 @@ class App:
         visitor = VIEWER if page == "dispatch" else self.access.visitor(request)
         key = PageKey(page, _argument(request, name), _argument(request, option), visitor)
         return self._page(request, key)
+
+    def _quote(self, request: Request) -> Response:
+        body = self._pages.render_alone("quote", **self._quotes.context(request.args))
+        return Response(body, mimetype="text/html")
 
     def _is_stuck(self) -> bool:
         return any(finding.kind == "stuck" for finding in health_check(self._health))

@@ -64,6 +64,12 @@ def read_action(form: Form, actor: str, is_operator: bool) -> PageAction:
     )
 
 
+def read_count(text: str, label: str) -> float:
+    if not _COUNT.fullmatch(text):
+        raise MessageError(f"{label}: {quoted(text)} is not a plain number, such as 1200.")
+    return float(text.replace(",", "."))
+
+
 def _target(text: str) -> Target:
     step, _, order = text.partition(":")
     return Target(order, int(step) if _NUMBER.fullmatch(step) else None)
@@ -73,9 +79,7 @@ def _details(kind: str, form: Form) -> dict[str, Any]:
     details: dict[str, Any] = {}
     for field, label in (("quantity", "Pieces"), ("scrap", "Scrap")):
         if kind in _WITH_PIECES and (text := form.get(field, "").strip()):
-            if not _COUNT.fullmatch(text):
-                raise MessageError(f"{label}: {quoted(text)} is not a plain number, such as 1200.")
-            details[field] = float(text.replace(",", "."))
+            details[field] = read_count(text, label)
     if kind in _WITH_REASON and (reason := read_label(form.get("reason"))):
         details["reason"] = reason
     return details | _own_details(kind, form)

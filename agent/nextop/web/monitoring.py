@@ -15,6 +15,7 @@ from nextop import __version__
 from nextop.health import CRITICAL_PROBLEMS, Health
 from nextop.planning.waits import OperatorState, Wait
 from nextop.shop.questions import MachineState
+from nextop.web.views.forecasts import ForecastView
 from nextop.web.views.shop import ShopView
 from nextop.wire.messages import Verdict
 from nextop.wording import rounded_duration
@@ -70,6 +71,8 @@ def agent_metrics(health: Health) -> Iterator[str]:
     yield _metric("broker_connected", "1 while the broker is there.", health.is_connected)
     is_up = trainer is not None and trainer.status == "up"
     yield _metric("trainer_up", "1 if the trainer was last heard to be up.", is_up)
+    if (forecast := health.forecast) is not None:
+        yield _metric("forecast_age_seconds", "Of the latest.", forecast.age(time.time()))
     yield _metric("loop_age_seconds", "Since its last turn.", time.monotonic() - health.last_turn)
     yield from _labelled("problem", "1 for each problem.", "kind", {f.kind: 1 for f in findings})
     events = {status: counts[status] for status in get_args(Verdict)}
@@ -85,12 +88,18 @@ def agent_metrics(health: Health) -> Iterator[str]:
         yield _metric("process_resident_memory_bytes", "Resident memory.", resident)
 
 
-def shop_metrics(shop: ShopView, followed: Mapping[str, tuple[int, int]]) -> Iterator[str]:
+def shop_metrics(
+    shop: ShopView, forecast: ForecastView, followed: Mapping[str, tuple[int, int]]
+) -> Iterator[str]:
     yield _metric("rule_version", "The running rule.", shop.rule.version)
     yield _metric("open_orders", "Work in progress.", shop.open_orders)
     yield _metric("late_orders", "Open orders expected to be late.", len(shop.late_orders))
     yield _metric("unplanned_orders", "Open orders with no planned completion.", shop.unplanned)
     yield _metric("expected_tardiness_seconds", "Total over the open orders.", shop.tardiness)
+    if forecast.message is not None:
+        yield _metric(
+            "orders_at_risk", "By the forecast, while it is fresh.", len(forecast.at_risk)
+        )
     states = {state: shop.states[state] for state in get_args(MachineState)}
     yield from _labelled("machines", "Machines in each state.", "state", states)
     views = shop.machines.items()

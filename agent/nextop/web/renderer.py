@@ -27,6 +27,7 @@ from nextop.web.monitoring import health_check, shop_metrics
 from nextop.web.templating import make_templates
 from nextop.web.throttle import Throttle
 from nextop.web.views.dispatch import dispatch_view
+from nextop.web.views.forecasts import Freshness, forecast_view
 from nextop.web.views.history import History
 from nextop.web.views.orders import order_view, orders_view
 from nextop.web.views.rules import terminal_meanings
@@ -202,7 +203,8 @@ class PageRenderer:
         """Ask the loop for its state. If anything has changed, the cached pages are dropped."""
         health = self._health
         counts = [health.counts[status] for status in ("accepted", "duplicate", "rejected")]
-        health_fingerprint = (counts, health_check(health), health.trainer)
+        freshness = health.forecast and Freshness.of(health.forecast, self._config.forecast)
+        health_fingerprint = (counts, health_check(health), health.trainer, freshness)
         is_same = health_fingerprint == self._health_fingerprint and self._history.failure is None
         known = self._state.fingerprint if is_same and self._state else None
         if (state := self._request_copy(known, COPY_TIMEOUT_SECONDS)) is None:
@@ -225,15 +227,17 @@ class PageRenderer:
     def _render(self, state: StateCopy, shop: ShopView, key: PageKey) -> RenderedPage:
         config = self._config
         times = TimeFormatter(config.zone(), shop.now, config.due_seconds())
+        forecast = forecast_view(self._health.forecast, config.forecast, shop.live)
         texts: Iterable[str]
         if key == METRICS:
-            texts = shop_metrics(shop, self._current_history(shop, times).followed)
+            texts = shop_metrics(shop, forecast, self._current_history(shop, times).followed)
         else:
             context = {
                 "by_events": config.clock == "events",
                 "health": self._health,
                 "findings": health_check(self._health),
                 "shop": shop,
+                "forecast": forecast,
                 "times": times,
                 "key": key,
                 "seen": state.last_event,

@@ -6,6 +6,7 @@ from urllib.parse import quote
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from nextop.planning.reasons import pieces_text
+from nextop.wire.forecasts import chance_text
 from nextop.wording import count_text, rounded_duration, shortened
 
 _FOLDER = Path(__file__).parent
@@ -21,7 +22,11 @@ def make_templates() -> Environment:
         auto_reload=False,
     )
     templates.filters.update(
-        duration=rounded_duration, counted=count_text, shortened=shortened, link=_link
+        chance=chance_text,
+        duration=rounded_duration,
+        counted=count_text,
+        shortened=shortened,
+        link=_link,
     )
     templates.globals.update(pieces_text=pieces_text)
     return templates

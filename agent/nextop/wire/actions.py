@@ -42,6 +42,13 @@ class PageAction(Struct, frozen=True):
         return self.kind in STATION_ACTIONS and not self.is_correction
 
 
+class PageQuote(NamedTuple):
+    """A request for a quote from the page. It changes nothing, so anyone may make one."""
+
+    id: str
+    fields: dict[str, Any]
+
+
 class ActionResult(NamedTuple):
     """What became of an action. It is given once the action is on disk."""
 

@@ -10,6 +10,7 @@ from msgspec import Struct
 from nextop.planning.offers import Offer
 from nextop.wire import events, limits
 from nextop.wire.fields import Time
+from nextop.wire.forecasts import ForecastMessage, ForecastRequest, QuoteReply, QuoteRequest
 from nextop.wire.imports import ImportReply, ImportRequest
 from nextop.wire.messages import Result, RuleMessage, Status
 from nextop.wire.plans import PlanMessage, QueueMessage
@@ -96,6 +97,10 @@ PAYLOADS: dict[str, Callable[[], Schema]] = {
     "status": partial(_of_type, Status),
     "import": partial(_of_type, ImportRequest),
     "import-reply": partial(_of_type, ImportReply),
+    "forecast": partial(_of_type, ForecastMessage),
+    "forecast-request": partial(_of_type, ForecastRequest),
+    "quote": partial(_of_type, QuoteRequest),
+    "quote-reply": partial(_of_type, QuoteReply),
     "snapshot": partial(_of_type, Chunk),
     "ack": partial(_of_type, Ack),
 }

@@ -1,7 +1,7 @@
-"""Signed rules: HMAC-SHA256 over the topic, a line feed, and the payload as it was before signing.
+"""Signs rules and forecasts: HMAC-SHA256 over the topic, a line feed, and the unsigned payload.
 
 The signature is added as the object's last member. Signing bytes rather than values leaves nothing
-to agree on about JSON, and covers the evidence too. The topic ties a rule to its site.
+to agree on about JSON, and covers the evidence too. The topic ties a message to its site.
 """
 
 import hmac
@@ -22,13 +22,11 @@ def verified(payload: bytes, topic: str, key: bytes) -> bytes:
     """The payload as it was signed. Raises `MessageError` if it was not, with this key."""
     found = _LAST_MEMBER.search(payload, max(len(payload) - _TAIL_BYTES, 0))
     if found is None:
-        raise MessageError(
-            "signature: missing; this site takes only rules whose last field is their signature"
-        )
+        raise MessageError("signature: missing; at this site it must be the message's last field")
     signed = payload[: found.start()] + b"}"
     if not hmac.compare_digest(found[1].lower(), _signature(signed, topic, key)):
         raise MessageError(
-            "signature: wrong; the rule was altered, or signed for another site or with another key"
+            "signature: wrong; it was altered, or signed for another site or with another key"
         )
     return signed
 

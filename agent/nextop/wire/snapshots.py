@@ -7,7 +7,7 @@ A trainer that knows only format 1 must refuse it, or it would learn on the wron
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
@@ -44,6 +44,14 @@ class OrderRecord(Struct, frozen=True, omit_defaults=True):
     cancelled: bool = False
 
 
+class FinishedOrder(Struct, frozen=True, array_like=True):
+    """When an order was finished, by which its forecast is scored."""
+
+    order: str
+    arrival: float
+    finished: float
+
+
 class SiteFacts(Struct, frozen=True):
     """What the trainer must know to judge rules as this agent would run them."""
 
@@ -77,6 +85,7 @@ class Chunk(Struct, frozen=True):
     timings: list[Timing] = []  # these two, like the orders, since the last snapshot
     breakdowns: list[Breakdown] = []
     operators: list[OperatorRecord] = []
+    completions: list[FinishedOrder] = []  # since the last snapshot
 
 
 class _Versioned(Struct):
@@ -93,7 +102,11 @@ class Ack(Struct, frozen=True):
 
 
 def make_chunks(
-    header: SnapshotHeader, shop: Shop, orders: list[OrderRecord], disturbances: Disturbances = CALM
+    header: SnapshotHeader,
+    shop: Shop,
+    orders: list[OrderRecord],
+    disturbances: Disturbances = CALM,
+    completions: Sequence[FinishedOrder] = (),
 ) -> list[Chunk]:
     record = record_shop(shop)
     sections: dict[str, list[Any]] = {
@@ -101,6 +114,7 @@ def make_chunks(
         "machines": record.machines,
         "jobs": record.jobs,
         "operators": record.operators,
+        "completions": list(completions),
     }
     groups = list(_pack(sections | {"facilities": [shop.facilities]} | asdict(disturbances)))
     version = _format_for(shop, orders)
@@ -163,6 +177,7 @@ def _check_values(chunk: Chunk) -> None:
     _check_times(
         "operators", (t for o in chunk.operators for t in (o.absent_until, o.present_until))
     )
+    _check_times("completions", (each.finished for each in chunk.completions))
     _check_lengths("timings", (n for t in chunk.timings for n in (t.planned, t.actual)))
     _check_times("breakdowns", (n for b in chunk.breakdowns for n in (b.start, b.end)))
 

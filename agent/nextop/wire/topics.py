@@ -17,10 +17,21 @@ class Topics:
         self.snapshot_acks = f"{self.root}snapshots/ack"
         self.imports = f"{self.root}imports"
         self.import_replies = f"{self.root}imports/replies"
+        self.forecast = f"{self.root}forecast"
+        self.forecast_requests = f"{self.root}forecast/requests"
+        self.forecast_state = f"{self.root}forecast/state"
+        self.forecast_quotes = f"{self.root}forecast/quotes"
+        self.quotes = f"{self.root}quotes"
+        self.quote_replies = f"{self.root}quotes/replies"
         self.roll_call = f"{self.root}roll-call"
         self.check = f"{self.root}check"
         self.agent_status = f"{self.root}status/agent"
         self.trainer_status = f"{self.root}status/trainer"
+
+    @property
+    def about_forecasts(self) -> tuple[str, ...]:
+        """Those of them that the agent reads."""
+        return self.forecast, self.forecast_requests, self.forecast_quotes, self.quotes
 
     def events(self, machine: str) -> str:
         return f"{self.root}machines/{machine}/events"

@@ -10,8 +10,12 @@ from nextop import NextopError
 _EXTRA = ("matplotlib", "numba", "numpy", "rich", "scipy")
 
 
+def missing_libraries() -> list[str]:
+    return [name for name in _EXTRA if find_spec(name) is None]
+
+
 def require_trainer_extra() -> None:
-    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+    if missing := missing_libraries():
         raise NextopError(
             f"this command needs {', '.join(missing)}: in nextop's folder, run"
             " pip install '.[trainer]'"

@@ -1,4 +1,4 @@
-"""The `--report` option of `compare`, `train` and `review`."""
+"""The `--report` option of the commands that write one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -31,6 +31,7 @@ LONGEST_LAG_SECONDS = 2.0  # after a suspend, the shop does not rush to catch up
 def watch_demo(history_orders: int, seconds: float, seed: int, speed: float, echo: Echo) -> None:
     port, needed = free_port(), history_orders + BENCH_ORDERS + ORDERS_BEFORE_TRAINING
     settings = SHOP_CONFIG | {
+        "forecast": {"every": 5},  # as its hours pass in seconds
         "web": {"host": HOST, "port": port, "actions": True},
         "reschedule": {"period": 1800},
         "training": {

@@ -9,12 +9,12 @@ import numpy as np
 
 from nextop.shop.calendars import Calendar, CrewHours
 from nextop.shop.facilities import Changeovers, Station
-from nextop.shop.jobs import Job, JobOperation
+from nextop.shop.jobs import Job, JobOperation, new_job
 from nextop.shop.operators import share_hours
-from nextop.shop.orders import NO_PROGRESS, PARKED_SECONDS
+from nextop.shop.orders import NO_PROGRESS, PARKED_SECONDS, Order
 from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
-from nextop.shop.timegrid import to_micros
+from nextop.shop.timegrid import MICROS, to_micros
 from nextop_trainer.evaluation.kernel import layout
 from nextop_trainer.evaluation.kernel.layout import NONE, Availability, Equipment, Records
 
@@ -44,6 +44,24 @@ def routes_of(shop: Shop, job: Job) -> list[Route]:
     rest = [] if stops else unstarted
     own = Route(job, [last.operation, *rest], last, completes=rest == unstarted)
     return [own, *(Route(job, [each.operation], each, completes=False) for each in others)]
+
+
+class RouteCache:
+    """Keeps the routes of orders to come for the next workload, which mostly has the same ones."""
+
+    def __init__(self) -> None:
+        self._routes: dict[tuple[str, float], Route] = {}
+
+    def routes(self, orders: Sequence[Order], usual_transfer: float) -> list[Route]:
+        routes = []
+        for order in orders:
+            route = self._routes.get((order.name, usual_transfer))
+            if route is None or route.job.order != order:
+                job = new_job(order, 0, usual_transfer)
+                route = Route(job, job.operations)
+            routes.append(route)
+        self._routes = {(each.job.order.name, usual_transfer): each for each in routes}
+        return routes
 
 
 class EncodedShop:
@@ -160,6 +178,10 @@ class EncodedShop:
             held = shop.staff.held_by(allocation.crew, shop.machines[allocation.machine])
             crews[job, : len(held)] = [self.operator_names.index(each.name) for each in held]
         return crews
+
+
+def on_grid(times: Records) -> Records:
+    return np.floor(times * MICROS + 0.5) / MICROS
 
 
 def _encode_jobs(routes: Sequence[Route]) -> Records:
@@ -304,10 +326,10 @@ def pack_closed(
     closed, is_attended = list(closed), ~machines["is_unattended"]
     pauses = np.arange(len(machines))  # where in `closed` each machine's are
     for number, spans in breakdowns.items():
-        closed[number] = _union(np.concatenate([closed[number], spans]))
+        closed[number] = union_of(np.concatenate([closed[number], spans]))
     for number in np.flatnonzero(~is_attended).tolist():
         pauses[number] = len(closed)
-        closed.append(_union(breakdowns.get(number, np.empty((0, 2)))))
+        closed.append(union_of(breakdowns.get(number, np.empty((0, 2)))))
     first, end = index_ranges([len(spans) for spans in closed])
     machines["first_closed"], machines["end_closed"] = first[: len(machines)], end[: len(machines)]
     machines["has_calendar"] |= machines["end_closed"] > machines["first_closed"]
@@ -318,7 +340,8 @@ def pack_closed(
     return np.concatenate([np.empty((0, 2)), *closed]).view(layout.SPAN).ravel()
 
 
-def _union(spans: Records) -> Records:
+def union_of(spans: Records) -> Records:
+    """Rows of a start and an end, sorted, with those that touch joined."""
     if not len(spans):
         return spans
     starts, ends = spans[np.argsort(spans[:, 0])].T

@@ -1,6 +1,7 @@
 """Makes the scenarios that rules are run on: orders as they came, and streams drawn from them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -10,9 +11,8 @@ from nextop.planning.policy import ON_EVENT, Policy, check_builder
 from nextop.rules.catalogue import hand_rules, read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import WEEK
-from nextop.shop.disturbances import CALM, Disturbances, is_plausible
+from nextop.shop.disturbances import CALM, Disturbances
 from nextop.shop.facilities import PLAIN, Facilities
-from nextop.shop.jobs import new_job
 from nextop.shop.orders import PARKED_SECONDS, Order
 from nextop.shop.state import Shop
 from nextop.shop.timegrid import MICROS, to_micros
@@ -24,22 +24,22 @@ from nextop_trainer.evaluation.assemblies import (
     with_known_parts,
     without_cycles,
 )
+from nextop_trainer.evaluation.disturbances import UNDISTURBED, DisturbanceSampler, Draw, span_of
 from nextop_trainer.evaluation.encoding import (
     ClosedTime,
     EncodedShop,
     Route,
+    RouteCache,
     index_ranges,
+    on_grid,
     pack_closed,
     routes_of,
 )
 from nextop_trainer.evaluation.kernel import layout
-from nextop_trainer.evaluation.kernel.batch import NO_SCATTER
 from nextop_trainer.evaluation.kernel.layout import Builder, Records, Scenario
 
 # Orders are drawn in runs, which keeps bursts and batches of one product together.
 RUN_LENGTH = 10
-SCATTER_DRAWS = 251
-FEWEST_TIMINGS = 10  # a machine with fewer is taken to keep to its planned times
 
 
 class Workload:
@@ -56,6 +56,7 @@ class Workload:
         policy: Policy = ON_EVENT,
         start: Shop | None = None,
         disturbances: Disturbances = CALM,
+        cache: RouteCache | None = None,
     ) -> None:
         shop = start or Shop()
         check_builder(policy.builder, shop.facilities)
@@ -64,9 +65,8 @@ class Workload:
         self.facilities = shop.facilities
         self._now = float(shop.now)
         by_rank = sorted(shop.jobs.values(), key=lambda job: job.rank)
-        in_progress = [route for job in by_rank for route in routes_of(shop, job)]
-        coming = (new_job(order, 0, shop.facilities.transfer) for order in self.orders)
-        routes = in_progress + [Route(job, job.operations) for job in coming]
+        self.in_progress = in_progress = [r for job in by_rank for r in routes_of(shop, job)]
+        routes = in_progress + (cache or RouteCache()).routes(self.orders, shop.facilities.transfer)
         self.order_names = [route.job.order.name for route in routes]
         self._encoded = encoded = EncodedShop(shop, routes)
         self.machine_names, self.operator_names = encoded.machine_names, encoded.operator_names
@@ -91,7 +91,8 @@ class Workload:
         self._has_pins = bool(encoded.operations["is_pinned"].any())
         self._has_shared_resources = shop.is_shared
         self._time_to_drain = _time_to_drain(encoded)
-        self._sampler = _DisturbanceSampler(disturbances, self.machine_names, self.orders)
+        observed = span_of(disturbances, self.orders)
+        self._sampler = DisturbanceSampler(disturbances, self.machine_names, observed)
 
     @property
     def is_static(self) -> bool:
@@ -101,7 +102,7 @@ class Workload:
     def historical_replay(self, horizon_factor: float = 1.0) -> Scenario:
         """With planned durations. A larger `horizon_factor` lays the calendars out further."""
         jobs = self._with_work_in_progress(self._coming)
-        return self._scenario(jobs, self._links, None, horizon_factor)
+        return self._scenario(jobs, self._links, lambda _: UNDISTURBED, horizon_factor)
 
     def resample(self, random: np.random.Generator, length: int) -> Scenario:
         """A new stream of these orders, with their gaps and their allowances to the due date.
@@ -123,6 +124,19 @@ class Workload:
         ]
 
     @property
+    def group_count(self) -> int:
+        """How many orders there are to draw from. An assembly with its parts counts as one."""
+        return len(self._arrivals)
+
+    def future(self, drawn: Records, times: Records, disturbances: Draw) -> Scenario:
+        """A stream in which the `drawn` orders or assemblies arrive at these ascending times."""
+        return self._scenario(*self._jobs_at(drawn, times), lambda _: disturbances)
+
+    def closed_spans(self, until: float) -> list[Records]:
+        """Of each machine's calendar, and then of each operator's."""
+        return self._closed_time.until(until)
+
+    @property
     def _arrivals(self) -> Records:
         """Of what is drawn: orders, or assemblies with their parts."""
         arrivals = self._coming["arrival"]
@@ -138,25 +152,29 @@ class Workload:
         return (firsts[:, None] + np.arange(run)) % count
 
     def _stream(self, runs: Records, length: int, random: np.random.Generator) -> Scenario:
-        drawn, arrivals = runs.ravel()[: self._draws_for(length)], self._arrivals
-        gaps = np.diff(arrivals)
+        drawn, gaps = runs.ravel()[: self._draws_for(length)], np.diff(self._arrivals)
         gaps = np.concatenate([[gaps.mean() if len(gaps) else 0.0], gaps])
-        offset = self._now + np.cumsum(gaps[drawn]) - arrivals[drawn]
+        jobs, links = self._jobs_at(drawn, self._now + np.cumsum(gaps[drawn]))
+        return self._scenario(jobs, links, partial(self._sampler.draw, random, self._now))
+
+    def _jobs_at(self, drawn: Records, times: Records) -> tuple[Records, Records]:
+        """With their links."""
+        offset = times - self._arrivals[drawn]
         count, links = len(self._in_progress), self._links_in_progress
         if (groups := self._groups) is not None:
             offset, members = np.repeat(offset, groups.sizes[drawn]), groups.members_of(drawn)
             by_arrival = np.argsort(
-                _on_grid(self._coming["arrival"][members] + offset), kind="stable"
+                on_grid(self._coming["arrival"][members] + offset), kind="stable"
             )
             links = np.concatenate([links, count + np.argsort(by_arrival)[groups.links_of(drawn)]])
             drawn, offset = members[by_arrival], offset[by_arrival]
         coming = self._coming.take(drawn)
         for field in ("arrival", "ready_at", "release", "due"):
-            coming[field] = _on_grid(coming[field] + offset)
+            coming[field] = on_grid(coming[field] + offset)
         jobs = self._with_work_in_progress(coming)
         if self.has_assemblies:
             jobs["part_count"] = np.bincount(links[:, 0], minlength=len(jobs))
-        return self._scenario(jobs, links, random)
+        return jobs, links
 
     def _with_work_in_progress(self, coming: Records) -> Records:
         count = len(self._in_progress)
@@ -173,17 +191,14 @@ class Workload:
         self,
         jobs: Records,
         links: Records,
-        random: np.random.Generator | None,
+        draw_until: Callable[[float], Draw],
         horizon_factor: float = 1.0,
     ) -> Scenario:
         encoded, max_wait = self._encoded, self.facilities.max_wait
         furthest = float(jobs["known_at"].max(initial=self._now)) + PARKED_SECONDS
         last = float(np.maximum(jobs["known_at"], jobs["release"]).max(initial=self._last_release))
         horizon = min(last + horizon_factor * self._time_to_drain, furthest)
-        breakdowns, scatter = {}, NO_SCATTER
-        if random is not None:
-            breakdowns = self._sampler.breakdowns(self._now, min(last, furthest), random)
-            scatter = self._sampler.scatter(random)
+        breakdowns, scatter = draw_until(min(last, furthest))
         machines, operators = encoded.machines.copy(), encoded.equipment.operators.copy()
         builder = Builder[self.policy.builder.upper()]
         tables = layout.Tables(
@@ -255,58 +270,6 @@ def _time_to_drain(encoded: EncodedShop) -> float:
     staffed = loads[machines["has_operators"]].sum() / max(len(encoded.operator_names), 1)
     longest = encoded.jobs["total_work"].max(initial=0.0)
     return 2 * float(loads.max(initial=staffed) + longest) / open_share + 4 * WEEK
-
-
-class _DisturbanceSampler:
-    """Draws breakdowns and duration scatter like those `seen` while `orders` arrived."""
-
-    def __init__(
-        self, seen: Disturbances, machines: Sequence[str], orders: Sequence[Order]
-    ) -> None:
-        ratios: dict[str, list[float]] = {name: [] for name in machines}
-        lengths: dict[str, list[float]] = {name: [] for name in machines}
-        for timing in seen.timings:
-            # Older agents send implausible timings too, and older files hold them.
-            is_usable = timing.planned > 0 and is_plausible(timing.planned, timing.actual)
-            if is_usable and timing.machine in ratios:
-                ratios[timing.machine].append(timing.actual / timing.planned)
-        for down in seen.breakdowns:
-            if down.machine in lengths and down.start < down.end:
-                lengths[down.machine].append(down.end - down.start)
-        self._ratios = [np.array(r if len(r) >= FEWEST_TIMINGS else [1.0]) for r in ratios.values()]
-        self._lengths = [np.array(each) for each in lengths.values()]
-        self._observed = max(_observed_seconds(seen, orders), *map(sum, lengths.values()), 0.0)
-        self._has_scatter = any((each != 1).any() for each in self._ratios)
-
-    def scatter(self, random: np.random.Generator) -> Records:
-        """A row of actual-to-planned ratios per machine, or no rows if there is no scatter."""
-        if not self._has_scatter:
-            return NO_SCATTER
-        return np.array([random.choice(ratios, SCATTER_DRAWS) for ratios in self._ratios])
-
-    def breakdowns(
-        self, begin: float, end: float, random: np.random.Generator
-    ) -> dict[int, Records]:
-        """The spans in which machines are down, by their numbers."""
-        result = {}
-        for number, lengths in enumerate(self._lengths):
-            if len(lengths):
-                count = random.poisson(len(lengths) * (end - begin) / self._observed)
-                starts = random.uniform(begin, end, count)
-                downs = np.column_stack([starts, starts + random.choice(lengths, count)])
-                result[number] = _on_grid(downs)
-        return result
-
-
-def _observed_seconds(disturbances: Disturbances, orders: Sequence[Order]) -> float:
-    """The stretch of time in which the breakdowns were seen, as far as can be told."""
-    times = [time for down in disturbances.breakdowns for time in (down.start, down.end)]
-    times += [order.arrival for order in (*orders[:1], *orders[-1:])]
-    return max(times, default=0.0) - min(times, default=0.0)
-
-
-def _on_grid(times: Records) -> Records:
-    return np.floor(times * MICROS + 0.5) / MICROS
 
 
 class OperatingConditions(NamedTuple):

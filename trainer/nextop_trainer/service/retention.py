@@ -22,6 +22,7 @@ def apply_retention(sql: sqlite3.Connection, config: Config) -> bool:
         "orders": orders,
         "timings": TIMINGS_PER_ORDER * orders,
         "breakdowns": orders,
+        "forecasts": orders,
         "trainings": max(100, int(size / 100_000)),
         "refused": KEPT_REFUSALS,
     }

@@ -14,6 +14,7 @@ from nextop_trainer.mining.request import Budget, CancelledError, TrainingReques
 from nextop_trainer.mining.training import FEWEST_ORDERS, train
 from nextop_trainer.service.rules_base import RulesBase, TrainingStart
 from nextop_trainer.service.snapshot_store import SnapshotStore
+from nextop_trainer.service.turns import Turns
 
 log = structlog.get_logger()
 
@@ -26,8 +27,9 @@ RETRY_SECONDS = 300.0
 class TrainingQueue:
     """Runs the trainings of all sites one at a time, each with all the workers."""
 
-    def __init__(self, cluster: str | None, stop: threading.Event) -> None:
+    def __init__(self, cluster: str | None, stop: threading.Event, turns: Turns) -> None:
         self._cluster = cluster
+        self._turns = turns
         self._stop = stop
         self._executor = ThreadPoolExecutor(1, thread_name_prefix="training")
 
@@ -39,7 +41,8 @@ class TrainingQueue:
 
     def _train(self, request: TrainingRequest) -> TrainingResult:
         with open_workers(self._cluster) as workers:  # anew each time: a cluster may come and go
-            return train(request, workers, self._cancel_if_stopping)
+            own = workers if self._cluster else self._turns.for_training(workers)
+            return train(request, own, self._cancel_if_stopping)
 
     def _cancel_if_stopping(self, share: float, generation: int) -> None:
         if self._stop.is_set():

@@ -3,6 +3,7 @@
 import hashlib
 import sqlite3
 import zlib
+from math import inf
 from typing import NamedTuple
 
 import msgspec
@@ -15,6 +16,7 @@ from nextop.shop.disturbances import Breakdown, Disturbances, Timing
 from nextop.shop.orders import Order
 from nextop.shop.state import Shop
 from nextop.wire.snapshots import Chunk, OrderRecord, SiteFacts, join_shop, read_chunk
+from nextop_trainer.forecasting.futures import LATEST_ORDERS, LATEST_TIMINGS
 
 log = structlog.get_logger()
 
@@ -99,16 +101,24 @@ class SnapshotStore:
         orders = (msgspec.json.decode(body, type=Order) for (body,) in reversed(rows))
         return [order for order in orders if not order.is_parked]
 
-    def disturbances_since(self, time: float) -> Disturbances:
-        timings = "SELECT machine, planned, actual FROM timings WHERE clock >= ?"
+    def disturbances_since(self, time: float, most_timings: float = inf) -> Disturbances:
+        timings = (
+            "SELECT machine, planned, actual FROM timings"
+            " WHERE clock >= ? AND rowid > (SELECT max(rowid) FROM timings) - ?"
+        )
         breakdowns = "SELECT machine, started, ended FROM breakdowns WHERE started >= ?"
         return Disturbances(
-            [Timing(*row) for row in self._sql.execute(timings, (time,))],
+            [Timing(*row) for row in self._sql.execute(timings, (time, most_timings))],
             [Breakdown(*row) for row in self._sql.execute(breakdowns, (time,))],
         )
 
-    def latest_snapshots(self, count: int) -> list[Snapshot]:
-        """Oldest first, and without their passing disruptions."""
+    def recent_history(self) -> tuple[list[Order], Disturbances]:
+        """What a forecast draws on. The orders are by arrival."""
+        orders = sorted(self.latest_orders(LATEST_ORDERS), key=lambda order: order.arrival)
+        return orders, self.disturbances_since(orders[0].arrival if orders else 0.0, LATEST_TIMINGS)
+
+    def latest_snapshots(self, count: int, as_sent: bool = False) -> list[Snapshot]:
+        """Oldest first. Unless `as_sent`, they are without their passing disruptions."""
         found: list[Snapshot] = []
         query = "SELECT source, number, clock FROM snapshots ORDER BY seq DESC LIMIT ?"
         for key in self._sql.execute(query, (count + MOST_SKIPPED,)).fetchall():
@@ -118,6 +128,8 @@ class SnapshotStore:
                 log.warning("a snapshot is passed over", number=key[1], reason=str(error))
             if len(found) == count:
                 break
+        for snapshot in () if as_sent else found:
+            _end_disruptions(snapshot.shop)
         return found
 
     def _load(self, key: tuple[str, int, float]) -> Snapshot:
@@ -126,9 +138,7 @@ class SnapshotStore:
         chunks = [read_chunk(unpack(each)) for each in packed]
         if not chunks or len(chunks) != chunks[0].parts:
             raise MessageError("parts: some are missing")
-        shop = join_shop(chunks)
-        _end_disruptions(shop)
-        return Snapshot(shop, chunks[0].snapshot.site)
+        return Snapshot(join_shop(chunks), chunks[0].snapshot.site)
 
     def _parts_of(self, key: tuple[str, int, float]) -> list[int]:
         query = (

@@ -1,4 +1,4 @@
-"""The trainer's loop: stores snapshots, schedules trainings, and publishes rules and status.
+"""The trainer's loop: stores snapshots, trains, and publishes rules, forecasts and status.
 
 It shares nothing with the agent but the broker.
 """
@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
+from typing import NamedTuple
 
 import structlog
 
@@ -18,43 +19,58 @@ from nextop.config.schema import Config
 from nextop.errors import MessageError
 from nextop.mqtt.connection import Identity, Message
 from nextop.mqtt.link import Link
+from nextop.wire import forecasts
 from nextop.wire.fields import convert, parse_json
 from nextop.wire.messages import RuleMessage, Status, encode, parse_rule, read_rule_message
 from nextop.wire.signing import sign, verified
 from nextop.wire.snapshots import Ack, read_chunk
 from nextop.wire.topics import Topics
+from nextop_trainer.service.forecast_store import ForecastStore
+from nextop_trainer.service.forecaster import Forecaster, ForecastQueue
 from nextop_trainer.service.retention import apply_retention
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.scheduling import TrainingQueue, TrainingScheduler
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import open_trainer_file
+from nextop_trainer.service.turns import Turns
 
 log = structlog.get_logger()
 
 TICK_SECONDS = 0.25
+BUSY_TICK_SECONDS = 0.03  # while someone may be waiting for a quote
 RETENTION_SECONDS = 5.0  # between checks, once there is nothing left to delete
 RETAINED_GRACE_SECONDS = 1.0  # for the broker to deliver the rule that it holds
 REPUBLISH_SECONDS = 30.0
 REPAIR_SECONDS = 1.0  # before republishing, once the broker has shown that it accepts our rules
 
 
+class Queues(NamedTuple):
+    """The background work that all sites share."""
+
+    trainings: TrainingQueue
+    forecasts: ForecastQueue
+
+
 class SiteTrainer:
     """The loop for one site, with its own broker connection and trainer file."""
 
-    def __init__(self, config: Config, sql: sqlite3.Connection, queue: TrainingQueue) -> None:
+    def __init__(self, config: Config, sql: sqlite3.Connection, queues: Queues) -> None:
         topics = self._topics = Topics(config.site)
         identity = Identity(
             f"nextop-trainer-{config.site}",
-            [topics.agent_status, topics.rule, topics.snapshots],
+            [topics.agent_status, topics.rule, topics.snapshots, topics.forecast_state],
             will=(topics.trainer_status, encode(Status("down"))),
+            optional_subscriptions=(topics.forecast_state,),  # an older ACL may refuse it
         )
         self._link = Link(config.mqtt, identity)
-        self._key = None if config.signing is None else config.signing.read_key()
+        self._key = config.signing_key()
         self._config = config
         self._sql = sql
         self._snapshots = SnapshotStore(sql)
         self._rules = RulesBase(sql)
-        self._scheduler = TrainingScheduler(config, self._snapshots, self._rules, queue)
+        self._scheduler = TrainingScheduler(config, self._snapshots, self._rules, queues.trainings)
+        self._record = ForecastStore(sql)
+        self._forecaster = Forecaster(self._snapshots, self._record, queues.forecasts)
         self._published_status: Status | None = None
         self._version_on_broker = 0
         self._last_sent = (0, 0.0)  # a rule's version, and when it may be sent again
@@ -70,12 +86,17 @@ class SiteTrainer:
             self._link.close()
 
     def _run_once(self) -> None:
-        traffic = self._link.poll(TICK_SECONDS)
+        traffic = self._link.poll(BUSY_TICK_SECONDS if self._forecaster.is_busy else TICK_SECONDS)
         if traffic.just_subscribed:
             self._published_status, self._version_on_broker, self._last_sent = None, 0, (0, 0.0)
             self._subscribed_at = time.monotonic()
         acks = [self._handle_message(message) for message in traffic.messages]
+        answer = self._forecaster.on_tick()
         self._sql.commit()
+        if isinstance(answer, forecasts.QuoteReply):
+            self._publish_signed(self._topics.forecast_quotes, encode(answer), retain=False)
+        elif answer is not None:
+            self._publish_signed(self._topics.forecast, forecasts.forecast_payload(answer))
         for ack in filter(None, acks):
             self._link.publish(self._topics.snapshot_acks, encode(ack))
         self._link.acknowledge(*traffic.messages)
@@ -94,6 +115,8 @@ class SiteTrainer:
                 return self._handle_chunk(message.payload)
             if message.topic == self._topics.rule:
                 self._handle_rule(message.payload)
+            elif message.topic == self._topics.forecast_state:
+                self._forecaster.handle_state(message.payload)
             elif running := convert(parse_json(message.payload), Status).rule:
                 self._handle_agent_status(running)
         except MessageError as error:
@@ -131,6 +154,7 @@ class SiteTrainer:
         chunk = read_chunk(payload)
         self._record_unsigned_rule(chunk.snapshot.site.rule, overrule=False)
         self._snapshots.add(chunk, payload, time.time())
+        self._record.note_outcomes(chunk)
         self._scheduler.on_snapshot()
         return Ack(chunk.snapshot.source, chunk.snapshot.number, chunk.part, zlib.crc32(payload))
 
@@ -146,15 +170,16 @@ class SiteTrainer:
         )
         if is_missing and is_due:
             self._last_sent = (version, now + REPUBLISH_SECONDS)
-            topic, payload = self._topics.rule, encode(current.message)
-            if self._key is not None:
-                payload = sign(payload, topic, self._key)
-            self._link.publish(topic, payload, retain=True)
+            self._publish_signed(self._topics.rule, encode(current.message))
             log.info("rule published", version=version, expression=current.expression)
 
+    def _publish_signed(self, topic: str, payload: bytes, retain: bool = True) -> None:
+        signed = payload if self._key is None else sign(payload, topic, self._key)
+        self._link.publish(topic, signed, retain)
+
     def _publish_status(self) -> None:
-        scheduler = self._scheduler
-        status = Status("up", software=__version__, state=scheduler.state, detail=scheduler.detail)
+        state, detail = self._scheduler.state, self._scheduler.detail
+        status = Status("up", None, __version__, state, detail, features=[forecasts.FEATURE])
         if status != self._published_status:
             self._published_status = status
             self._link.publish(self._topics.trainer_status, encode(status), retain=True)
@@ -170,12 +195,16 @@ def run_trainer(
     """
     sites = config.per_site()
     heartbeats = {name: threading.Event() for name in sites}
+    turns = Turns()
+    queues = Queues(TrainingQueue(config.training.cluster, stop, turns), ForecastQueue(turns))
     with (
-        closing(TrainingQueue(config.training.cluster, stop)) as queue,
+        closing(queues.trainings),
+        closing(queues.forecasts),
         ThreadPoolExecutor(len(sites)) as pool,
     ):
         runs = [
-            pool.submit(_serve, each, queue, stop, heartbeats[name]) for name, each in sites.items()
+            pool.submit(_serve, each, queues, stop, heartbeats[name])
+            for name, each in sites.items()
         ]
         # Short waits let this thread handle a signal that the system gave to another.
         while not wait(runs, TICK_SECONDS, FIRST_COMPLETED).done:
@@ -190,12 +219,12 @@ def run_trainer(
 
 
 def _serve(
-    config: Config, queue: TrainingQueue, stop: threading.Event, heartbeat: threading.Event
+    config: Config, queues: Queues, stop: threading.Event, heartbeat: threading.Event
 ) -> None:
     structlog.contextvars.bind_contextvars(site=config.site)
     path = config.trainer_path
     with open_trainer_file(path) as db:
         log.info("trainer started", rules_base=str(path))
-        trainer = SiteTrainer(config, db.conn, queue)
+        trainer = SiteTrainer(config, db.conn, queues)
         heartbeat.set()  # ready, without waiting for the broker
         trainer.run(stop, heartbeat)

@@ -101,6 +101,25 @@ def _first_format(db: Database) -> None:
     )
 
 
+@migrations(name="002_forecasts")
+def _forecasts(db: Database) -> None:
+    run_script(
+        db,
+        """
+        CREATE TABLE forecasts (
+            seq INTEGER PRIMARY KEY,
+            name TEXT NOT NULL,
+            arrival REAL NOT NULL,
+            made REAL NOT NULL,
+            steps INTEGER NOT NULL,
+            simulated TEXT NOT NULL,
+            p90 REAL NOT NULL,
+            finished REAL,
+            UNIQUE (name, arrival)
+        )""",
+    )
+
+
 def _check_evidence(row: dict[str, Any]) -> None:
     msgspec.json.decode(row["evidence"] or "null")
 
@@ -112,6 +131,7 @@ def _check_rule(row: dict[str, Any]) -> None:
 
 _CHECKS: dict[str, RowCheck] = {
     "chunks": lambda row: read_chunk(unpack(row["chunk"])),
+    "forecasts": lambda row: msgspec.json.decode(row["simulated"], type=list[float]),
     "orders": lambda row: check_order(msgspec.json.decode(row["body"], type=Order)),
     "rules": _check_rule,
     "trainings": _check_evidence,

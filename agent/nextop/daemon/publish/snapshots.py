@@ -96,20 +96,22 @@ class SnapshotPublisher:
             self._resend_at = inf
         return chunks
 
-    def _save(self) -> None:
+    def header(self, number: int) -> SnapshotHeader:
+        """Of the shop as it is now."""
         config, shop = self._config, self._scheduler.shop
         policy = policy_of(config.dispatch, config.reschedule)
         facts = SiteFacts(config.agent_objective, *policy, rule_message(self._scheduler.rule))
+        return SnapshotHeader(self._outbox.source, number, shop.now, shop.orders_received, facts)
+
+    def _save(self) -> None:
         self._number += 1
-        header = SnapshotHeader(
-            self._outbox.source, self._number, shop.now, shop.orders_received, facts
-        )
-        historian = self._historian
+        header, shop, historian = self.header(self._number), self._scheduler.shop, self._historian
         cutoff = historian.orders.cutoff_after(self._covered, MOST_ORDERS)
         until = cutoff or historian.events.last_seq
         orders = historian.orders.edited_after(self._covered, until)
         actuals = historian.actuals.since(self._covered, until)
+        finished = historian.orders.finished_after(self._covered, until)
         self._covered, self._first_uncovered = until, None
-        self._outbox.add(make_chunks(header, shop, orders, actuals), self._covered)
+        self._outbox.add(make_chunks(header, shop, orders, actuals, finished), self._covered)
         self._may_send = True
         log.debug("snapshot taken", number=self._number, orders=len(orders))

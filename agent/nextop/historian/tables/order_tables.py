@@ -15,7 +15,7 @@ from nextop.shop.jobs import Job, JobOperation, time_left
 from nextop.shop.orders import NO_PROGRESS, Operation, Order, StepProgress
 from nextop.shop.outcomes import Outcome, StepChange
 from nextop.shop.progress import share_missing
-from nextop.wire.snapshots import OrderRecord
+from nextop.wire.snapshots import FinishedOrder, OrderRecord
 
 _DURATIONS = msgspec.json.Decoder(dict[str, float])
 _NAMES = msgspec.json.Decoder(tuple[str, ...])
@@ -165,6 +165,20 @@ class OrderTables:
             for row in rows
         ]
         return [record for record in records if record.order.operations]
+
+    def finished_after(self, seq: int, until: int) -> list[FinishedOrder]:
+        """The finished orders that an event between these two was about."""
+        query = (
+            "SELECT name, arrival, completed FROM orders WHERE status = 'finished'"
+            " AND completed IS NOT NULL"
+            " AND name IN (SELECT order_name FROM events WHERE seq > ? AND seq <= ?)"
+        )
+        return [FinishedOrder(*row) for row in self._sql.execute(query, (seq, until))]
+
+    def before_latest(self, count: int) -> int:
+        """The event after which at most so many orders were last created or changed."""
+        query = "SELECT edited_by FROM orders ORDER BY 1 DESC LIMIT 1 OFFSET ?"
+        return int((self._sql.execute(query, (count,)).fetchone() or (0,))[0])
 
     def cutoff_after(self, seq: int, most_orders: int) -> int | None:
         """The event by which so many orders were created or changed, if more follow it."""

@@ -37,11 +37,13 @@ def run_programs(
     open_limit: int = NO_LIMIT,
     slots: Records | None = None,
     crews: Records | None = None,
+    ends: Records | None = None,
 ) -> Records:
     """The totals of each program. A run is cut short once over `open_limit` orders are open.
 
     `programs` lie end to end, between `bounds`. The last one's schedule is written into `slots`,
-    and its operators into `crews`, which comes from `new_crews`.
+    and its operators into `crews`, which comes from `new_crews`. The ends of the first jobs are
+    written into `ends`, and a run stops once it has them all.
     """
     machines, jobs = len(scenario.machines), len(scenario.tables.jobs)
     space = Workspace(
@@ -53,7 +55,7 @@ def run_programs(
         bids=np.empty(machines, dtype=layout.BID),
         best_bidders=np.full(jobs, layout.NONE, dtype=np.int64),
     )
-    shop = _new_shop(scenario, slots)
+    shop = _new_shop(scenario, slots, ends)
     more: ShopArrays | SharedArrays | None = None
     is_non_delay, is_shared = scenario.builder == Builder.NON_DELAY, scenario.tables.is_shared
     if is_shared:
@@ -80,7 +82,9 @@ def new_crews(scenario: Scenario) -> Records:
     return crews
 
 
-def _new_shop(scenario: Scenario, slots: Records | None = None) -> ShopArrays:
+def _new_shop(
+    scenario: Scenario, slots: Records | None = None, ends: Records | None = None
+) -> ShopArrays:
     machines, jobs = len(scenario.machines), len(scenario.tables.jobs)
     # A job runs one operation at a time, so even a vendor needs no more room than a queue does.
     room = jobs if scenario.tables.is_shared else scenario.allocations.shape[1]
@@ -94,6 +98,7 @@ def _new_shop(scenario: Scenario, slots: Records | None = None) -> ShopArrays:
         delayed=np.empty(jobs, dtype=layout.DELAYED_ENTRY),
         totals=np.empty(1, dtype=layout.TOTALS),
         slots=np.empty(0, dtype=layout.SLOT) if slots is None else slots,
+        ends=np.empty(0) if ends is None else ends,
     )
 
 

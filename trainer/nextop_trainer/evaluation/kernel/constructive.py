@@ -31,12 +31,12 @@ def plan_at_each_arrival(
     begin: float,
     open_limit: int,
 ) -> None:
-    """Run the shop from `begin`, until nothing is left or over `open_limit` jobs are open."""
+    """Run the shop from `begin`, until nothing is left or the run `is_over`."""
     jobs, now, admitted = shop.tables.jobs, begin, variable(0)
     state.advance(shop, inf)
     if shop.tables.has_assemblies:
         assemblies.expect_orders(jobs, shop.job_states)
-    while now < inf and shop.totals[0].open_jobs <= open_limit:
+    while now < inf and not state.is_over(shop, open_limit):
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
             state.admit(shop, admitted)
             if shop.tables.has_assemblies:

@@ -175,6 +175,7 @@ TOTALS = _record(
     open_jobs="i8",
     peak_open_jobs="i8",
     slots="i8",
+    ends="i8",
 )
 
 
@@ -230,6 +231,7 @@ class ShopArrays(NamedTuple):
     delayed: Records  # DELAYED_ENTRY, in no order
     totals: Records  # one TOTALS
     slots: Records  # the schedule, as far as there is room for it
+    ends: Records  # of the first jobs, if the run is only about those
 
 
 class Staff(NamedTuple):

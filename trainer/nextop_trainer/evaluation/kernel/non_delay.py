@@ -20,11 +20,11 @@ PAIRED = -2  # in place of a best bidder: the job was won in an earlier round of
 
 @compiled_with_caller
 def run_non_delay(shop: ShopArrays, space: Workspace, now: float, open_limit: int) -> None:
-    """Run the shop forward in time, until nothing is left or over `open_limit` jobs are open."""
+    """Run the shop forward in time, until nothing is left or the run `is_over`."""
     jobs, machines, totals, admitted = shop.tables.jobs, shop.machines, shop.totals[0], variable(0)
     for number in range(len(machines)):
         machines[number].wake = wake_of(shop, machines[number], now)
-    while now < inf and totals.open_jobs <= open_limit:
+    while now < inf and not state.is_over(shop, open_limit):
         state.advance(shop, now)
         while admitted < len(jobs) and jobs[admitted].known_at <= now:
             state.admit(shop, admitted)

@@ -52,6 +52,13 @@ def obstacle(shop: ShopArrays, machine: Record) -> Obstacle:
 
 
 @compiled
+def is_over(shop: ShopArrays, open_limit: int) -> bool:
+    """Whether too many jobs are open, or all have ended that the run is about."""
+    totals = shop.totals[0]
+    return bool(totals.open_jobs > open_limit or 0 < totals.ends == len(shop.ends))
+
+
+@compiled
 def mode_indices(shop: ShopArrays, operation: int) -> range:
     record = shop.tables.operations[operation]
     return range(record.first_mode, record.end_mode)
@@ -189,6 +196,9 @@ def finish(shop: ShopArrays, machine: Record, place: int, at: float) -> bool:
     following: Any = np.uint32(operation + 1)  # unsigned, like every other operation index
     if following == shop.tables.jobs[job].end_operation:
         _complete(shop.totals[0], shop.tables.jobs[job], at)
+        if job < len(shop.ends):
+            shop.ends[job] = at
+            shop.totals[0].ends += 1
         return True
     transfer = shop.tables.operations[following].transfer_in
     progress_of(shop, job, following).ready_at = (

@@ -1,0 +1,1 @@
+"""Forecasts when orders will be done, by simulating many futures of a shop."""
