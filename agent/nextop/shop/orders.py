@@ -79,6 +79,11 @@ class Order(Struct, frozen=True, gc=False, omit_defaults=True):
         return self.part or self.product
 
     @property
+    def work(self) -> float:
+        """Its seconds on the fastest machines."""
+        return sum(min(step.machines.values()) for step in self.operations)
+
+    @property
     def is_parked(self) -> bool:
         """Whether its release is so far off as to mean "not yet known", as the year 9999 does."""
         return self.release is not None and self.release > self.arrival + PARKED_SECONDS

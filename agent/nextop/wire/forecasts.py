@@ -169,6 +169,7 @@ class QuotedDate(Struct, frozen=True):
     endangered: list[Endangered]  # the first few
     endangered_count: int
     more_late: float  # by how many the open orders that are late would rise, on average
+    more_late_margin: float  # half of that figure's 95% interval
 
     @property
     def effect(self) -> str:
@@ -179,7 +180,7 @@ class QuotedDate(Struct, frozen=True):
             else "It endangers no open order clearly"
         )
         named += f", of which these are the first {listed}" * (listed < count)
-        if self.more_late < 0.05:
+        if self.more_late < max(self.more_late_margin, 0.05):
             return f"{named}."
         return f"{named}. On average, {self.more_late:.1f} more of the open orders would be late."
 

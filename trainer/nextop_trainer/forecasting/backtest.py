@@ -36,9 +36,12 @@ class Outcome(NamedTuple):
     arrival: float
     work: float
     forecast: PastForecast  # `finished` is None if the history ends first
-    p50: float
     planned: float
     fixed: float | None  # by the lead time that 90% of the earlier orders kept, once some have
+
+    @property
+    def uncorrected(self) -> float:
+        return self.forecast.made + self.forecast.simulated[list(LEVELS).index(LEVEL)]
 
 
 class Score(Struct, frozen=True):
@@ -60,7 +63,12 @@ class Backtest(Struct, frozen=True):
 
 
 def forecast_the_past(
-    history: FloorHistory, like: Basis, workers: Workers, moments: Sequence[float], seed: int = 0
+    history: FloorHistory,
+    like: Basis,
+    workers: Workers,
+    moments: Sequence[float],
+    seed: int = 0,
+    effort_share: float = EFFORT_SHARE,
 ) -> Iterator[list[Outcome]]:
     """At each moment, the forecasts of the orders that have arrived since the one before.
 
@@ -74,17 +82,16 @@ def forecast_the_past(
         basis = shops.basis_at(now, rules[-1], like.policy, like.zone)
         futures = Futures(basis, workers, seed + number, cache=cache)
         dates = Dates(
-            futures, Correction(_as_known_at(now, past), now), futures.affordable(EFFORT_SHARE)
+            futures, Correction(_as_known_at(now, past), now), futures.affordable(effort_share)
         )
         places = {order.name: place for place, order in enumerate(futures.orders)}
-        p50, planned, lead_time = dates.at(0.5), futures.planned_ends(), _lead_time(shops, now)
+        planned, lead_time = futures.planned_ends(), _lead_time(shops, now)
         outcomes = [
             Outcome(
                 order.name,
                 order.arrival,
-                sum(min(step.machines.values()) for step in order.operations),
+                order.work,
                 forecast._replace(finished=shops.finished(order)),
-                p50[places[order.name]],
                 float(planned[places[order.name]]),
                 None if lead_time is None else order.arrival + lead_time,
             )
@@ -123,12 +130,11 @@ def score(outcomes: Sequence[Outcome], end: float) -> Backtest | None:
     """Of the orders that both methods dated. One that is open at `end` counts as ending then."""
 
     def dates_of(each: Outcome) -> dict[str, float]:
-        simulated = each.forecast.made + each.forecast.simulated[list(LEVELS).index(LEVEL)]
         return {
             "forecast": each.forecast.p90,
-            "uncorrected": simulated,
+            "uncorrected": each.uncorrected,
             "fixed_lead_time": each.fixed or inf,
-            "plan": min(each.planned, simulated),
+            "plan": each.planned if each.planned < inf else each.uncorrected,
         }
 
     scored = [

@@ -31,7 +31,7 @@ from nextop_trainer.forecasting.arrivals import ArrivalPattern
 T = TypeVar("T")
 
 FEWEST_FUTURES, MOST_FUTURES = 40, 200
-EFFORT = 5e8  # see `futures_for_effort`; it is about two seconds on two cores
+EFFORT = 6e8  # see `futures_for_effort`; it is about two seconds on two cores
 LATEST_ORDERS, LATEST_TIMINGS = 10_000, 10_000  # that a basis needs at most
 ROUTES_DRAWN_FROM = 1000  # the latest orders
 LITTLE_HISTORY = 100  # orders
@@ -148,14 +148,14 @@ class Futures:
     def futures_for_effort(self, followed_until: float = 0.0) -> float:
         """How many the usual effort would give. No clock is read, so that runs repeat.
 
-        Each start looks at every machine, and scores a queue by the rule.
+        Each start looks at every machine and scores a queue, and each order must be drawn.
         """
-        first, tables = self.run(0, followed_until), self.workload
-        machines = max(len(tables.machine_names), 1)
-        scores = first.peak_open_jobs / machines * size(self.basis.rule.tree)
-        each_start = (30 + machines + scores) * (5 if first.scenario.tables.is_shared else 1)
+        first = self.run(0, followed_until)
+        tables, machines = first.scenario.tables, max(len(first.scenario.machines), 1)
+        scores = first.peak_open_jobs / machines * size(self.basis.rule.tree) / 10
+        each_start = (30 + machines + scores) * (5 if tables.is_shared else 1)
         each_start *= 1 if self._policy.builder == "non_delay" else 1 + first.peak_open_jobs
-        return EFFORT / (max(first.operations, 1) * each_start)
+        return EFFORT / (first.operations * each_start + 300 * (len(tables.jobs) + 100))
 
     def is_past_horizon(self, times: Records) -> Records:
         """Later orders would have delayed what ends there."""
@@ -165,7 +165,9 @@ class Futures:
         """What was assumed, where that makes the dates less sure."""
         arrivals, notes = self.arrivals, []
         orders, span = count_text(len(arrivals.orders), "order"), duration_text(arrivals.observed)
-        if not arrivals.orders:
+        if not (arrivals.orders or self._sampler.has_scatter):
+            notes.append("With no history to go by, these are only a plan's dates: the earliest.")
+        elif not arrivals.orders:
             notes.append("No history of arrivals is known, so no new order gets in the way.")
         elif arrivals.cycle != WEEK:
             notes.append(f"New orders are like {orders} of only {span}, with no weekly pattern.")
@@ -173,7 +175,7 @@ class Futures:
             notes.append(f"New orders are like only {orders}, over {span}.")
         if arrivals.orders and arrivals.backlog:
             notes.append(f"{arrivals.backlog:,} orders that came at once are not expected again.")
-        if not self._sampler.has_scatter:
+        if arrivals.orders and not self._sampler.has_scatter:
             notes.append("No scatter of durations is known, so each step takes its planned time.")
         names = self.workload.machine_names
         if guessed := [names[n] for n, times in self._repairs.items() if len(times)]:
