@@ -43,6 +43,7 @@ reschedule:
 
 snapshots: true               # send history to the trainer; set false if you have no trainer
 
+# forecast: {every: 60}       # how often a trainer forecasts the open orders, or off
 # web: {port: 8080}           # serve the web page, /healthz and /metrics on 127.0.0.1
 
 retention: {days: 730, megabytes: 1000}

@@ -24,6 +24,12 @@ WRITERS = {
     "roll-call": {"agent"},
     "imports": {"erp", "agent"},
     "imports/replies": {"agent"},
+    "forecast": {"trainer"},
+    "forecast/requests": {"erp", "agent"},
+    "forecast/state": {"agent"},
+    "forecast/quotes": {"trainer"},
+    "quotes": {"erp", "agent"},
+    "quotes/replies": {"agent"},
     "check": {"agent", "trainer"},
 }
 
@@ -85,5 +91,8 @@ def test_both_daemons_do_their_work_under_it(open_plant, tmp_path):
         result = nextop("import", export, "--config", config)
         assert ("Not authorized" if user == "saw" else "1 created") in result.output
     viewer.wait_for(f"{SITE}snapshots/ack", '"number"')
+    erp.wait_for(f"{SITE}forecast", '"futures"')
+    erp.send(f"{SITE}quotes", b'{"id": "q", "operations": [{"machine": "saw", "duration": 5}]}')
+    erp.wait_for(f"{SITE}quotes/replies", '"expedited"')
     plant.client("trainer").send(f"{SITE}rule", b'{"version": 1, "expression": "PT"}')
     viewer.wait_for(f"{SITE}status/agent", '"version":1')

@@ -1,5 +1,6 @@
 import csv
 import json
+from functools import cache
 
 import pytest
 from click.testing import CliRunner
@@ -88,6 +89,7 @@ def test_the_papers_cells_add_up_to_its_means(column):
 def test_reproduce_writes_its_report_and_resumes_after_a_torn_line(tmp_path, monkeypatch):
     small = [i for i in study.instances_of(quick=True) if i.cell.arrival_rate >= 0.5]
     monkeypatch.setattr(study, "instances_of", lambda quick: small)
+    monkeypatch.setattr(study, "mine_frozen_rule", cache(study.mine_frozen_rule))  # only for speed
 
     def reproduce(*more):
         flags = ["--out", str(tmp_path), "--train-every", "25", "--json"]

@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 from nextop.daemon.interface import ClockTick
 from nextop.web.page import WebPage
 from nextop.wire.actions import ActionResult
+from nextop.wire.forecasts import QuoteReply
 from tests.support.loop import LoopDriver, created
 from tests.support.plant import eventually
 
@@ -79,7 +80,7 @@ class PageDriver(LoopDriver):
                 if actions := self.page.actions.pop_all():
                     self.turn(*actions, ClockTick(time.time()))
                     for each in self.outputs:
-                        if isinstance(each, ActionResult):
+                        if isinstance(each, ActionResult | QuoteReply):
                             self.page.actions.answer(each)
                 state = self.loop.state
                 self.page.on_turn_end(

@@ -82,7 +82,7 @@ def test_late_orders_come_worst_first_with_those_that_are_overdue_and_have_no_pl
     site.order("stuck", ("mill", 60), ts=SIX, due=SIX - 7200)
     site.edit("held", "stuck")
     text = site.get().text("late")
-    assert "Late by stuck held 04:00 ≥ 2 h late 06:10 20 min Not forecast: 1 order" in text
+    assert "Late by stuck held 04:00 ≥ 2 h late 06:10 20 min Not planned: 1 order" in text
 
 
 def test_the_bottleneck_has_the_most_work_to_start_with_alternatives_shared(site):
@@ -225,11 +225,12 @@ def test_work_that_needs_a_silent_machine_has_no_end_and_the_page_says_why(open_
         ("planned late", "B step 1, 06:05 to 06:15, due 06:02"),
         ("planned late", "C step 1, 06:05 to 06:20, due 06:15"),
     }
-    assert reply.text("late").endswith(
+    late, _, _ = reply.text("late").partition(" These are the earliest")
+    assert late.endswith(
         "B no planned end: no signal from saw 06:02 ≥ 13 min"
         " C 06:15 5 min"
         " A no planned end: no signal from saw 06:01 ≥ 4 min"
-        " Not forecast: 2 orders held, new, or behind a machine with no signal or no known return."
+        " Not planned: 2 orders held, new, or behind a machine with no signal or no known return."
     )
     with site.loop_lock:
         site.scheduler.set_silent("saw", False)

@@ -129,8 +129,13 @@ class Workload:
         return len(self._arrivals)
 
     def future(self, drawn: Records, times: Records, disturbances: Draw) -> Scenario:
-        """A stream in which the `drawn` orders or assemblies arrive at these ascending times."""
-        return self._scenario(*self._jobs_at(drawn, times), lambda _: disturbances)
+        """A stream in which the `drawn` orders or assemblies arrive at these ascending times.
+
+        Unlike in a resampled one, an open assembly goes on waiting for a part that is not coming.
+        """
+        jobs, links = self._jobs_at(drawn, times)
+        jobs["part_count"][: len(self._in_progress)] = self._in_progress["part_count"]
+        return self._scenario(jobs, links, lambda _: disturbances)
 
     def closed_spans(self, until: float) -> list[Records]:
         """Of each machine's calendar, and then of each operator's."""

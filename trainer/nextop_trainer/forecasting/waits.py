@@ -56,8 +56,8 @@ def _waits_in(futures: Futures, future: Future, jobs: Records) -> tuple[Records,
     is_next = slots["operation"] == job["first_operation"]  # nothing of its order is running
     obstacles: dict[Cause, Records] = {
         "parts": _part_ends(future)[slots["job"]],
-        "transfer": np.where(is_next, job["ready_at"], since + operation["transfer_in"]),
         "release": np.maximum(job["release"], operation["declined_until"]),
+        "transfer": np.where(is_next, job["ready_at"], since + operation["transfer_in"]),
     }
     seconds = np.zeros((len(slots), len(CAUSES)))
     since = np.clip(since, now, slots["start"])

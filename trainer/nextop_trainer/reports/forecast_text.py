@@ -123,7 +123,8 @@ def backtest_text(result: "Backtest", is_replayed: bool) -> str:
         f"By its loss, the forecast {verdict} a fixed lead time: the one that 90% of the earlier"
         " orders kept. The loss counts a day late nine times as much as a day early, as a share of"
         " the mean flow time.",
-        "Each order's route was taken to be known at its arrival, with any rework.",
+        "Each order's route was taken to be known at its arrival, with any rework. In a log, an"
+        " order that was still open at the end seems to have finished early.",
     ]
     if result.still_open:
         notes.append(f"{result.still_open} overdue orders are still open, and count as ending now.")

@@ -24,7 +24,7 @@ def apply_retention(sql: sqlite3.Connection, config: Config) -> bool:
         "breakdowns": orders,
         "forecasts": orders,
         "trainings": max(100, int(size / 100_000)),
-        "refused": KEPT_REFUSALS,
+        "refused": min(KEPT_REFUSALS, orders),
     }
     with sql:
         return (
