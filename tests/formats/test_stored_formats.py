@@ -18,6 +18,7 @@ from nextop.shop.state import Shop
 from nextop.web.users import Users
 from nextop.wire.snapshots import read_chunk
 from nextop_trainer.reports.console import list_rules
+from nextop_trainer.service.forecast_store import ForecastStore
 from nextop_trainer.service.rules_base import RulesBase
 from nextop_trainer.service.snapshot_store import SnapshotStore
 from nextop_trainer.service.trainer_file import migrations
@@ -163,8 +164,9 @@ def test_a_users_file_of_format_1_opens_whole(tmp_path):
     assert users.user_of_session("the secret", START) == ("op-1", "operator")
 
 
-def test_a_rules_base_of_format_1_opens_whole(tmp_path):
-    with open_database(restore("trainer-1.sql", tmp_path / "t.db"), migrations) as db:
+@pytest.mark.parametrize(("dump", "ends"), [("trainer-1.sql", []), ("trainer-2.sql", [9, None])])
+def test_a_trainers_file_opens_whole(tmp_path, dump, ends):
+    with open_database(restore(dump, tmp_path / "t.db"), migrations) as db:
         rules, store = RulesBase(db.conn), SnapshotStore(db.conn)
         assert [rule.expression for rule in rules.rules()] == ["PT", "2*PT + CWKR", "PT"]
         assert (rules.is_pinned, rules.pending().challenger) == (True, "XWKR + PT")
@@ -173,6 +175,8 @@ def test_a_rules_base_of_format_1_opens_whole(tmp_path):
         assert store.latest_snapshots(1)[0].shop.facilities.max_wait == 5000
         assert len(store.disturbances_since(0).breakdowns) == 1
         assert list(store.latest_snapshots(1)[0].shop.jobs) == ["A1", "B1", "D1"]
+        record = ForecastStore(db.conn).record_for(store.latest_snapshots(1)[0].shop)
+        assert [each.finished and each.finished - each.made for each in record] == ends
 
 
 @pytest.mark.parametrize(

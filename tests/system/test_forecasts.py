@@ -42,7 +42,7 @@ def test_dates_are_published_signed_scored_and_quoted_while_a_training_runs(plan
         assert "signature" in watcher.last("forecast")
         reply = run("quote", "--product", "pin", "--quantity", 10)
         assert floor.now + 40 <= reply["expedited"]["date"] <= reply["normal"]["date"]
-        assert watcher.last("quotes/replies")["normal"] == reply["normal"]
+        watcher.until("quotes/replies", normal=reply["normal"])
         page = fetch(f"http://{HOST}:{port}/", "/quote?product=pin&quantity=10&confidence=80")
         assert "at 80% confidence" in page.text("expedited")
         assert "The forecast is under a minute old" in fetch(f"http://{HOST}:{port}/").text("late")
