@@ -50,7 +50,8 @@ def test_the_wheel_and_its_base_dependencies_alone_run_the_agent(
     monkeypatch.chdir(tmp_path)
     nextop = [sys.executable, "-S", "-m", "nextop"]  # -S: without this environment's packages
     prove_that_the_agent_works(nextop, tmp_path, mosquitto)
-    demo = subprocess.run([*nextop, "demo"], capture_output=True, text=True)
-    assert demo.returncode == 1
-    assert "numba, numpy" in demo.stderr
-    assert "pip install '.[trainer]'" in demo.stderr
+    for words in (["demo"], ["forecast", "orders.csv"], ["quote", "orders.csv", "--route=saw 1 h"]):
+        refused = subprocess.run([*nextop, *words], capture_output=True, text=True)
+        assert refused.returncode == 1
+        assert "numba, numpy" in refused.stderr
+        assert "pip install '.[trainer]'" in refused.stderr

@@ -114,3 +114,14 @@ def test_with_no_trainer_a_live_shop_is_forecast_from_its_historian_and_stays_as
     assert scores["plan"] == 0 < 0.7 < scores["forecast"]
     assert site.rows("SELECT * FROM events") == events
     site.close()
+
+
+def test_an_old_history_is_scored_as_of_its_own_end(tmp_path):
+    site = CommandDriver(tmp_path)
+    ShopSimulator(site, Random(1)).run(60)
+    site.close()
+    (export := tmp_path / "open.csv").write_text("order,machine,seconds\nA,saw,5")
+    flags = "--start", "2030-01-01", "--history", site.config.historian_path
+    found = as_json("forecast", export, *flags)
+    assert found["record"]["is_corrected"]
+    assert 30 < found["orders"][0]["p90"] - found["ts"] < 3600

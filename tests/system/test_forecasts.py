@@ -48,11 +48,14 @@ def test_dates_are_published_signed_scored_and_quoted_while_a_training_runs(plan
         assert "The forecast is under a minute old" in fetch(f"http://{HOST}:{port}/").text("late")
         assert plant.rows("agent", "SELECT count(*) FROM events") == events
 
-    watcher.ask("clock", {"ts": floor.now + 100_000})
+    for seconds in (100_000, 100_100):  # so that a snapshot is taken after every date
+        watcher.ask("clock", {"ts": floor.now + seconds})
     ends = dict(plant.rows("agent", "SELECT name, completed FROM orders"))
     dates = {each["order"]: each["p90"] for each in forecasts[0]["orders"]}
+    last_snapshot = f"SELECT 1 FROM snapshots WHERE clock > {floor.now + 100_050}"
+    eventually(lambda: plant.rows("trainer", last_snapshot))
     query = "SELECT name, finished FROM forecasts"
-    eventually(lambda: dict(plant.rows("trainer", query)) == {name: ends[name] for name in dates})
+    assert dict(plant.rows("trainer", query)) == {name: ends[name] for name in dates}
     met = sum(ends[name] <= date for name, date in dates.items()) / len(dates)
     record = {"orders": len(dates), "met": met, "is_corrected": len(dates) >= FEWEST_FINISHED}
     assert run("forecast")["record"] == run("status")["forecast"]["record"] == record

@@ -1,7 +1,7 @@
 """Finds what a forecast on this host starts from: a file of orders, a log, or a daemon's file."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
@@ -53,7 +53,7 @@ class Source(NamedTuple):
     # The facilities that it would have under another configuration's.
     facilities_under: Callable[[Facilities], Facilities] = lambda configured: configured
     floor_history: Callable[[], FloorHistory] | None = None  # what really happened
-    record: list[PastForecast] | None = None  # the trainer's
+    record: Sequence[PastForecast] = ()  # the trainer's
     has_dates: bool = True
     is_replayed: bool = False  # its past is only a simulation
     steps: Mapping[str, list[int]] = MappingProxyType({})  # see `OpenWork.steps`
@@ -61,9 +61,12 @@ class Source(NamedTuple):
 
     def correction(self, futures: Futures) -> Correction:
         """By the trainer's record, or else by forecasting the floor's own past."""
-        if self.record is not None or self.floor_history is None:
-            return Correction(self.record or (), futures.now)
-        return Correction(record_from(self.floor_history(), futures), futures.now)
+        past = (
+            self.record
+            if self.floor_history is None
+            else record_from(self.floor_history(), futures)
+        )
+        return Correction(past, self.basis.history_end)
 
     def past(self) -> FloorHistory:
         """For a backtest."""
@@ -94,12 +97,15 @@ def read_source(
         }
         if shop.machines and named.isdisjoint(shop.machines):
             raise FileError(f"--history: {past} names none of the machines of {file}")
-        until = min(known.observed_until or known.shop.now, shop.now)
+        until = min(known.history_end, shop.now)
         basis = source.basis._replace(
             history=known.history, disturbances=known.disturbances, observed_until=until
         )
         source = source._replace(
-            basis=basis, notes=[], floor_history=earlier.floor_history, record=earlier.record
+            basis=basis,
+            notes=[f"The history is that of {past}."],
+            floor_history=earlier.floor_history,
+            record=earlier.record,
         )
     shop = source.basis.shop
     steps = (step for order in source.basis.history for step in order.operations)

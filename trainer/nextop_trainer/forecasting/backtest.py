@@ -111,15 +111,16 @@ def moments_of(history: FloorHistory, most: int, latest: int, until: float = inf
 
 def record_from(history: FloorHistory, futures: Futures) -> list[PastForecast]:
     """The record that a trainer would have by now, from a few forecasts of the past."""
+    now = futures.basis.history_end
     count = min(
         max(int(futures.futures_for_effort() / FEWEST_FUTURES), FEWEST_MOMENTS), MOST_MOMENTS
     )
-    moments = moments_of(history, count, max(500, 3 * len(futures.orders)), futures.now)
+    moments = moments_of(history, count, max(500, 3 * len(futures.orders)), now)
     if sum(not each.waiting for each in history.orders) < FEWEST_FINISHED:
         return []
     outcomes = forecast_the_past(history, futures.basis, futures.workers, moments, futures.seed)
     past = [each.forecast for some in outcomes for each in some]
-    return _as_known_at(min(futures.now, history.end), past)
+    return _as_known_at(now, past)
 
 
 def _as_known_at(now: float, past: list[PastForecast]) -> list[PastForecast]:

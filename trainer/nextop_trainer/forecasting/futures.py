@@ -19,7 +19,7 @@ from nextop.shop.resources import Allocation, Machine
 from nextop.shop.state import Shop
 from nextop.wording import count_text, duration_text, names_text
 from nextop_trainer.evaluation.assemblies import with_known_parts
-from nextop_trainer.evaluation.disturbances import DisturbanceSampler, Draw
+from nextop_trainer.evaluation.disturbances import UNDISTURBED, DisturbanceSampler, Draw
 from nextop_trainer.evaluation.encoding import RouteCache, on_grid
 from nextop_trainer.evaluation.kernel.batch import operation_count, run_programs
 from nextop_trainer.evaluation.kernel.layout import SLOT, Records, Scenario
@@ -53,6 +53,10 @@ class Basis(NamedTuple):
     zone: tzinfo = UTC
     observed_until: float | None = None  # where the history ends, if not at the shop's time
 
+    @property
+    def history_end(self) -> float:
+        return float(self.shop.now) if self.observed_until is None else self.observed_until
+
 
 class Future(NamedTuple):
     """One simulated future."""
@@ -79,13 +83,12 @@ class Futures:
         shop = basis.shop
         self.basis, self.seed, self.now = basis, seed, float(shop.now)
         self.workers, self._cache = workers, cache or RouteCache()
-        until = self.now if basis.observed_until is None else basis.observed_until
-        self.arrivals = arrivals = ArrivalPattern(basis.history, until, basis.zone)
+        self.arrivals = arrivals = ArrivalPattern(basis.history, basis.history_end, basis.zone)
         is_large = len(shop.jobs) > MOST_OPEN_FOR_BUILDER
         self._policy = basis.policy._replace(builder="non_delay") if is_large else basis.policy
         routes = with_known_parts(arrivals.orders[-ROUTES_DRAWN_FROM:])
         self.workload = workload = Workload(routes, self._policy, shop, cache=self._cache)
-        self._sampler = self._disturbance_sampler(until)
+        self._sampler = self._disturbance_sampler(basis.history_end)
         self._program = encode_programs([basis.rule.tree])
         self._lock = threading.Lock()  # a workload lays its calendars out as they are needed
         self.orders = [route.job.order for route in workload.in_progress if route.completes]
@@ -137,7 +140,7 @@ class Futures:
     def planned_ends(self) -> Records:
         """With no new orders and no disturbances, as the agent's plan has them."""
         empty = np.empty(0, dtype=int)
-        scenario = self.workload.future(empty, empty, Draw({}, np.empty((0, 0))))
+        scenario = self.workload.future(empty, empty, UNDISTURBED)
         return self.order_ends(self._simulate(scenario, len(self.order_of_job), False))
 
     def affordable(self, share: float = 1.0, followed_until: float = 0.0) -> int:

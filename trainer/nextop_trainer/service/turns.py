@@ -18,12 +18,12 @@ class Turns:
     def __init__(self) -> None:
         self._may_train = threading.Event()
         self._may_train.set()
-        self._held_until = 0.0
+        self._training_turn_until = 0.0
 
     @contextmanager
     def forecast(self) -> Iterator[None]:
         """One that follows too soon on the last shares the cores with the training instead."""
-        if (began := time.monotonic()) < self._held_until:
+        if (began := time.monotonic()) < self._training_turn_until:
             yield
             return
         self._may_train.clear()
@@ -31,7 +31,7 @@ class Turns:
             yield
         finally:
             self._may_train.set()
-            self._held_until = 2 * time.monotonic() - began
+            self._training_turn_until = 2 * time.monotonic() - began
 
     def for_training(self, workers: Workers) -> Workers:
         return workers._replace(executor=_GatedExecutor(workers.executor, self._may_train))
