@@ -66,6 +66,7 @@ def test_the_state_goes_out_only_to_a_trainer_that_forecasts_and_seldom_while_id
         (UP, {"id": 1, "product": "pin", "quantity": 1}, "product: no routing is known"),
         (UP, {"id": 1, "operations": ROUTE, "confidence": 90}, "confidence: expected a number <="),
         (UP, {"id": 1, "operations": [{"machine": "sae", "duration": 1}]}, "did you mean saw"),
+        (UP, {"id": 1, "operations": ROUTE, "after": ["B"]}, "after: 'B' is not an open order"),
         (UP, {"id": 1}, "operations: missing"),
         (UP, [1], "payload: a request must be a JSON object"),
         (UP, b"{", "payload: not JSON"),

@@ -44,8 +44,9 @@ def test_an_export_with_no_history_gets_its_plans_dates_and_says_so(export):
     plan, found = as_json("plan", *export), as_json("forecast", *export)
     ends = {row["order"]: ceil(plan["start"] + row["end"]) for row in plan["operations"]}
     assert {each["order"]: each["p90"] for each in found["orders"]} == ends
-    assert any("only a plan's dates" in note for note in found["notes"])
+    assert found["basis"] == as_json("quote", *export, "--route", "saw 1 h")["basis"] == "plan"
     text = " ".join(nextop("forecast", *export, "--order", "4103").stdout.split())
+    assert "%" not in text + nextop("quote", *export, "--route", "saw 1 h").stdout
     assert "4103 will wait 2.2 d for its parts, before assembly (step 1)" in text
 
 
@@ -72,6 +73,13 @@ def test_a_what_if_writes_its_report_and_keeps_names_as_text(export, tmp_path):
     assert '<th scope="row">4103</th>' in html
 
 
+def test_a_log_is_forecast_from_the_middle_by_what_it_shows_up_to_then(tmp_path):
+    rows = [f"{n},saw,2026-03-02 {n:02}:00,2026-03-02 {n:02}:{20 + n}" for n in range(1, 9)]
+    (log := tmp_path / "log.csv").write_text("\n".join(["order,machine,start,end", *rows]))
+    found = as_json("forecast", log, "--start", "2026-03-02 04:10")
+    assert [(o["order"], o["p50"] - found["ts"]) for o in found["orders"]] == [("4", 12 * 60)]
+
+
 def test_a_quote_from_an_export(export):
     reply = as_json("quote", *export, "--route", "mill 7 h; saw=30min", "--confidence", "80%")
     assert (reply["confidence"], reply["expedited"]["date"]) == (0.8, reply["ts"] + 7.5 * 3600)
@@ -81,10 +89,11 @@ def test_a_quote_from_an_export(export):
 @pytest.mark.parametrize(
     ("words", "error"),
     [
-        (["quote", "--route", "sae 1 h"], "'sae' is not a configured machine"),
+        (["quote", "--route", "sae 1 h"], "route, step 1: 'sae' is not a configured machine"),
         (["quote", "--route", "saw 10"], "'saw 10' is not a machine and a time with its unit"),
         (["quote", "--product", "shaft", "--quantity", "2"], "no routing is known for 'shaft'"),
         (["quote", "--route", "saw 1 h", "--confidence", "1"], "must be from 0.5 to 0.99"),
+        (["quote", "--route", "saw 1 h", "--quantity", "5"], "or --route with the lot's times"),
         (["quote"], "give --product with --quantity, or --route"),
         (["forecast", "--order", "4110"], "no open order '4110'"),
         (["forecast", "--backtest"], "does not say how earlier orders went"),

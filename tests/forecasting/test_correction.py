@@ -64,6 +64,7 @@ def test_the_record_counts_only_dates_that_have_come_and_says_when_it_is_short()
         "90% dates were met 50% of the time over 4 orders. That is too few to judge by."
         " The dates are not yet corrected by experience."
     )
+    assert "38 orders. That is clearly too seldom." in str(Correction([missed] * 38, 20).record)
     enough = Correction([met] * 211 + [missed] * 29, 20).record
     assert str(enough) == "90% dates were met 88% of the time over 240 orders."
 

@@ -123,13 +123,12 @@ def test_a_wait_over_night_and_behind_a_repair_is_split_by_cause():
     jobs = order("long", ("saw", 9 * HOUR), arrival=NOW), order("A", ("saw", 60), arrival=NOW)
     shop = shop_with(*jobs, calendar="days", **DAYS)
     start(shop, "long")
-    shop.take_down(shop.machines["saw"], NOW, NOW + 2 * HOUR)
+    shop.take_down(shop.machines["saw"], NOW, NOW + 4 * HOUR)
     found = by_name(forecast(shop))["A"]
-    assert found.p50 == NOW + DAY + 3 * HOUR + 60
+    assert found.p50 == NOW + DAY + 5 * HOUR + 60
     assert found.reasons == [
-        "16 h until saw opens (step 1)",
-        "9 h behind other work at saw (step 1)",
-        "2 h while saw is down (step 1)",
+        "25 h behind other work at saw (step 1)",
+        "4 h while saw is down (step 1)",
     ]
 
 
@@ -150,7 +149,10 @@ def test_a_machine_with_no_known_return_is_repaired_as_before_or_leaves_no_date(
         Undated("A", "saw is down, and no time is known for its repair"),
         Undated("held", "it is on hold"),
     ]
-    past = [Breakdown("saw", MONDAY - 999 * DAY, MONDAY - 999 * DAY + h * HOUR) for h in (0.5, 4)]
+    past = [
+        Breakdown("saw", MONDAY - 999 * DAY, MONDAY - 999 * DAY + h * HOUR) for h in (0.5, 0.6, 4)
+    ]
+    assert forecast(shop, disturbances=Disturbances([], past[1:])).orders == []
     found = forecast(shop, disturbances=Disturbances([], past))
     assert found.orders[0].p50 == NOW + 3 * HOUR + 60
     assert "The repair of saw is taken to be like past ones." in found.notes
@@ -192,6 +194,15 @@ def test_the_rate_of_arrivals_is_that_of_the_history_however_long_it_is(days):
     now = MONDAY + days * DAY
     sampler = ArrivalPattern(history, now, UTC).sampler(now, now + 2 * DAY)
     assert sampler.expected == pytest.approx(288, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("count", "later"), [(6, 1), (6, DAY), (30, 1), (30, HOUR), (30, 3 * WEEK)]
+)
+def test_the_first_orders_of_a_new_agent_are_no_rate_of_arrivals(count, later):
+    first = [order(f"A{n}", ("saw", HOUR), arrival=NOW + n / 10) for n in range(count)]
+    found = forecast(shop_with(*first, now=first[-1].arrival + later), count=2, history=first)
+    assert (found.basis, found.orders[-1].p90) == ("plan", ceil(found.ts + count * HOUR))
 
 
 def test_a_forecast_is_cut_to_size_and_keeps_the_orders_most_at_risk():

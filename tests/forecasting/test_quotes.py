@@ -112,7 +112,7 @@ MILL_DOWN = {"machines": {"saw": {}, "mill": {"maintenance": ["2026-03-02"]}}}
     ("settings", "change", "moved"),
     [
         (TWO, "The operator op-2 is added", -HOUR),
-        (ONE | MILL_DOWN, "mill: other working hours", 15 * HOUR),
+        (ONE | MILL_DOWN, "mill: also closed 2026-03-02 00:00 to 2026-03-03 00:00", 15 * HOUR),
         ({"work_centres": {"mill": ["m1", "m2"]}}, "m2 is added, and works like mill", -HOUR),
     ],
 )
@@ -121,6 +121,15 @@ def test_another_operator_a_machine_down_and_another_machine(settings, change, m
     found = what_if(Basis(shop_with(*jobs, **ONE), SPT), **settings)
     assert change in found.changes
     assert moves(found) == {"A": 0, "B": moved}
+
+
+def test_a_change_of_operators_on_shifts_comes_with_its_caution_and_a_typo_with_a_hint():
+    basis = Basis(shop_with(order("A", ("saw", HOUR), arrival=NOW), **ONE), SPT)
+    days = {"op-2": {"machines": ["saw"], "calendar": "days"}}
+    assert what_if(basis, **TWO).cautions == []
+    assert "no relief" in what_if(basis, operators=ONE["operators"] | days, **DAYS).cautions[0]
+    with pytest.raises(NextopError, match=r"No order goes to sae .did you mean saw"):
+        what_if(Basis(shop_with(order("A", ("saw", 1))), SPT), machines={"sae": {"capacity": 2}})
 
 
 def test_both_shops_meet_the_same_futures():

@@ -65,9 +65,12 @@ def test_dates_are_published_signed_scored_and_quoted_while_a_training_runs(plan
     trainer.process.send_signal(signal.SIGKILL)
     watcher.until("status/agent", features=["import"])
     watcher.ask("orders", {"event": "created", "order": "last", "product": "pin", "quantity": 5})
-    watcher.until("plan", open_orders=1)
+    watcher.ask("orders", {"event": "created", "order": "held", "product": "pin", "quantity": 5})
+    watcher.ask("orders", {"event": "held", "order": "held"})
+    watcher.until("plan", unplanned=["held"])
     monkeypatch.setattr(forecast_command, "missing_libraries", lambda: ["numba"])  # as on a Pi
     result = nextop("forecast", "--config", plant.folder / "agent" / "config.yaml")
     assert "no trainer is running" in result.stderr
     assert "These are the earliest dates" in result.stdout
-    assert result.stdout.splitlines()[1].startswith("last")
+    assert result.stdout.splitlines()[3].startswith("last")
+    assert "held has no date" in result.stdout

@@ -29,6 +29,8 @@ def test_a_fresh_forecast_is_shown_with_its_age_and_a_stale_one_gives_way_to_the
     assert "Earliest end Mon 2 Mar 2026 06:11" in site.get("/order?name=risky").text("order")
 
     publish_forecast(site, age=200)
+    assert "The trainer is not running" in site.get().text("late")
+    site.send("status/trainer", {"status": "up"})
     assert site.get().text("late") == (
         "At risk 1 order with under a 90% chance Order Due Likely On time"
         " risky waits 2 h behind other work at <i>saw (step 1) 08:00 09:00 40%"
@@ -41,7 +43,7 @@ def test_a_fresh_forecast_is_shown_with_its_age_and_a_stale_one_gives_way_to_the
     ) in site.get("/order?name=risky").text("order")
     assert "On time" not in site.get("/order?name=moved").text("order")
     assert "Forecast none: mill is down" in site.get("/order?name=stuck").text("order")
-    assert "risky 08:00 09:00 40% on time" in site.get("/orders").text("found")
+    assert "risky 08:00 likely 09:00 40% on time" in site.get("/orders").text("found")
     assert b"nextop_orders_at_risk 1.0" in site.get("/metrics").body
 
 

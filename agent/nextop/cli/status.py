@@ -23,7 +23,7 @@ from nextop.mqtt.link import PROBE_SECONDS, Link
 from nextop.planning.waits import WAIT_TEXTS, OperatorStatus, ToolStatus
 from nextop.rules.catalogue import with_name
 from nextop.wire.fields import convert, parse_json
-from nextop.wire.forecasts import ForecastMessage, TrackRecord, read_signed
+from nextop.wire.forecasts import DateBasis, ForecastMessage, TrackRecord, read_signed
 from nextop.wire.messages import RuleMessage, Status
 from nextop.wire.topics import Topics
 from nextop.wording import count_text, duration_text, names_text, time_text
@@ -45,6 +45,7 @@ class _ForecastSummary(Struct):
 
     age: float
     is_stale: bool
+    basis: DateBasis
     at_risk: int
     record: TrackRecord
 
@@ -115,7 +116,8 @@ def _summary(payload: bytes, config: Config) -> _ForecastSummary | None:
         topic, key = Topics(config.site).forecast, config.signing_key()
         forecast = read_signed(topic, payload, ForecastMessage, key)
         age, at_risk = forecast.age(time.time()), sum(each.is_at_risk for each in forecast.orders)
-        return _ForecastSummary(age, age > config.forecast.stale_after, at_risk, forecast.record)
+        is_stale = age > config.forecast.stale_after
+        return _ForecastSummary(age, is_stale, forecast.basis, at_risk, forecast.record)
     return None
 
 
@@ -167,7 +169,10 @@ def _text(report: _Report, config: Config) -> str:
         facts += _shop_facts(shop, config)
     if (forecast := report.forecast) is not None:
         at_risk = f"{count_text(forecast.at_risk, 'order')} at risk. {forecast.record}"
-        state = "too old to use" if forecast.is_stale else at_risk
+        state = (
+            "only the plan's dates, for want of history" if forecast.basis == "plan" else at_risk
+        )
+        state = "too old to use" if forecast.is_stale else state
         facts.append(("Forecast", f"{duration_text(round(forecast.age))} old: {state}"))
     lines = [paragraph(f"{name:<11}{text}", " " * 11) for name, text in facts]
     if shop is not None and shop.machines:

@@ -140,9 +140,8 @@ class ForecastExchange:
         self._handle_quote(fields, _asker(request_id), state)
 
     def _handle_quote(self, fields: dict[str, Any], asker: _Asker, state: AgentState) -> None:
-        shop = state.scheduler.shop
         try:
-            order, confidence = forecasts.read_quote(fields, state.reader, shop.machines, shop.now)
+            order, confidence = forecasts.read_quote(fields, state.reader, state.scheduler.shop)
             if max(len(self._askers), len(self._tasks)) >= forecasts.MAX_REQUESTS:
                 raise MessageError(f"{forecasts.MAX_REQUESTS} quotes are waiting; ask again later")
         except MessageError as error:

@@ -25,3 +25,8 @@ def operations_from(text: str) -> list[dict[str, Any]]:
     if not operations:
         raise MessageError(f"route: it has no step; write it as in '{EXAMPLE}'")
     return operations
+
+
+def in_typed_words(error: str) -> str:
+    """An error about those steps, for the person who typed them."""
+    return re.sub(r"^operations\[(\d+)\]\S*:", lambda at: f"route, step {int(at[1]) + 1}:", error)

@@ -7,7 +7,7 @@ from typing import Any
 
 from nextop.config.schema import Config
 from nextop.errors import MessageError
-from nextop.importers.route_text import EXAMPLE, operations_from
+from nextop.importers.route_text import EXAMPLE, in_typed_words, operations_from
 from nextop.web.action_queue import ActionQueue, UnconfirmedError
 from nextop.web.forms import read_count
 from nextop.wire.actions import PageQuote
@@ -43,17 +43,19 @@ class QuotePage:
         finally:
             self._places.release()
         if reply.error is not None:
-            raise MessageError(reply.error)
+            raise MessageError(in_typed_words(reply.error))
         return reply
 
 
 def _fields(form: Mapping[str, str]) -> dict[str, Any]:
     product, route = form.get("product"), form.get("route", "").strip()
-    if product and route:
-        raise MessageError("choose a product or type a route, but not both")
+    quantity = form.get("quantity", "").strip()
+    if route and (product or quantity):
+        raise MessageError(
+            "give a product with its quantity, or a route with the whole lot's times"
+        )
     fields: dict[str, Any] = {"due": form.get("due") or None}
     fields["confidence"] = read_count(form.get("confidence", "90"), "Confidence") / 100
     if not product:
         return fields | {"operations": operations_from(route)}
-    quantity = form.get("quantity", "").strip()
     return fields | {"product": product, "quantity": read_count(quantity, "Quantity")}

@@ -227,7 +227,7 @@ class PageRenderer:
     def _render(self, state: StateCopy, shop: ShopView, key: PageKey) -> RenderedPage:
         config = self._config
         times = TimeFormatter(config.zone(), shop.now, config.due_seconds())
-        forecast = forecast_view(self._health.forecast, config.forecast, shop.live)
+        forecast = forecast_view(self._health, config.forecast, shop.live)
         texts: Iterable[str]
         if key == METRICS:
             texts = shop_metrics(shop, forecast, self._current_history(shop, times).followed)

@@ -6,7 +6,7 @@ from urllib.parse import quote
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from nextop.planning.reasons import pieces_text
-from nextop.wire.forecasts import chance_text
+from nextop.wire.forecasts import EARLIEST, chance_text
 from nextop.wording import count_text, rounded_duration, shortened
 
 _FOLDER = Path(__file__).parent
@@ -28,7 +28,7 @@ def make_templates() -> Environment:
         shortened=shortened,
         link=_link,
     )
-    templates.globals.update(pieces_text=pieces_text)
+    templates.globals.update(pieces_text=pieces_text, EARLIEST=EARLIEST)
     return templates
 
 

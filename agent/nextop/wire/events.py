@@ -35,6 +35,7 @@ Name = str | int
 Duration = Annotated[float, Meta(ge=0, le=limits.MAX_DURATION)]
 Step = Annotated[int, Meta(ge=1, le=limits.MAX_ROUTE_LENGTH)]
 Pieces = Annotated[float, Meta(ge=0, le=MAX_QUANTITY)]
+Quantity = Annotated[float, Meta(gt=0, le=MAX_QUANTITY)]
 Size = Annotated[float, Meta(ge=limits.SIZES[0], le=limits.SIZES[1])]
 Names = Annotated[list[Name], Meta(max_length=limits.MAX_LISTED_NAMES)]
 Reason = Annotated[str, Meta(max_length=limits.MAX_NAME_LENGTH)]
@@ -74,7 +75,7 @@ class OrderDetailsPayload(OrderPayload):
 
     operations: Route | None = None
     product: Name | None = None
-    quantity: Annotated[float, Meta(gt=0, le=MAX_QUANTITY)] | None = None
+    quantity: Quantity | None = None
     expedite: bool | None = None
     due: Time | UnsetType | None = UNSET
     weight: Weight | None = None

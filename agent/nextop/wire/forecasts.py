@@ -1,6 +1,5 @@
 """The payloads of forecasts and quotes, and the words in which the page and commands show them."""
 
-from collections.abc import Collection
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
@@ -11,8 +10,9 @@ from nextop.errors import MessageError, quoted, suggestion
 from nextop.shop.events import Created
 from nextop.shop.order_changes import order_from
 from nextop.shop.orders import Order
+from nextop.shop.state import Shop
 from nextop.wire import limits
-from nextop.wire.events import EventId, EventReader, Name, Names, Pieces, Route, Weight
+from nextop.wire.events import EventId, EventReader, Name, Names, Quantity, Route, Weight
 from nextop.wire.fields import Time, convert
 from nextop.wire.messages import encode
 from nextop.wire.signing import verified
@@ -30,11 +30,13 @@ USUAL_CONFIDENCE = 0.9
 
 Confidence = Annotated[float, Meta(ge=0.5, le=0.99)]
 Chance = Annotated[float, Meta(ge=0, le=1)]
+DateBasis = Literal["forecast", "plan"]  # with no history, simulated dates are only the plan's
 Cause = Literal[
     "queue", "closed", "down", "operator", "tool", "load", "resources", "transfer", "release",
     "parts",
 ]  # fmt: skip
 
+EARLIEST = "These are the earliest dates: the plan knows no new orders or delays."
 _CAUSE_TEXTS: dict[Cause, str] = {
     "queue": "behind other work at {}",
     "closed": "until {} opens",
@@ -104,9 +106,11 @@ class TrackRecord(Struct, frozen=True):
 
     def __str__(self) -> str:
         unchecked = "" if self.is_corrected else " The dates are not yet corrected by experience."
-        if self.met is None:
+        if self.met is None or not self.orders:
             return f"No 90% date has been checked against the floor.{unchecked}"
         caution = " That is too few to judge by." * (self.orders < LITTLE_RECORD)
+        if self.met < 0.9 - max(0.9 / self.orders**0.5, 0.05):  # by three standard errors
+            caution = " That is clearly too seldom."
         orders = count_text(self.orders, "order")
         return f"90% dates were met {self.met:.0%} of the time over {orders}.{caution}{unchecked}"
 
@@ -122,6 +126,7 @@ class ForecastMessage(Struct, frozen=True):
     undated: list[Undated]
     record: TrackRecord
     notes: list[str]  # what was assumed
+    basis: DateBasis = "forecast"
     truncated: bool = False
     answers: list[str] = []  # the ids of the requests that it was made for
 
@@ -141,7 +146,7 @@ class QuoteRequest(Struct, frozen=True, omit_defaults=True):
 
     id: EventId | None = None
     product: Name | None = None
-    quantity: Pieces | None = None
+    quantity: Quantity | None = None
     operations: Route | None = None
     confidence: Confidence | None = None
     due: Time | None = None
@@ -197,7 +202,11 @@ class QuoteReply(Struct, frozen=True, omit_defaults=True):
     expedited: QuotedDate | None = None
     futures: int | None = None
     record: TrackRecord | None = None
+    basis: DateBasis | None = None
     notes: list[str] = []
+
+    def sureness(self) -> str:
+        return "at the earliest" if self.basis == "plan" else f"at {self.confidence:.0%} confidence"
 
 
 class QuoteTask(Struct, frozen=True):
@@ -241,18 +250,19 @@ def forecast_payload(forecast: ForecastMessage) -> bytes:
     return payload
 
 
-def read_quote(
-    fields: dict[str, Any], reader: EventReader, machines: Collection[str], now: float
-) -> tuple[Order, float]:
+def read_quote(fields: dict[str, Any], reader: EventReader, shop: Shop) -> tuple[Order, float]:
     """The order that a request asks about, and the confidence."""
     request = convert(fields, QuoteRequest)
     details = {name: fields[name] for name in QuoteRequest.__struct_fields__ if name in fields}
-    created = reader.order_event(details | {"event": "created", "order": "quote"}, now)
+    created = reader.order_event(details | {"event": "created", "order": "quote"}, shop.now)
     assert isinstance(created, Created)
     for index, step in enumerate(created.operations if request.operations else ()):
-        for name in step.machines.keys() - set(machines):  # it would seem to be always free
-            hint = suggestion(name, machines)
+        for name in step.machines.keys() - shop.machines.keys():  # it would seem to be always free
+            hint = suggestion(name, shop.machines)
             raise MessageError(f"operations[{index}]: no machine is called {quoted(name)}{hint}")
+    for part in created.after:
+        if part not in shop.jobs:
+            raise MessageError(f"after: {quoted(part)} is not an open order")
     return order_from(created), request.confidence or USUAL_CONFIDENCE
 
 

@@ -16,7 +16,7 @@ from nextop.importers.order_files import ReadOptions
 from nextop.mqtt.probe import BrokerError
 from nextop.rules.rule import Rule
 from nextop.shop.calendars import DAY
-from nextop.wire.forecasts import ForecastMessage
+from nextop.wire.forecasts import ForecastMessage, Undated
 from nextop_trainer.cli import missing_libraries
 from nextop_trainer.cli.live_forecasts import (
     live_forecast,
@@ -143,7 +143,7 @@ def _show(
         )
     if as_json:
         fields = {key: v for key, v in asdict(found).items() if key not in ("made", "answers")}
-        options.print_json({"basis": "forecast"} | fields)
+        options.print_json(fields)
     else:
         click.echo(wording.forecast(found, show_all, is_selection=bool(names)))
 
@@ -152,15 +152,16 @@ def _show_plan(
     config: Config, no_trainer: str, wording: ForecastWording, show_all: bool, as_json: bool
 ) -> None:
     plan = live_plan(config)
-    click.echo(f"Note: There is no forecast, as {no_trainer}.", err=True)
+    click.echo(f"Note: There is no forecast: {no_trainer}.", err=True)
+    undated = [Undated(name, "the plan has no end for it") for name in plan.unplanned]
     if not as_json:
-        click.echo(wording.plan(plan, show_all))
+        click.echo(wording.plan(plan, undated, show_all))
         return
     nothing = dict.fromkeys(("p50", "p90", "on_time"))
     orders = [
         {"order": o.order, "earliest": o.completion, "due": o.due} | nothing for o in plan.orders
     ]
-    options.print_json({"basis": "plan", "ts": plan.ts, "orders": orders})
+    options.print_json({"basis": "plan", "ts": plan.ts, "orders": orders, "undated": undated})
 
 
 def _backtest(source: "Source", seed: int, as_json: bool) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import MappingProxyType
@@ -119,7 +120,7 @@ def _read(file: Path, reading: ReadOptions, config: Config | None, rule: Rule | 
         read = _read_trainer_file if _is_trainer_file(file) else _read_historian
         source = read(file, reading, config)
         return source._replace(basis=source.basis._replace(rule=rule or source.basis.rule))
-    orders = read_order_file(file, reading)
+    orders, reading = _read_orders(file, reading)
     rule = rule or _configured_rule(config, orders.facilities)
     policy = choose_policy(config, None, None, orders.facilities)
     basis = Basis(Shop(), rule, policy, zone=ZoneInfo(reading.timezone))
@@ -135,6 +136,23 @@ def _read(file: Path, reading: ReadOptions, config: Config | None, rule: Rule | 
 
     has_dates = orders.has_dates or reading.start is not None
     return source._replace(facilities_under=facilities_under, has_dates=has_dates)
+
+
+def _read_orders(file: Path, reading: ReadOptions) -> tuple[OrderFile, ReadOptions]:
+    """With the options that read it. A log that goes on after --start looks like planned work."""
+    try:
+        return read_order_file(file, reading), reading
+    except FileError:
+        if reading.start is None or reading.read_as or not _is_log(file, reading):
+            raise
+    as_log = replace(reading, read_as="log")
+    return read_order_file(file, as_log), as_log
+
+
+def _is_log(file: Path, reading: ReadOptions) -> bool:
+    with suppress(FileError):
+        return read_order_file(file, replace(reading, start=None)).runs is not None
+    return False
 
 
 def _configured_rule(config: Config | None, facilities: Facilities) -> Rule:

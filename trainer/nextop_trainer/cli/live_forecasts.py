@@ -67,14 +67,15 @@ def local_file(file: Path | None, config: Config | None, no_trainer: str | None)
     """The file to simulate from on this host. `no_trainer` is why the trainer gave no answer."""
     if file is None and config is None:
         raise click.UsageError("give a FILE, or --config for the live shop.")
-    file = own_file(config) if file is None and config else file
+    given, file = file, own_file(config) if file is None and config else file
     if no_trainer and (file is None or missing_libraries()):
         raise NextopError(no_trainer)
     require_trainer_extra()
     if file is None:
         raise NextopError("this needs a FILE, or the host and config of the agent or the trainer")
-    if no_trainer:
-        click.echo(f"Note: This was worked out from {file}, as {no_trainer}.", err=True)
+    if given is None:
+        why = f": {no_trainer}" if no_trainer else ""
+        click.echo(f"Note: This was worked out from {file}{why}.", err=True)
     return file
 
 
@@ -121,7 +122,6 @@ def _forecasting_agent(config: Config, reply_topic: str) -> Iterator[AgentClient
     with agent_client(config, [reply_topic]) as agent:
         if forecasts.FEATURE not in agent.wait_for_agent(RETAINED_SECONDS).features:
             raise BrokerError(
-                "the agent gets no forecasts: no trainer is running, one of the two is too old, or"
-                " they are off"
+                "no trainer is running (or it or the agent needs an upgrade, or forecasts are off)"
             )
         yield agent

@@ -11,10 +11,10 @@ from msgspec.structs import asdict, replace
 from nextop.cli import options
 from nextop.cli.file_options import reading_options, start_option
 from nextop.config.schema import Config
-from nextop.errors import NextopError
+from nextop.errors import MessageError, NextopError
 from nextop.historian.store import open_read_only
 from nextop.importers.order_files import ReadOptions
-from nextop.importers.route_text import EXAMPLE, operations_from
+from nextop.importers.route_text import EXAMPLE, in_typed_words, operations_from
 from nextop.mqtt.probe import BrokerError
 from nextop.rules.rule import Rule
 from nextop.wire.events import EventReader
@@ -39,7 +39,7 @@ def _read_confidence(_ctx: click.Context, _param: click.Parameter, text: str) ->
 @reading_options
 @start_option
 @click.option("--product", help="A product of the config.")
-@click.option("--quantity", type=float, help="How many of it.")
+@click.option("--quantity", type=click.FloatRange(0, min_open=True), help="How many of it.")
 @click.option("--route", help=f"Or the steps, such as '{EXAMPLE}'.")
 @click.option("--due", metavar="TIME", help="The date that the customer wants, if any.")
 @click.option("--release", metavar="TIME", help="When its material will be there.")
@@ -68,8 +68,8 @@ def quote(
     FILE has the shop's other work, as for `nextop forecast`. Without it, this is about the live
     shop of --config.
     """
-    if (route is None) == (details["product"] is None):
-        raise click.UsageError("give --product with --quantity, or --route.")
+    if (route is None) == (details["product"] is None) or (route and details["quantity"]):
+        raise click.UsageError("give --product with --quantity, or --route with the lot's times.")
     fields = {name: value for name, value in details.items() if value is not None}
     fields |= {} if route is None else {"operations": operations_from(route)}
     wording = ForecastWording(ZoneInfo(reading.timezone), reading.due_time)
@@ -87,7 +87,7 @@ def quote(
         wording = wording._replace(has_dates=source.has_dates)
         reply = _quote_here(source, fields, reading, config, seed)
     if reply.error is not None:
-        raise NextopError(reply.error)
+        raise NextopError(in_typed_words(reply.error))
     if as_json:
         options.print_json({k: v for k, v in asdict(reply).items() if k not in ("id", "error")})
     else:
@@ -101,13 +101,15 @@ def _quote_here(
     from nextop_trainer.forecasting.futures import Futures
     from nextop_trainer.forecasting.quotes import quote_of
 
-    shop = source.basis.shop
     with ExitStack() as stack:
         pace = None  # as the agent would correct the routing's times
         if config and config.correct_durations and source.path == config.historian_path:
             pace = stack.enter_context(open_read_only(source.path)).actuals.correction
         reader = EventReader(reading.routings, reading.timezone, pace, reading.due_time)
-        order, confidence = read_quote(fields, reader, shop.machines, shop.now)
+        try:
+            order, confidence = read_quote(fields, reader, source.basis.shop)
+        except MessageError as error:
+            return QuoteReply(None, str(error))
     with local_workers() as workers:
         futures = Futures(source.basis, workers, seed)
         reply = quote_of(futures, order, confidence, source.correction(futures))

@@ -13,7 +13,9 @@ from nextop_trainer.evaluation.kernel.layout import Records
 
 LONGEST_HISTORY = 26 * WEEK
 FEWEST_ARRIVALS = 5
-# Orders that come within an hour are a backlog if they are so many, and so many times any other.
+SHORTEST_HISTORY = 5  # times the work of a mean order; a few orders typed in at once are no rate
+# Orders that come within an hour are a backlog if they are so many, or the first of all, and so
+# many times those of any other hour.
 FEWEST_IN_BACKLOG, BACKLOG_FACTOR = 10, 4
 
 
@@ -32,7 +34,9 @@ class ArrivalPattern:
         self.backlog = end - first
         self.orders, times = recent[:first] + recent[end:], np.delete(times, slice(first, end))
         self.observed = observed_until - begin
-        if len(self.orders) < FEWEST_ARRIVALS or not self.observed:
+        latest = recent[-100:]
+        self.shortest = SHORTEST_HISTORY * sum(each.work for each in latest) / max(len(latest), 1)
+        if len(self.orders) < FEWEST_ARRIVALS or self.observed <= self.shortest:
             self.orders, times = [], times[:0]
         self.rate = len(self.orders) / (self.observed or 1.0)
         self.cycle = next((each for each in (WEEK, DAY) if self.observed >= each), None)
@@ -87,12 +91,12 @@ class ArrivalSampler:
 
 def _backlog(times: Records, window: float) -> tuple[int, int]:
     """The range of the orders that came at once and will not again, as at a first import."""
-    if len(times) < FEWEST_IN_BACKLOG:
+    if not len(times):
         return 0, 0
     first, end = _busiest(times, window)
     others = np.delete(times, slice(first, end))
     other_first, other_end = _busiest(others, window) if len(others) else (0, 0)
-    least = max(FEWEST_IN_BACKLOG, BACKLOG_FACTOR * (other_end - other_first))
+    least = max(FEWEST_IN_BACKLOG if first else 0, BACKLOG_FACTOR * (other_end - other_first))
     return (first, end) if end - first >= least else (0, 0)
 
 

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from nextop.shop.jobs import Job
 from nextop.shop.orders import PARKED_SECONDS, Order
 from nextop.shop.state import Shop
-from nextop.wire.forecasts import ForecastMessage, OrderForecast, Undated
-from nextop.wording import shortened
+from nextop.wire.forecasts import DateBasis, ForecastMessage, OrderForecast, Undated
+from nextop.wording import duration_text, shortened
 from nextop_trainer.evaluation.kernel.layout import Records
 from nextop_trainer.forecasting.correction import LEVELS, Correction, PastForecast, quantiles
 from nextop_trainer.forecasting.futures import Futures
@@ -36,6 +36,11 @@ class Dates:
         self.ends = now + correction.apply(self._simulated, self._steps)
         dues = np.array([inf if each.due is None else each.due for each in self.orders])
         self.is_on_time = self.ends <= dues
+
+    @property
+    def basis(self) -> DateBasis:
+        is_plan = self.futures.are_alike and not self.correction.record.is_corrected
+        return "plan" if is_plan else "forecast"
 
     def at(self, level: float) -> list[int]:
         """Each order's date at this confidence, rounded up to a second."""
@@ -102,8 +107,8 @@ def forecast_of(dates: Dates, also_explained: Collection[str] = ()) -> ForecastM
         for name, job in shop.jobs.items()
         if name not in dated and not job.is_cancelled
     ]
-    record, now = dates.correction.record, futures.now
-    return ForecastMessage(now, now, 0, dates.count, orders, undated, record, futures.notes())
+    record, now, notes = dates.correction.record, futures.now, futures.notes()
+    return ForecastMessage(now, now, 0, dates.count, orders, undated, record, notes, dates.basis)
 
 
 def why_undated(shop: Shop, job: Job, dated: Collection[str]) -> str:
@@ -122,4 +127,4 @@ def why_undated(shop: Shop, job: Job, dated: Collection[str]) -> str:
         staff = [shop.staff.operators[each] for machine in machines for each in machine.operators]
         if all(m.operators for m in machines) and all(o.absent_until == inf for o in staff):
             return f"all who can run {name} are absent until further notice"
-    return "it does not end within the horizon"
+    return f"it would take over {duration_text(shop.facilities.horizon)}, the `dispatch.horizon`"

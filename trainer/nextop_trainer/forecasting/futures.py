@@ -34,6 +34,7 @@ FEWEST_FUTURES, MOST_FUTURES = 40, 200
 EFFORT = 6e8  # see `futures_for_effort`; it is about two seconds on two cores
 LATEST_ORDERS, LATEST_TIMINGS = 10_000, 10_000  # that a basis needs at most
 ROUTES_DRAWN_FROM = 1000  # the latest orders
+FEWEST_REPAIRS = 3  # to say how long another will take
 LITTLE_HISTORY = 100  # orders
 # Arrivals go on until the open orders have been replaced so many times over, within these bounds.
 TURNOVERS, FEWEST_ARRIVALS, LONGEST_HORIZON = 5, 1000, 156 * WEEK
@@ -160,6 +161,13 @@ class Futures:
         each_start *= 1 if self._policy.builder == "non_delay" else 1 + first.peak_open_jobs
         return EFFORT / (first.operations * each_start + 300 * (len(tables.jobs) + 100))
 
+    @property
+    def are_alike(self) -> bool:
+        """Whether the history gives nothing to draw, so that every future is just the plan."""
+        sampler = self._sampler
+        has_breakdowns = any(map(len, sampler.repair_times))
+        return not (self.arrivals.orders or sampler.has_scatter or has_breakdowns)
+
     def is_past_horizon(self, times: Records) -> Records:
         """Later orders would have delayed what ends there."""
         return (times > self.horizon) & bool(self.arrivals.orders)
@@ -168,17 +176,17 @@ class Futures:
         """What was assumed, where that makes the dates less sure."""
         arrivals, notes = self.arrivals, []
         orders, span = count_text(len(arrivals.orders), "order"), duration_text(arrivals.observed)
-        if not (arrivals.orders or self._sampler.has_scatter):
-            notes.append("With no history to go by, these are only a plan's dates: the earliest.")
-        elif not arrivals.orders:
-            notes.append("No history of arrivals is known, so no new order gets in the way.")
+        if not arrivals.orders:
+            notes.append(
+                "Too little is known of earlier arrivals, so no new order gets in the way."
+            )
         elif arrivals.cycle != WEEK:
             notes.append(f"New orders are like {orders} of only {span}, with no weekly pattern.")
         elif len(arrivals.orders) < LITTLE_HISTORY:
             notes.append(f"New orders are like only {orders}, over {span}.")
         if arrivals.orders and arrivals.backlog:
             notes.append(f"{arrivals.backlog:,} orders that came at once are not expected again.")
-        if arrivals.orders and not self._sampler.has_scatter:
+        if not self._sampler.has_scatter:
             notes.append("No scatter of durations is known, so each step takes its planned time.")
         names = self.workload.machine_names
         if guessed := [names[n] for n, times in self._repairs.items() if len(times)]:
@@ -191,6 +199,7 @@ class Futures:
         seen, observed = self.basis.disturbances, self.arrivals.observed
         observed = observed or until - min((each.start for each in seen.breakdowns), default=until)
         recent = [each for each in seen.breakdowns if each.start >= until - observed]
+        recent = recent if observed > self.arrivals.shortest else []
         machines = self.workload.machine_names
         return DisturbanceSampler(replace(seen, breakdowns=recent), machines, observed)
 
@@ -214,13 +223,15 @@ class Futures:
         return np.array([hours.add_work(self.now, each) for each in _outcomes(further)])
 
     def _possible_repairs(self, machine: Machine, number: int) -> Records:
-        """When a machine with no known return may be back. With no past repair, it never is."""
+        """When a machine with no known return may be back. With too few repairs, it never is."""
         assert machine.downtime is not None
         lengths, so_far = self._sampler.repair_times, self.now - machine.downtime.since
         for known in (lengths[number], np.concatenate(lengths)):
-            if (known > so_far).any():
+            if len(known) >= FEWEST_REPAIRS and (known > so_far).any():
                 return on_grid(self.now + np.array(_outcomes(known - so_far)))
-        return np.array([self.now + so_far] if len(known) else [])  # as long again
+        return np.array(
+            [self.now + so_far] if len(known) >= FEWEST_REPAIRS else []
+        )  # as long again
 
     def _scenario(self, number: int) -> Scenario:
         # Each has a generator of its own, so that a change to the shop disturbs none of the others.

@@ -59,6 +59,7 @@ def quote_of(
         futures=count,
         record=correction.record,
         notes=notes,
+        basis=normal.basis,
     )
 
 
@@ -88,9 +89,8 @@ def _unused_name(futures: Futures) -> str:
 
 
 def _with_order(futures: Futures, order: Order, horizon: float | None) -> Futures:
-    """A part that is not open is taken to be finished."""
     shop = futures.basis.shop.copy()
-    shop.admit(order, [part for part in order.after if part not in shop.jobs])
+    shop.admit(order)
     return futures.of_changed(futures.basis._replace(shop=shop), horizon)
 
 

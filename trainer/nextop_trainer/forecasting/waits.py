@@ -80,19 +80,25 @@ def _waits_at(
     running = scenario.allocations[number, : machine["allocation_count"]]
     work = future.slots[future.slots["machine"] == number]
     repair = [(scenario.now, machine["down_until"])] if machine["down_until"] < inf else []
-    layers: dict[Cause, list[Records]] = {  # time that is in several goes to the first
-        "closed": [closed],
-        "down": [np.column_stack([stops["start"], stops["end"]]), np.reshape(repair, (-1, 2))],
-        "queue": [
-            np.column_stack([work["start"], work["end"]]),
-            np.column_stack([running["start"], _resumed_ends(running, machine, scenario.now)]),
-        ],
-    }
-    seconds, spans = np.zeros((len(slots), len(CAUSES))), np.empty((0, 2))
-    for cause, more in layers.items():
-        spans = union_of(np.concatenate([spans, *more]))
-        covered = _time_before(spans, slots["start"]) - _time_before(spans, since)
-        seconds[:, CAUSES.index(cause)] = covered - seconds.sum(axis=1)
+    stopped = [np.column_stack([stops["start"], stops["end"]]), np.reshape(repair, (-1, 2))]
+    busy = [
+        np.column_stack([work["start"], work["end"]]),
+        np.column_stack([running["start"], _resumed_ends(running, machine, scenario.now)]),
+    ]
+
+    def time_in(*spans: Records) -> Records:
+        union = union_of(np.concatenate(spans))
+        return _time_before(union, slots["start"]) - _time_before(union, since)
+
+    # A night counts as queueing if other work stands on the machine, as that is what is in the way.
+    down, idle_night = (
+        time_in(closed, *stopped) - time_in(closed),
+        time_in(closed, *busy) - time_in(*busy),
+    )
+    queue = time_in(closed, *stopped, *busy) - down - idle_night
+    seconds = np.zeros((len(slots), len(CAUSES)))
+    for cause, time in (("down", down), ("closed", idle_night), ("queue", queue)):
+        seconds[:, CAUSES.index(cause)] = time
     rest = slots["start"] - since - seconds.sum(axis=1)
     demands = scenario.tables.demands[slots["operation"]] if len(scenario.tables.demands) else None
     needs_tool = False if demands is None else demands["end_need"] > demands["first_need"]

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import tzinfo
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from nextop.errors import NextopError
-from nextop.shop.calendars import WEEK
+from nextop.errors import NextopError, suggestion
+from nextop.shop.calendars import WEEK, Calendar, merged, without
 from nextop.shop.disturbances import Disturbances
 from nextop.shop.facilities import Facilities
 from nextop.shop.orders import Operation, Order
@@ -18,7 +19,7 @@ from nextop.shop.records import record_shop, restore_shop
 from nextop.shop.routings import Routings
 from nextop.shop.state import Shop
 from nextop.wire.evidence import Gain
-from nextop.wording import duration_text, names_text
+from nextop.wording import duration_text, names_text, time_text
 from nextop_trainer.evaluation.gains import paired_gain
 from nextop_trainer.evaluation.kernel.layout import Records
 from nextop_trainer.forecasting.correction import quantiles
@@ -26,8 +27,12 @@ from nextop_trainer.forecasting.futures import Basis, Future, Futures
 
 USUAL_PERIOD = 4 * WEEK
 MOST_ARRIVALS = 50_000
+_RELIEF = (
+    "Read with care: work that starts while no relief is free waits for its own operator's next"
+    " shift, even if someone else becomes free. So one more operator on only one shift can seem to"
+    " harm. Try one on each shift too."
+)
 MeasureName = Literal["flow_time", "late_orders", "tardiness", "open_at_end"]
-_STATION_WORDS = {"calendar": "working hours", "batch": "load size", "reports": None}
 
 
 class Measure(Struct, frozen=True):
@@ -58,6 +63,7 @@ class WhatIf(Struct, frozen=True):
     changes: list[str]
     measures: list[Measure]
     orders: list[OrderChange]  # those that move most come first
+    cautions: list[str]  # why the result may mislead
     notes: list[str]
 
 
@@ -72,12 +78,13 @@ def compare(
         raise NextopError(f"--days: this shop can be followed for at most {most}")
     machines = _MachineChange(basis.shop, routings)
     changed_basis = _changed(basis, facilities, machines)
-    changes = [*machines.texts(), *_changes(basis.shop, facilities)]
+    changes = [*machines.texts(), *_changes(basis.shop, facilities, basis.zone)]
     changes += _changes_of_resources(basis.shop.facilities, facilities)
     if not changes:
         raise NextopError(
-            "the changed configuration describes the same floor; a what-if follows its calendars,"
-            " machines, work centres, operators, tools, changeovers and transfers"
+            "the changed configuration describes the same floor. A what-if follows its calendars,"
+            " machines, work centres, operators, tools, changeovers and transfers."
+            + "".join(f" {note}" for note in machines.notes())
         )
     until, horizon = now + period, now + max(length, period + length / 2)
     shops = [as_it_is.of_changed(each, horizon) for each in (basis, changed_basis)]
@@ -105,7 +112,10 @@ def compare(
             f" and {after:.0f} when changed."
         )
     orders = _order_changes(shops[0].orders, by_order)
-    return WhatIf(now, until, count, changes, measures, orders, notes)
+    shifts = {each.calendar for each in facilities.operators.values()}
+    has_other_crews = facilities.operators != basis.shop.facilities.operators and len(shifts) > 1
+    cautions = [_RELIEF] * has_other_crews
+    return WhatIf(now, until, count, changes, measures, orders, cautions, notes)
 
 
 def _costs(future: Future, ends: Records, until: float) -> Records:
@@ -153,7 +163,8 @@ class _MachineChange:
     def notes(self) -> Iterator[str]:
         listed = self._routings.machines or frozenset()
         if idle := sorted(listed - self._old - self.added.keys()):
-            yield f"No order goes to {names_text(idle)}. Put a new machine into a work centre."
+            hint = suggestion(idle[0], self._old)
+            yield f"No order goes to {names_text(idle)}{hint}. A new machine needs a work centre."
         if self._kept:
             yield f"{names_text(list(self._kept))} had to stay, as no other can do all that work."
 
@@ -205,20 +216,30 @@ def _also_on(seen: Disturbances, added: Mapping[str, str]) -> Disturbances:
     return Disturbances(timings, breakdowns)
 
 
-def _changes(shop: Shop, new: Facilities) -> Iterator[str]:
+def _changes(shop: Shop, new: Facilities, zone: tzinfo) -> Iterator[str]:
     old = shop.facilities
     by_setting: dict[str, list[str]] = defaultdict(list)
     for name in shop.machines:
         was = asdict(old.station(name))
         for key, value in asdict(new.station(name)).items():
-            if value != was[key] and (word := _STATION_WORDS.get(key, key)):
-                by_setting[word].append(name)
+            if value != was[key] and key != "reports":
+                by_setting[_difference(key, was[key], value, zone)].append(name)
     for word, names in by_setting.items():
-        yield f"{names_text(names)}: other {word}"
+        yield f"{names_text(names)}: {word}"
     if old.transfer != new.transfer:
         yield f"A transfer takes {duration_text(new.transfer)}"
     if old.max_wait != new.max_wait:
         yield "dispatch.max_wait differs"
+
+
+def _difference(key: str, was: Any, value: Any, zone: tzinfo) -> str:
+    if key != "calendar":
+        return f"other setting for {key}"
+    old, new = was or Calendar(), value or Calendar()
+    if old.weekly == new.weekly and (added := without(new.closed, merged(old.closed))):
+        spans = [" to ".join(time_text(each, zone)[:16] for each in span) for span in added]
+        return f"also closed {names_text(spans, 3)}"
+    return "other working hours"
 
 
 def _changes_of_resources(old: Facilities, new: Facilities) -> Iterator[str]:

@@ -2,10 +2,19 @@
 
 from collections.abc import Iterable
 from datetime import tzinfo
+from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from nextop.cli.terminal import format_table, paragraph, short_name
-from nextop.wire.forecasts import ForecastMessage, QuotedDate, QuoteReply, chance_text
+from nextop.wire.forecasts import (
+    EARLIEST,
+    ForecastMessage,
+    OrderForecast,
+    QuotedDate,
+    QuoteReply,
+    Undated,
+    chance_text,
+)
 from nextop.wire.plans import PlanMessage
 from nextop.wording import TimeFormatter, count_text, due_day, duration_text, rounded_duration
 
@@ -38,11 +47,36 @@ class ForecastWording(NamedTuple):
         return self.time(time) if day is None else f"{day:%a} {day.day} {day:%b %Y}"
 
     def forecast(self, found: ForecastMessage, show_all: bool, is_selection: bool) -> str:
-        orders, most = found.orders, None if show_all or is_selection else LISTED
-        at_risk = [each for each in orders if each.is_at_risk]
-        counts = f"{count_text(len(orders) + len(found.undated), 'open order')}, {len(at_risk):,}"
-        heading = f"From {self.time(found.ts)}, over {found.futures} simulated futures"
-        parts = [f"{heading}." if is_selection else f"{heading}: {counts} at risk."]
+        most = None if show_all or is_selection else LISTED
+        at_risk = [each for each in found.orders if each.is_at_risk]
+        orders = count_text(len(found.orders) + len(found.undated), "open order")
+        if found.basis == "plan":
+            heading = f"From {self.time(found.ts)}, with no history to forecast by. {EARLIEST}"
+            rows = [(each.order, each.due, each.p50) for each in found.orders]
+            table, notes = self._earliest(rows, most), found.notes
+        else:
+            heading = f"From {self.time(found.ts)}, over {found.futures} simulated futures"
+            heading += "." if is_selection else f": {orders}, {len(at_risk):,} at risk."
+            table, notes = self._dates(found.orders, most), [str(found.record), *found.notes]
+        explained = found.orders if is_selection else at_risk[:EXPLAINED]
+        waits = (
+            f"{each.order} will wait {'; '.join(each.reasons)}."
+            if each.reasons
+            else f"No wait is listed for {each.order}."
+            for each in explained
+            if each.reasons or is_selection
+        )
+        notes = [*notes, *["The safest orders were cut off, to fit the message."] * found.truncated]
+        parts = paragraph(heading), table, _lines(waits), _undated(found.undated, most)
+        return "\n\n".join(filter(None, [*parts, _lines(notes)]))
+
+    def plan(self, plan: PlanMessage, undated: list[Undated], show_all: bool) -> str:
+        orders, most = sorted(plan.orders, key=lambda o: -o.tardiness), None if show_all else LISTED
+        table = self._earliest([(each.order, each.due, each.completion) for each in orders], most)
+        cut = "The plan was cut to fit its message, so it lacks the last orders." * plan.truncated
+        return "\n\n".join(filter(None, [EARLIEST, table, _undated(undated, most), cut]))
+
+    def _dates(self, orders: list[OrderForecast], most: int | None) -> str:
         rows = [
             (
                 short_name(each.order),
@@ -52,56 +86,34 @@ class ForecastWording(NamedTuple):
             )
             for each in orders[:most]
         ]
-        if rows:
-            table = format_table(
-                [("order", "due", "likely", "90% date", "on time"), *rows], "<<<<>"
-            )
-            parts.append(table + _more(len(orders) - len(rows)))
-        parts.append(
-            _lines(
-                f"{each.order} will wait {'; '.join(each.reasons)}."
-                if each.reasons
-                else f"{each.order} will hardly wait: its own work takes that long."
-                for each in (orders if is_selection else at_risk[:EXPLAINED])
-                if each.reasons or not found.truncated
-            )
-        )
-        undated = found.undated[:most]
-        parts.append(
-            _lines(f"{each.order} has no date: {each.reason}." for each in undated)
-            + _more(len(found.undated) - len(undated))
-        )
-        notes = [str(found.record), *found.notes]
+        table = format_table([("order", "due", "likely", "90% date", "on time"), *rows], "<<<<>")
+        table += _more(len(orders) - len(rows))
         if any(each.at_least for each in orders[:most]):
-            notes.append(
-                "≥ marks an order that outlasts the simulated arrivals: it may take longer."
-            )
-        notes += ["The safest orders were cut off, to fit the message."] * found.truncated
-        return "\n\n".join(filter(None, [*parts, _lines(notes)]))
+            table += "\n≥ marks an order that outlasts the simulated arrivals: it may take longer."
+        return table if rows else ""
 
-    def plan(self, plan: PlanMessage, show_all: bool) -> str:
-        orders = sorted(plan.orders, key=lambda each: -each.tardiness)[
-            : None if show_all else LISTED
+    def _earliest(self, orders: list[tuple[str, float | None, float]], most: int | None) -> str:
+        rows = [
+            (short_name(name), self.due(due), self.time(end), "late" * (end > (due or inf)))
+            for name, due, end in orders[:most]
         ]
-        rows = [(short_name(o.order), self.due(o.due), self.time(o.completion)) for o in orders]
-        table = format_table([("order", "due", "earliest"), *rows], "<<<")
-        caution = "These are the earliest dates: the plan knows no new orders or delays."
-        return f"{table}{_more(len(plan.orders) - len(rows))}\n\n{caution}"
+        table = format_table([("order", "due", "earliest", ""), *rows], "<<<<")
+        return table + _more(len(orders) - len(rows)) if rows else ""
 
     def quote(self, reply: QuoteReply) -> str:
         assert reply.normal is not None
         assert reply.expedited is not None
         options = (("Normal", reply.normal), ("Expedited", reply.expedited))
-        basis = f"From {self.time(reply.ts or 0.0)}, over {reply.futures} simulated futures."
+        basis = [f"From {self.time(reply.ts or 0.0)}, over {reply.futures} simulated futures."]
+        basis = [EARLIEST] if reply.basis == "plan" else [*basis, str(reply.record)]
         parts = [self._option(title, option, reply) for title, option in options]
-        return "\n\n".join([*parts, _lines([basis, str(reply.record), *reply.notes])])
+        return "\n\n".join([*parts, _lines([*basis, *reply.notes])])
 
     def _option(self, title: str, option: QuotedDate, reply: QuoteReply) -> str:
-        lines = [
-            f"{title}: {'not before ' * option.at_least}{self.time(option.date)} at"
-            f" {reply.confidence:.0%} confidence, and likely {self.time(option.p50)}."
-        ]
-        if option.on_time is not None:
+        date = f"{title}: {'not before ' * option.at_least}{self.time(option.date)}"
+        is_plan, likely = reply.basis == "plan", f", and likely {self.time(option.p50)}"
+        lines = [f"{date} {reply.sureness()}{'' if is_plan else likely}."]
+        if option.on_time is not None and not is_plan:
             lines.append(f"Its chance for {self.due(reply.due)} is {chance_text(option.on_time)}.")
         rows = [
             (f"  {short_name(each.order)}", self.due(each.due), *map(chance_text, chances))
@@ -136,6 +148,11 @@ def backtest_text(result: "Backtest", is_replayed: bool) -> str:
     )
     table = format_table([("90% date by", "met", "mean lead time", "loss"), *rows], "<>>>")
     return f"{heading}\n\n{table}\n\n{_lines(notes)}"
+
+
+def _undated(undated: list[Undated], most: int | None) -> str:
+    listed = _lines(f"{each.order} has no date: {each.reason}." for each in undated[:most])
+    return listed + _more(len(undated) - len(undated[:most]))
 
 
 def _lines(sentences: Iterable[str]) -> str:

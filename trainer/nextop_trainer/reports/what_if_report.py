@@ -78,7 +78,7 @@ class WhatIfWording:
             f" {self._times.time(found.until)}. Both shops met the same {found.futures} futures."
         )
         changes = f"What differs: {'. '.join(found.changes)}."
-        return Conclusion(findings == {"better"}, headline, [changes, scope])
+        return Conclusion(findings == {"better"}, headline, [changes, scope, *found.cautions])
 
     def _order_rows(self, most: int) -> list[tuple[str, ...]]:
         moved = [each for each in self._found.orders if each.p50[0] != each.p50[1]]

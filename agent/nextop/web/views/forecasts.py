@@ -6,6 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from nextop.config.schema import ForecastSettings
+from nextop.health import Health
 from nextop.shop.state import Shop
 from nextop.wire.forecasts import ForecastMessage, OrderForecast
 from nextop.wording import MINUTE, rounded_duration
@@ -33,8 +34,9 @@ class ForecastView(NamedTuple):
     """Without a `message`, the page shows the plan's dates as the earliest."""
 
     message: ForecastMessage | None
-    freshness: Freshness | None  # also of a stale one
+    freshness: Freshness | None  # also of one that is not shown
     orders: dict[str, OrderForecast]  # those most at risk first
+    why_none: str = ""
 
     @property
     def at_risk(self) -> list[OrderForecast]:
@@ -49,12 +51,17 @@ class ForecastView(NamedTuple):
         return next((each.reason for each in undated if each.order == order), None)
 
 
-def forecast_view(
-    forecast: ForecastMessage | None, settings: ForecastSettings, shop: Shop
-) -> ForecastView:
-    freshness = None if forecast is None else Freshness.of(forecast, settings)
-    if forecast is None or freshness is None or freshness.is_stale:
-        return ForecastView(None, freshness, {})
+def forecast_view(health: Health, settings: ForecastSettings, shop: Shop) -> ForecastView:
+    forecast, trainer = health.forecast, health.trainer
+    if forecast is None:
+        return ForecastView(None, None, {}, "A trainer gives likely ones.")
+    freshness = Freshness.of(forecast, settings)
+    if freshness.is_stale:
+        return ForecastView(None, freshness, {}, f"The last forecast is {freshness}.")
+    if trainer is None or trainer.status != "up":  # so it would not follow a change
+        return ForecastView(None, freshness, {}, "The trainer is not running.")
+    if forecast.basis == "plan":
+        return ForecastView(None, freshness, {}, "The trainer has too little history for more.")
     orders = {}
     for each in forecast.orders:
         if (job := shop.jobs.get(each.order)) and job.is_active:
