@@ -2,6 +2,7 @@
 
 import json
 import time
+from random import Random
 from types import SimpleNamespace
 
 import pytest
@@ -13,6 +14,7 @@ from nextop.wire.messages import encode
 from nextop.wire.signing import sign
 from nextop.wire.snapshots import read_chunk
 from tests.support.loop import locked
+from tests.support.mutations import mutated
 
 UP = {"status": "up", "features": ["forecast"]}
 ROUTE = [{"machine": "saw", "duration": 60}]
@@ -124,3 +126,16 @@ def test_a_snapshot_says_when_orders_finished(open_loop):
     outbox = loop.historian.outbox
     chunks = [json.loads(outbox.payload(key)) for key in outbox.oldest(9)]
     assert [chunk["completions"] for chunk in chunks] == [[], [["A", 1000, 1150]]]
+
+
+def test_no_message_about_forecasts_stops_the_agent(loop, capsys):
+    random, made = Random(1), json.loads(forecast(1.0))
+    loop.order("A", ("saw", 60), ts=1000)
+    request = {"id": 1, "operations": ROUTE, "due": "2026-03-02", "confidence": 0.8, "after": ["A"]}
+    for _ in range(150):
+        loop.send("quotes", mutated(request, random))
+        assert len(published(loop, "quotes/replies")) == 1
+        for topic, sample in (("forecast", made), ("forecast/requests", {"id": "a"})):
+            loop.turn(loop.message(topic, mutated(sample, random)))
+    assert "fault in" not in capsys.readouterr().out
+    assert loop.offers == {"saw": "A"}

@@ -5,15 +5,16 @@ None of this is stored or changes the shop, so it stands apart from the historia
 
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Sequence
 from math import inf
 from typing import Any, NamedTuple
 
 import msgspec
+import structlog
 from msgspec.structs import replace
 
 from nextop.config.schema import Config
-from nextop.daemon.interface import Publish
+from nextop.daemon.interface import Input, Publish
 from nextop.daemon.state import AgentState
 from nextop.errors import MessageError, SettingError
 from nextop.health import Health
@@ -27,7 +28,9 @@ from nextop.wire.messages import encode
 from nextop.wire.snapshots import make_chunks
 from nextop.wire.topics import Topics
 
-SHORTEST_REST_SECONDS = 0.2
+log = structlog.get_logger()
+
+SHORTEST_REST_SECONDS, REST_AFTER_FAULT_SECONDS = 0.2, 60.0
 REST_PER_WORK = 50  # encoding the shop holds up offers, so it takes at most a fiftieth of the time
 RENEWALS_BEFORE_STALE = 3  # of a forecast for a shop in which nothing happens
 REFUSAL_SHOWN_SECONDS = 600.0
@@ -72,15 +75,31 @@ class ForecastExchange:
     def on_reconnect(self) -> None:
         self._last_asked = (-inf, 0)
 
-    def handle(self, given: Message | PageQuote, state: AgentState) -> None:
-        if isinstance(given, PageQuote):
-            self._handle_quote(given.fields, _asker(given.id, is_page=True), state)
-        elif given.topic in (self._topics.forecast, self._topics.forecast_quotes):
+    def turn(
+        self, inputs: Sequence[Input], state: AgentState, is_link_up: bool
+    ) -> list[Publish | QuoteReply]:
+        """Handle those of the loop's inputs that are about forecasts, and give what is due."""
+        parts: list[Publish] = []
+        try:
+            for given in inputs:
+                if isinstance(given, PageQuote):
+                    self._handle_quote(given.fields, _asker(given.id, is_page=True), state)
+                elif isinstance(given, Message) and given.topic in self.topics:
+                    self._handle_message(given, state)
+            parts = self._due_state(state, is_link_up)
+        except Exception:  # dispatching matters more
+            log.exception("fault in forecasts")
+            self._rest_until = time.monotonic() + REST_AFTER_FAULT_SECONDS
+        replies, self._replies = self._replies, []
+        return [*parts, *replies]
+
+    def _handle_message(self, given: Message, state: AgentState) -> None:
+        if given.topic in (self._topics.forecast, self._topics.forecast_quotes):
             self._handle_from_trainer(given)
         elif not given.retained:  # which would be an old request
             self._handle_request(given, state)
 
-    def due(self, state: AgentState, is_link_up: bool) -> Iterator[Publish | QuoteReply]:
+    def _due_state(self, state: AgentState, is_link_up: bool) -> list[Publish]:
         obstacle, now = self.obstacle, time.monotonic()
         for task, asker in list(self._askers.items()):
             if obstacle or now > asker.deadline:
@@ -90,10 +109,8 @@ class ForecastExchange:
         elif is_link_up and now >= self._rest_until and not state.is_suspended:
             wants_forecast = bool(self._requests) or self._is_forecast_due(state, now)
             if wants_forecast or self._tasks:
-                yield from self._state_parts(state, wants_forecast)
-        if self._replies:
-            replies, self._replies = self._replies, []
-            yield from replies
+                return self._state_parts(state, wants_forecast)
+        return []
 
     def _is_forecast_due(self, state: AgentState, now: float) -> bool:
         settings, (asked_at, after_event) = self._config.forecast, self._last_asked

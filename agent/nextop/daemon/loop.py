@@ -34,7 +34,6 @@ from nextop.health import Health
 from nextop.historian.database import sole_owner
 from nextop.mqtt.connection import Message
 from nextop.wire import forecasts, imports
-from nextop.wire.actions import PageQuote
 from nextop.wire.messages import Status, encode, rule_message
 from nextop.wire.topics import Topics
 
@@ -97,7 +96,7 @@ class AgentLoop:
         self._health.on_turn(link.is_up)
         yield from self._due_status(link)
         yield from self._results.due(link)
-        yield from self._exchange_forecasts(inputs, link)
+        yield from self._forecasts.turn(inputs, self.state, link.is_up)
 
         if runner.has_room_again:
             yield Reconnect()
@@ -114,15 +113,6 @@ class AgentLoop:
         if isinstance(given, Message) and given.topic in self._forecasts.topics:
             return given._replace(payload=b"")
         return given
-
-    def _exchange_forecasts(self, inputs: Sequence[Input], link: LinkStatus) -> Iterator[Output]:
-        exchange = self._forecasts
-        for given in inputs:
-            if isinstance(given, PageQuote) or (
-                isinstance(given, Message) and given.topic in exchange.topics
-            ):
-                exchange.handle(given, self.state)
-        yield from exchange.due(self.state, link.is_up)
 
     def _on_connected(self, connected: Connected) -> None:
         self._offers.on_reconnect(connected.machines_on_broker)

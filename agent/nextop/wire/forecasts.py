@@ -78,7 +78,7 @@ class OrderForecast(Struct, frozen=True, omit_defaults=True):
 
     @property
     def is_at_risk(self) -> bool:
-        return self.on_time is not None and self.on_time < AT_RISK
+        return self.due is not None and self.on_time is not None and self.on_time < AT_RISK
 
     @property
     def reasons(self) -> list[str]:

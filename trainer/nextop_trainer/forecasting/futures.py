@@ -229,9 +229,8 @@ class Futures:
         for known in (lengths[number], np.concatenate(lengths)):
             if len(known) >= FEWEST_REPAIRS and (known > so_far).any():
                 return on_grid(self.now + np.array(_outcomes(known - so_far)))
-        return np.array(
-            [self.now + so_far] if len(known) >= FEWEST_REPAIRS else []
-        )  # as long again
+        as_long_again = [self.now + so_far]
+        return np.array(as_long_again if len(known) >= FEWEST_REPAIRS else [])
 
     def _scenario(self, number: int) -> Scenario:
         # Each has a generator of its own, so that a change to the shop disturbs none of the others.
