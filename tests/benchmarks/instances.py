@@ -17,12 +17,17 @@ TAILLARD = [f"ta{number:02}" for number in range(1, 81)]
 BRANDIMARTE = [f"mk{number:02}.txt" for number in range(1, 11)]
 
 
-def gaps(data, files, rule, builder="non_delay"):
+def best_known(data):
     with (data / "best-known.csv").open() as table:
-        best = {row["instance"]: row["best_makespan"] for row in csv.DictReader(table)}
+        rows = list(csv.DictReader(table))
+    return {row["instance"]: float(row["best_makespan"]) for row in rows if row["best_makespan"]}
+
+
+def gaps(data, files, rule, builder="non_delay"):
+    best = best_known(data)
     for path in (data / "instances" / name for name in files):
         slots = replay(read_order_file(path).orders, read_rule(rule), Policy(builder))
-        yield max(slot.end for slot in slots) / float(best[path.stem]) - 1
+        yield max(slot.end for slot in slots) / best[path.stem] - 1
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.shop_models import standard_shop
 from nextop_trainer.evaluation.simulator import simulate
 from nextop_trainer.evaluation.workers import INLINE
+from nextop_trainer.optimising.optimise import search
 
 if __name__ == "__main__":
     rule = read_rule("SPT").tree
@@ -17,3 +18,4 @@ if __name__ == "__main__":
     for workload in (*plain, Workload(orders, start=shared)):
         simulate(workload, rule)
         RuleEvaluator("flow_time", INLINE).costs([rule], [workload.historical_replay()])
+    list(search(Shop(), orders, read_rule("SPT"), "makespan", 0.01, INLINE, seed=1))

@@ -1,6 +1,8 @@
 """`nextop plan`: schedules a file of orders by a rule, and prints, writes or draws the schedule."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from importlib.metadata import entry_points
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,9 +22,9 @@ from nextop.cli.file_options import (
 from nextop.cli.output_files import output_file
 from nextop.cli.terminal import paragraph
 from nextop.config.schema import Config
-from nextop.errors import FileError
+from nextop.errors import FileError, NextopError
 from nextop.importers.reader_types import ReadOptions
-from nextop.importers.schedules import Schedule, has_dates
+from nextop.importers.schedules import Schedule, SearchRecord, has_dates
 from nextop.planning.objectives import Objective, default_rule
 from nextop.planning.policy import Builder
 from nextop.planning.slots import Slot
@@ -64,6 +66,14 @@ def _check_list_path(
 @options.objective_option
 @options.builder_option
 @options.period_option
+@click.option(
+    "--optimise",
+    "--optimize",
+    "search_seconds",
+    type=options.Seconds(),
+    help="Search this long for a better plan than the rule's. Needs the trainer extra.",
+)
+@options.seed_option
 @click.option("--all", "show_all", is_flag=True, help="List every operation, not only the first.")
 @click.option(
     "--output",
@@ -87,12 +97,14 @@ def plan(
     objective: Objective | None,
     builder: Builder | None,
     period: float | None,
+    search_seconds: float | None,
+    seed: int,
     show_all: bool,
     output: Path | None,
     gantt: Path | None,
     as_json: bool,
 ) -> None:
-    """Schedule a file of orders by a rule.
+    """Schedule a file of orders by a rule, or search for a better plan.
 
     FILE is an order table, a production log, JSON Lines, a job-shop instance or a historian.
     Open work, and any plan with --start, is printed in dates. Other times are printed as seconds
@@ -109,6 +121,8 @@ def plan(
         configured = read_rule(config.rule) if config and config.rule else None
         rule = rule or configured or default_rule(objective, facilities)
         schedule = Schedule(work, work.schedule(rule, policy), rule, ZoneInfo(reading.timezone))
+        if search_seconds is not None:
+            schedule = _optimiser()(schedule, objective, search_seconds, seed)
         assumed = list(plan_text.assumptions(schedule, reading.routings.machines is not None))
         if output:
             files[output].write(_dispatch_list(schedule, output, reading.due_time, assumed))
@@ -128,11 +142,21 @@ def plan(
         click.echo(f"\n{paragraph(text)}")
 
 
+def _optimiser() -> Callable[[Schedule, Objective, float, int], Schedule]:
+    """It is the trainer's, and the agent imports nothing of that by name."""
+    for entry in entry_points(group="nextop.optimiser"):
+        optimise: Callable[[Schedule, Objective, float, int], Schedule] = entry.load()
+        return optimise
+    raise NextopError(
+        "--optimise is not installed: in nextop's folder, run pip install '.[trainer]'"
+    )
+
+
 def _dispatch_list(schedule: Schedule, path: Path, due_time: float, assumed: list[str]) -> bytes:
     if path.suffix.lower() == ".csv":
         return dispatch_list.as_csv(schedule, due_time)
     source = schedule.work.source
-    notes = [plan_text.heading(schedule), *plan_text.summary(schedule)]
+    notes = [plan_text.heading(schedule), *plan_text.summary(schedule), *plan_text.gain(schedule)]
     notes += [*plan_text.exceptions(schedule), *assumed, *source.warnings, *source.notes]
     return dispatch_list.as_workbook(schedule, due_time, notes)
 
@@ -153,7 +177,12 @@ def _as_json(schedule: Schedule) -> dict[str, Any]:
         "unplanned": schedule.unplanned,
         "beyond_horizon": schedule.beyond_horizon,
         "held": [order.name for order in schedule.work.held],
+        **({"search": _search_json(schedule.search)} if schedule.search else {}),
     }
+
+
+def _search_json(search: SearchRecord) -> dict[str, Any]:
+    return search._asdict() | {"by_rule": search.by_rule._asdict()}
 
 
 def _json_row(schedule: Schedule, slot: Slot) -> dict[str, Any]:

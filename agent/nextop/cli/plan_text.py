@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from nextop.cli import options
 from nextop.cli.terminal import format_table, paragraph
 from nextop.importers.schedules import Schedule
+from nextop.planning.objectives import OBJECTIVES, Objective
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import with_name
 from nextop.shop.facilities import UNLIMITED
@@ -13,6 +14,8 @@ from nextop.wording import HOUR, TimeFormatter, count_text, duration_text, names
 
 _SHOWN_OPERATIONS = 40
 _SHOWN_MACHINES = 5
+_OBJECTIVE_NAMES = {each: each.replace("_", " ") for each in OBJECTIVES}
+_SIDE_EFFECTS: tuple[Objective, ...] = ("tardiness", "flow_time", "makespan")
 
 
 def schedule_lines(schedule: Schedule, in_dates: bool, show_all: bool) -> Iterator[str]:
@@ -26,16 +29,45 @@ def schedule_lines(schedule: Schedule, in_dates: bool, show_all: bool) -> Iterat
     else:
         yield from _totals(schedule)
     yield from map(paragraph, exceptions(schedule))
+    yield from (f"\n{paragraph(text)}" for text in gain(schedule))
     if in_dates:
         yield from _busiest_machines(schedule)
-    mean = schedule.measures.flow_time / max(len(schedule.ends), 1)
+    by_rule = schedule.search.by_rule if schedule.search else schedule.measures
+    mean = by_rule.flow_time / max(len(schedule.ends), 1)
     actual = schedule.work.source.actual_flow_time
     yield from options.actual_flow_time_note(actual, mean, schedule.rule.label)
 
 
 def heading(schedule: Schedule) -> str:
     orders = count_text(len(schedule.orders), "order")
-    return f"{orders} by the rule {with_name(schedule.rule.text)}"
+    return f"{orders} {schedule.method} {with_name(schedule.rule.text)}"
+
+
+def gain(schedule: Schedule) -> Iterator[str]:
+    """What a search gained on the rule, and what it gave up for that."""
+    if (search := schedule.search) is None:
+        return
+    objective, before, after = search.objective, search.by_rule, schedule.measures
+    effort = f"A search of {search.seconds:.1f} s tried {count_text(search.plans_tried, 'plan')}"
+    if not before.of(objective):
+        yield f"The rule's plan has no {_OBJECTIVE_NAMES[objective]}, so there is nothing to gain."
+    elif not schedule.is_optimised:
+        yield f"{effort}, and none had less {_OBJECTIVE_NAMES[objective]} than the rule's."
+    else:
+        others = [each for each in _SIDE_EFFECTS if each != objective]
+        changes = [
+            _change_text(each, before.of(each), after.of(each))
+            for each in (objective, *others)
+            if before.of(each) != after.of(each)
+        ]
+        yield f"{effort}. {' '.join(changes)} This holds if the work takes its planned times."
+
+
+def _change_text(objective: Objective, before: float, after: float) -> str:
+    name = "Makespan" if objective == "makespan" else f"Total {_OBJECTIVE_NAMES[objective]}"
+    share = f" ({abs(after / before - 1):.1%})" if before else ""
+    way = "fell" if after < before else "rose"
+    return f"{name} {way} by {duration_text(abs(after - before))}{share}."
 
 
 def summary(schedule: Schedule) -> Iterator[str]:

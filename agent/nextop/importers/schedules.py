@@ -2,15 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from nextop.importers.open_work import OpenWork
-from nextop.planning.objectives import Measures, measure, tardiness_of
+from nextop.planning.objectives import Measures, Objective, measure, tardiness_of
 from nextop.planning.replay import completions_of
 from nextop.planning.slots import Slot
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Operation, Order
 from nextop.wording import DAY, natural_sort_key
+
+
+class SearchRecord(NamedTuple):
+    """What `--optimise` did, and the plan that it had to beat."""
+
+    objective: Objective
+    seconds: float
+    plans_tried: int
+    by_rule: Measures
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,17 @@ class Schedule:
     slots: list[Slot]  # by start
     rule: Rule
     zone: ZoneInfo
+    search: SearchRecord | None = None
+
+    @property
+    def is_optimised(self) -> bool:
+        """Whether the slots are a search's, and not the rule's."""
+        return self.search is not None and self.measures != self.search.by_rule
+
+    @property
+    def method(self) -> str:
+        """The words that go before the rule's name."""
+        return "by a search, in place of the rule" if self.is_optimised else "by the rule"
 
     @cached_property
     def orders(self) -> dict[str, Order]:

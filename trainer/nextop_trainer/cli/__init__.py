@@ -14,9 +14,9 @@ def missing_libraries() -> list[str]:
     return [name for name in _EXTRA if find_spec(name) is None]
 
 
-def require_trainer_extra() -> None:
+def require_trainer_extra(needed_by: str = "this command") -> None:
     if missing := missing_libraries():
         raise NextopError(
-            f"this command needs {', '.join(missing)}: in nextop's folder, run"
+            f"{needed_by} needs {', '.join(missing)}: in nextop's folder, run"
             " pip install '.[trainer]'"
         )

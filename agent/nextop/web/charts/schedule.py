@@ -64,7 +64,7 @@ def draw_schedule(schedule: Schedule, as_html: bool) -> str:
     if beyond:
         summary += f" Cut off, as it ends beyond the horizon: {names_text(sorted(beyond), 3)}."
     label = shortened(" ".join(schedule.rule.label.split()), 80)
-    heading = [f"{count_text(len(orders), 'order')} by the rule {label}", summary, extent]
+    heading = [f"{count_text(len(orders), 'order')} {schedule.method} {label}", summary, extent]
     chart = Gantt(lanes, axis, ticks, days, format_time, 34)
     template = make_templates().get_template("schedule.html" if as_html else "schedule.svg")
     return template.render(chart=chart, heading=heading, style=static_text("gantt.css"))

@@ -45,6 +45,19 @@ def run_programs(
     and its operators into `crews`, which comes from `new_crews`. The ends of the first jobs are
     written into `ends`, and a run stops once it has them all.
     """
+    return prepare_runs(scenario, programs, bounds, open_limit, slots, crews, ends)()
+
+
+def prepare_runs(
+    scenario: Scenario,
+    programs: Records,
+    bounds: Records,
+    open_limit: int = NO_LIMIT,
+    slots: Records | None = None,
+    crews: Records | None = None,
+    ends: Records | None = None,
+) -> Callable[[], Records]:
+    """`run_programs` for a search, which changes the scenario's arrays between its calls."""
     machines, jobs = len(scenario.machines), len(scenario.tables.jobs)
     space = Workspace(
         programs,
@@ -62,9 +75,14 @@ def run_programs(
         more = _new_shared(scenario, new_crews(scenario) if crews is None else crews)
     elif not is_non_delay:
         more = _new_draft(scenario, shop)
-    totals = np.zeros(len(bounds) - 1, dtype=layout.TOTALS)
-    _batch_runner(is_non_delay, is_shared)(scenario, shop, more, space, bounds, open_limit, totals)
-    return totals
+    run_batch = _batch_runner(is_non_delay, is_shared)
+
+    def run() -> Records:
+        totals = np.zeros(len(bounds) - 1, dtype=layout.TOTALS)
+        run_batch(scenario, shop, more, space, bounds, open_limit, totals)
+        return totals
+
+    return run
 
 
 def operation_count(scenario: Scenario) -> int:

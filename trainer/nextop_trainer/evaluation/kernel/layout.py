@@ -41,20 +41,21 @@ class Builder(IntEnum):
     SERIAL = 2
 
 
-def _record(**fields: str) -> np.dtype[np.void]:
+def record_type(**fields: str) -> np.dtype[np.void]:
     return np.dtype(list(fields.items()), align=True)
 
 
 # Indices are unsigned where they can be: a signed one is checked for being negative at every use.
 # A range of indices is `first_x` up to, but not including, `end_x`.
 
-MODE = _record(duration="f8", micros="f8", machine="u4")
-OPERATION = _record(
+MODE = record_type(duration="f8", micros="f8", machine="u4")
+OPERATION = record_type(
     duration="f8",  # in its fastest mode
     work_left="f8",
     following_duration="f8",
     transfer_in="f8",
     declined_until="f8",  # minus infinity unless all its machines have declined it
+    key="f8",  # its priority in a search, which has no rule
     machine="u4",  # of its fastest mode
     following_machine="i4",
     first_mode="u4",
@@ -64,9 +65,9 @@ OPERATION = _record(
     is_pinned="?",  # to the machine of its only mode
 )
 # What an operation takes beside its machine. A size is in millionths, as are those of a batch.
-DEMAND = _record(size="f8", first_need="u4", end_need="u4")
-PROGRESS = _record(ready_at="f8", state="u1")
-JOB = _record(
+DEMAND = record_type(size="f8", first_need="u4", end_need="u4")
+PROGRESS = record_type(ready_at="f8", state="u1")
+JOB = record_type(
     arrival="f8",
     known_at="f8",
     release="f8",  # minus infinity where there is none
@@ -85,7 +86,7 @@ JOB = _record(
     completes="?",  # false where a hold or a cancellation stops it after its running operation
     expedite="?",
 )
-JOB_STATE = _record(
+JOB_STATE = record_type(
     due="f8",  # these three are its urgency
     weight="f8",
     expedite="?",
@@ -94,8 +95,8 @@ JOB_STATE = _record(
     awaited_count="i4",
     parts_end="f8",  # when the last of its finished parts ended
 )
-LINK = _record(assembly="u4", part="u4")  # two jobs, of which the first waits for the second
-ALLOCATION = _record(
+LINK = record_type(assembly="u4", part="u4")  # two jobs, of which the first waits for the second
+ALLOCATION = record_type(
     start="f8",
     setup="f8",
     end="f8",  # as planned, which is all that a rule may know
@@ -105,7 +106,7 @@ ALLOCATION = _record(
     held_count="i4",  # how many operators it holds
     shift_count="i4",  # the same, or 0 if only the machine's hours count
 )
-MACHINE = _record(
+MACHINE = record_type(
     queued_micros="f8",
     unstarted_micros="f8",
     busy_until="f8",
@@ -136,7 +137,7 @@ MACHINE = _record(
     has_operators="?",
     is_unattended="?",
 )
-OPERATOR = _record(
+OPERATOR = record_type(
     absent_until="f8",
     first_closed="u4",
     end_closed="u4",
@@ -145,24 +146,24 @@ OPERATOR = _record(
     has_calendar="?",
     is_claimed="?",
 )
-SKILL = _record(can_run="?", shares_hours="?")  # of one operator, for one machine
-TOOL = _record(capacity="i4", used_count="i4")  # claims count as uses
-PART_LOAD = _record(size="f8", end="f8")  # of one family in one queue
-PRIORITY = _record(value="f8", tier="i4", rank="i4")
-ASSIGNMENT = _record(job="u4", operation="u4", machine="u4", crew_size="i4")
+SKILL = record_type(can_run="?", shares_hours="?")  # of one operator, for one machine
+TOOL = record_type(capacity="i4", used_count="i4")  # claims count as uses
+PART_LOAD = record_type(size="f8", end="f8")  # of one family in one queue
+PRIORITY = record_type(value="f8", tier="i4", rank="i4")
+ASSIGNMENT = record_type(job="u4", operation="u4", machine="u4", crew_size="i4")
 # An operation in one machine's queue, with what is asked about it most. `preference` is the
 # place of this machine among the operation's modes.
-QUEUE_ENTRY = _record(
+QUEUE_ENTRY = record_type(
     duration="f8", waiting_since="f8", job="u4", operation="u4", rank="i4", preference="i4"
 )
-DELAYED_ENTRY = _record(not_before="f8", job="u4", operation="u4")
-SPAN = _record(start="f8", end="f8")
+DELAYED_ENTRY = record_type(not_before="f8", job="u4", operation="u4")
+SPAN = record_type(start="f8", end="f8")
 # A machine's claim to an operation. The lowest value wins; ties go by rank, then by preference.
-BID = _record(value="f8", job="u4", operation="u4", rank="i4", preference="i4", is_outdated="?")
-SLOT = _record(start="f8", end="f8", setup="f8", job="u4", operation="u4", machine="u4")
-INSTRUCTION = _record(value="f8", code="i4", left="u2", right="u2")
+BID = record_type(value="f8", job="u4", operation="u4", rank="i4", preference="i4", is_outdated="?")
+SLOT = record_type(start="f8", end="f8", setup="f8", job="u4", operation="u4", machine="u4")
+INSTRUCTION = record_type(value="f8", code="i4", left="u2", right="u2")
 # A shop's time, its counts, and the objectives over the jobs that are complete.
-TOTALS = _record(
+TOTALS = record_type(
     now="f8",
     next_release="f8",
     queued_micros="f8",

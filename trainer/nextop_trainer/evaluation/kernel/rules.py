@@ -63,8 +63,10 @@ class Code(IntEnum):
     ROUTEQ = auto()
     FILL = auto()
     OWKR = auto()
+    KEY = auto()  # not in the language
 
 
+BY_KEY: Expression = Code.KEY.name
 _Instruction = tuple[float, int, int, int]
 _CODES = {code.name: code.value for code in Code} | {
     "+": Code.ADD.value,
@@ -237,6 +239,9 @@ def _fill_terminal(
     elif code == Code.FILL:
         operations, demands = shop.tables.operations, shop.tables.demands
         _load_shares(operations, demands, shop.queues[machine.number], machine, entries, out)
+    elif code == Code.KEY:
+        for place in range(len(out)):
+            out[place] = shop.tables.operations[entries[place].operation].key
     elif code == Code.OWKR:
         jobs, operations, links = shop.tables.jobs, shop.tables.operations, shop.tables.links
         _other_parts_work(jobs, operations, links, shop.job_states, entries, out)

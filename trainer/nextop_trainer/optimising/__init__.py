@@ -1,0 +1,1 @@
+"""Searches for a better plan than a rule makes, knowing all the orders."""
