@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nextop.planning.slots import Slot
-from nextop_trainer.evaluation.kernel.batch import operation_count, prepare_runs
-from nextop_trainer.evaluation.kernel.layout import SLOT, Records, Scenario
+from nextop_trainer.evaluation.kernel.batch import prepare_runs
+from nextop_trainer.evaluation.kernel.layout import Records, Scenario
 from nextop_trainer.evaluation.kernel.rules import BY_KEY, encode_programs
 from nextop_trainer.evaluation.simulator import schedule_of
 from nextop_trainer.evaluation.workers import Workers
@@ -53,7 +53,7 @@ class LocalSearch:
         operations["key"][slots["operation"]] = _keys_of(slots, problem.scenario)
         random = Random(seed)
         self._walks = [
-            _Walk(problem, operations, len(slots), Random(random.random()))
+            _Walk(problem, operations, slots, Random(random.random()))
             for _ in range(workers.threads)
         ]
         self._duration = float(np.mean(operations["duration"]))
@@ -79,11 +79,12 @@ class LocalSearch:
 class _Walk:
     """One core's search. It changes its own table of operations, which the simulator reads."""
 
-    def __init__(self, problem: Problem, operations: Records, count: int, random: Random) -> None:
-        self._problem, self._count, self._random = problem, count, random
-        self._operations = operations.copy()
+    def __init__(
+        self, problem: Problem, operations: Records, slots: Records, random: Random
+    ) -> None:
+        self._problem, self._random = problem, random
+        self._operations, self._slots = operations.copy(), slots.copy()
         self._fields = {name: self._operations[name] for name in _FIELDS}
-        self._slots = np.empty(operation_count(problem.scenario), SLOT)
         scenario = _with_operations(problem.scenario, self._operations)
         self._simulate = prepare_runs(scenario, *encode_programs([BY_KEY]), slots=self._slots)
         self._guide = _FLOW_TIME_SHARE * _worth_of_a_second(problem)
@@ -93,8 +94,7 @@ class _Walk:
     def run(self, start: _Plan, until: float, temperature: float) -> _Plan:
         self._operations[:] = start.operations
         cost, score = self._score()
-        tables, slots = self._problem.scenario.tables, self._slots[: self._count]
-        moves = Moves(tables, self._operations, slots, self._random)
+        moves = Moves(self._problem.scenario.tables, self._operations, self._slots, self._random)
         while time.monotonic() < until:
             undo = self._apply(moves.draw())
             new_cost, new_score = self._score()
@@ -130,10 +130,7 @@ class _Walk:
         """The cost and the score of the preferences as they are. The best are kept."""
         (totals,) = self._simulate()
         self.tried += 1
-        # Work that is never done costs nothing, and nor does a night beyond the horizon.
-        if totals["slots"] < self._count or totals["last_end"] > self._problem.scenario.horizon:
-            return inf, inf
-        cost = self._problem.cost(totals)
+        cost = self._problem.cost(totals, len(self._slots))
         score = cost + self._guide * float(totals["flow_time"])
         if (cost, score) < self.best[:2]:
             self.best = _Plan(cost, score, self._operations.copy())

@@ -73,8 +73,7 @@ def _best_rule(
     plans = []
     for each in (rule, *map(read_rule, CATALOGUE)):
         totals, slots = _run(problem, each)
-        if len(slots) >= count and totals["last_end"] <= problem.scenario.horizon:
-            plans.append((problem.cost(totals), each, slots))
+        plans.append((problem.cost(totals, count), each, slots))
         if time.monotonic() > deadline:
             break
     return *min(plans, key=lambda plan: plan[0]), len(plans)

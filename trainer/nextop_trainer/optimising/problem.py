@@ -1,6 +1,7 @@
 """What a search is given, and what it reports."""
 
 from collections.abc import Callable
+from math import inf
 from typing import NamedTuple
 
 from nextop.planning.objectives import Objective
@@ -18,8 +19,13 @@ class Problem(NamedTuple):
     scenario: Scenario  # the workload's, with planned durations
     objective: Objective
 
-    def cost(self, totals: Record) -> float:
-        """Of one run, in seconds."""
+    def cost(self, totals: Record, operations: int) -> float:
+        """Of one run, in seconds. It is infinite unless so many operations are planned.
+
+        Otherwise it would pay to leave work undone, or to put it beyond the calendars.
+        """
+        if totals["slots"] < operations or totals["last_end"] > self.scenario.horizon:
+            return inf
         if self.objective == "makespan":
             return max(float(totals["last_end"]) - self.scenario.now, 0.0)
         return float(totals[self.objective])
