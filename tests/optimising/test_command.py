@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import pytest
 from msgspec.structs import replace
 
 from nextop_trainer import cli
@@ -75,7 +76,7 @@ def test_a_plan_that_fails_the_check_is_not_handed_out(tmp_path, monkeypatch):
     monkeypatch.setattr(optimise, "search", too_early)
     result = nextop("plan", urgent_file(tmp_path), *FOR_TARDINESS, "--json")
     assert json.loads(result.stdout)["tardiness"] == 95
-    assert "fails its check, so the rule's is kept: step 1 of order" in result.stderr
+    assert "fails its check: step 1 of order" in result.stderr
 
 
 def test_ctrl_c_keeps_the_best_plan_so_far(tmp_path):
@@ -92,8 +93,31 @@ def test_ctrl_c_keeps_the_best_plan_so_far(tmp_path):
         process.send_signal(signal.SIGINT)
         found = json.loads(process.stdout.read())
     assert process.returncode == 0
-    assert found["search"]["seconds"] < 8
+    assert found["search"]["note"] == "The search was stopped early."
     assert (found["flow_time"], found["search"]["by_rule"]["flow_time"]) == (125, 205)
+
+
+@pytest.mark.parametrize(
+    ("row", "reason"),
+    [
+        ("A,saw,1,", "No order has a due date"),
+        ("A,saw,1,2026-04-01", "The rule's plan has no tardiness"),
+        ("A,saw,27000,2026-04-01", "follows calendars for ten years"),
+    ],
+)
+def test_it_says_why_it_does_not_search(tmp_path, row, reason):
+    (orders := tmp_path / "orders.csv").write_text(f"order,machine,duration (h),due\n{row}\n")
+    (config := tmp_path / "shop.yaml").write_text(
+        "site: s\ncalendars: {day: {shifts: [Mon-Fri 07:00-15:00]}}\ncalendar: day\n"
+    )
+    result = nextop("plan", orders, "--config", config, "--start", "2026-03-16", *FOR_TARDINESS)
+    assert reason in words(result.stdout)
+    assert "Searching" not in result.stderr
+
+
+def test_a_gain_on_a_rule_that_was_held_to_a_period_says_so(tmp_path):
+    result = nextop("plan", urgent_file(tmp_path), "--period", 3600, *FOR_TARDINESS)
+    assert "Only the rule is held to the period" in result.stderr
 
 
 def test_a_base_install_is_told_what_to_install(tmp_path, monkeypatch):

@@ -59,7 +59,7 @@ def test_a_searched_plan_is_feasible_and_no_worse_than_the_rules(seed):
     start = Shop(orders[0].arrival, facilities)
     ends = completions_of(replay(orders, FIFO, start=start), orders)
     with local_workers(2) as workers:
-        _, cost = search_until(
+        slots, cost = search_until(
             lambda best: best.tried > 200 or not best.cost,
             orders,
             objective,
@@ -68,6 +68,8 @@ def test_a_searched_plan_is_feasible_and_no_worse_than_the_rules(seed):
             0.1,
         )
     assert cost <= measure(orders, ends, start.now).of(objective) + 1e-3
+    searched = completions_of(slots, orders)
+    assert all(searched[each.name] <= ends[each.name] for each in orders if each.expedite)
 
 
 def least_makespan(orders):
@@ -123,6 +125,25 @@ def test_expedited_work_still_goes_first_though_that_costs():
     ]
     slots, _ = search_until(lambda best: best.tried > 300, orders, "flow_time")
     assert (slots[0].order, slots[0].start) == ("long", 0)
+
+
+def test_nothing_starts_that_would_hold_up_an_expedited_order_on_its_way():
+    orders = [
+        order("rush", ("saw", 10), ("mill", 10), expedite=True),
+        order("first", ("mill", 10), ("lathe", 1)),
+        order("heavy", ("mill", 15), weight=100.0),
+    ]
+    slots, _ = search_until(lambda best: best.tried > 300, orders, "weighted_flow_time")
+    assert completions_of(slots, orders)["rush"] == 20
+
+
+def test_no_work_is_held_back_beyond_max_wait():
+    short = [
+        order(name, ("saw", 20), arrival=at) for name, at in (("a", 50.0), ("b", 50.0), ("c", 65.0))
+    ]
+    orders, shop = [order("old", ("saw", 240)), *short], Facilities(max_wait=60.0)
+    slots, _ = search_until(lambda best: best.tried > 300, orders, "flow_time", shop)
+    assert (slots[0].order, slots[0].start) == ("old", 0)
 
 
 CHECKED = facilities_of(

@@ -40,7 +40,10 @@ class Seconds(click.ParamType[float]):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        seconds: float = click.FloatRange(0.001, 1e9).convert(value, param, ctx)
+        try:
+            seconds: float = click.FloatRange(0.001, 1e9).convert(value, param, ctx)
+        except click.BadParameter:
+            self.fail(f"{value!r} is not a number of seconds from 0.001 to 1e9.", param, ctx)
         if not isfinite(seconds):
             self.fail(f"{value!r} is not a number.", param, ctx)
         return seconds

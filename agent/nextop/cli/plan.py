@@ -1,6 +1,5 @@
 """`nextop plan`: schedules a file of orders by a rule, and prints, writes or draws the schedule."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -26,7 +25,7 @@ from nextop.errors import FileError, NextopError
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.schedules import Schedule, SearchRecord, has_dates
 from nextop.planning.objectives import Objective, default_rule
-from nextop.planning.policy import Builder
+from nextop.planning.policy import ON_EVENT, Builder, Policy
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
@@ -122,7 +121,7 @@ def plan(
         rule = rule or configured or default_rule(objective, facilities)
         schedule = Schedule(work, work.schedule(rule, policy), rule, ZoneInfo(reading.timezone))
         if search_seconds is not None:
-            schedule = _optimiser()(schedule, objective, search_seconds, seed)
+            schedule = _optimised(schedule, policy, objective, search_seconds, seed)
         assumed = list(plan_text.assumptions(schedule, reading.routings.machines is not None))
         if output:
             files[output].write(_dispatch_list(schedule, output, reading.due_time, assumed))
@@ -142,14 +141,19 @@ def plan(
         click.echo(f"\n{paragraph(text)}")
 
 
-def _optimiser() -> Callable[[Schedule, Objective, float, int], Schedule]:
-    """It is the trainer's, and the agent imports nothing of that by name."""
-    for entry in entry_points(group="nextop.optimiser"):
-        optimise: Callable[[Schedule, Objective, float, int], Schedule] = entry.load()
-        return optimise
-    raise NextopError(
-        "--optimise is not installed: in nextop's folder, run pip install '.[trainer]'"
-    )
+def _optimised(
+    schedule: Schedule, policy: Policy, objective: Objective, seconds: float, seed: int
+) -> Schedule:
+    """The search is the trainer's, of which the agent imports nothing by name."""
+    if (entry := next(iter(entry_points(group="nextop.optimiser")), None)) is None:
+        raise NextopError("--optimise is missing: in nextop's folder, run pip install '.[trainer]'")
+    found: Schedule = entry.load()(schedule, objective, seconds, seed)
+    if found.is_optimised and policy != ON_EVENT:
+        click.echo(
+            "Note: Only the rule is held to the period and the builder. That may be the gain.",
+            err=True,
+        )
+    return found
 
 
 def _dispatch_list(schedule: Schedule, path: Path, due_time: float, assumed: list[str]) -> bytes:

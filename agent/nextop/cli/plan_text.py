@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from nextop.cli import options
 from nextop.cli.terminal import format_table, paragraph
 from nextop.importers.schedules import Schedule
-from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.planning.objectives import Objective, objective_text
 from nextop.planning.slots import Slot
 from nextop.rules.catalogue import with_name
 from nextop.shop.facilities import UNLIMITED
@@ -14,7 +14,6 @@ from nextop.wording import HOUR, TimeFormatter, count_text, duration_text, names
 
 _SHOWN_OPERATIONS = 40
 _SHOWN_MACHINES = 5
-_OBJECTIVE_NAMES = {each: each.replace("_", " ") for each in OBJECTIVES}
 _SIDE_EFFECTS: tuple[Objective, ...] = ("tardiness", "flow_time", "makespan")
 
 
@@ -49,22 +48,22 @@ def gain(schedule: Schedule) -> Iterator[str]:
         return
     objective, before, after = search.objective, search.by_rule, schedule.measures
     effort = f"A search of {search.seconds:.1f} s tried {count_text(search.plans_tried, 'plan')}"
-    if not before.of(objective):
-        yield f"The rule's plan has no {_OBJECTIVE_NAMES[objective]}, so there is nothing to gain."
-    elif not schedule.is_optimised:
-        yield f"{effort}, and none had less {_OBJECTIVE_NAMES[objective]} than the rule's."
-    else:
-        others = [each for each in _SIDE_EFFECTS if each != objective]
-        changes = [
+    if schedule.is_optimised:
+        shown = dict.fromkeys((objective, *_SIDE_EFFECTS))
+        changes = " ".join(
             _change_text(each, before.of(each), after.of(each))
-            for each in (objective, *others)
+            for each in shown
             if before.of(each) != after.of(each)
-        ]
-        yield f"{effort}. {' '.join(changes)} This holds if the work takes its planned times."
+        )
+        yield f"{effort}. {changes} This holds if the work takes its planned times."
+    elif not search.note:
+        yield f"{effort}, and none had less {objective_text(objective)} than the rule's."
+    if search.note:
+        yield search.note
 
 
 def _change_text(objective: Objective, before: float, after: float) -> str:
-    name = "Makespan" if objective == "makespan" else f"Total {_OBJECTIVE_NAMES[objective]}"
+    name = "Makespan" if objective == "makespan" else f"Total {objective_text(objective)}"
     share = f" ({abs(after / before - 1):.1%})" if before else ""
     way = "fell" if after < before else "rose"
     return f"{name} {way} by {duration_text(abs(after - before))}{share}."

@@ -21,6 +21,7 @@ class SearchRecord(NamedTuple):
     seconds: float
     plans_tried: int
     by_rule: Measures
+    note: str | None = None  # why it did not run its time, or why its plan was not used
 
 
 @dataclass(frozen=True)

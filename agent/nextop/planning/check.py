@@ -26,7 +26,7 @@ def check_plan(start: Shop, orders: Iterable[Order], slots: Iterable[Slot]) -> N
         floor.start_claimed()
         floor.run_until(slot.start)
         if not floor.claim(slot):
-            raise NextopError(f"{_name_of(slot)} cannot start at {slot.start}")
+            raise NextopError(f"{_name_of(slot)} cannot start when planned")
     floor.start_claimed()
 
 
@@ -63,7 +63,7 @@ class _Floor:
         started = [shop.start(a.operation, a.machine, shop.now, a.crew) for _, a in self._claimed]
         for (slot, assignment), allocation in zip(self._claimed, started, strict=True):
             if slot != slot_of(allocation, assignment.machine):
-                raise NextopError(f"{_name_of(slot)} does not end at {slot.end} as planned")
+                raise NextopError(f"{_name_of(slot)} does not end as planned")
             heappush(self._running, (allocation.end, next(self._numbers), allocation))
         self._claims, self._claimed = Claims(), []
 

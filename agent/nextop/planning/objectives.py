@@ -46,6 +46,10 @@ def is_about_due_dates(objective: Objective) -> bool:
     return objective.endswith("tardiness")
 
 
+def objective_text(objective: Objective) -> str:
+    return objective.replace("_", " ")
+
+
 def tardiness_of(order: Order, completion: float) -> float:
     return 0.0 if order.due is None else on_grid(max(completion - order.due, 0.0))
 

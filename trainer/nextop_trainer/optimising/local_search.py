@@ -20,18 +20,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nextop.planning.slots import Slot
-from nextop_trainer.evaluation.kernel.batch import prepare_runs
 from nextop_trainer.evaluation.kernel.layout import Records, Scenario
-from nextop_trainer.evaluation.kernel.rules import BY_KEY, encode_programs
-from nextop_trainer.evaluation.simulator import schedule_of
+from nextop_trainer.evaluation.kernel.rules import BY_KEY
 from nextop_trainer.evaluation.workers import Workers
 from nextop_trainer.optimising.moves import Change, Moves
-from nextop_trainer.optimising.problem import ROUND_SECONDS, Best, Problem
+from nextop_trainer.optimising.problem import ROUND_SECONDS, Best, Problem, Simulation
 
 _FIELDS = ("key", "first_mode", "end_mode", "declined_until")
 # Most moves leave the makespan or the tardiness as it is. A share of the flow time guides those.
 _FLOW_TIME_SHARE = 0.03
+_EXPEDITED_WEIGHT = 1e6  # finite, so that the search finds its way out of a plan that delays one
 _HEAT = 1.0  # the first temperature, in mean durations
 _TRIES_FOR_FULL_HEAT = 100  # per operation: with fewer there is no time to make up for a loss
 
@@ -53,8 +51,7 @@ class LocalSearch:
         operations["key"][slots["operation"]] = _keys_of(slots, problem.scenario)
         random = Random(seed)
         self._walks = [
-            _Walk(problem, operations, slots, Random(random.random()))
-            for _ in range(workers.threads)
+            _Walk(problem, operations, Random(random.random())) for _ in range(workers.threads)
         ]
         self._duration = float(np.mean(operations["duration"]))
 
@@ -68,7 +65,7 @@ class LocalSearch:
             best = min((walk.best for walk in walks), key=attrgetter("cost", "score"))
             tried = sum(walk.tried for walk in walks)
             temperature = self._temperature(tried, (time.monotonic() - began) / seconds)
-            yield Best(best.cost, partial(_slots_of, self._problem, best.operations), tried)
+            yield Best(best.cost, partial(self._problem.schedule, BY_KEY, best.operations), tried)
 
     def _temperature(self, tried: int, share_spent: float) -> float:
         tries_each = tried / share_spent / len(self._problem.scenario.tables.operations)
@@ -79,14 +76,11 @@ class LocalSearch:
 class _Walk:
     """One core's search. It changes its own table of operations, which the simulator reads."""
 
-    def __init__(
-        self, problem: Problem, operations: Records, slots: Records, random: Random
-    ) -> None:
+    def __init__(self, problem: Problem, operations: Records, random: Random) -> None:
         self._problem, self._random = problem, random
-        self._operations, self._slots = operations.copy(), slots.copy()
+        self._operations = operations.copy()
         self._fields = {name: self._operations[name] for name in _FIELDS}
-        scenario = _with_operations(problem.scenario, self._operations)
-        self._simulate = prepare_runs(scenario, *encode_programs([BY_KEY]), slots=self._slots)
+        self._simulation = Simulation(problem.with_operations(self._operations), BY_KEY)
         self._guide = _FLOW_TIME_SHARE * _worth_of_a_second(problem)
         self.tried, self.best = 0, _Plan(inf, inf, operations)
         self._score()
@@ -94,7 +88,8 @@ class _Walk:
     def run(self, start: _Plan, until: float, temperature: float) -> _Plan:
         self._operations[:] = start.operations
         cost, score = self._score()
-        moves = Moves(self._problem.scenario.tables, self._operations, self._slots, self._random)
+        tables, slots = self._problem.scenario.tables, self._simulation.slots
+        moves = Moves(tables, self._operations, slots, self._random)
         while time.monotonic() < until:
             undo = self._apply(moves.draw())
             new_cost, new_score = self._score()
@@ -128,10 +123,12 @@ class _Walk:
 
     def _score(self) -> tuple[float, float]:
         """The cost and the score of the preferences as they are. The best are kept."""
-        (totals,) = self._simulate()
+        problem, run = self._problem, self._simulation
+        run.run()
         self.tried += 1
-        cost = self._problem.cost(totals, len(self._slots))
-        score = cost + self._guide * float(totals["flow_time"])
+        cost = problem.cost(run)
+        score = problem.objective_value(run) + self._guide * float(run.totals["flow_time"])
+        score += _EXPEDITED_WEIGHT * problem.expedited_delay(run)
         if (cost, score) < self.best[:2]:
             self.best = _Plan(cost, score, self._operations.copy())
         return cost, score
@@ -148,11 +145,3 @@ def _worth_of_a_second(problem: Problem) -> float:
 def _keys_of(slots: Records, scenario: Scenario) -> Records:
     """The starts, with ties in the order in which the rule broke them."""
     return slots["start"] - scenario.now + np.linspace(0, 1e-3, len(slots))
-
-
-def _with_operations(scenario: Scenario, operations: Records) -> Scenario:
-    return scenario._replace(tables=scenario.tables._replace(operations=operations))
-
-
-def _slots_of(problem: Problem, operations: Records) -> list[Slot]:
-    return schedule_of(problem.workload, _with_operations(problem.scenario, operations), BY_KEY)

@@ -41,7 +41,8 @@ class Moves:
         self._machine_first = np.searchsorted(slots["machine"], slots["machine"], "left")
         self._machine_end = np.searchsorted(slots["machine"], slots["machine"], "right")
         self._route_first, self._route_end = jobs["first_operation"], jobs["end_operation"]
-        self._goes_first = jobs["expedite"] | own["is_pinned"]  # so it is never held back
+        # Under `max_wait`, any operation may come to go first. Holding it back would defeat that.
+        self._goes_first = jobs["expedite"] | own["is_pinned"] | (tables.max_wait < inf)
         self._traits = _traits_of(own, jobs, ends[jobs["end_operation"] - 1])
         self._mean_wait = float(np.mean(np.maximum(self._starts - ready, 0.0)))
         shares: dict[Callable[[int], list[Change]], float] = {

@@ -25,6 +25,7 @@ def suits_tabu_search(problem: Problem) -> bool:
     return problem.objective == "makespan" and not (
         tables.is_shared
         or tables.has_priorities
+        or problem.operation_count < len(tables.operations)
         or (machines["changeovers"] != NONE).any()
         or machines["has_calendar"].any()
     )

@@ -9,7 +9,7 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
-from nextop.planning.objectives import Objective
+from nextop.planning.objectives import Objective, objective_text
 from nextop.rules.catalogue import EVOLVED_RULES, HAND_RULES
 from nextop_trainer.mining.paper_preset import GENERATIONS
 from nextop_trainer.mining.training import FEWEST_ORDERS
@@ -118,7 +118,7 @@ def _objective_section(tables: StudyTables, objective: Objective) -> list[str]:
     ]
     headings = ("IGEP, the paper", PAPER, f"{PAPER}, active", DEFAULT, "MOPR", "MOPR, the paper")
     return [
-        f"## {_objective_text(objective).capitalize()}",
+        f"## {objective_text(objective).capitalize()}",
         "Means over all instances." + ("" if is_whole else " The paper's need the full study."),
         _table(("method", "the paper", *_BUILDERS), means),
         "Means by cell.",
@@ -190,7 +190,7 @@ def plot_rpd(tables: StudyTables, rule: str, in_paper: bool, path: Path) -> None
                     theirs = [_paper_rpd(rule, objective, cell) for cell in cells]
                     axes.plot(jobs, theirs, "x--", color=f"C{colour}")
                 axes.set_xticks(jobs)
-            axes.set(title=f"{_objective_text(objective)}, {due_dates} due dates", ylabel="RPD (%)")
+            axes.set(title=f"{objective_text(objective)}, {due_dates} due dates", ylabel="RPD (%)")
             axes.set_xlabel("new jobs" if due_dates == DUE_DATES[-1] else "")
             if objective == "tardiness":  # at low load it runs to thousands of percent
                 axes.set_yscale("symlog", linthresh=10)
@@ -212,7 +212,7 @@ def plot_main_effects(tables: StudyTables, path: Path) -> None:
             axes.plot(*_level_means(theirs, attrgetter(factor)), "x--", label="IGEP, the paper")
             axes.set_xlabel(label)
             axes.grid(alpha=0.3)
-        row[0].set_ylabel(f"mean {_objective_text(objective)}")
+        row[0].set_ylabel(f"mean {objective_text(objective)}")
     grid[0][0].legend()
     figure.suptitle("Main effects")
     figure.savefig(path, dpi=100)
@@ -239,7 +239,3 @@ def _paper_rpd(rule: str, objective: Objective, cell: Cell) -> float:
 def _rpd(cost: float, reference: float) -> float:
     """The relative percentage deviation."""
     return 100 * (cost / reference - 1) if reference else nan
-
-
-def _objective_text(objective: Objective) -> str:
-    return objective.replace("_", " ")
