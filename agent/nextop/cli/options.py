@@ -11,7 +11,7 @@ import msgspec
 
 from nextop.config.schema import Config
 from nextop.errors import MessageError, NextopError, RuleError, SettingError
-from nextop.planning.objectives import OBJECTIVES, Objective
+from nextop.planning.objectives import OBJECTIVES, Objective, default_rule
 from nextop.planning.policy import BUILDERS, ON_EVENT, Builder, Policy, check_builder, policy_of
 from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
@@ -71,6 +71,10 @@ builder_option = click.option(
 period_option = click.option(
     "--period", type=Seconds(), help="Take new orders in only at multiples of this time."
 )
+
+
+def choose_rule(config: Config | None, objective: Objective, facilities: Facilities) -> Rule:
+    return read_rule(config.rule) if config and config.rule else default_rule(objective, facilities)
 
 
 def choose_policy(

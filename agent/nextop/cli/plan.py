@@ -24,10 +24,9 @@ from nextop.config.schema import Config
 from nextop.errors import FileError, NextopError
 from nextop.importers.reader_types import ReadOptions
 from nextop.importers.schedules import Schedule, SearchRecord, has_dates
-from nextop.planning.objectives import Objective, default_rule
+from nextop.planning.objectives import Objective
 from nextop.planning.policy import ON_EVENT, Builder, Policy
 from nextop.planning.slots import Slot
-from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.timegrid import on_grid
 
@@ -117,8 +116,7 @@ def plan(
             raise FileError(f"{file} has no dates, and a dispatch list needs them; add --start")
         facilities, objective = work.source.facilities, options.choose_objective(config, objective)
         policy = options.choose_policy(config, builder, period, facilities)
-        configured = read_rule(config.rule) if config and config.rule else None
-        rule = rule or configured or default_rule(objective, facilities)
+        rule = rule or options.choose_rule(config, objective, facilities)
         schedule = Schedule(work, work.schedule(rule, policy), rule, ZoneInfo(reading.timezone))
         if search_seconds is not None:
             schedule = _optimised(schedule, policy, objective, search_seconds, seed)

@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
-from heapq import heappop, heappush
+from heapq import heappush
 from itertools import count
 
 from nextop.errors import NextopError, quoted
 from nextop.planning.dispatch import is_possible
+from nextop.planning.replay import finish_until
 from nextop.planning.slots import Slot, slot_of
 from nextop.shop.claims import Assignment, Claims
 from nextop.shop.orders import Order
@@ -45,10 +46,8 @@ class _Floor:
     def claim(self, slot: Slot) -> bool:
         """False if it cannot start now, beside what is claimed."""
         shop = self._shop
-        operation, machine = (
-            shop.find_operation(slot.order, slot.step),
-            shop.machines.get(slot.machine),
-        )
+        operation = shop.find_operation(slot.order, slot.step)
+        machine = shop.machines.get(slot.machine)
         if slot.start != shop.now or operation is None or machine is None:
             return False
         assignment = Assignment(operation, machine, slot.crew)
@@ -70,14 +69,12 @@ class _Floor:
     def run_until(self, time: float) -> None:
         while self._coming and self._coming[0].arrival <= time:
             order = self._coming.popleft()
-            self._finish_until(order.arrival)
+            self._advance(order.arrival)
             self._shop.admit(order)
-        self._finish_until(time)
+        self._advance(time)
 
-    def _finish_until(self, time: float) -> None:
-        while self._running and self._running[0][0] <= time:
-            end, _, allocation = heappop(self._running)
-            self._shop.finish(allocation, end)
+    def _advance(self, time: float) -> None:
+        finish_until(self._shop, self._running, time)
         self._shop.advance(max(time, self._shop.now))
 
 

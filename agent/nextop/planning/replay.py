@@ -1,6 +1,7 @@
 """Schedules a stream of orders as a floor that obeys every offer would run it."""
 
 from collections.abc import Iterable, Iterator
+from heapq import heappop
 from itertools import groupby
 from math import inf
 from operator import itemgetter
@@ -13,6 +14,7 @@ from nextop.planning.shortlists import Shortlists
 from nextop.planning.slots import Scatter, Slot
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
+from nextop.shop.resources import Allocation
 from nextop.shop.state import Shop
 
 
@@ -46,6 +48,13 @@ def completions_of(slots: Iterable[Slot], orders: Iterable[Order]) -> dict[str, 
     """The end of each order whose last step is among `slots`."""
     last_steps = {order.name: len(order.operations) for order in orders}
     return {slot.order: slot.end for slot in slots if last_steps.get(slot.order) == slot.step}
+
+
+def finish_until(shop: Shop, running: list[tuple[float, int, Allocation]], time: float) -> None:
+    """Finish the work that ends by `time`. `running` is a heap, by end and then by a number."""
+    while running and running[0][0] <= time:
+        end, _, allocation = heappop(running)
+        shop.finish(allocation, end)
 
 
 def _plan_at_each_arrival(

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from msgspec.structs import replace
 
 from nextop.cli.file_options import print_notes
-from nextop.cli.options import choose_policy
+from nextop.cli.options import choose_objective, choose_policy, choose_rule
 from nextop.config.schema import Config
 from nextop.errors import FileError, StorageError, as_file_error
 from nextop.historian.database import read_database
@@ -22,9 +22,7 @@ from nextop.importers.formats.historians import is_database
 from nextop.importers.open_work import history, open_work
 from nextop.importers.order_files import OrderFile, ReadOptions, merge_facilities, read_order_file
 from nextop.planning.floor_history import FloorHistory
-from nextop.planning.objectives import default_rule
 from nextop.planning.policy import Policy
-from nextop.rules.catalogue import read_rule
 from nextop.rules.rule import Rule
 from nextop.shop.facilities import Facilities
 from nextop.shop.state import Shop
@@ -121,7 +119,7 @@ def _read(file: Path, reading: ReadOptions, config: Config | None, rule: Rule | 
         source = read(file, reading, config)
         return source._replace(basis=source.basis._replace(rule=rule or source.basis.rule))
     orders, reading = _read_orders(file, reading)
-    rule = rule or _configured_rule(config, orders.facilities)
+    rule = rule or choose_rule(config, choose_objective(config, None), orders.facilities)
     policy = choose_policy(config, None, None, orders.facilities)
     basis = Basis(Shop(), rule, policy, zone=ZoneInfo(reading.timezone))
     if orders.runs is not None and (orders.has_dates or reading.start is None):
@@ -153,12 +151,6 @@ def _is_log(file: Path, reading: ReadOptions) -> bool:
     with suppress(FileError):
         return read_order_file(file, replace(reading, start=None)).runs is not None
     return False
-
-
-def _configured_rule(config: Config | None, facilities: Facilities) -> Rule:
-    if config and config.rule:
-        return read_rule(config.rule)
-    return default_rule((config or Config()).agent_objective, facilities)
 
 
 def _of_arrivals(file: Path, source: OrderFile, basis: Basis) -> Source:
@@ -220,7 +212,8 @@ def _read_historian(file: Path, reading: ReadOptions, config: Config | None) -> 
             last = time_text(last_event, ZoneInfo(reading.timezone))
             raise FileError(f"--start: {file} goes on to {last}; --backtest forecasts its past")
         shop.advance_live(max(start, last_event))
-    rule = _configured_rule(config, facilities) if cached is None else parse_rule(cached).rule
+    objective = choose_objective(config, None)
+    rule = choose_rule(config, objective, facilities) if cached is None else parse_rule(cached).rule
     seen = replace(seen, timings=seen.timings[-LATEST_TIMINGS:])
     policy, zone = choose_policy(config, None, None, facilities), ZoneInfo(reading.timezone)
     basis = Basis(shop, rule, policy, orders, seen, zone, None if is_live else last_event)

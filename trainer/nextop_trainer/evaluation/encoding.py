@@ -184,6 +184,10 @@ def on_grid(times: Records) -> Records:
     return np.floor(times * MICROS + 0.5) / MICROS
 
 
+def micros_of(times: Records) -> Records:
+    return np.floor(times * MICROS + 0.5).astype(np.int64)
+
+
 def _encode_jobs(routes: Sequence[Route]) -> Records:
     orders, first = [each.job.order for each in routes], [each.operations[0] for each in routes]
     first_operation, end_operation = index_ranges([len(each.operations) for each in routes])

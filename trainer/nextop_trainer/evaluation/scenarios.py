@@ -31,6 +31,7 @@ from nextop_trainer.evaluation.encoding import (
     Route,
     RouteCache,
     index_ranges,
+    micros_of,
     on_grid,
     pack_closed,
     routes_of,
@@ -236,8 +237,7 @@ class Workload:
         if self.policy.period is None:
             return jobs["arrival"]
         period = to_micros(self.policy.period)
-        micros = np.floor(jobs["arrival"] * MICROS + 0.5).astype(np.int64)
-        return -(-micros // period) * period / MICROS
+        return -(-micros_of(jobs["arrival"]) // period) * period / MICROS
 
 
 def _encode_waits(routes: Sequence[Route], in_progress: int, jobs: Records) -> Records:

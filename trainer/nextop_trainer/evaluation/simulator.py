@@ -1,7 +1,7 @@
 """Simulates one rule: its schedule, the shop that it leads to, and how its worst orders fare."""
 
 from collections.abc import Sequence
-from heapq import heappop, heappush
+from heapq import heappush
 
 import numpy as np
 from msgspec import UNSET
@@ -9,12 +9,11 @@ from msgspec.structs import replace
 
 from nextop.planning.objectives import Objective, is_about_due_dates, tardiness_of
 from nextop.planning.policy import Policy
-from nextop.planning.replay import completions_of
+from nextop.planning.replay import completions_of, finish_until
 from nextop.planning.slots import Slot
 from nextop.rules.expression import Expression
 from nextop.rules.rule import Rule
 from nextop.shop.orders import Order
-from nextop.shop.resources import Allocation
 from nextop.shop.state import Shop
 from nextop.wire.evidence import Spread
 from nextop_trainer.evaluation.assemblies import with_known_parts
@@ -73,18 +72,12 @@ def run_until(
         shop.admit(order)
     running = sorted((each.end, n, each) for n, each in enumerate(shop.allocations))
     for number, slot in enumerate(slots, len(running)):
-        _finish_until(shop, running, slot.start)
+        finish_until(shop, running, slot.start)
         operation, machine = shop.jobs[slot.order].operation(slot.step), shop.machines[slot.machine]
         heappush(running, (slot.end, number, shop.start(operation, machine, slot.start, slot.crew)))
-    _finish_until(shop, running, until)
+    finish_until(shop, running, until)
     shop.advance(until)
     return slots
-
-
-def _finish_until(shop: Shop, running: list[tuple[float, int, Allocation]], time: float) -> None:
-    while running and running[0][0] <= time:
-        end, _, allocation = heappop(running)
-        shop.finish(allocation, end)
 
 
 def spread_of(workload: Workload, rule: Rule, objective: Objective) -> Spread:

@@ -29,7 +29,6 @@ from nextop_trainer.optimising.problem import ROUND_SECONDS, Best, Problem, Simu
 _FIELDS = ("key", "first_mode", "end_mode", "declined_until")
 # Most moves leave the makespan or the tardiness as it is. A share of the flow time guides those.
 _FLOW_TIME_SHARE = 0.03
-_EXPEDITED_WEIGHT = 1e6  # finite, so that the search finds its way out of a plan that delays one
 _HEAT = 1.0  # the first temperature, in mean durations
 _TRIES_FOR_FULL_HEAT = 100  # per operation: with fewer there is no time to make up for a loss
 
@@ -123,12 +122,10 @@ class _Walk:
 
     def _score(self) -> tuple[float, float]:
         """The cost and the score of the preferences as they are. The best are kept."""
-        problem, run = self._problem, self._simulation
-        run.run()
+        self._simulation.run()
         self.tried += 1
-        cost = problem.cost(run)
-        score = problem.objective_value(run) + self._guide * float(run.totals["flow_time"])
-        score += _EXPEDITED_WEIGHT * problem.expedited_delay(run)
+        cost, score = self._problem.judge(self._simulation)
+        score += self._guide * float(self._simulation.totals["flow_time"])
         if (cost, score) < self.best[:2]:
             self.best = _Plan(cost, score, self._operations.copy())
         return cost, score

@@ -55,7 +55,7 @@ def _best_rule(problem: Problem, rule: Rule, deadline: float) -> tuple[Best, Rec
     plans = []
     for each in (rule, *map(read_rule, CATALOGUE)):
         run = Simulation(problem.scenario, each.tree)
-        plans.append((problem.cost(run), each.tree, run.slots))
+        plans.append((problem.judge(run)[0], each.tree, run.slots))
         if time.monotonic() > deadline:
             break
     cost, tree, slots = min(plans, key=itemgetter(0))

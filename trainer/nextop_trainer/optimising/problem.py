@@ -16,6 +16,7 @@ from nextop_trainer.evaluation.scenarios import Workload
 from nextop_trainer.evaluation.simulator import schedule_of
 
 ROUND_SECONDS = 0.2  # how long the cores search apart, and how soon a search stops when told
+_EXPEDITED_WEIGHT = 1e6
 
 
 class Simulation:
@@ -52,11 +53,15 @@ class Problem:
         self._expedited = np.flatnonzero(scenario.tables.jobs["expedite"])
         self._latest_ends = by_rule.ends[self._expedited]
 
-    def cost(self, run: Simulation) -> float:
-        """In seconds. It is infinite for a plan that must not be used."""
-        return inf if self.expedited_delay(run) else self.objective_value(run)
+    def judge(self, run: Simulation) -> tuple[float, float]:
+        """A plan's cost in seconds, which is infinite if it must not be used, and a softer one.
 
-    def objective_value(self, run: Simulation) -> float:
+        That is finite where an expedited order is delayed, so that a search finds its way out.
+        """
+        value, delay = self._objective_value(run), self._expedited_delay(run)
+        return inf if delay else value, value + _EXPEDITED_WEIGHT * delay
+
+    def _objective_value(self, run: Simulation) -> float:
         """Infinite where work is left undone, or is beyond the calendars: either would pay."""
         totals = run.totals
         if totals["slots"] < self.operation_count or totals["last_end"] > self.scenario.horizon:
@@ -65,7 +70,7 @@ class Problem:
             return max(float(totals["last_end"]) - self.scenario.now, 0.0)
         return float(totals[self.objective])
 
-    def expedited_delay(self, run: Simulation) -> float:
+    def _expedited_delay(self, run: Simulation) -> float:
         """How much later the expedited orders end than by the rule."""
         if not len(self._expedited):
             return 0.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from nextop.planning.slots import Slot
 from nextop.shop.timegrid import MICROS
-from nextop_trainer.evaluation.encoding import on_grid
+from nextop_trainer.evaluation.encoding import micros_of, on_grid
 from nextop_trainer.evaluation.kernel.layout import NONE, Records
 from nextop_trainer.evaluation.workers import Workers
 from nextop_trainer.optimising import tabu_kernel
@@ -102,10 +102,6 @@ class _Walk:
                 self._steps_at_once *= 2
 
 
-def _micros(seconds: Records) -> Records:
-    return np.floor(seconds * MICROS + 0.5).astype(np.int64)
-
-
 def _graph_of(problem: Problem, slots: Records) -> tuple[Records, Records]:
     """The nodes and modes of a plan that has every operation, in the order of their starts."""
     scenario, tables, count = problem.scenario, problem.scenario.tables, len(slots)
@@ -114,14 +110,14 @@ def _graph_of(problem: Problem, slots: Records) -> tuple[Records, Records]:
     own, jobs = nodes[:count], tables.jobs
     own["first_mode"], own["end_mode"] = (tables.operations[f] for f in ("first_mode", "end_mode"))
     own["route_before"][1:], own["route_after"] = np.arange(count - 1), np.arange(count) + 1
-    own["transfer_in"] = _micros(tables.operations["transfer_in"])
+    own["transfer_in"] = micros_of(tables.operations["transfer_in"])
     first, last = jobs["first_operation"], jobs["end_operation"] - 1
     own["route_before"][first] = own["route_after"][last] = count
     own["transfer_in"][first] = 0
     release = np.max([jobs["known_at"], jobs["ready_at"], jobs["release"]], axis=0)
-    own["release"][first] = _micros(release - scenario.now)
+    own["release"][first] = micros_of(release - scenario.now)
     indices = slots["operation"]
-    own["duration"][indices] = _micros(slots["end"] - slots["start"])
+    own["duration"][indices] = micros_of(slots["end"] - slots["start"])
     own["machine"][indices], own["place"][indices] = count + slots["machine"], np.arange(count)
     for number in range(len(scenario.machines)):
         ring = np.append(indices[slots["machine"] == number], count + number)
